@@ -1,0 +1,1 @@
+"""The mathematics: moments, estimators, quantiles, policies and theory. No I/O."""

@@ -1,0 +1,114 @@
+"""What a policy remembers: one record for each arm, and one that the arms share."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from pipeline.jit import inlined
+
+# numba reads the fields of a NumPy record as attributes, which type checkers cannot follow.
+Arm: TypeAlias = Any
+Arms: TypeAlias = Any
+Shared: TypeAlias = Any
+
+# "squares" and "products" are sums over deviations from the mean.
+OBSERVED = [
+    ("pulls", np.int64),
+    ("count", np.float64),  # observations: the paper's n, or mn in Algorithm 2
+    ("reward_mean", np.float64),
+    ("surrogate_mean", np.float64),
+    ("reward_squares", np.float64),
+    ("surrogate_squares", np.float64),
+    ("products", np.float64),
+    ("offline_count", np.float64),
+    ("offline_mean", np.float64),
+]
+DERIVED = [
+    ("true_variance", np.float64),  # told to `ucb-known` alone
+    ("center", np.float64),  # index = center + width * multiplier(freedom, round)
+    ("width", np.float64),
+    ("freedom", np.float64),
+    ("vote", np.float64),  # this arm's part in the pooled correlation
+    ("vote_weight", np.float64),
+]
+ARM = np.dtype(OBSERVED + DERIVED)
+
+SHARED = np.dtype(
+    [
+        ("origin", np.float64),  # the first reward; all are kept relative to it, to save digits
+        ("lowest", np.float64),
+        ("highest", np.float64),
+        ("votes", np.float64),
+        ("vote_weights", np.float64),
+        ("correlation", np.float64),  # pooled over the arms
+        ("reward_range", np.float64),
+    ]
+)
+
+
+@inlined
+def forget(arms: Arms, shared: Shared) -> None:
+    """Go back to before the first pull. The offline data stay."""
+    for k in range(len(arms)):
+        arm = arms[k]
+        arm.pulls = 0
+        arm.count = arm.reward_mean = arm.surrogate_mean = 0.0
+        arm.reward_squares = arm.surrogate_squares = arm.products = 0.0
+        arm.vote = arm.vote_weight = 0.0
+    shared.origin = np.nan
+    shared.lowest = shared.highest = shared.reward_range = 0.0
+    shared.votes = shared.vote_weights = shared.correlation = 0.0
+
+
+@inlined
+def relative(shared: Shared, reward: float) -> float:
+    if np.isnan(shared.origin):
+        shared.origin = reward
+    return reward - shared.origin
+
+
+@inlined
+def observe(arm: Arm, shared: Shared, reward: float, surrogate: float) -> None:
+    """Add one observation, by Welford's update."""
+    arm.count += 1.0
+    share = 1.0 / arm.count
+    reward_step = reward - arm.reward_mean
+    surrogate_step = surrogate - arm.surrogate_mean
+    arm.reward_mean += reward_step * share
+    arm.surrogate_mean += surrogate_step * share
+    kept = 1.0 - share
+    arm.reward_squares += reward_step * reward_step * kept
+    arm.surrogate_squares += surrogate_step * surrogate_step * kept
+    arm.products += reward_step * surrogate_step * kept
+    if reward < shared.lowest:
+        shared.lowest = reward
+    if reward > shared.highest:
+        shared.highest = reward
+
+
+@inlined
+def observe_batch(
+    arm: Arm, shared: Shared, rewards: np.ndarray, surrogates: np.ndarray, averaged: bool
+) -> None:
+    """Add one pull's units: each by itself, or their average as one observation."""
+    if averaged:
+        reward_sum = surrogate_sum = 0.0
+        for unit in range(len(rewards)):
+            reward_sum += relative(shared, rewards[unit])
+            surrogate_sum += surrogates[unit]
+        observe(arm, shared, reward_sum / len(rewards), surrogate_sum / len(rewards))
+    else:
+        for unit in range(len(rewards)):
+            observe(arm, shared, relative(shared, rewards[unit]), surrogates[unit])
+    arm.pulls += 1
+
+
+@inlined
+def surrogate_varies(arm: Arm) -> bool:
+    """Batch averages that are equal on paper can differ in their last bits: that is no variance."""
+    return arm.surrogate_squares > arm.count * (1e-14 * arm.surrogate_mean) ** 2
+
+
+@inlined
+def reward_varies(arm: Arm) -> bool:
+    return arm.reward_squares > arm.count * (1e-14 * arm.reward_mean) ** 2

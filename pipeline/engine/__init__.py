@@ -1,0 +1,1 @@
+"""Replaying policies on pools of rows. Knows no data set by name."""

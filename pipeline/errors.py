@@ -1,0 +1,22 @@
+"""The errors that reach a user as one message, without a traceback."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class PipelineError(Exception):
+    """The run cannot go on, through no fault of its input. Exit status 1."""
+
+
+class InputError(PipelineError, ValueError):
+    """A setting or a file is wrong. The message names the cause and the fix. Exit status 2."""
+
+
+def suggest(name: str, known: Iterable[str], most: int = 12) -> str:
+    """A sentence that offers the closest known name, or else lists the choices."""
+    by_folded = {choice.casefold(): choice for choice in known}
+    if close := get_close_matches(name.casefold(), by_folded, n=1):
+        return f"Did you mean {by_folded[close[0]]!r}?"
+    choices = [repr(choice) for choice in by_folded.values()]
+    rest = f" and {len(choices) - most:,} more" if len(choices) > most else ""
+    return f"Choose from {', '.join(choices[:most])}{rest}."
