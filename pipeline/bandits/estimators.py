@@ -44,10 +44,12 @@ def sample_mean(arm: Arm, divisor: float) -> Estimate:
 def assisted_mean(arm: Arm) -> Estimate:
     """Algorithm 1: the ML-assisted mean, and the sum of Proposition 3's two standard errors."""
     n = arm.count
-    per_unit = 1.0 / (n + arm.offline_count)
-    center, residual_squares, z = regression(arm, arm.offline_count * per_unit)
-    offline_error = sqrt(arm.reward_squares / (n - 1.0) * per_unit)
-    online_error = sqrt(z * residual_squares / ((n - 2.0) * n))
+    # Divisions are slow, and these two need not wait for the reward.
+    offline_scale = 1.0 / ((n - 1.0) * (n + arm.offline_count))
+    online_scale = 1.0 / ((n - 2.0) * n)
+    center, residual_squares, z = regression(arm, arm.offline_count * (n - 1.0) * offline_scale)
+    offline_error = sqrt(arm.reward_squares * offline_scale)
+    online_error = sqrt(z * online_scale * residual_squares)
     return center, offline_error + online_error
 
 

@@ -30,6 +30,8 @@ DERIVED = [
     ("freedom", np.float64),
     ("vote", np.float64),  # this arm's part in the pooled correlation
     ("vote_weight", np.float64),
+    ("row_key", np.int64),  # in a replay: the arm's stream of rows, and the next of them
+    ("next_row", np.int64),
 ]
 ARM = np.dtype(OBSERVED + DERIVED)
 

@@ -20,10 +20,10 @@ from pipeline.bandits.moments import (
     relative,
     reward_varies,
 )
-from pipeline.bandits.randomness import DRAWS, ROWS, TIES, random_bits, stream_key
+from pipeline.bandits.randomness import DRAWS, TIES, random_bits, stream_key
 from pipeline.bandits.sampling import surely_below
 from pipeline.engine import tournament
-from pipeline.engine.draws import Rows, draw_row, fill_units
+from pipeline.engine.draws import Rows, draw_row, fill_units, prefetch, row_key
 from pipeline.jit import compiled, inlined
 
 # Far above the quantile's own error, so a padded multiplier is a true bound.
@@ -56,14 +56,18 @@ class Record(NamedTuple):
 
 
 @inlined
-def pull(rule: Rule, rows: Rows, work: Workspace, k: int, row_key: int, t: int) -> None:
+def pull(rule: Rule, rows: Rows, work: Workspace, k: int, t: int) -> None:
+    k = np.uint64(k)
     arm, shared = work.arms[k], work.shared[0]
     if rule.batch_size == 1:
-        row = draw_row(rows, k, random_bits(row_key, k), arm.pulls)
+        row = np.uint64(arm.next_row)
         observe(arm, shared, relative(shared, rows.values[row, 0]), rows.values[row, 1])
         arm.pulls += 1
+        # Rows do not depend on the policy, so the next one can load while other arms are pulled.
+        arm.next_row = draw_row(rows, k, arm.row_key, arm.pulls)
+        prefetch(rows.values, arm.next_row)
     else:
-        fill_units(rows, k, row_key, arm.pulls * rule.batch_size, work.rewards, work.surrogates)
+        fill_units(rows, k, arm.row_key, arm.pulls * rule.batch_size, work.rewards, work.surrogates)
         observe_batch(arm, shared, work.rewards, work.surrogates, rule.averaged)
     if len(work.choices):
         work.choices[t - 1] = k
@@ -80,11 +84,11 @@ def learn(rule: Rule, arms: Arms, shared: Shared, k: int) -> bool:
 
 
 @compiled
-def play_in_turn(rule: Rule, rows: Rows, work: Workspace, row_key: int, t: int, last: int) -> None:
+def play_in_turn(rule: Rule, rows: Rows, work: Workspace, t: int, last: int) -> None:
     """The initial pulls, and all of `uniform`."""
     k = (t - 1) % len(work.arms)
     for now in range(t, last + 1):
-        pull(rule, rows, work, k, row_key, now)
+        pull(rule, rows, work, k, now)
         k = k + 1 if k + 1 < len(work.arms) else 0
 
 
@@ -98,7 +102,7 @@ def play_thompson(
     pulled arm goes first, because a high draw early rules out the most rivals.
     """
     arms, shared = work.arms, work.shared[0]
-    row_key, tie_key = stream_key(seed, repeat, ROWS), stream_key(seed, repeat, TIES)
+    tie_key = stream_key(seed, repeat, TIES)
     draw_key = stream_key(seed, repeat, DRAWS)
     favourite = 0
     for k in range(len(arms)):
@@ -115,7 +119,7 @@ def play_thompson(
             draw = policies.posterior_draw(arm, bits)
             if policies.beats(draw, k, best, winner, tie_key, now):
                 best, winner = draw, k
-        pull(rule, rows, work, winner, row_key, now)
+        pull(rule, rows, work, winner, now)
         learn(rule, arms, shared, winner)
         if arms[winner].pulls > arms[favourite].pulls:
             favourite = winner
@@ -169,10 +173,10 @@ def play_ucb(
     degrees of freedom, so most rounds compute no quantile at all.
     """
     arms, shared, tree = work.arms, work.shared[0], work.ceilings
-    row_key, tie_key = stream_key(seed, repeat, ROWS), stream_key(seed, repeat, TIES)
+    tie_key = stream_key(seed, repeat, TIES)
     while t <= last:
         # Long windows renew ceilings less often, and short ones keep them tight.
-        end = min(last, t + len(arms) + int(0.5 * sqrt(t)))
+        end = min(last, t + 16 + int(0.6 * sqrt(t)))
         clock, end_clock = policies.clock_of(rule, t), policies.clock_of(rule, end)
         least = policies.multiplier(rule, table, 1e18, clock) * (1.0 - PADDING)
         for k in range(len(arms)):
@@ -183,7 +187,7 @@ def play_ucb(
             k = contest(rule, table, work, tie_key, t)
             leader, bar = arms[k], tree[1]
             while True:
-                pull(rule, rows, work, k, row_key, t)
+                pull(rule, rows, work, k, t)
                 outdated = learn(rule, arms, shared, k)
                 t += 1
                 if t > end or outdated:
@@ -220,6 +224,8 @@ def play_repeats(
         forget(arms, shared)
         for k in range(len(arms)):
             arms[k].offline_mean = offline_means[i, k]
+            arms[k].row_key = row_key(seed, repeat, k)
+            arms[k].next_row = draw_row(rows, k, arms[k].row_key, 0)
         t = 1
         for mark in range(len(rounds)):
             while t <= rounds[mark]:
@@ -230,7 +236,7 @@ def play_repeats(
                     policies.start_estimating(rule, arms, shared)
                 if t <= initial_rounds:
                     last = min(last, initial_rounds)
-                    play_in_turn(rule, rows, work, stream_key(seed, repeat, ROWS), t, last)
+                    play_in_turn(rule, rows, work, t, last)
                 elif rule.multiplier == catalog.T_DRAW:
                     play_thompson(rule, rows, work, seed, repeat, t, last)
                 else:
