@@ -1,0 +1,66 @@
+"""95% intervals for regret, and for what one policy saves against another."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import stdtrit
+
+
+class Interval(NamedTuple):
+    value: float
+    low: float
+    high: float
+
+
+def standard_error(values: np.ndarray) -> float:
+    return float(values.std(ddof=1) / np.sqrt(len(values)))
+
+
+def _around(value: float, terms: np.ndarray) -> Interval:
+    margin = float(stdtrit(len(terms) - 1, 0.975)) * standard_error(terms)
+    return Interval(value, value - margin, value + margin)
+
+
+def mean_interval(values: np.ndarray) -> Interval:
+    return _around(float(values.mean()), values)
+
+
+def _reduction(regret: np.ndarray, baseline: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """1 - the ratio of means over the last axis, and the delta method's term for each repeat.
+
+    Against a baseline with no regret there is nothing to reduce, and the result is 0.
+    """
+    scale = baseline.mean(axis=-1, keepdims=True)
+    inverse = np.divide(1.0, scale, out=np.zeros_like(scale), where=scale > 0)
+    reduction = (scale - regret.mean(axis=-1, keepdims=True)) * inverse
+    return reduction[..., 0], (regret - (1 - reduction) * baseline) * inverse
+
+
+def reduction_interval(regret: np.ndarray, baseline: np.ndarray) -> Interval:
+    """Paired by repeat. It covers the Monte Carlo error alone."""
+    reduction, terms = _reduction(regret, baseline)
+    value, low, high = _around(float(reduction), terms)
+    return Interval(value, low, min(high, 1.0))
+
+
+def _across_resamples(estimates: np.ndarray, terms: np.ndarray, inner: Interval) -> Interval:
+    """A percentile interval over the resamples, widened if need be to hold `inner`.
+
+    Each resample has few repeats, so part of their spread is Monte Carlo noise. Deviations are
+    shrunk to take that part out, though never below what so few resamples can resolve.
+    """
+    total = estimates.var(ddof=1)
+    noise = terms.var(axis=1, ddof=1).mean() / terms.shape[1]
+    kept = max(1 - noise / total, np.sqrt(2 / len(estimates))) if total > 0 else 0.0
+    shrunk = estimates.mean() + np.sqrt(kept) * (estimates - estimates.mean())
+    low, high = np.quantile(shrunk, [0.025, 0.975], method="weibull")
+    return Interval(inner.value, min(float(low), inner.low), max(float(high), inner.high))
+
+
+def resampled_reduction(regret: np.ndarray, baseline: np.ndarray, inner: Interval) -> Interval:
+    """`inner`, widened for the finite log. The regrets have the shape (resample, repeat)."""
+    return _across_resamples(*_reduction(regret, baseline), inner)
+
+
+def resampled_mean(values: np.ndarray, inner: Interval) -> Interval:
+    return _across_resamples(values.mean(axis=1), values, inner)

@@ -1,0 +1,14 @@
+"""What the pipeline refuses to take on. Each limit lies well above real use."""
+
+MOST_ARMS = 5_000
+MOST_FEATURES = 2_000
+MOST_COLUMNS = 20_000
+MOST_REPEATS = 10_000_000
+MOST_BATCH_SIZE = 10_000_000
+# Horizon x batch size x repeats, on one machine and on a cluster.
+MOST_UNITS = 10**11
+MOST_UNITS_ON_CLUSTER = 10**14
+# Rewards and surrogates are squared and summed, which must not overflow.
+LARGEST_VALUE = 1e100
+# An arm needs this many rows to have any online.
+FEWEST_ROWS = 8
