@@ -1,0 +1,27 @@
+"""Replay bandits on logged data, and measure what an ML surrogate would save.
+
+These four names are public. Everything in the modules below is private, and may change.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from pipeline.api import Result, replay
+    from pipeline.errors import InputError
+    from pipeline.live import Bandit
+
+__all__ = ["Bandit", "InputError", "Result", "replay"]
+
+_HOMES = {"Bandit": "live", "InputError": "errors", "Result": "api", "replay": "api"}
+
+
+def __getattr__(name: str) -> Any:
+    """Imports on first use, so that `pipeline --help` loads no numerical library."""
+    if name not in _HOMES:
+        raise AttributeError(f"module 'pipeline' has no attribute {name!r}")
+    return getattr(import_module(f"pipeline.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

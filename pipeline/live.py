@@ -63,7 +63,9 @@ class Bandit:
     ) -> None:
         live = [name for name, details in POLICIES.items() if details.live]
         if policy not in live:
-            raise InputError(f"{policy!r} is not a policy that can run live. {suggest(policy, live)}")
+            raise InputError(
+                f"{policy!r} is not a policy that can run live. {suggest(policy, live)}"
+            )
         if not isinstance(batch_size, Integral) or batch_size < 1:
             raise InputError(f"batch_size must be a whole number from 1, not {batch_size!r}.")
         if not isinstance(seed, Integral) or not 0 <= seed < 2**63:
@@ -73,7 +75,9 @@ class Bandit:
         labels = [label.item() if isinstance(label, np.generic) else label for label in arms]
         plain = all(isinstance(label, str | int) for label in labels)
         if not labels or not plain or len(set(labels)) < len(labels):
-            raise InputError("Name the arms, in `offline` or `arms`, as distinct texts or integers.")
+            raise InputError(
+                "Name the arms, in `offline` or `arms`, as distinct texts or integers."
+            )
         self._policy, self._seed, self._batch_rule = policy, int(seed), batch_rule
         self._rule = rule_of(policy, int(batch_size), batch_rule)
         self._labels = labels

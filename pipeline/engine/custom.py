@@ -37,7 +37,9 @@ def play_custom(pools: Pools, scenario: Scenario, name: str, repeats: range) -> 
     record = new_record(len(repeats), len(pools.labels), scenario)
     for i, repeat in enumerate(repeats):
         try:
-            choices = _choices(_new_bandit(policy, pools, scenario, repeat), pools, scenario, repeat)
+            choices = _choices(
+                _new_bandit(policy, pools, scenario, repeat), pools, scenario, repeat
+            )
             _record(choices, pools, scenario, record, i)
         except Exception as error:
             place = inspect.trace()[-1]

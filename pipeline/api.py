@@ -1,0 +1,92 @@
+"""`pipeline.replay`: the whole pipeline on a frame or a file, leaving no file behind."""
+
+import os
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from pipeline import config, stages, storage
+from pipeline.errors import InputError
+from pipeline.report import markup, pages
+from pipeline.results.plan import refuse_early
+from pipeline.results.summary import Summary
+from pipeline.settings import FILE_KEYS
+
+
+class Result:
+    """What `replay` found. `summary` is summary.json, and the tables are polars frames."""
+
+    def __init__(self, folder: Path) -> None:
+        self.summary: dict[str, Any] = storage.read_json(folder / "summary.json")
+        self._figures = Summary(**self.summary)
+        self.verdict: str = self._figures.verdict.headline
+        self.warnings: list[str] = list(self._figures.warnings)
+        self.arms, self.policies, self.comparisons, self.sweep = (
+            pl.DataFrame(self.summary[key], infer_schema_length=None)
+            for key in ("arms", "policies", "comparisons", "sweep")
+        )
+        self.curves = storage.scan(folder / "curves.parquet").collect()
+        self.repeats = storage.scan(folder / "repeats.parquet").collect()
+
+    def write_report(self, folder: str | os.PathLike[str]) -> Path:
+        """Write what `pipeline replay --out folder` would, and return the HTML page's path."""
+        out = Path(folder)
+        with storage.locked(out / stages.LOCK):
+            with storage.publishing(out, "replay", self.summary["fingerprint"]) as draft:
+                stages.write_results(self._figures, self.curves, self.repeats, draft)
+            stages.report(out)
+        return out / "report.html"
+
+    def __repr__(self) -> str:
+        return markup.markdown(pages.brief_report(self._figures))
+
+
+def replay(
+    log: Any = None,
+    *,
+    dataset: str | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    **settings: Any,
+) -> Result:
+    """Replay a log, given as a path or a polars or pandas frame, or else a built-in `dataset`.
+
+    The keywords are the settings of params.yaml, such as arm, reward, surrogate, features, horizon
+    and policies. unit_features, arm_features and offline take frames too. Bad input raises
+    `InputError`, which is a ValueError.
+    """
+    compute = stages.Compute(jobs, scheduler)
+    with tempfile.TemporaryDirectory(prefix="mla-replay-") as name:
+        root, options = Path(name), {**settings, "log": log}
+        for key in FILE_KEYS:
+            if not isinstance(options.get(key), str | os.PathLike | None):
+                options[key] = _saved(options[key], root / ("frame" if key == "log" else key))
+        chosen = config.dataset_of(config.Params(root, {}, {}), dataset, options)
+        refuse_early(chosen.settings, on_cluster=scheduler is not None)
+        stages.replay(chosen, chosen.reports, compute)
+        return Result(chosen.reports)
+
+
+def _saved(frame: Any, path: Path) -> Path:
+    if type(frame).__module__.partition(".")[0] == "pandas" and hasattr(frame, "columns"):
+        frame = _from_pandas(frame)
+    if not isinstance(frame, pl.DataFrame | pl.LazyFrame):
+        raise InputError(f"Pass a path, or a polars or pandas frame, not a {type(frame).__name__}.")
+    frame.lazy().select(pl.exclude(pl.Object)).sink_parquet(path)
+    return path
+
+
+def _from_pandas(frame: Any) -> pl.DataFrame:
+    if named := [name for name in frame.index.names if name and name not in frame.columns]:
+        frame = frame.reset_index(level=named)
+    columns = {}
+    for name, column in frame.items():
+        if str(name) in columns:
+            raise InputError(f"The frame has two columns named {name!r}. Rename one.")
+        if column.dtype == np.object_:  # which may mix types
+            column = column.astype(str).where(column.notna(), None)
+        columns[str(name)] = pl.from_pandas(column.rename(None))
+    return pl.DataFrame(columns)

@@ -1,0 +1,21 @@
+"""The `pipeline` command. Nothing here imports a numerical library until a command runs."""
+
+import sys
+
+from pipeline.cli.commands import app
+from pipeline.console import printable, show_progress
+from pipeline.errors import InputError, PipelineError
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    show_progress()
+    try:
+        app(prog_name="pipeline")
+    except (PipelineError, OSError) as error:
+        message = "\n".join(map(printable, str(error).split("\n")))
+        print(f"Error: {message}", file=sys.stderr)
+        bad_path = PermissionError | FileNotFoundError | NotADirectoryError | FileExistsError
+        sys.exit(2 if isinstance(error, InputError | bad_path) else 1)

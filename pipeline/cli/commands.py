@@ -1,0 +1,196 @@
+"""The commands: each parses, calls a stage, and prints."""
+
+import json
+import os
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from pipeline.cli.options import CLUSTER, DATA, JOBS, PARAMS, REPLAY, taking
+from pipeline.console import say
+
+if TYPE_CHECKING:
+    from pipeline.config import Params
+    from pipeline.layout import Dataset
+    from pipeline.results.summary import Summary
+    from pipeline.stages import Compute
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+
+Out = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="In place of the folder in reports/.")
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else.")]
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"mla-replay {version('mla-replay')}")
+        raise typer.Exit
+
+
+@app.callback()
+def pipeline(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Replay bandits on logged data, and measure what an ML surrogate would save.
+
+    Start with: pipeline replay --dataset example
+    """
+
+
+@app.command()
+@taking(DATA, REPLAY, PARAMS, JOBS, CLUSTER)
+def replay(
+    out: Out = None,
+    as_json: AsJson = False,
+    report: Annotated[bool, typer.Option(help="End with the HTML and Markdown report.")] = True,
+    **options: Any,
+) -> None:
+    """Build whatever is missing or stale, replay the policies, and write the report."""
+    dataset, compute = _dataset(options)
+    from pipeline import stages, storage
+    from pipeline.results.plan import refuse_early
+
+    sys.path.append(str(dataset.root))  # for a user's own policy
+    refuse_early(dataset.settings, on_cluster=compute.scheduler is not None)
+    folder = out or dataset.reports
+    with storage.locked(folder / stages.LOCK):
+        summary = stages.replay(dataset, folder, compute)
+        if report:
+            stages.report(folder)
+        _present(summary, folder, as_json, "report.html" if report else "summary.json")
+
+
+@app.command()
+@taking(DATA, PARAMS, JOBS)
+def check(as_json: AsJson = False, **options: Any) -> None:
+    """Show how the data are read, and what could mislead. Replays nothing."""
+    dataset, compute = _dataset(options)
+    from pipeline import stages, storage
+    from pipeline.report import pages, terminal
+
+    data = stages.check(dataset, compute)
+    if as_json:
+        _print_json({"format_version": storage.FORMAT_VERSION, **data.model_dump()})
+    else:
+        terminal.show(pages.check_page(data))
+    _warn(data.warnings)
+
+
+@app.command()
+def init(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
+    """Write a DVC project for your own data. Overwrites nothing."""
+    from pipeline.scaffold import write_project
+
+    write_project(folder)
+    say(f"Wrote a project to {folder}. Run `dvc repro` there, then add your log to params.yaml.")
+
+
+@app.command()
+@taking(PARAMS, JOBS)
+def study(
+    name: Annotated[
+        str,
+        typer.Argument(metavar="NAME", help="quantile, gaussian, ml, batched, bounds or claims."),
+    ],
+    out: Out = None,
+    as_json: AsJson = False,
+    **options: Any,
+) -> None:
+    """Rebuild one of the paper's simulations, or the table of its claims."""
+    params = _params(options)
+    from pipeline import stages, storage
+    from pipeline.report import terminal
+    from pipeline.studies.run import run_study
+
+    folder = out or params.root / "reports" / "studies" / name
+    document = run_study(name, params, folder, stages.Compute(**options).jobs)
+    if as_json:
+        _print_json(storage.read_json(folder / "summary.json"))
+    else:
+        terminal.show(document)
+    say(f"Wrote {_shown(folder / 'report.md')}")
+
+
+def _add_stage(stage: str, text: str) -> None:
+    @app.command(stage, help=text, rich_help_panel="Single stages")
+    @taking(DATA, PARAMS, JOBS)
+    def command(**options: Any) -> None:
+        dataset, compute = _dataset(options)
+        from pipeline import stages
+
+        stages.build(dataset, stage, compute)
+        say(f"{stage} is up to date for {dataset.name}")
+
+
+_add_stage("download", "Fetch the raw files, or take note of local ones.")
+_add_stage("prepare", "Turn the raw files into observations and features.")
+_add_stage("train", "Split the units, and train the surrogate if there are features.")
+_add_stage("pools", "Write the online and the offline pool.")
+
+
+@app.command("report", rich_help_panel="Single stages")
+@taking({"dataset": DATA["dataset"]}, PARAMS)
+def write_report(out: Out = None, as_json: AsJson = False, **options: Any) -> None:
+    """Write the report from the last replay's files."""
+    from pipeline import config, stages, storage
+
+    folder = out or config.reports_of(_params(options), options["dataset"])
+    storage.read_json(folder / "summary.json")  # before the lock makes a folder
+    with storage.locked(folder / stages.LOCK):
+        _present(stages.report(folder), folder, as_json, "report.html")
+
+
+def _params(options: dict[str, Any]) -> "Params":
+    from pipeline.config import read_params
+
+    return read_params(options.pop("params"), options.pop("set") or ())
+
+
+def _dataset(options: dict[str, Any]) -> tuple["Dataset", "Compute"]:
+    from pipeline.config import dataset_of
+
+    params, name = _params(options), options.pop("dataset")
+    jobs, scheduler = options.pop("jobs"), options.pop("scheduler", None)
+    if options.get("policy"):
+        options["policy"] = ",".join(options["policy"])
+    dataset = dataset_of(params, name, options)
+    if jobs and jobs > 0:
+        os.environ.setdefault("POLARS_MAX_THREADS", str(jobs))  # read when polars is imported
+    from pipeline.stages import Compute
+
+    return dataset, Compute(jobs, scheduler)
+
+
+def _present(summary: "Summary", folder: Path, as_json: bool, written: str) -> None:
+    from pipeline import storage
+    from pipeline.report import pages, terminal
+
+    if as_json:
+        _print_json(storage.read_json(folder / "summary.json"))
+    else:
+        terminal.show(pages.brief_report(summary))
+    _warn(
+        [*(f"Dropped {n:,} where {why}." for why, n in summary.dropped.items()), *summary.warnings]
+    )
+    say(f"Wrote {_shown(folder / written)}")
+
+
+def _print_json(content: dict[str, Any]) -> None:
+    print(json.dumps(content, indent=2))
+
+
+def _warn(warnings: list[str]) -> None:
+    for warning in warnings:
+        say(f"Warning: {warning}")
+
+
+def _shown(path: Path) -> Path:
+    return path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path

@@ -1,0 +1,100 @@
+"""The flags that several commands share. Each is also a key in params.yaml."""
+
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+Flags = dict[str, Any]
+Command = Callable[..., None]
+
+
+def _flags(panel: str, **flags: tuple[Any, str, str]) -> Flags:
+    """Each flag is (type, placeholder, help). One that is not given is None."""
+    return {
+        name: Annotated[
+            kind | None,
+            typer.Option(
+                _spelling(name, kind), metavar=placeholder or None, help=text, rich_help_panel=panel
+            ),
+        ]
+        for name, (kind, placeholder, text) in flags.items()
+    }
+
+
+def _spelling(name: str, kind: Any) -> str:
+    word = name.replace("_", "-")
+    return f"--{word}/--no-{word}" if kind is bool else f"--{word}"
+
+
+PARAMS = _flags(
+    "Settings",
+    params=(Path, "FILE", "A params.yaml other than the working folder's."),
+    set=(list[str], "KEY=VALUE", "Any setting of params.yaml. Repeatable."),
+)
+DATA = _flags(
+    "Data",
+    dataset=(str, "NAME", "example, kuairec, mmlu-pro, or an entry of params.yaml."),
+    source=(str, "PATH", "A local copy of a built-in data set's raw files."),
+    log=(str, "FILE", "Your log: CSV, TSV, parquet, JSON Lines or xlsx. Also a folder or a glob."),
+    arm=(str, "COL", "The column that says which arm a row got."),
+    reward=(str, "COL", "The reward's column: numbers, or yes and no."),
+    arms=(str, "A,B,C", "The candidate arms. Without --arm, a wide table's reward columns."),
+    unit=(str, "COL", "The id of the user or question. A unit's rows stay together."),
+    time=(str, "COL", "Earlier rows train and are offline, and later rows are online."),
+    propensity=(str, "COL", "The chance that the logged arm had. Rows weigh 1 / propensity."),
+    weight_cap=(str, "W", "The largest weight."),
+    minimize=(bool, "", "The reward is a cost."),
+    seed=(str, "S", "For the split, the training and the replay. Default: 0."),
+)
+DATA |= _flags(
+    "Surrogate",
+    surrogate=(str, "COL", "A column of predictions. In a wide table, also a pattern: pred_{arm}."),
+    features=(str, "X,Y", "Columns to train a LightGBM surrogate on."),
+    unit_features=(str, "FILE", "A table of features, joined on the --unit column."),
+    arm_features=(str, "FILE", "A table of features, joined on the --arm column."),
+    offline=(str, "FILE", "Your own unlabelled units, as the offline pool."),
+)
+DATA |= _flags(
+    "Where a file is ambiguous",
+    encoding=(str, "NAME", "Such as cp1251 or gbk."),
+    decimal=(str, "MARK", "The decimal mark: a point or a comma."),
+    date_order=(str, "dmy|mdy", "How to read 01/02/2024."),
+    sheet=(str, "NAME", "The sheet of a workbook."),
+)
+REPLAY = _flags(
+    "Replay",
+    policy=(list[str], "NAME", "A policy, or your own as package.module:Class. Repeatable."),
+    horizon=(str, "T", "Rounds in a repeat. Default for a log: 5,000."),
+    repeats=(str, "R", "Default: 1,000."),
+    batch_size=(str, "M", "Units served in a round. Default: 1."),
+    batch_rule=(str, "units|means", "Whether a policy sees a batch's units or only its mean."),
+    offline_size=(str, "N", "Offline units per arm. Default: the whole offline pool."),
+    offline_from=(str, "holdout|population", "Population allows any N."),
+    sweep=(bool, "", "Also replay at other offline sizes. Default: on."),
+    resamples=(str, "B", "Resamples of the log, for the wider interval. Default: 100."),
+)
+JOBS = _flags("Compute", jobs=(int, "J", "Threads to use. Default: all cores."))
+CLUSTER = _flags(
+    "Compute", scheduler=(str, "ADDRESS", "A Dask scheduler, or `local` to start one.")
+)
+
+
+def taking(*groups: Flags) -> Callable[[Command], Command]:
+    """Show typer the groups' flags in place of the command's `**options`."""
+
+    def decorate(command: Command) -> Command:
+        own = inspect.signature(command).parameters.values()
+        shared = [
+            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind)
+            for group in groups
+            for name, kind in group.items()
+        ]
+        parameters = [*(p for p in own if p.kind is not p.VAR_KEYWORD), *shared]
+        command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        command.__annotations__ = {p.name: p.annotation for p in parameters}
+        return command
+
+    return decorate

@@ -1,0 +1,96 @@
+"""Downloads that resume, and that reach their final name only with the right checksum."""
+
+import hashlib
+from pathlib import Path
+
+import requests
+import tenacity
+
+from pipeline.console import progress, say
+from pipeline.errors import PipelineError
+
+TIMEOUTS = (10, 60)  # seconds to connect, and between two chunks
+ATTEMPTS = 5  # in a row that bring no new bytes
+FIRST_WAIT, LONGEST_WAIT = 0.5, 120.0
+WORTH_RETRYING = {408, 425, 429, 500, 502, 503, 504}
+
+
+def has_checksum(path: Path, checksum: str) -> bool:
+    """A checksum is a SHA-256, or, with 40 digits, a git blob's SHA-1."""
+    digest = hashlib.sha256()
+    if len(checksum) == 40:
+        digest = hashlib.sha1(b"blob %d\0" % path.stat().st_size, usedforsecurity=False)
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, lambda: digest).hexdigest() == checksum.lower()
+
+
+def download(url: str, target: Path, checksum: str) -> None:
+    if target.is_file() and has_checksum(target, checksum):
+        return
+    say(f"Downloading {url}")
+    target.parent.mkdir(parents=True, exist_ok=True)
+    partial = target.with_name(f"{target.name}.part")
+    by_hand = (
+        "Fetch the file another way and pass it with --source PATH (`source:` in params.yaml)."
+    )
+    # Bytes from an earlier run may be another file's, so they earn a second try from nothing.
+    for _ in range(2 if partial.exists() else 1):
+        try:
+            _fetch_with_retries(url, partial)
+        except requests.RequestException as error:
+            raise PipelineError(f"Cannot download {url}: {_reason(error)}. {by_hand}") from error
+        if has_checksum(partial, checksum):
+            partial.replace(target)
+            return
+        partial.unlink()
+    raise PipelineError(f"{url} sent a file whose checksum is not {checksum}. {by_hand}")
+
+
+def _fetch_with_retries(url: str, partial: Path) -> None:
+    partial.touch()
+    furthest, failures = partial.stat().st_size, 0
+
+    def give_up(state: tenacity.RetryCallState) -> bool:
+        return failures >= ATTEMPTS
+
+    def wait(state: tenacity.RetryCallState) -> float:
+        nonlocal furthest, failures
+        size = partial.stat().st_size
+        furthest, failures = max(size, furthest), 1 if size > furthest else failures + 1
+        response = getattr(state.outcome and state.outcome.exception(), "response", None)
+        asked = response.headers.get("Retry-After", "") if response is not None else ""
+        return min(
+            float(asked if asked.isdigit() else FIRST_WAIT * 2 ** (failures - 1)), LONGEST_WAIT
+        )
+
+    retry = tenacity.retry_if_exception(_may_pass)
+    tenacity.Retrying(retry=retry, stop=give_up, wait=wait, reraise=True)(_fetch, url, partial)
+
+
+def _fetch(url: str, partial: Path) -> None:
+    have = partial.stat().st_size
+    headers = {"Accept-Encoding": "identity"} | ({"Range": f"bytes={have}-"} if have else {})
+    with requests.get(url, headers=headers, stream=True, timeout=TIMEOUTS) as response:
+        if response.status_code == 416 and have:  # nothing is left to fetch
+            return
+        response.raise_for_status()
+        if not response.headers.get("Content-Range", "").startswith(f"bytes {have}-"):
+            have = 0  # the server ignored the range
+        total = have + int(response.headers.get("Content-Length", 0))
+        with partial.open("ab" if have else "wb") as file, progress(partial.stem) as advance:
+            for chunk in response.iter_content(1 << 16):
+                have += file.write(chunk)
+                advance(have, total)
+
+
+def _may_pass(error: BaseException) -> bool:
+    if isinstance(error, requests.HTTPError) and error.response is not None:
+        return error.response.status_code in WORTH_RETRYING
+    cut = requests.exceptions.ChunkedEncodingError
+    return isinstance(error, requests.ConnectionError | requests.Timeout | cut)
+
+
+def _reason(error: requests.RequestException) -> str:
+    if error.response is not None:
+        return f"the server answered {error.response.status_code} {error.response.reason}"
+    return "there is no connection, or it keeps breaking" if _may_pass(error) else str(error)

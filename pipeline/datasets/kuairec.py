@@ -1,0 +1,104 @@
+"""KuaiRec: videos as arms, and the watch ratio as the reward."""
+
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from pipeline.datasets import candidates
+from pipeline.datasets.archive import unpack
+from pipeline.datasets.columns import Columns
+from pipeline.datasets.download import download, has_checksum
+from pipeline.datasets.prepared import FEATURE, Prepared, count
+from pipeline.datasets.raw import RawFile, paths_of, raw_file
+from pipeline.datasets.tables.files import read_table
+from pipeline.datasets.tables.table import Table, Wanted
+from pipeline.errors import InputError
+from pipeline.facts import Facts
+from pipeline.settings import DataSettings
+
+MEMBERS = ["small_matrix.csv", "user_features.csv", "item_daily_features.csv"]
+# Numbers that name things. Every `onehot_feat` column is one too.
+CODES = ("author_id", "music_id", "video_tag_id", "onehot_feat")
+CREDIT = (
+    'KuaiRec, from "KuaiRec: A Fully-observed Dataset and Insights for Evaluating Recommender '
+    'Systems" by Gao et al. (CIKM 2022), under CC BY-SA 4.0.'
+)
+
+
+def fetch(settings: DataSettings, root: Path, folder: Path) -> list[RawFile]:
+    checksum = str(settings.sha256)
+    if settings.source is None:
+        download(str(settings.url), folder / "KuaiRec.zip", checksum)
+        return [raw_file("archive", folder / "KuaiRec.zip", True, settings.url)]
+    source = root / Path(settings.source).expanduser()
+    if source.is_file():
+        return [raw_file("archive", source, has_checksum(source, checksum))]
+    found = [sorted(source.rglob(member)) for member in MEMBERS]
+    if any(len(paths) != 1 for paths in found):
+        raise InputError(
+            f"--source {source} is neither KuaiRec's zip nor a folder with one each of "
+            f"{', '.join(MEMBERS)}. Point it to one of the two."
+        )
+    return [raw_file("member", paths[0], published=False) for paths in found]
+
+
+def prepare(files: list[RawFile], settings: DataSettings, scratch: Path) -> Prepared:
+    matrix, users, days = paths_of(files, "member") or unpack(files[0].path, MEMBERS, scratch)
+    facts = Facts(title="KuaiRec", reward="watch_ratio", credit=CREDIT, units_named=True)
+
+    # The matrix's other columns stay unread: play_duration gives the reward away.
+    table = read_table([matrix], Wanted(["user_id", "video_id", "watch_ratio"]), settings, scratch)
+    columns = Columns(table, facts)
+    rows = table.frame.select(
+        unit=columns.labels("user_id", "unit"),
+        arm=columns.labels("video_id", "arm"),
+        reward=columns.numbers("watch_ratio", "reward"),
+    )
+    observations = rows.drop_nulls()
+    facts.rows_read = count(rows)
+    facts.drop(facts.rows_read - count(observations), "a value is missing")
+    watchers = candidates.rows_by_arm(observations)
+    named = settings.arms or _drawn(watchers, settings)
+    facts.arms = candidates.choose_candidates(watchers, named, facts)
+
+    by_user = read_table([users], Wanted(["user_id"], everything=True), settings, scratch)
+    by_day = read_table([days], Wanted(["video_id", "date"], everything=True), settings, scratch)
+    user_features = _features(by_user, "user_id", "unit", facts).unique("unit", maintain_order=True)
+    return Prepared(facts, observations, user_features, _per_video(by_day, observations, facts))
+
+
+def _drawn(watchers: dict[str, int], settings: DataSettings) -> list[str]:
+    eligible = [video for video, users in watchers.items() if users >= settings.min_users]
+    if len(eligible) < settings.arm_count:
+        raise InputError(
+            f"Only {len(eligible)} videos have {settings.min_users} users or more, and arm_count "
+            f"is {settings.arm_count}. Lower arm_count or min_users with --set."
+        )
+    # RandomState's stream is frozen, so a seed means the same videos in every NumPy release.
+    random = np.random.RandomState(divmod(settings.seed, 2**32))
+    return [eligible[i] for i in sorted(random.permutation(len(eligible))[: settings.arm_count])]
+
+
+def _features(table: Table, id_column: str, key: str, facts: Facts) -> pl.LazyFrame:
+    columns, role = Columns(table, facts), f"{key} feature"
+    cells = {}
+    for name in table.names:
+        if name.startswith(CODES):
+            cells[FEATURE + name] = columns.labels(name, role)
+        elif name not in (id_column, "date"):
+            cells |= columns.features([name], role)
+    return table.frame.select(table.column(id_column).alias(key), **cells)
+
+
+def _per_video(by_day: Table, observations: pl.LazyFrame, facts: Facts) -> pl.LazyFrame:
+    """Over the days that a video has: the median of a number, and the commonest category."""
+    videos = observations.select("arm").unique()
+    days = _features(by_day, "video_id", "arm", facts).join(videos, on="arm", how="semi").collect()
+    summaries = [
+        pl.col(name).median() if dtype.is_float() else pl.col(name).drop_nulls().mode().min()
+        for name, dtype in days.drop("arm").schema.items()
+    ]
+    per_video = days.group_by("arm").agg(summaries).sort("arm")
+    # Users have a follow_user_num too.
+    return per_video.rename(lambda name: name.replace(FEATURE, f"{FEATURE}video.")).lazy()

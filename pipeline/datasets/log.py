@@ -1,0 +1,152 @@
+"""A user's log: long, with a row per decision, or wide, with a reward column per arm."""
+
+from pathlib import Path
+
+import polars as pl
+
+from pipeline.datasets import candidates, side_tables
+from pipeline.datasets.columns import SYNTHETIC, Columns, surrogate_columns
+from pipeline.datasets.prepared import Prepared, count, features_of
+from pipeline.datasets.raw import RawFile, paths_of, raw_file
+from pipeline.datasets.tables.files import files_of, read_table
+from pipeline.datasets.tables.table import Table, Wanted, folded
+from pipeline.errors import InputError
+from pipeline.facts import Facts
+from pipeline.settings import DataSettings
+from pipeline.storage import scan
+
+
+def fetch(settings: DataSettings, root: Path, folder: Path) -> list[RawFile]:
+    named = {role: getattr(settings, role) for role in ("log", *side_tables.ROLES)}
+    return [
+        raw_file(role, file)
+        for role, path in named.items()
+        if path
+        for file in files_of(root / Path(path).expanduser())
+    ]
+
+
+def prepare(files: list[RawFile], settings: DataSettings, scratch: Path) -> Prepared:
+    _refuse_double_roles(settings)
+    roles = (settings.arm, settings.reward, settings.unit, settings.time, settings.propensity)
+    required = [*filter(None, roles), *([] if settings.arm else settings.arms)]
+    required += surrogate_columns(settings).values()
+    # With feature tables, a feature may be in any of the files.
+    elsewhere = settings.features if settings.unit_features or settings.arm_features else ()
+    required += [name for name in settings.features if name not in elsewhere]
+    wanted = Wanted(required, optional=[*elsewhere, SYNTHETIC])
+    table = read_table(paths_of(files, "log"), wanted, settings, scratch)
+    facts = Facts(title=table.name, reward=settings.reward or "reward")
+    if SYNTHETIC in table.names:
+        facts.synthetic = True
+    facts.notes.append(f"{table.name} was read as {table.parts[0].description}.")
+    prepared = prepare_table(table, settings, facts, scratch)
+    side_tables.attach(prepared, files, settings, scratch)
+    return prepared
+
+
+def prepare_table(table: Table, settings: DataSettings, facts: Facts, scratch: Path) -> Prepared:
+    facts.rows_read, facts.units_named = count(table.frame), bool(settings.unit)
+    if not facts.rows_read:
+        raise InputError(f"{table.name} has a header and no rows. Export it again.")
+    columns = Columns(table, facts)
+    shared = {"unit": columns.units(settings.unit, prefix="row ")}
+    shared |= columns.features([name for name in settings.features if name in table.names])
+    if settings.time:
+        shared["time"] = columns.times(settings.time)
+    if settings.arm:
+        observations = _long(columns, settings, shared)
+    else:
+        observations = _wide(columns, settings, shared, scratch)
+    facts.warnings += table.warnings
+
+    # The text is interpreted once. All later passes read numbers.
+    observations.sink_parquet(scratch / "observations.parquet", compression="lz4")
+    observations = _without_holes(scan(scratch / "observations.parquet"), settings, facts)
+    if settings.arm and not settings.arms:
+        candidates.refuse_an_id(observations, settings.arm)
+    rows = candidates.rows_by_arm(observations)
+    facts.arms = candidates.choose_candidates(rows, settings.arms, facts)
+    if not settings.trains:
+        others = sum(rows.values()) - sum(rows[arm] for arm in facts.arms)
+        facts.drop(others, "the arm is not a candidate")
+        observations = observations.filter(pl.col("arm").is_in(facts.arms))
+    return Prepared(facts, observations)
+
+
+def _long(columns: Columns, settings: DataSettings, shared: dict[str, pl.Expr]) -> pl.LazyFrame:
+    cells = {
+        "arm": columns.labels(str(settings.arm), "arm"),
+        "reward": columns.numbers(str(settings.reward), "reward"),
+    }
+    if settings.surrogate:
+        cells["surrogate"] = columns.numbers(settings.surrogate, "surrogate")
+    if settings.propensity:
+        cells["weight"] = columns.weights(settings.propensity, settings.weight_cap)
+    return columns.table.frame.select(**shared, **cells)
+
+
+def _wide(
+    columns: Columns, settings: DataSettings, shared: dict[str, pl.Expr], scratch: Path
+) -> pl.LazyFrame:
+    rewards = {f"reward {arm}": columns.numbers(arm, "reward") for arm in settings.arms}
+    surrogate_of = surrogate_columns(settings)
+    scores = {
+        f"surrogate {name}": columns.numbers(name, "surrogate")
+        for name in dict.fromkeys(surrogate_of.values())
+    }
+    columns.table.frame.select(**shared, **rewards, **scores).sink_parquet(scratch / "wide.parquet")
+    wide = scan(scratch / "wide.parquet")
+    return pl.concat(
+        wide.select(
+            "unit",
+            pl.lit(arm).alias("arm"),
+            pl.col(f"reward {arm}").alias("reward"),
+            *([pl.col(f"surrogate {surrogate_of[arm]}").alias("surrogate")] if scores else []),
+            *(["time"] if settings.time else []),
+            *features_of(wide),
+        )
+        for arm in settings.arms
+    )
+
+
+def _without_holes(
+    observations: pl.LazyFrame, settings: DataSettings, facts: Facts
+) -> pl.LazyFrame:
+    """Drop and count the rows that lack something. Only a wide table may lack a reward."""
+    words = {"arm": "arm", "reward": "reward", "surrogate": "surrogate", "time": "time"}
+    words |= {"weight": "propensity"}
+    needed = [column for column in words if column in observations.collect_schema()]
+    lacks = pl.coalesce(pl.when(pl.col(c).is_null()).then(pl.lit(words[c])) for c in needed)
+    counts = dict(observations.group_by(lacks.alias("lacks")).len().collect().iter_rows())
+    total, whole = sum(counts.values()), counts.pop(None, 0)
+    for word in sorted(counts):
+        facts.drop(counts[word], f"the {word} is missing")
+    if not whole:
+        raise InputError(
+            f"No row is whole: most lack the {max(counts, key=counts.__getitem__)}. Check that column."
+        )
+    if settings.arm and whole < 0.95 * total:
+        facts.warnings.append(
+            f"{1 - whole / total:.0%} of the rows lack a value and were dropped. If an empty "
+            "reward means 0, fill it in. Otherwise the results hold only if values are missing "
+            "at random."
+        )
+    return observations.drop_nulls([c for c in needed if settings.arm or c != "reward"])
+
+
+def _refuse_double_roles(settings: DataSettings) -> None:
+    rewards = [settings.reward] if settings.reward else settings.arms
+    others = [
+        settings.arm,
+        settings.unit,
+        *settings.features,
+        *surrogate_columns(settings).values(),
+    ]
+    taken = {folded(name) for name in others if name}
+    for name in rewards:
+        if folded(name) in taken:
+            raise InputError(
+                f"{name!r} is a reward, so it cannot also be the arm, the unit, a feature or the "
+                "surrogate. Name it once."
+            )

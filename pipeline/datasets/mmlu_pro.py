@@ -1,0 +1,106 @@
+"""MMLU-Pro: language models as arms, and a right answer as the reward."""
+
+import json
+import re
+from pathlib import Path
+from urllib.parse import quote
+
+import polars as pl
+
+from pipeline.datasets import log
+from pipeline.datasets.archive import unpack
+from pipeline.datasets.download import download, has_checksum
+from pipeline.datasets.prepared import Prepared
+from pipeline.datasets.raw import RawFile, raw_file
+from pipeline.datasets.tables.files import read_table
+from pipeline.datasets.tables.table import Wanted
+from pipeline.errors import InputError, suggest
+from pipeline.facts import Facts
+from pipeline.settings import DataSettings
+
+FILE_NAME = re.compile(r"model_outputs_(.+)_\d+shots.*\.zip")
+UNJOINABLE = "Meta-Llama-3-70B-Instruct"
+CREDIT = (
+    'Model outputs on MMLU-Pro, from "MMLU-Pro: A More Robust and Challenging Multi-Task Language '
+    'Understanding Benchmark" by Wang et al. (TIGER-AI-Lab), under Apache-2.0.'
+)
+
+
+def fetch(settings: DataSettings, root: Path, folder: Path) -> list[RawFile]:
+    published = _by_model(list(settings.checksums))
+    source = root / Path(settings.source).expanduser() if settings.source else None
+    if source and not source.is_dir():
+        raise InputError(
+            f"--source {source} is no folder. Name one with model_outputs_*.zip files."
+        )
+    available = _by_model(sorted(path.name for path in source.iterdir())) if source else published
+    models = [*settings.arms, *filter(None, [settings.surrogate]), *settings.features]
+    for model in models:
+        if model == UNJOINABLE:
+            raise InputError(
+                f"{model} numbers its questions in its own way, so its answers cannot be matched "
+                "with other models'. Use Meta-Llama-3_1-70B-Instruct."
+            )
+        if model in published and model not in available:
+            raise InputError(
+                f"{source} lacks {published[model]}. Add it, or name other models with --arms: "
+                f"the folder has {', '.join(available) or 'none'}."
+            )
+        if model not in available:
+            raise InputError(f"There is no model {model!r}. {suggest(model, available)}")
+        if models.count(model) > 1:
+            raise InputError(
+                f"{model} is an arm and also the surrogate or a feature. Name it once."
+            )
+    files = []
+    for model in models:
+        name = available[model]
+        checksum = settings.checksums.get(name)
+        if source:
+            matches = checksum is not None and has_checksum(source / name, checksum)
+            files.append(raw_file(model, source / name, matches))
+        else:
+            url = f"{str(settings.url).rstrip('/')}/{quote(name)}"
+            download(url, folder / name, str(checksum))
+            files.append(raw_file(model, folder / name, True, url))
+    return files
+
+
+def prepare(files: list[RawFile], settings: DataSettings, scratch: Path) -> Prepared:
+    """The answers become a wide log, with a hole wherever a file lacks a question."""
+    facts = Facts(title="MMLU-Pro", reward="correct answers", credit=CREDIT)
+    marks = [_correctness(file, facts, scratch) for file in files]
+    questions = sorted(set().union(*marks))
+    wide = {file.role: [m.get(q) for q in questions] for file, m in zip(files, marks, strict=True)}
+    pl.DataFrame({"question_id": questions, **wide}).write_parquet(scratch / "answers.parquet")
+    wanted = Wanted(["question_id", *wide])
+    table = read_table([scratch / "answers.parquet"], wanted, settings, scratch)
+    return log.prepare_table(
+        table, settings.model_copy(update={"unit": "question_id"}), facts, scratch
+    )
+
+
+def _by_model(names: list[str]) -> dict[str, str]:
+    return {match[1]: name for name in names if (match := FILE_NAME.fullmatch(name))}
+
+
+def _correctness(file: RawFile, facts: Facts, scratch: Path) -> dict[int, bool]:
+    """By the file's own answer key. No prediction is a wrong one."""
+    (path,) = unpack(file.path, ["*.json"], scratch)
+    try:
+        entries = json.loads(path.read_bytes())
+        marks = {
+            int(entry["question_id"]): entry["pred"] is not None
+            and entry["pred"] == entry["answer"]
+            for entry in entries
+            if isinstance(entry, dict)
+        }
+    except (ValueError, KeyError, TypeError):
+        marks = {}
+    if not marks:
+        raise InputError(
+            f"{file.name} should hold a JSON list of records with question_id, answer and pred. "
+            "Fetch it again."
+        )
+    facts.drop(len(entries) - len(marks), f"the entry in {file.name} is a repeat or no record")
+    return marks

@@ -1,0 +1,1 @@
+"""Signs that a replay would mislead."""

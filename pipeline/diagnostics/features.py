@@ -1,0 +1,83 @@
+"""Features that give away the reward, or that predict the arm."""
+
+import numpy as np
+import polars as pl
+from scipy.special import chdtrc
+
+from pipeline.datasets.prepared import FEATURE, Prepared, count, features_of
+from pipeline.units import sampled
+
+MOST_ROWS = 200_000
+LEAK = 0.85  # of the variance of the reward's ranks, explained by one feature
+LEVEL = 1e-4
+SMALLEST_EFFECT = 0.02  # Cramer's V. Huge logs would otherwise flag what cannot matter.
+
+
+def feature_warnings(prepared: Prepared, seed: int) -> list[str]:
+    """Features of the arm alone are not looked at: they differ between arms by definition."""
+    rows = prepared.observations.filter(prepared.is_candidate).drop_nulls("reward")
+    sample = prepared.with_features(sampled(rows, count(rows), MOST_ROWS, seed)).collect()
+    names = features_of(prepared.observations) + features_of(prepared.unit_features)
+    ranks = sample.select(_share_below("reward") - _share_below("reward").mean().over("arm"))
+    shares = {
+        n: _explained(ranks.to_series().to_numpy(), _bins(sample, n, 40, "arm")) for n in names
+    }
+    warnings = [
+        f"The feature {name.removeprefix(FEATURE)!r} looks like a leak: alone it explains "
+        f"{share:.0%} of how rewards rank. If it is not known before the arm is chosen, the "
+        "saving is not real. Remove it from the features."
+        for name, share in shares.items()
+        if share > LEAK
+    ]
+    names = [name for name in names if shares[name] <= LEAK]  # a leak follows the arm's effect
+    if not prepared.has("weight"):
+        # A unit's repeated visits to one arm are one assignment.
+        pairs = sample.unique(["unit", "arm"], keep="first", maintain_order=True)
+        arms = pairs["arm"].rank("dense").to_numpy() - 1
+        if telling := [n for n in names if _related(arms, _bins(pairs, n, 5), LEVEL / len(names))]:
+            shown = ", ".join(repr(name.removeprefix(FEATURE)) for name in telling[:5])
+            warnings.append(
+                f"Assignment was not random: the arm can be predicted from {shown}. The arms' "
+                "means then mix their effect with who saw them. Pass the logged probabilities "
+                "with --propensity."
+            )
+    return warnings
+
+
+def _share_below(name: str, within: str | None = "arm") -> pl.Expr:
+    share = (pl.col(name).rank("min") - 1) / pl.len()
+    return share.over(within) if within else share
+
+
+def _bins(rows: pl.DataFrame, name: str, most: int, within: str | None = None) -> np.ndarray:
+    """Quantile bins that keep ties together, or the categories. 0 is for missing values."""
+    if rows.schema[name].is_float():
+        bins = (_share_below(name, within) * most).ceil() + 1
+    else:
+        bins = pl.col(name).rank("dense")
+    return rows.select(bins.fill_null(0).cast(pl.Int64)).to_series().to_numpy()
+
+
+def _explained(values: np.ndarray, bins: np.ndarray) -> float:
+    """R^2 of the bins' means, each without the row that it predicts, so an id explains nothing."""
+    others = np.bincount(bins)[bins] - 1
+    predicted = (np.bincount(bins, values)[bins] - values) / others.clip(1)
+    total = float(values @ values)
+    return 1 - float(np.sum((values - predicted) ** 2)) / total if total > 0 else 0.0
+
+
+def _related(arms: np.ndarray, bins: np.ndarray, level: float) -> bool:
+    """Pearson's test, without the bins and arms that are too rare for it."""
+    rows_per_arm = np.bincount(arms)
+    usual_share = np.median(rows_per_arm) / len(arms)
+    common_arm = rows_per_arm[arms] >= usual_share * len(arms) / 5
+    kept = common_arm & (np.bincount(bins)[bins] * usual_share >= 5)
+    arms, bins = (np.unique(codes[kept], return_inverse=True)[1] for codes in (arms, bins))
+    if not len(arms) or not arms.max() or not bins.max():
+        return False
+    table = np.zeros((arms.max() + 1, bins.max() + 1))
+    np.add.at(table, (arms, bins), 1)
+    expected = np.outer(table.sum(axis=1), table.sum(axis=0)) / len(arms)
+    statistic, freedom = ((table - expected) ** 2 / expected).sum(), arms.max() * bins.max()
+    effect = np.sqrt(max(statistic - freedom, 0) / (len(arms) * (min(table.shape) - 1)))
+    return bool(chdtrc(freedom, statistic) < level and effect > SMALLEST_EFFECT)

@@ -1,0 +1,170 @@
+"""What the two pools say about the surrogate, the weights and the size of the log."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import chdtrc, ndtr
+
+from pipeline.engine.pools import Pools
+from pipeline.facts import Facts
+
+LEVEL = 1e-4
+USELESS, TOO_GOOD = 0.01, 0.97  # mean rho^2
+FEWEST_EVENTS, FEWEST_ROWS = 10, 30  # on a typical arm
+MOST_ROWS = 200_000  # of an arm, for a standard error
+EVENT_WORDS = {"click", "conversion", "install", "order", "purchase", "sale", "signup", "visit"}
+
+
+class Diagnosis(NamedTuple):
+    warnings: list[str]
+    too_small: bool  # to rank policies at all
+
+
+def diagnose(pools: Pools, facts: Facts, errors: np.ndarray) -> Diagnosis:
+    """`errors` are the `mean_errors`."""
+    scarcity = _scarcity(pools, facts)
+    warnings = [scarcity or _indistinct(pools, errors), _extreme_weights(pools)]
+    if facts.surrogate == "none":
+        warnings.append(
+            "There is no surrogate, so only policies without one are replayed. To learn what "
+            "predictions would save, name a column of them with --surrogate, or columns to train "
+            "on with --features."
+        )
+    else:
+        warnings += [_usefulness(pools), _shift(pools)]
+    return Diagnosis([warning for warning in warnings if warning], scarcity is not None)
+
+
+def effective_rows(pools: Pools) -> np.ndarray:
+    """Kish's effective sample size of each arm."""
+    if not len(pools.weights):
+        return pools.online_sizes.astype(float)
+    starts = pools.starts[:-1]
+    return np.add.reduceat(pools.weights, starts) ** 2 / np.add.reduceat(pools.weights**2, starts)
+
+
+def mean_errors(pools: Pools) -> np.ndarray:
+    """The standard error of each arm's mean, as an estimate for other units."""
+    inflations = [
+        _inflation(pools.values[rows, 0], pools.units[rows], pools.weights_of(k))
+        for k, rows in enumerate(map(pools.online_of, range(len(pools.labels))))
+    ]
+    return np.sqrt(pools.truth.variance * inflations)
+
+
+def _scarcity(pools: Pools, facts: Facts) -> str | None:
+    rewards = pools.values[:, 0]
+    usual = np.median(rewards[:: 1 + len(rewards) // 10_001])
+    events = [
+        np.count_nonzero(rewards[pools.online_of(k)] != usual) for k in range(len(pools.labels))
+    ]
+    fix = "Log more, or compare fewer arms."
+    if (rows := np.median(effective_rows(pools))) < FEWEST_ROWS and sum(events) > len(rewards) / 4:
+        return f"The log holds too few rows to rank policies: a typical arm has {rows:.0f} online. {fix}"
+    if np.median(events) < FEWEST_EVENTS and max(events) < 10 * FEWEST_EVENTS:
+        word = facts.reward.casefold().removesuffix("s")
+        return (
+            f"The log holds too few {word if word in EVENT_WORDS else 'event'}s to rank policies: "
+            f"{sum(events):,} in {len(rewards):,} online rows, spread over {len(events):,} arms. {fix}"
+        )
+    return None
+
+
+def _indistinct(pools: Pools, errors: np.ndarray) -> str | None:
+    """Cochran's Q for equal means. Where arms share units, it is their differences that count."""
+    means, variances = -pools.truth.gap, errors**2 * _within_units(pools)
+    if not variances.any():
+        same = not means.any()
+    else:
+        variances = np.where(variances > 0, variances, variances.mean())
+        statistic = np.sum((means - np.average(means, weights=1 / variances)) ** 2 / variances)
+        same = chdtrc(len(means) - 1, statistic) > 0.05
+    return (
+        "There are too few rows to tell the arms apart: their means differ by no more than chance. "
+        "The replay takes those differences as real. Log more before you act on it."
+        if same
+        else None
+    )
+
+
+def _within_units(pools: Pools) -> float:
+    """The share of variance that is left after pairing, if all arms have the very same units."""
+    arms, sizes = len(pools.labels), pools.online_sizes
+    if np.ptp(sizes) or np.ptp(pools.units.reshape(arms, -1), axis=0).any():
+        return 1.0
+    within = pools.values[:, 0].reshape(arms, -1) + pools.truth.gap[:, None]
+    total = pools.truth.variance.mean()
+    return float(within.var(axis=0, ddof=1).mean() / total) if total else 1.0
+
+
+def _inflation(values: np.ndarray, units: np.ndarray, weights: np.ndarray | None) -> float:
+    """The variance of the mean over that of one value: 1 / n, unless rows weigh or cluster."""
+    weights = np.ones(len(values)) if weights is None else weights
+    kept = np.flatnonzero(units % (1 + len(values) // MOST_ROWS) == 0)
+    plain = float(weights @ weights) / weights.sum() ** 2
+    if len(kept) < 2:
+        return 1.0
+    terms = weights[kept] * (values[kept] - np.average(values[kept], weights=weights[kept]))
+    by_unit = np.bincount(np.unique(units[kept], return_inverse=True)[1], terms)
+    return (
+        plain * max(float(by_unit @ by_unit) / float(terms @ terms), 1.0) if terms.any() else plain
+    )
+
+
+def _extreme_weights(pools: Pools) -> str | None:
+    shares = effective_rows(pools) / pools.online_sizes
+    k = int(shares.argmin())
+    if shares[k] >= 0.1:
+        return None
+    return (
+        f"The weights are extreme: the {pools.online_sizes[k]:,} online rows of the arm "
+        f"{pools.labels[k]!r} count as only {effective_rows(pools)[k]:,.0f}. A few rows decide its "
+        "mean. --weight-cap steadies it, at the price of some bias."
+    )
+
+
+def _usefulness(pools: Pools) -> str | None:
+    truth = pools.truth
+    if not truth.surrogate_variance.any():
+        return (
+            "The surrogate is constant within each arm, so it cannot help. It has to tell one "
+            "unit from another."
+        )
+    if truth.rho2.mean() > TOO_GOOD:
+        return (
+            f"The surrogate all but equals the reward (mean rho² {truth.rho2.mean():.3f}), which "
+            "looks like a leak. Check that it uses nothing that is known only afterwards."
+        )
+    by_chance = np.mean(1 / effective_rows(pools))
+    if truth.rho2.mean() - by_chance < USELESS:
+        return (
+            f"The surrogate is next to useless: it explains {truth.rho2.mean():.1%} of the "
+            f"reward's variance, where chance gives {by_chance:.1%}. Try other features."
+        )
+    return None
+
+
+def _shift(pools: Pools) -> str | None:
+    """A two-sample test of each arm's mean surrogate, Bonferroni-corrected."""
+    scores = np.zeros(len(pools.labels))
+    for k in range(len(scores)):
+        online, held = pools.online_of(k), pools.offline_of(k)
+        offline = pools.offline[held]
+        inflations = (
+            _inflation(pools.values[online, 1], pools.units[online], pools.weights_of(k)),
+            _inflation(offline, pools.offline_units[held], None),
+        )
+        # The larger variance serves both, so that a pool without a rare high score passes.
+        variance = max(pools.truth.surrogate_variance[k], offline.var())
+        difference = pools.offline_means[k] - pools.truth.surrogate_mean[k]
+        if abs(difference) > 1e-12 * abs(pools.offline_means[k]):
+            scores[k] = difference / np.sqrt(variance * sum(inflations)) if variance else np.inf
+    k = int(np.abs(scores).argmax())
+    if 2 * ndtr(-abs(scores[k])) * len(scores) > LEVEL:
+        return None
+    return (
+        "The offline pool differs from the online one by more than chance: the mean surrogate of "
+        f"the arm {pools.labels[k]!r} is off by {min(abs(scores[k]), 999):.0f} standard errors. "
+        "Policies take the two as alike, and can settle on a wrong arm. Use offline units from "
+        "the same population and period."
+    )

@@ -1,0 +1,39 @@
+"""What is known about a data set. Each stage adds to it, and the report prints it."""
+
+from typing import Literal
+
+from pydantic import BaseModel, Field
+
+
+class Source(BaseModel):
+    name: str
+    sha256: str
+    bytes: int
+    published: bool | None = None  # whether it matches the pinned checksum, if there is one
+    url: str | None = None
+
+
+class Column(BaseModel):
+    name: str
+    role: str
+    read_as: str
+
+
+class Facts(BaseModel):
+    title: str
+    reward: str
+    arms: list[str] = Field(default_factory=list)  # the candidates
+    synthetic: bool = False
+    credit: str | None = None
+    sources: list[Source] = Field(default_factory=list)
+    columns: list[Column] = Field(default_factory=list)
+    rows_read: int = 0
+    dropped: dict[str, int] = Field(default_factory=dict)  # observations, by reason
+    units_named: bool = False  # else every row is a unit of its own
+    surrogate: Literal["none", "given", "cold start", "held-out units"] = "none"
+    notes: list[str] = Field(default_factory=list)
+    warnings: list[str] = Field(default_factory=list)
+
+    def drop(self, count: int, reason: str) -> None:
+        if count:
+            self.dropped[reason] = self.dropped.get(reason, 0) + count

@@ -1,0 +1,74 @@
+"""A document as Markdown with figures beside it, and as one self-contained HTML page."""
+
+import base64
+import re
+
+import jinja2
+
+from pipeline.console import printable
+from pipeline.report.document import (
+    Block,
+    Bullets,
+    Callout,
+    Document,
+    Heading,
+    Image,
+    Paragraph,
+    Table,
+)
+from pipeline.storage import Draft
+
+# An underscore within a word is no emphasis, and is left readable.
+SPECIAL = re.compile(r"[\\`*\[\]|$~^@]|(?<![^\W_])_|_(?![^\W_])|^[-+#=]|(?<=www)\.|:(?=//)")
+
+
+def markdown(document: Document) -> str:
+    parts = [f"# {escaped(document.title)}", escaped(document.subtitle)]
+    return "\n\n".join([*parts, *map(_markdown, document.blocks)]) + "\n"
+
+
+def write_markdown(document: Document, draft: Draft, name: str) -> None:
+    draft.write_text(name, markdown(document))
+    for block in document.blocks:
+        if isinstance(block, Image):
+            draft.write_bytes(f"figures/{block.name}.png", block.png)
+
+
+def escaped(text: str) -> str:
+    text = printable(text).replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
+    text = SPECIAL.sub(lambda match: "\\" + match[0], text)
+    return re.sub(r"^(\d+)([.)] )", r"\1\\\2", text)
+
+
+def _markdown(block: Block) -> str:
+    match block:
+        case Heading(text):
+            return f"## {escaped(text)}"
+        case Paragraph(text):
+            return escaped(text)
+        case Bullets(items):
+            return "\n".join(f"- {escaped(item)}" for item in items)
+        case Callout(_, lead, items):
+            return f"**{escaped(lead)}**\n\n{_markdown(Bullets(items))}".strip()
+        case Image(name, caption):
+            return f"![{escaped(name)}](figures/{name}.png)\n\n{escaped(caption)}"
+        case Table(header, rows, align, marked):
+            lines = [[*map(escaped, header)], [{"l": "---", "r": "--:"}[side] for side in align]]
+            for number, row in enumerate(rows):
+                bold = "**" * (number in marked)
+                lines.append([f"{bold}{escaped(row[0])}{bold}", *map(escaped, row[1:])])
+            return "\n".join(f"| {' | '.join(line)} |" for line in lines)
+
+
+def html(document: Document) -> str:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("pipeline.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        finalize=lambda value: printable(value) if isinstance(value, str) else value,
+    )
+    environment.filters["base64"] = lambda png: base64.b64encode(png).decode()
+    environment.filters["kind"] = lambda block: type(block).__name__
+    return environment.get_template("page.html").render(document=document)

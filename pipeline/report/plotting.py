@@ -1,0 +1,65 @@
+"""The look that all figures share. No label of a user's is drawn, so no font can fail one."""
+
+import io
+from collections.abc import Iterable
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
+
+# Okabe and Ito's colours. A twin is its policy's colour, dashed.
+STYLES = {
+    "ucb": ("#222222", "-"),
+    "mla-ucb": ("#D55E00", "-"),
+    "mla-ucb-tight": ("#009E73", "-"),
+    "t-ucb": ("#009E73", "--"),
+    "mla-thompson": ("#0072B2", "-"),
+    "thompson": ("#0072B2", "--"),
+    "uniform": ("#999999", ":"),
+    "ucb-known": ("#777777", "-."),
+    "ucb-cv": ("#E69F00", "-"),
+    "surrogate-greedy": ("#CC79A7", ":"),
+}
+OTHER_COLOURS = ("#7B3294", "#56B4E9", "#A6761D", "#E7298A", "#66A61E")
+IN_FRONT = ("ucb", "mla-ucb")
+
+
+def panels(rows: int = 1, columns: int = 1, height: float = 4.2) -> tuple[Figure, list[Axes]]:
+    figure = Figure(figsize=(9.5, height * rows), layout="constrained")
+    all_axes = list(figure.subplots(rows, columns, squeeze=False).flat)
+    for axes in all_axes:
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.spines[["left", "bottom"]].set_color("#b8bfc9")
+        axes.tick_params(colors="#4a5565", labelsize=9)
+        axes.grid(color="#eceff3")
+        axes.set_axisbelow(True)
+    return figure, all_axes
+
+
+def line(
+    axes: Axes, name: str, x: ArrayLike, y: ArrayLike, margin: ArrayLike = 0.0, marker: str = ""
+) -> None:
+    """A policy's line, in a band of `margin` on either side."""
+    others = sum(drawn.get_color() in OTHER_COLOURS for drawn in axes.lines)
+    colour, dashes = STYLES.get(name, (OTHER_COLOURS[others % len(OTHER_COLOURS)], "-"))
+    front, middle = name in IN_FRONT, np.asarray(y)
+    label = name.encode("ascii", "backslashreplace").decode().replace("$", r"\$").lstrip("_")
+    look = {"linewidth": 2.4 if front else 1.3, "zorder": 3 + front, "markersize": 4}
+    axes.plot(x, y, dashes, color=colour, marker=marker, label=label, **look)  # type: ignore[arg-type]
+    axes.fill_between(x, middle - margin, middle + margin, color=colour, alpha=0.15, linewidth=0)
+
+
+def png(figure: Figure, all_axes: Iterable[Axes]) -> bytes:
+    """With one legend for all the panels."""
+    handles = {
+        label: handle
+        for axes in all_axes
+        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
+    if handles:
+        place = "outside right upper"
+        figure.legend(handles.values(), handles.keys(), loc=place, frameon=False, fontsize=9)
+    file = io.BytesIO()
+    figure.savefig(file, format="png", dpi=130, metadata={"Software": None})
+    return file.getvalue()

@@ -1,0 +1,46 @@
+"""How numbers and settings are written in sentences and tables."""
+
+from math import floor, log10
+
+from pipeline.results.summary import Comparison, Figures
+
+
+def number(value: float, like: float | None = None, digits: int = 3) -> str:
+    """With the decimals that show `digits` figures of `like`, which is the value by default."""
+    scale = abs(like or value)
+    if not scale:
+        return "0"
+    if not 1e-7 < scale < 1e15 or abs(value) > 1e15:
+        return f"{value:.{digits}g}"
+    return f"{value:z,.{max(digits - 1 - floor(log10(scale)), 0)}f}"
+
+
+def percent(share: float) -> str:
+    return f"{share:z.1%}" if abs(share) < 0.0995 or 0.995 < share < 1 else f"{share:z,.0%}"
+
+
+def span(low: float, high: float) -> str:
+    return f"{percent(low)} to {percent(high)}"
+
+
+def change(reduction: float) -> str:
+    return f"{percent(abs(reduction))} {'less' if reduction >= 0 else 'more'}"
+
+
+def compared(comparison: Comparison) -> str:
+    """As in "12% less regret than ucb (95% interval 3.0% to 20%)". The interval has the same sign."""
+    low, high = comparison.resampled_low, comparison.resampled_high
+    interval = span(low, high) if comparison.reduction >= 0 else span(-high, -low)
+    return f"{change(comparison.reduction)} regret than {comparison.baseline} (95% interval {interval})"
+
+
+def offline_words(figures: Figures) -> str:
+    size, source = figures.settings["offline_size"], figures.settings["offline_from"]
+    sizes = [size] if size else [arm.offline_rows for arm in figures.arms]
+    amount = f"{min(sizes):,}" + (f" to {max(sizes):,}" if max(sizes) > min(sizes) else "")
+    return f"{amount} offline units per arm ({source})"
+
+
+def horizon_words(figures: Figures) -> str:
+    horizon, batch = figures.settings["horizon"], figures.settings["batch_size"]
+    return f"{horizon:,} rounds" + (f" of {batch:,} units" if batch > 1 else "")

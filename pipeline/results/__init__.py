@@ -1,0 +1,1 @@
+"""From the two pools to summary.json, the curves and the per-repeat results."""

@@ -1,0 +1,48 @@
+"""A data set as `pipeline check` and the report show it."""
+
+import numpy as np
+
+from pipeline.diagnostics.pools import diagnose, effective_rows, mean_errors
+from pipeline.engine.pools import Pools
+from pipeline.facts import Facts
+from pipeline.results.summary import ArmRow, Data
+
+
+def describe(name: str, pools: Pools, facts: Facts, minimize: bool) -> Data:
+    truth, sign = pools.truth, -1 if minimize else 1
+    errors = mean_errors(pools)
+    diagnosis, effective = diagnose(pools, facts, errors), effective_rows(pools)
+    arms = [
+        ArmRow(
+            arm=label,
+            mean=sign * truth.mean[k],
+            mean_se=errors[k],
+            best=bool(truth.gap[k] == 0),
+            rho2=truth.rho2[k],
+            surrogate_mean=None if facts.surrogate == "none" else sign * truth.surrogate_mean[k],
+            online_rows=pools.online_sizes[k],
+            effective_rows=effective[k],
+            offline_rows=pools.offline_sizes[k],
+        )
+        for k, label in enumerate(pools.labels)
+    ]
+    assumption = (
+        "Rows are weighted by 1 / propensity. The propensities are taken as correct."
+        if len(pools.weights)
+        else "No propensities weigh the rows, so the replay assumes random assignment of the arms."
+    )
+    caveats = []
+    if unpublished := [source.name for source in facts.sources if source.published is False]:
+        caveats.append(
+            f"By its checksum, {'each of ' * (len(unpublished) > 1)}{', '.join(unpublished)} is not "
+            "the published file. These figures may not be those of the published data."
+        )
+    return Data(
+        **facts.model_dump(include=set(Data.model_fields) - {"arms", "notes", "warnings"}),
+        dataset=name,
+        mean_rho2=float(np.mean(truth.rho2)),
+        arms=arms,
+        too_small=diagnosis.too_small,
+        notes=[*facts.notes, assumption],
+        warnings=[*caveats, *facts.warnings, *diagnosis.warnings],
+    )

@@ -1,0 +1,65 @@
+"""Reading the pools' parquet files into the engine's arrays, a chunk at a time."""
+
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+from pyarrow import parquet
+
+from pipeline import storage
+from pipeline.engine.pools import Pools, starts_of
+from pipeline.facts import Facts
+from pipeline.units import unit_keys
+
+FILES = ("online.parquet", "offline.parquet")
+
+
+def load_pools(folder: Path, minimize: bool) -> tuple[Pools, Facts]:
+    """With `minimize`, rewards and surrogates are negated, so that more is better."""
+    online_file, offline_file = (folder / name for name in FILES)
+    facts = Facts(**storage.read_stamp(online_file)["facts"])
+    storage.read_stamp(offline_file)
+    weighted = storage.scan(online_file).select((pl.col("weight") != 1).any()).collect().item()
+    groups = [["reward", "surrogate"], ["weight"] if weighted else []]
+    starts, units, (values, weights) = _by_arm(online_file, facts.arms, groups)
+    offline_starts, offline_units, (offline,) = _by_arm(offline_file, facts.arms, [["surrogate"]])
+    if minimize:
+        values *= -1
+        offline *= -1
+    pools = Pools(
+        tuple(facts.arms),
+        starts,
+        values,
+        offline_starts,
+        offline.ravel(),
+        weights.ravel(),
+        units,
+        offline_units,
+    )
+    return pools, facts
+
+
+def _by_arm(
+    path: Path, arms: list[str], groups: list[list[str]]
+) -> tuple[np.ndarray, np.ndarray, list[np.ndarray]]:
+    """A counting sort: each arm's start, the units' keys, and an array for each group of columns."""
+    counts = dict(storage.scan(path).group_by("arm").len().collect().iter_rows())
+    starts = starts_of([counts.get(arm, 0) for arm in arms])
+    units = np.empty(starts[-1], np.int64)
+    arrays = [np.empty((starts[-1], len(group))) for group in groups]
+    filled, labels = starts[:-1].copy(), pl.Enum(arms)
+    columns = ["arm", "unit", *(name for group in groups for name in group)]
+    with parquet.ParquetFile(path, pre_buffer=False) as file:
+        for batch in file.iter_batches(1 << 18, columns=columns):
+            rows = pl.DataFrame(batch)
+            codes = rows["arm"].cast(labels).to_physical().cast(pl.UInt16).to_numpy()
+            sizes = np.bincount(codes, minlength=len(arms))
+            places = np.empty(len(codes), np.int64)
+            first = np.repeat(filled - starts_of(sizes)[:-1], sizes)
+            places[np.argsort(codes, kind="stable")] = first + np.arange(len(codes))
+            filled += sizes
+            units[places] = unit_keys(rows["unit"])
+            for array, group in zip(arrays, groups, strict=True):
+                for column, name in enumerate(group):
+                    array[places, column] = rows[name].fill_null(0.0).to_numpy()
+    return starts, units, arrays

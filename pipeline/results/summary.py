@@ -1,0 +1,118 @@
+"""The shape of summary.json. A later release may add keys, and keeps all of these."""
+
+from typing import Any, Literal
+
+from pydantic import BaseModel
+
+from pipeline.facts import Column, Source
+
+
+class ArmRow(BaseModel):
+    arm: str
+    mean: float
+    mean_se: float
+    best: bool
+    rho2: float
+    surrogate_mean: float | None
+    online_rows: int
+    effective_rows: float
+    offline_rows: int
+
+
+class Data(BaseModel):
+    """What `pipeline check` finds: all that can be said without a replay."""
+
+    dataset: str
+    title: str
+    synthetic: bool
+    reward: str
+    surrogate: str
+    credit: str | None
+    sources: list[Source]
+    columns: list[Column]
+    rows_read: int
+    dropped: dict[str, int]
+    mean_rho2: float
+    arms: list[ArmRow]
+    too_small: bool
+    notes: list[str]
+    warnings: list[str]
+
+
+class PolicyRow(BaseModel):
+    policy: str
+    regret: float
+    regret_se: float
+    regret_p99: float
+    best_arm_share: float
+    wrong_arm_share: float  # of the repeats
+    frozen_share: float
+    pull_shares: list[float]  # by arm
+
+
+class Comparison(BaseModel):
+    """`low` and `high` cover the Monte Carlo error. The others cover the finite log as well."""
+
+    policy: str
+    baseline: str
+    reduction: float
+    low: float
+    high: float
+    resampled_low: float
+    resampled_high: float
+    saving: float  # in the reward's units
+    saving_low: float
+    saving_high: float
+
+
+class SweepRow(BaseModel):
+    policy: str
+    offline_from: str
+    offline_size: int | None  # None is unlimited
+    regret: float
+    regret_se: float
+    reduction: float | None  # against ucb
+
+
+class Theory(BaseModel):
+    predicted_reduction: float
+    sufficient_offline_size: float | None
+
+
+class Verdict(BaseModel):
+    kind: Literal["run", "surrogate not worth it", "no clear difference", "too little data", "none"]
+    policy: str | None
+    headline: str
+    points: list[str]
+
+
+class Figures(Data):
+    settings: dict[str, Any]
+    policies: list[PolicyRow]
+    comparisons: list[Comparison]
+    sweep: list[SweepRow]
+    theory: Theory | None
+
+    def row(self, policy: str) -> PolicyRow | None:
+        return next((row for row in self.policies if row.policy == policy), None)
+
+    def against(self, policy: str, baseline: str) -> Comparison | None:
+        pair = (policy, baseline)
+        return next((c for c in self.comparisons if (c.policy, c.baseline) == pair), None)
+
+    def swept(self, policy: str) -> list[SweepRow]:
+        return [row for row in self.sweep if row.policy == policy]
+
+
+class Summary(Figures):
+    verdict: Verdict
+
+    @property
+    def metrics(self) -> dict[str, Any]:
+        """The few figures that fit into `dvc metrics show` and `dvc exp show`."""
+        against_ucb = [c for c in self.comparisons if c.baseline == "ucb"]
+        return {
+            "mean_rho2": self.mean_rho2,
+            "regret": {row.policy: row.regret for row in self.policies},
+            "reduction": {c.policy: c.reduction for c in against_ucb if c.policy.startswith("mla")},
+        }

@@ -1,0 +1,215 @@
+"""The six stages. Each first builds what it needs, and does nothing if its files are current.
+
+Libraries that only some stages need are imported there.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from importlib import import_module
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import polars as pl
+
+from pipeline import fingerprints, storage
+from pipeline.console import progress, say
+from pipeline.datasets.prepared import Prepared, read_prepared, write_prepared
+from pipeline.datasets.raw import RawFile
+from pipeline.errors import InputError
+from pipeline.layout import Dataset
+from pipeline.results.summary import Data, Summary
+from pipeline.settings import FILE_KEYS, DataSettings, ReplaySettings, TrainSettings
+
+if TYPE_CHECKING:
+    from pipeline.engine.pools import Pools
+    from pipeline.facts import Facts
+
+# The parts of the package whose edits make a stage stale. dvc.yaml lists the same ones.
+CODE = {
+    "download": ("datasets", "defaults.yaml"),
+    "prepare": ("datasets", "facts.py", "limits.py"),
+    "train": ("surrogate", "units.py"),
+    "pools": ("surrogate", "diagnostics", "units.py"),
+    "replay": (
+        "bandits",
+        "engine",
+        "diagnostics",
+        "results",
+        "report/verdict.py",
+        "report/wording.py",
+    ),
+    "report": ("report",),
+}
+LOCK = ".lock"  # in a folder of results
+
+
+@dataclass(frozen=True)
+class Compute:
+    """Where the work is done. It changes no result."""
+
+    jobs: int | None = None
+    scheduler: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.jobs is not None and not 1 <= self.jobs <= 4096:
+            raise InputError(f"--jobs must be from 1 to 4,096, not {self.jobs}.")
+
+
+def build(dataset: Dataset, last: str, compute: Compute) -> None:
+    """Run download, prepare, train or pools."""
+    with storage.locked(dataset.lock):
+        if last == "download":
+            download(dataset)
+        elif last == "prepare":
+            prepare(dataset)
+        else:
+            {"train": train, "pools": pools}[last](dataset, compute)
+
+
+def download(dataset: Dataset, source: str | None = None) -> list[RawFile]:
+    folder = dataset.folder("raw")
+    settings = dataset.settings.model_copy(update={"source": dataset.settings.source or source})
+    files: list[RawFile] = _source_module(dataset).fetch(settings, dataset.root, folder)
+    listed = [f.model_dump() | {"path": dataset.relative(f.path).as_posix()} for f in files]
+    with storage.publishing(folder, "download", fingerprints.of_values(listed)) as draft:
+        draft.write_json("sources.json", {"source": settings.source, "files": listed})
+    return files
+
+
+def prepare(dataset: Dataset) -> str:
+    """This stage and the next two return their fingerprint."""
+    files, settings = download(dataset, _earlier_source(dataset)), dataset.settings
+
+    def write(draft: storage.Draft) -> None:
+        say(f"Reading {files[0].name}" + f" and {len(files) - 1} more" * (len(files) > 1))
+        prepared: Prepared = _source_module(dataset).prepare(files, settings, draft.scratch)
+        prepared.facts.sources = [file.source for file in files]
+        if settings.clip is not None:
+            prepared.clip_rewards(settings.clip)
+        write_prepared(prepared, draft)
+
+    # A partition's folder name is part of the data, so the paths count too.
+    raw = [(f.role, dataset.relative(f.path), f.sha256, f.published) for f in files]
+    options = {k: v for k, v in settings.of(DataSettings).items() if k not in FILE_KEYS}
+    return _make(dataset.folder("prepared"), "prepare", [raw, options], write)
+
+
+def train(dataset: Dataset, compute: Compute) -> str:
+    def write(draft: storage.Draft) -> None:
+        from pipeline.engine.runner import cores
+        from pipeline.surrogate.train import train as fit
+
+        prepared = read_prepared(dataset.folder("prepared"))
+        fit(prepared, dataset.settings, compute.jobs or cores(), draft)
+
+    inputs = [prepare(dataset), dataset.settings.of(TrainSettings)]
+    return _make(dataset.folder("models"), "train", inputs, write)
+
+
+def pools(dataset: Dataset, compute: Compute) -> str:
+    def write(draft: storage.Draft) -> None:
+        from pipeline.surrogate.pools import write_pools
+
+        say("Writing the online and offline pools")
+        prepared = read_prepared(dataset.folder("prepared"))
+        write_pools(prepared, dataset.folder("models"), dataset.settings, draft)
+
+    return _make(dataset.folder("pools"), "pools", [train(dataset, compute)], write)
+
+
+def check(dataset: Dataset, compute: Compute) -> Data:
+    from pipeline.results.describe import describe
+
+    loaded, facts, _ = _current_pools(dataset, compute)
+    return describe(dataset.name, loaded, facts, dataset.settings.minimize)
+
+
+def replay(dataset: Dataset, out: Path, compute: Compute) -> Summary:
+    """The caller holds the lock of `out`, as for `report`."""
+    from pipeline.engine.checkpoints import Checkpoints
+    from pipeline.engine.runner import Workers
+    from pipeline.report.verdict import verdict_of
+    from pipeline.results import measure, run
+
+    loaded, facts, pools_fingerprint = _current_pools(dataset, compute)
+    settings = dataset.settings
+    key = fingerprints.of_values(pools_fingerprint, settings.minimize)
+    checkpoints = Checkpoints(out / ".checkpoints", key)
+
+    def resumed(kept: int, total: int) -> None:
+        say(f"Resuming: {kept:,} of {total:,} blocks are kept from an earlier run")
+
+    def write(draft: storage.Draft) -> None:
+        say(f"Replaying {dataset.name}")
+        with progress("Replaying") as advance:
+            workers = Workers(compute.jobs, compute.scheduler, checkpoints, advance, resumed)
+            figures, experiment = run.replay(dataset, loaded, facts, workers)
+        summary = Summary(**figures.model_dump(), verdict=verdict_of(figures))
+        write_results(summary, measure.curves_of(experiment), measure.repeats_of(experiment), draft)
+
+    inputs = [pools_fingerprint, dataset.name, settings.of(ReplaySettings)]
+    # A user's own class may have changed in any of the files that it imports.
+    _make(out, "replay", inputs, write, always=any(":" in name for name in settings.policies))
+    checkpoints.clear()
+    return Summary(**storage.read_json(out / "summary.json"))
+
+
+def write_results(
+    summary: Summary, curves: pl.DataFrame, repeats: pl.DataFrame, draft: storage.Draft
+) -> None:
+    draft.write_json("summary.json", summary.model_dump())
+    draft.write_json("metrics.json", summary.metrics)
+    draft.write_table("curves.parquet", curves)
+    draft.write_table("repeats.parquet", repeats)
+
+
+def report(out: Path) -> Summary:
+    saved = storage.read_json(out / "summary.json")
+    if storage.read_stamp(out / "curves.parquet")["fingerprint"] != saved["fingerprint"]:
+        raise InputError(f"The files in {out} are from two runs. Run `pipeline replay` again.")
+    summary = Summary(**saved)
+
+    def write(draft: storage.Draft) -> None:
+        from pipeline.report.pages import write_report
+
+        write_report(summary, storage.scan(out / "curves.parquet").collect(), draft)
+
+    _make(out, "report", [saved], write)
+    return summary
+
+
+def _make(
+    folder: Path,
+    stage: str,
+    inputs: list[Any],
+    write: Callable[[storage.Draft], None],
+    always: bool = False,
+) -> str:
+    fingerprint = fingerprints.of_values(inputs, fingerprints.of_code(*CODE[stage]))
+    if always or not storage.is_current(folder, stage, fingerprint):
+        with storage.publishing(folder, stage, fingerprint) as draft:
+            write(draft)
+    return fingerprint
+
+
+def _current_pools(dataset: Dataset, compute: Compute) -> tuple["Pools", "Facts", str]:
+    from pipeline.results.load import load_pools
+
+    with storage.locked(dataset.lock):
+        fingerprint = pools(dataset, compute)
+        return *load_pools(dataset.folder("pools"), dataset.settings.minimize), fingerprint
+
+
+def _source_module(dataset: Dataset) -> Any:
+    return import_module(f"pipeline.datasets.{dataset.settings.kind.replace('-', '_')}")
+
+
+def _earlier_source(dataset: Dataset) -> str | None:
+    """Later stages go on with the local copy that the last download was given."""
+    listing = dataset.folder("raw") / "sources.json"
+    if dataset.settings.source or "source" in dataset.settings.foreign_keys or not listing.exists():
+        return None
+    source: str | None = storage.read_json(listing)["source"]
+    if source:
+        say(f"Using the local copy {source}. `pipeline download` fetches the published files.")
+    return source

@@ -1,0 +1,140 @@
+"""Fitting LightGBM, with its target and tree size chosen on validation rows."""
+
+from dataclasses import dataclass
+from itertools import product
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from pydantic import BaseModel
+
+from pipeline.console import progress
+from pipeline.errors import PipelineError
+from pipeline.settings import TrainSettings
+
+try:
+    import lightgbm
+except OSError as error:
+    raise PipelineError(
+        f"LightGBM cannot load ({error}). It needs OpenMP: `brew install libomp` on macOS, or "
+        "`apt install libgomp1` on Debian and Ubuntu."
+    ) from error
+
+LEAVES = (4, 31)
+PATIENCE = 40
+# The choice is made on this many rows at most. Only the winner is fitted on all.
+MOST_TRIAL_ROWS = 200_000
+
+
+class Examples(NamedTuple):
+    features: np.ndarray  # (row, feature)
+    rewards: np.ndarray
+    arms: np.ndarray  # numbered
+
+    def thinned(self, most: int) -> "Examples":
+        step = -(-len(self.rewards) // most)
+        return Examples(*(np.ascontiguousarray(field[::step]) for field in self))
+
+
+class Target(BaseModel):
+    """What the trees predict. It is near 1 in size, since LightGBM keeps labels in 32 bits."""
+
+    origin: float
+    scale: float
+    logarithmic: bool
+
+    def of(self, rewards: np.ndarray) -> np.ndarray:
+        scaled = (rewards - self.origin) / self.scale
+        return np.log1p(scaled.clip(0)) if self.logarithmic else scaled
+
+    def undone(self, predictions: np.ndarray) -> np.ndarray:
+        scaled = np.expm1(predictions) if self.logarithmic else predictions
+        return self.origin + self.scale * scaled
+
+
+@dataclass(frozen=True)
+class Fit:
+    booster: lightgbm.Booster
+    target: Target
+    leaves: int
+    correlation: float  # with the reward, within the validation arms
+
+
+def fit_best(
+    train: Examples,
+    validation: Examples,
+    categorical: list[int],
+    settings: TrainSettings,
+    seed: int,
+    jobs: int,
+) -> tuple[Fit, list[Fit]]:
+    """The chosen model, and the trials that it was chosen from."""
+    options = {
+        "objective": "regression",
+        "learning_rate": settings.learning_rate,
+        "feature_fraction": 0.5,
+        "lambda_l2": 10.0,
+        "seed": seed % 2**31,
+        "num_threads": jobs,
+        "deterministic": True,
+        "force_col_wise": True,  # no sum is split between threads, so their number changes nothing
+        "verbosity": -1,
+    }
+
+    def fit(train: Examples, validation: Examples, target: Target, leaves: int) -> Fit:
+        smallest_leaf = int(np.clip(len(train.rewards) // 100, 5, 100))
+        sized = options | {"num_leaves": leaves, "min_data_in_leaf": smallest_leaf}
+        booster = _boost(train, validation, categorical, target, sized, settings.trees)
+        scores = target.undone(np.asarray(booster.predict(validation.features, num_threads=jobs)))
+        return Fit(booster, target, leaves, _correlation_within_arms(scores, validation))
+
+    few = train.thinned(MOST_TRIAL_ROWS), validation.thinned(MOST_TRIAL_ROWS)
+    trials = [fit(*few, *choice) for choice in product(_targets(train.rewards), LEAVES)]
+    best = max(trials, key=lambda trial: trial.correlation)
+    if len(train.rewards) > MOST_TRIAL_ROWS:
+        best = fit(train, few[1], best.target, best.leaves)
+    return best, trials
+
+
+def _targets(rewards: np.ndarray) -> list[Target]:
+    """The reward itself and, if it has a long right tail, its logarithm."""
+    lowest, mean, spread = rewards.min(), rewards.mean(), rewards.std()
+    targets = [Target(origin=mean, scale=spread or 1.0, logarithmic=False)]
+    two_valued = ((rewards == lowest) | (rewards == rewards.max())).all()
+    if not two_valued and np.mean(((rewards - mean) / spread) ** 3) > 1:
+        targets.append(Target(origin=lowest, scale=mean - lowest, logarithmic=True))
+    return targets
+
+
+def _boost(
+    train: Examples,
+    validation: Examples,
+    categorical: list[int],
+    target: Target,
+    options: dict[str, Any],
+    trees: int,
+) -> lightgbm.Booster:
+    rows = lightgbm.Dataset(
+        train.features, target.of(train.rewards), categorical_feature=categorical
+    )
+    held_out = rows.create_valid(validation.features, target.of(validation.rewards))
+    with progress("Training the surrogate") as advance:
+        callbacks: list[Any] = [
+            lightgbm.early_stopping(PATIENCE, verbose=False),
+            lambda state: advance(state.iteration + 1, trees),
+        ]
+        return lightgbm.train(options, rows, trees, [held_out], callbacks=callbacks)
+
+
+def _correlation_within_arms(scores: np.ndarray, examples: Examples) -> float:
+    """Averaged by rows. A bandit gains from this alone: the surrogate's bias does not matter."""
+    arms = examples.arms
+    rows = np.bincount(arms)
+    x, y = (v - (np.bincount(arms, v) / rows.clip(1))[arms] for v in (scores, examples.rewards))
+    scale = np.sqrt(np.bincount(arms, x * x)) * np.sqrt(np.bincount(arms, y * y))
+    by_arm = np.divide(np.bincount(arms, x * y), scale, out=np.zeros(len(rows)), where=scale > 0)
+    return float(np.average(by_arm, weights=rows))
+
+
+def load_booster(path: Path) -> lightgbm.Booster:
+    return lightgbm.Booster(model_str=path.read_text(encoding="utf-8"))

@@ -1,0 +1,84 @@
+"""Which rows train the surrogate, which are offline, and which are online.
+
+A unit's role follows from a hash of its id, so the split needs no memory and no shuffle.
+"""
+
+from typing import Literal
+
+import polars as pl
+from pydantic import BaseModel
+
+from pipeline.datasets.prepared import Prepared, count
+from pipeline.errors import InputError
+from pipeline.settings import Settings
+from pipeline.units import ROLE, SIDE, share_of
+
+Role = Literal["train", "offline", "online"]
+# With fewer rows than this on other arms, held-out units teach the model more.
+FEWEST_COLD_START_ROWS = 500
+
+
+class Split(BaseModel):
+    """Of the units, the first `train` share trains, the next `offline` share is offline."""
+
+    seed: int
+    train: float
+    offline: float
+    cold_start: bool  # the other arms' rows train, whatever their units' role
+    cut: float | None = None  # if set, rows from this time on are online instead
+
+    def rows(self, prepared: Prepared, role: Role) -> pl.LazyFrame:
+        rows, share = prepared.observations, share_of("unit", self.seed, ROLE)
+        early = self.train + self.offline
+        if role == "train" and self.cold_start:
+            return _other_arms(prepared, self.cut)
+        if self.cut is not None:
+            rows = self.on_one_side(prepared)
+            if role == "online":
+                return rows.filter(pl.col("time") >= self.cut)
+            rows, share = rows.filter(pl.col("time") < self.cut), share * early
+        if role == "online":
+            return rows.filter(share >= early) if early else rows
+        low, high = (0.0, self.train) if role == "train" else (self.train, early)
+        return rows.filter(share.is_between(low, high, closed="left"))
+
+    def on_one_side(self, prepared: Prepared) -> pl.LazyFrame:
+        """A unit seen before and after the cut keeps its rows on one side, chosen by its hash."""
+        rows, late = prepared.observations, pl.col("time") >= self.cut
+        if not prepared.facts.units_named or not self.train + self.offline:
+            return rows
+        both = rows.group_by("unit").agg(straddles=late.any() & ~late.all()).filter("straddles")
+        rows = rows.join(both, on="unit", how="left", maintain_order="left")
+        stays_late = share_of("unit", self.seed, SIDE) < 0.5
+        return rows.filter(pl.col("straddles").is_null() | (late == stays_late)).drop("straddles")
+
+
+def plan_split(prepared: Prepared, settings: Settings, trains: bool) -> Split:
+    uses_surrogate = trains or prepared.has("surrogate")
+    own_pool = prepared.unlabelled is not None
+    cut = None
+    if prepared.has("time") and (trains or (uses_surrogate and not own_pool)):
+        cut = _cut(prepared, settings.train_share if own_pool else 1 - settings.online_share)
+    cold_start = trains and count(_other_arms(prepared, cut)) >= FEWEST_COLD_START_ROWS
+    train = settings.train_share if trains and not cold_start else 0.0
+    offline = 1 - settings.online_share - train if uses_surrogate and not own_pool else 0.0
+    return Split(seed=settings.seed, train=train, offline=offline, cold_start=cold_start, cut=cut)
+
+
+def _other_arms(prepared: Prepared, cut: float | None) -> pl.LazyFrame:
+    rows = prepared.observations.filter(~prepared.is_candidate)
+    return rows if cut is None else rows.filter(pl.col("time") < cut)
+
+
+def _cut(prepared: Prepared, early_share: float) -> float:
+    """The first online time. Rows with equal times stay together."""
+    time = pl.col("time")
+    later = time.filter(time > time.min()).min()
+    cut, second = (
+        prepared.observations.select(time.quantile(early_share, "higher"), later.alias("second"))
+        .collect()
+        .row(0)
+    )
+    if second is None:
+        raise InputError("Every row has the same time, so none is earlier. Leave out --time.")
+    return float(max(cut, second))
