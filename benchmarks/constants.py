@@ -1,7 +1,6 @@
-"""Chooses PRIOR_COUNT and DOUBT of the own policies, on simulated instances alone.
+"""How PRIOR_COUNT and DOUBT move the own policies' regret, on simulated instances alone.
 
-The rule: the lowest mean ratio of regret to the twin's, among the settings that stay within 2% of
-the twin on every instance.
+Each figure is a ratio to the twin's regret: the mean over the instances, and the worst.
 """
 
 import itertools

@@ -11,7 +11,8 @@ from pathlib import Path
 from typing import Any
 
 from pydantic import BaseModel, ValidationError
-from ruamel.yaml import YAML, YAMLError
+from ruamel.yaml import YAML
+from ruamel.yaml.error import YAMLError
 
 from pipeline import fingerprints
 from pipeline.errors import InputError, suggest
@@ -84,6 +85,13 @@ def dataset_of(params: Params, name: str | None, options: Mapping[str, Any]) -> 
         given,
     ]
     return Dataset(name, params.root, validated(Settings, _merged(layers), f"data set {name}"))
+
+
+def study_of(params: Params, name: str, known: Iterable[str]) -> Tree:
+    studies = _section(params.tree.get("studies"), "studies")
+    refuse_unknown(studies, known, "`studies:`")
+    values = _section(studies.get(name), f"studies.{name}") | params.overrides
+    return {key: value for key, value in values.items() if value is not None}
 
 
 def reports_of(params: Params, name: str | None) -> Path:

@@ -2,14 +2,13 @@
 
 import json
 from collections.abc import Iterable, Mapping
-from numbers import Integral
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pipeline.bandits import moments, policies
-from pipeline.bandits.catalog import POLICIES, rule_of
+from pipeline.bandits.catalog import POLICIES, Rule, rule_of
 from pipeline.bandits.quantiles import quantile_table
 from pipeline.bandits.randomness import DRAWS, TIES, random_bits, stream_key
 from pipeline.errors import InputError, suggest
@@ -34,6 +33,16 @@ class Bandit:
     >>> Bandit.from_json(bandit.to_json()).select() == bandit.select()
     True
     """
+
+    _policy: str
+    _seed: int
+    _batch_rule: str
+    _rule: Rule
+    _labels: list[Label]
+    _numbers: dict[Label, int]
+    _arms: moments.Arms
+    _shared: moments.Shared
+    _selections: int
 
     def __init__(
         self,
@@ -66,9 +75,9 @@ class Bandit:
             raise InputError(
                 f"{policy!r} is not a policy that can run live. {suggest(policy, live)}"
             )
-        if not isinstance(batch_size, Integral) or batch_size < 1:
+        if not isinstance(batch_size, int | np.integer) or batch_size < 1:
             raise InputError(f"batch_size must be a whole number from 1, not {batch_size!r}.")
-        if not isinstance(seed, Integral) or not 0 <= seed < 2**63:
+        if not isinstance(seed, int | np.integer) or not 0 <= seed < 2**63:
             raise InputError(f"seed must be a whole number from 0 to 2^63 - 1, not {seed!r}.")
         if batch_rule not in ("units", "means"):
             raise InputError(f"batch_rule must be 'units' or 'means', not {batch_rule!r}.")
@@ -97,14 +106,14 @@ class Bandit:
         else:
             k = policies.best_of(self._indices(), stream_key(self._seed, 0, TIES), turn)
         self._selections = turn
-        return self._labels[k]
+        return self._labels[int(k)]
 
     def update(self, arm: Label, reward: ArrayLike, surrogate: ArrayLike | None = None) -> None:
         """Learn from one pull of any arm: numbers, or arrays of `batch_size` values.
 
         Bad input raises ValueError and changes nothing.
         """
-        if not isinstance(arm, str | Integral) or arm not in self._numbers:
+        if not isinstance(arm, str | int | np.integer) or arm not in self._numbers:
             hint = suggest(str(arm), map(str, self._labels))
             raise InputError(f"{arm!r} is not an arm of this bandit. {hint}")
         rewards = self._checked(reward, "The reward")

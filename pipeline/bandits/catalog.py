@@ -13,7 +13,8 @@ COWAN, T_QUANTILE, T_QUANTILE_SQUARED, GAUSSIAN, T_DRAW = range(5)
 
 FOREVER = 2**40
 
-# Chosen on simulated instances by benchmarks/constants.py.
+# The middle of a grid of simulated instances, over which regret hardly moves: see
+# benchmarks/constants.py.
 PRIOR_COUNT = 20.0
 DOUBT = 0.5
 

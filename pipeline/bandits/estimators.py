@@ -125,5 +125,5 @@ def pool_correlation(arm: Arm, shared: Shared, prior_count: float, doubt: float)
     shared.votes += vote - arm.vote
     shared.vote_weights += weight - arm.vote_weight
     arm.vote, arm.vote_weight = vote, weight
-    pooled = shared.votes / (shared.vote_weights + doubt * VOTE_SCALE)
+    pooled: float = shared.votes / (shared.vote_weights + doubt * VOTE_SCALE)
     return round(pooled * CORRELATION_STEPS) / CORRELATION_STEPS

@@ -66,19 +66,19 @@ def forget(arms: Arms, shared: Shared) -> None:
 def relative(shared: Shared, reward: float) -> float:
     if np.isnan(shared.origin):
         shared.origin = reward
-    return reward - shared.origin
+    return float(reward - shared.origin)
 
 
 @inlined
-def observe(arm: Arm, shared: Shared, reward: float, surrogate: float) -> None:
-    """Add one observation, by Welford's update."""
-    arm.count += 1.0
-    share = 1.0 / arm.count
+def observe(arm: Arm, shared: Shared, reward: float, surrogate: float, copies: float) -> None:
+    """Add copies of one observation, by Welford's update."""
+    arm.count += copies
+    share = copies / arm.count
     reward_step = reward - arm.reward_mean
     surrogate_step = surrogate - arm.surrogate_mean
     arm.reward_mean += reward_step * share
     arm.surrogate_mean += surrogate_step * share
-    kept = 1.0 - share
+    kept = copies * (1.0 - share)
     arm.reward_squares += reward_step * reward_step * kept
     arm.surrogate_squares += surrogate_step * surrogate_step * kept
     arm.products += reward_step * surrogate_step * kept
@@ -93,24 +93,53 @@ def observe_batch(
     arm: Arm, shared: Shared, rewards: np.ndarray, surrogates: np.ndarray, averaged: bool
 ) -> None:
     """Add one pull's units: each by itself, or their average as one observation."""
+    size, first_reward = len(rewards), relative(shared, rewards[0])
+    # Summed from the first unit, so that equal values have exactly that value as their mean.
+    reward_sum = surrogate_sum = 0.0
+    for unit in range(size):
+        reward_sum += rewards[unit] - rewards[0]
+        surrogate_sum += surrogates[unit] - surrogates[0]
+    reward_mean = first_reward + reward_sum / size
+    surrogate_mean = surrogates[0] + surrogate_sum / size
     if averaged:
-        reward_sum = surrogate_sum = 0.0
-        for unit in range(len(rewards)):
-            reward_sum += relative(shared, rewards[unit])
-            surrogate_sum += surrogates[unit]
-        observe(arm, shared, reward_sum / len(rewards), surrogate_sum / len(rewards))
+        observe(arm, shared, reward_mean, surrogate_mean, 1.0)
     else:
-        for unit in range(len(rewards)):
-            observe(arm, shared, relative(shared, rewards[unit]), surrogates[unit])
+        observe(arm, shared, reward_mean, surrogate_mean, float(size))
+        _add_spread(arm, shared, rewards, surrogates, reward_mean, surrogate_mean)
     arm.pulls += 1
+
+
+@inlined
+def _add_spread(
+    arm: Arm,
+    shared: Shared,
+    rewards: np.ndarray,
+    surrogates: np.ndarray,
+    reward_mean: float,
+    surrogate_mean: float,
+) -> None:
+    """The spread within a batch, which adds to that between batches (Chan, Golub and LeVeque)."""
+    reward_squares = surrogate_squares = products = 0.0
+    origin, lowest, highest = shared.origin, shared.lowest, shared.highest
+    for unit in range(len(rewards)):
+        reward = rewards[unit] - origin
+        reward_step, surrogate_step = reward - reward_mean, surrogates[unit] - surrogate_mean
+        reward_squares += reward_step * reward_step
+        surrogate_squares += surrogate_step * surrogate_step
+        products += reward_step * surrogate_step
+        lowest, highest = min(lowest, reward), max(highest, reward)
+    arm.reward_squares += reward_squares
+    arm.surrogate_squares += surrogate_squares
+    arm.products += products
+    shared.lowest, shared.highest = lowest, highest
 
 
 @inlined
 def surrogate_varies(arm: Arm) -> bool:
     """Batch averages that are equal on paper can differ in their last bits: that is no variance."""
-    return arm.surrogate_squares > arm.count * (1e-14 * arm.surrogate_mean) ** 2
+    return bool(arm.surrogate_squares > arm.count * (1e-14 * arm.surrogate_mean) ** 2)
 
 
 @inlined
 def reward_varies(arm: Arm) -> bool:
-    return arm.reward_squares > arm.count * (1e-14 * arm.reward_mean) ** 2
+    return bool(arm.reward_squares > arm.count * (1e-14 * arm.reward_mean) ** 2)

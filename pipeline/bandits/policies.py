@@ -52,7 +52,7 @@ def share(rule: Rule, arm: Arm, shared: Shared) -> bool:
     correlation = 0.0
     if rule.estimate == catalog.SHRUNK:
         correlation = estimators.pool_correlation(arm, shared, rule.prior_count, rule.doubt)
-    changed = reward_range != shared.reward_range or correlation != shared.correlation
+    changed: bool = reward_range != shared.reward_range or correlation != shared.correlation
     shared.reward_range, shared.correlation = reward_range, correlation
     return changed
 
@@ -95,12 +95,12 @@ def multiplier(rule: Rule, table: np.ndarray, freedom: float, clock: float) -> f
 
 @inlined
 def upper_bound(rule: Rule, table: np.ndarray, arm: Arm, clock: float) -> float:
-    return arm.center + arm.width * multiplier(rule, table, arm.freedom, clock)
+    return float(arm.center + arm.width * multiplier(rule, table, arm.freedom, clock))
 
 
 @inlined
 def posterior_draw(arm: Arm, bits: int) -> float:
-    return arm.center + arm.width * t_variate(bits, arm.freedom)
+    return float(arm.center + arm.width * t_variate(bits, arm.freedom))
 
 
 @inlined

@@ -42,7 +42,7 @@ def paper_depth(t: float) -> float:
 
 @inlined
 def polynomial(table: np.ndarray, span: int, row: int, x: float) -> float:
-    value = table[span, row, TERMS - 1]
+    value: float = table[span, row, TERMS - 1]
     for power in range(TERMS - 2, -1, -1):
         value = value * x + table[span, row, power]
     return value

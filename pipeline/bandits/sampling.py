@@ -33,6 +33,6 @@ def surely_below(bits: int, freedom: float, width: float, margin: float) -> bool
 
     It rests on exp(x) - 1 <= x / (1 - x / 2) for 0 <= x < 2.
     """
-    depth = LOG_LIMITS[(bits >> 56) & 255]
-    reach = 2.0 * depth * freedom * COSINE_LIMITS[(bits >> 24) & 255] * width * width
+    depth: float = LOG_LIMITS[(bits >> 56) & 255]
+    reach: float = 2.0 * depth * freedom * COSINE_LIMITS[(bits >> 24) & 255] * width * width
     return (margin > 0.0) & (reach < margin * margin * (freedom - depth))

@@ -123,9 +123,8 @@ def _without_holes(
     for word in sorted(counts):
         facts.drop(counts[word], f"the {word} is missing")
     if not whole:
-        raise InputError(
-            f"No row is whole: most lack the {max(counts, key=counts.__getitem__)}. Check that column."
-        )
+        commonest = max(counts, key=counts.__getitem__)
+        raise InputError(f"No row is whole: most lack the {commonest}. Check that column.")
     if settings.arm and whole < 0.95 * total:
         facts.warnings.append(
             f"{1 - whole / total:.0%} of the rows lack a value and were dropped. If an empty "

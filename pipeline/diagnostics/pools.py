@@ -40,7 +40,8 @@ def effective_rows(pools: Pools) -> np.ndarray:
     if not len(pools.weights):
         return pools.online_sizes.astype(float)
     starts = pools.starts[:-1]
-    return np.add.reduceat(pools.weights, starts) ** 2 / np.add.reduceat(pools.weights**2, starts)
+    sums, squares = (np.add.reduceat(pools.weights**power, starts) for power in (1, 2))
+    return np.asarray(sums**2 / squares)
 
 
 def mean_errors(pools: Pools) -> np.ndarray:
@@ -49,7 +50,7 @@ def mean_errors(pools: Pools) -> np.ndarray:
         _inflation(pools.values[rows, 0], pools.units[rows], pools.weights_of(k))
         for k, rows in enumerate(map(pools.online_of, range(len(pools.labels))))
     ]
-    return np.sqrt(pools.truth.variance * inflations)
+    return np.asarray(np.sqrt(pools.truth.variance * inflations))
 
 
 def _scarcity(pools: Pools, facts: Facts) -> str | None:
@@ -60,12 +61,12 @@ def _scarcity(pools: Pools, facts: Facts) -> str | None:
     ]
     fix = "Log more, or compare fewer arms."
     if (rows := np.median(effective_rows(pools))) < FEWEST_ROWS and sum(events) > len(rewards) / 4:
-        return f"The log holds too few rows to rank policies: a typical arm has {rows:.0f} online. {fix}"
+        return f"The log holds too few rows to rank policies: {rows:.0f} online per arm. {fix}"
     if np.median(events) < FEWEST_EVENTS and max(events) < 10 * FEWEST_EVENTS:
         word = facts.reward.casefold().removesuffix("s")
         return (
             f"The log holds too few {word if word in EVENT_WORDS else 'event'}s to rank policies: "
-            f"{sum(events):,} in {len(rewards):,} online rows, spread over {len(events):,} arms. {fix}"
+            f"{sum(events):,} in {len(rewards):,} online rows, over {len(events):,} arms. {fix}"
         )
     return None
 
@@ -101,7 +102,7 @@ def _inflation(values: np.ndarray, units: np.ndarray, weights: np.ndarray | None
     """The variance of the mean over that of one value: 1 / n, unless rows weigh or cluster."""
     weights = np.ones(len(values)) if weights is None else weights
     kept = np.flatnonzero(units % (1 + len(values) // MOST_ROWS) == 0)
-    plain = float(weights @ weights) / weights.sum() ** 2
+    plain = float(weights @ weights / weights.sum() ** 2)
     if len(kept) < 2:
         return 1.0
     terms = weights[kept] * (values[kept] - np.average(values[kept], weights=weights[kept]))

@@ -14,7 +14,8 @@ from pipeline.engine.play import Scenario, play
 from pipeline.engine.pools import Pools
 from pipeline.engine.resample import resampled
 
-UNITS_PER_BLOCK = 500_000
+ROUNDS_PER_BLOCK = 500_000
+UNITS_PER_ROUND = 10  # so many units of a batch take as long as a round
 MOST_BLOCKS = 2_000
 
 
@@ -50,7 +51,8 @@ class Outcome(NamedTuple):
 
 def blocks_of(run: Run) -> list[Run]:
     """The cut depends on the run alone, so sums are added in one order on any number of workers."""
-    size = min(UNITS_PER_BLOCK // (run.scenario.horizon * run.scenario.batch_size), 125)
+    rounds = run.scenario.horizon * (1 + run.scenario.batch_size // UNITS_PER_ROUND)
+    size = min(ROUNDS_PER_BLOCK // rounds, 125)
     size = max(size, ceil(len(run.repeats) / MOST_BLOCKS))
     if run.scenario.resample is not None:  # resamples are many, and each must first be drawn
         size *= 100

@@ -42,10 +42,11 @@ def play_custom(pools: Pools, scenario: Scenario, name: str, repeats: range) -> 
             )
             _record(choices, pools, scenario, record, i)
         except Exception as error:
-            place = inspect.trace()[-1]
+            theirs = [frame for frame in inspect.trace() if frame.filename != __file__]
+            place = f", at {theirs[-1].filename} line {theirs[-1].lineno}" if theirs else ""
             raise InputError(
-                f"The policy {name} failed in repeat {repeat}, at {place.filename} line "
-                f"{place.lineno}: {type(error).__name__}: {error}. Its constructor may take "
+                f"The policy {name} failed in repeat {repeat}{place}: "
+                f"{type(error).__name__}: {error}. Its constructor may take "
                 f"{', '.join(ARGUMENTS)}; select() returns an arm's label; and update() takes "
                 "(arm, reward, surrogate)."
             ) from error

@@ -53,8 +53,8 @@ def draw_row(rows: Rows, k: int, arm_key: int, position: int) -> int:
     point = random_share(arm_key, position) * (rows.starts[np.uint64(k) + np.uint64(1)] - start)
     row = start + int(point)
     if len(rows.thresholds) and point - int(point) >= rows.thresholds[row]:
-        return start + rows.aliases[row]
-    return row
+        row = start + rows.aliases[row]
+    return int(row)
 
 
 @inlined

@@ -24,7 +24,7 @@ class Experiment:
     resampled: dict[str, np.ndarray]  # regret, of shape (resample, repeat)
 
     def regret(self, policy: str) -> np.ndarray:
-        return self.outcome.regret[self.policies.index(policy)]
+        return np.asarray(self.outcome.regret[self.policies.index(policy)])
 
 
 def sweep_points(pools: Pools, scenario: Scenario) -> list[Offline]:

@@ -16,6 +16,12 @@ def standard_error(values: np.ndarray) -> float:
     return float(values.std(ddof=1) / np.sqrt(len(values)))
 
 
+def from_sums(sums: np.ndarray, squares: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Means and their standard errors."""
+    means = sums / count
+    return means, np.sqrt((squares - count * means**2).clip(0) / (count - 1) / count)
+
+
 def _around(value: float, terms: np.ndarray) -> Interval:
     margin = float(stdtrit(len(terms) - 1, 0.975)) * standard_error(terms)
     return Interval(value, value - margin, value + margin)

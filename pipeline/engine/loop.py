@@ -57,15 +57,15 @@ class Record(NamedTuple):
 
 @inlined
 def pull(rule: Rule, rows: Rows, work: Workspace, k: int, t: int) -> None:
-    k = np.uint64(k)
+    k = np.uint64(k)  # type: ignore[assignment]
     arm, shared = work.arms[k], work.shared[0]
     if rule.batch_size == 1:
         row = np.uint64(arm.next_row)
-        observe(arm, shared, relative(shared, rows.values[row, 0]), rows.values[row, 1])
+        observe(arm, shared, relative(shared, rows.values[row, 0]), rows.values[row, 1], 1.0)
         arm.pulls += 1
         # Rows do not depend on the policy, so the next one can load while other arms are pulled.
         arm.next_row = draw_row(rows, k, arm.row_key, arm.pulls)
-        prefetch(rows.values, arm.next_row)
+        prefetch(rows.values, arm.next_row)  # type: ignore[call-arg]
     else:
         fill_units(rows, k, arm.row_key, arm.pulls * rule.batch_size, work.rewards, work.surrogates)
         observe_batch(arm, shared, work.rewards, work.surrogates, rule.averaged)
@@ -129,7 +129,7 @@ def play_thompson(
 def ceiling(rule: Rule, table: np.ndarray, arms: Arms, k: int, end_clock: float) -> float:
     """An index grows with the round, so its value at a window's end bounds it throughout."""
     limit = policies.multiplier(rule, table, arms[k].freedom, end_clock) * (1.0 + PADDING)
-    return arms[k].center + arms[k].width * limit
+    return float(arms[k].center + arms[k].width * limit)
 
 
 @inlined

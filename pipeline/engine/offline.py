@@ -25,7 +25,7 @@ def offline_sizes(pools: Pools, offline: Offline) -> np.ndarray:
     if offline.size is None:
         return pools.offline_sizes
     if offline.source == "holdout":  # a resampled pool can fall a little short of the size
-        return np.minimum(pools.offline_sizes, offline.size)
+        return pools.offline_sizes.clip(max=offline.size)
     return np.full(len(pools.labels), offline.size)
 
 

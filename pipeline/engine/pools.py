@@ -21,8 +21,12 @@ class Truth(NamedTuple):
     rho2: np.ndarray
 
 
-def _nothing(dtype: type = np.float64) -> np.ndarray:
-    return field(default_factory=lambda: np.empty(0, dtype))
+def _no_floats() -> np.ndarray:
+    return np.empty(0)
+
+
+def _no_keys() -> np.ndarray:
+    return np.empty(0, np.int64)
 
 
 @dataclass(frozen=True)
@@ -33,10 +37,10 @@ class Pools:
     starts: np.ndarray
     values: np.ndarray  # (row, 2): reward and surrogate, side by side for the processor's cache
     offline_starts: np.ndarray
-    offline: np.ndarray = _nothing()
-    weights: np.ndarray = _nothing()  # empty when all are equal
-    units: np.ndarray = _nothing(np.int64)  # each row's unit; needed only to resample
-    offline_units: np.ndarray = _nothing(np.int64)
+    offline: np.ndarray = field(default_factory=_no_floats)
+    weights: np.ndarray = field(default_factory=_no_floats)  # empty when all are equal
+    units: np.ndarray = field(default_factory=_no_keys)  # each row's, to resample by
+    offline_units: np.ndarray = field(default_factory=_no_keys)
 
     @property
     def online_sizes(self) -> np.ndarray:

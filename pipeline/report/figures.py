@@ -54,7 +54,7 @@ def _learns(policy: str) -> bool:
 
 
 def _label_the_data(axes: Axes, summary: Summary) -> None:
-    """A figure may be pasted elsewhere, so it says by itself when its data are not the real thing."""
+    """A figure may be pasted elsewhere, so it carries its own caveat."""
     if summary.synthetic:
         axes.set_title("synthetic data", loc="left", fontsize=9, color="#8a5a00")
     elif any(source.published is False for source in summary.sources):

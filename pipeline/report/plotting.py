@@ -20,8 +20,14 @@ STYLES = {
     "ucb-known": ("#777777", "-."),
     "ucb-cv": ("#E69F00", "-"),
     "surrogate-greedy": ("#CC79A7", ":"),
+    # The studies' models.
+    "linear": ("#999999", "-"),
+    "svr": ("#56B4E9", "-"),
+    "network": ("#D55E00", "-"),
+    "tree": ("#E69F00", "-"),
+    "lightgbm": ("#CC79A7", "-"),
 }
-OTHER_COLOURS = ("#7B3294", "#56B4E9", "#A6761D", "#E7298A", "#66A61E")
+OTHER_COLOURS = ("#7B3294", "#17BECF", "#A6761D", "#E7298A", "#66A61E")
 IN_FRONT = ("ucb", "mla-ucb")
 
 
@@ -58,8 +64,7 @@ def png(figure: Figure, all_axes: Iterable[Axes]) -> bytes:
         for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
     }
     if handles:
-        place = "outside right upper"
-        figure.legend(handles.values(), handles.keys(), loc=place, frameon=False, fontsize=9)
+        figure.legend(handles.values(), handles, loc="outside right upper", frameon=False)
     file = io.BytesIO()
     figure.savefig(file, format="png", dpi=130, metadata={"Software": None})
     return file.getvalue()

@@ -28,10 +28,11 @@ def change(reduction: float) -> str:
 
 
 def compared(comparison: Comparison) -> str:
-    """As in "12% less regret than ucb (95% interval 3.0% to 20%)". The interval has the same sign."""
+    """As in "12% less regret than ucb (95% interval 3.0% to 20%)"."""
     low, high = comparison.resampled_low, comparison.resampled_high
     interval = span(low, high) if comparison.reduction >= 0 else span(-high, -low)
-    return f"{change(comparison.reduction)} regret than {comparison.baseline} (95% interval {interval})"
+    amount = change(comparison.reduction)
+    return f"{amount} regret than {comparison.baseline} (95% interval {interval})"
 
 
 def offline_words(figures: Figures) -> str:

@@ -34,8 +34,8 @@ def describe(name: str, pools: Pools, facts: Facts, minimize: bool) -> Data:
     caveats = []
     if unpublished := [source.name for source in facts.sources if source.published is False]:
         caveats.append(
-            f"By its checksum, {'each of ' * (len(unpublished) > 1)}{', '.join(unpublished)} is not "
-            "the published file. These figures may not be those of the published data."
+            f"By its checksum, {'each of ' * (len(unpublished) > 1)}{', '.join(unpublished)} "
+            "is not the published file. These figures may not be those of the published data."
         )
     return Data(
         **facts.model_dump(include=set(Data.model_fields) - {"arms", "notes", "warnings"}),

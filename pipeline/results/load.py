@@ -42,7 +42,7 @@ def load_pools(folder: Path, minimize: bool) -> tuple[Pools, Facts]:
 def _by_arm(
     path: Path, arms: list[str], groups: list[list[str]]
 ) -> tuple[np.ndarray, np.ndarray, list[np.ndarray]]:
-    """A counting sort: each arm's start, the units' keys, and an array for each group of columns."""
+    """A counting sort: each arm's start, the units' keys, and an array per group of columns."""
     counts = dict(storage.scan(path).group_by("arm").len().collect().iter_rows())
     starts = starts_of([counts.get(arm, 0) for arm in arms])
     units = np.empty(starts[-1], np.int64)

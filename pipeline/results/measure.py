@@ -20,6 +20,7 @@ FROZEN_SHARE = 0.002  # of the repeats, from which it is worth a warning
 def measure(data: Data, pools: Pools, experiment: Experiment, settings: dict[str, Any]) -> Figures:
     rows = [_policy_row(experiment, name) for name in experiment.policies]
     pairs = [(name, baseline) for name in experiment.policies for baseline in _baselines(name)]
+    pairs.sort(key=lambda pair: pair[1] != "ucb")
     figures = Figures(
         **data.model_dump(),
         settings=settings,
@@ -117,21 +118,20 @@ def _freezing(rows: list[PolicyRow], pools: Pools, experiment: Experiment) -> li
     return [
         f"The paper's policies froze on zero variance ({shares} of the repeats): the best arm's "
         f"first rewards were all equal, so it was never tried again. --batch-size {enough} with "
-        "--batch-rule units avoids this. Savings against a frozen policy are partly owed to that fault."
+        "--batch-rule units avoids this. Savings against a frozen policy are partly owed to it."
     ]
 
 
 def curves_of(experiment: Experiment) -> pl.DataFrame:
     outcome, repeats = experiment.outcome, experiment.outcome.regret.shape[1]
-    mean = outcome.curve / repeats
-    variance = (outcome.curve_squares - repeats * mean**2).clip(0) / (repeats - 1)
+    means, errors = intervals.from_sums(outcome.curve, outcome.curve_squares, repeats)
     rounds = experiment.scenario.rounds
     return pl.DataFrame(
         {
             "policy": np.repeat(experiment.policies, len(rounds)),
             "round": np.tile(rounds, len(experiment.policies)),
-            "regret": mean.ravel(),
-            "regret_se": np.sqrt(variance / repeats).ravel(),
+            "regret": means.ravel(),
+            "regret_se": errors.ravel(),
         }
     )
 

@@ -13,7 +13,7 @@ from pipeline.errors import PipelineError
 from pipeline.settings import TrainSettings
 
 try:
-    import lightgbm
+    import lightgbm as lightgbm
 except OSError as error:
     raise PipelineError(
         f"LightGBM cannot load ({error}). It needs OpenMP: `brew install libomp` on macOS, or "
@@ -45,11 +45,11 @@ class Target(BaseModel):
 
     def of(self, rewards: np.ndarray) -> np.ndarray:
         scaled = (rewards - self.origin) / self.scale
-        return np.log1p(scaled.clip(0)) if self.logarithmic else scaled
+        return np.asarray(np.log1p(scaled.clip(0)) if self.logarithmic else scaled)
 
     def undone(self, predictions: np.ndarray) -> np.ndarray:
         scaled = np.expm1(predictions) if self.logarithmic else predictions
-        return self.origin + self.scale * scaled
+        return np.asarray(self.origin + self.scale * scaled)
 
 
 @dataclass(frozen=True)

@@ -114,13 +114,14 @@ def _by_weight(rows: pl.DataFrame) -> pl.DataFrame:
     rows = rows.sort("surrogate", maintain_order=True)
     weights = rows["weight"].to_numpy()
     size = round(weights.sum() ** 2 / (weights**2).sum())
-    return rows[np.searchsorted(weights.cumsum(), (np.arange(size) + 0.5) / size * weights.sum())]
+    points = (np.arange(size) + 0.5) / size * weights.sum()
+    return rows[pl.Series(np.searchsorted(weights.cumsum(), points))]
 
 
 def _capped(rows: pl.LazyFrame, most: int, split: Split, facts: Facts) -> pl.LazyFrame:
     if (available := count(rows)) > most:
         facts.notes.append(
-            f"The offline pool is capped at about {most:,} of {available:,} rows (max_offline_rows)."
+            f"The offline pool is capped near {most:,} of {available:,} rows (max_offline_rows)."
         )
     return sampled(rows, available, most, split.seed)
 

@@ -69,8 +69,8 @@ def _fit(prepared: Prepared, split: Split, settings: Settings, jobs: int, draft:
     trees = best.booster.best_iteration
     prepared.facts.notes.append(
         f"The surrogate is LightGBM, trained on {len(training.rewards):,} rows of {source}"
-        f"{' (a cold start)' * split.cold_start}. Its {trees} trees of {best.leaves} leaves predict "
-        f"the {'logarithm of the ' * best.target.logarithmic}reward, as chosen on "
+        f"{' (a cold start)' * split.cold_start}. Its {trees} trees of {best.leaves} leaves "
+        f"predict the {'logarithm of the ' * best.target.logarithmic}reward, as chosen on "
         f"{len(validation.rewards):,} rows of further {held_by}s."
     )
     if available > most:

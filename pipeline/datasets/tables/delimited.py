@@ -77,11 +77,7 @@ def _layout(path: Path, encoding: str, delimiter: str, lines: list[str], wanted:
 
 def _plain_batches(layout: Layout, columns: list[int]) -> Iterator[list[pa.Array]]:
     """Arrow's parser: many times faster than `_records`, but it cannot say where a fault is."""
-    lines, spaced_quote = 0, re.compile(f'" +[{layout.delimiter}\n]|[{layout.delimiter}\n] +"')
-    for chunk in encodings.chunks(layout.path, layout.encoding):
-        lines += chunk.count("\n") + (not chunk.endswith("\n"))
-        if '"' in chunk and (chunk.count('"') % 2 or spaced_quote.search(chunk)):
-            raise NotPlainError
+    lines, empty_lines = _survey(layout)
     names = [str(i) for i in range(len(layout.header))]
     line = layout.header_end
     with encodings.open_bytes(layout.path) as file:
@@ -99,11 +95,29 @@ def _plain_batches(layout: Layout, columns: list[int]) -> Iterator[list[pa.Array
             ),
         )
         for batch in reader:
-            places = pa.array(np.arange(line + 1, line + 1 + len(batch)))
-            yield [places, *(batch[names[i]] for i in columns)]
+            places = np.arange(line + 1, line + 1 + len(batch))
+            filled = ~np.isin(places, empty_lines)
+            yield [pa.array(places[filled]), *(batch[names[i]].filter(filled) for i in columns)]
             line += len(batch)
     if line != lines:
         raise NotPlainError
+
+
+def _survey(layout: Layout) -> tuple[int, np.ndarray]:
+    """The count of lines, and the numbers of the empty ones."""
+    spaced_quote = re.compile(f'" +[{layout.delimiter}\n]|[{layout.delimiter}\n] +"')
+    empty_line = re.compile(f'\n(?=[{layout.delimiter} \t"]*\n)')
+    lines, empty_lines = 0, []
+    for chunk in encodings.chunks(layout.path, layout.encoding):
+        if '"' in chunk and (chunk.count('"') % 2 or spaced_quote.search(chunk)):
+            raise NotPlainError
+        text, counted = "\n" + chunk.removesuffix("\n") + "\n", 0
+        for match in empty_line.finditer(text):
+            lines += text.count("\n", counted, match.end())
+            counted = match.end()
+            empty_lines.append(lines)
+        lines += text.count("\n", counted) - 1
+    return lines, np.array(empty_lines, np.int64)
 
 
 def _records(layout: Layout, columns: list[int]) -> Iterator[tuple[int, list[str]]]:
@@ -118,9 +132,11 @@ def _records(layout: Layout, columns: list[int]) -> Iterator[tuple[int, list[str
         reader = csv.reader(lines, delimiter=layout.delimiter, skipinitialspace=True, strict=True)
         try:
             for row in reader:
-                if len(row) >= width and not "".join(row[len(layout.header) :]).strip():
+                filled = "".join(row).strip(" \t\x1a")
+                fits = len(row) >= width and not "".join(row[len(layout.header) :]).strip()
+                if filled and fits:
                     yield line, [row[i] for i in columns]
-                elif "".join(row).strip(" \t\x1a"):
+                elif filled:
                     raise InputError(
                         f"{name}, line {line}: {len(row)} fields, where the header has {width}. "
                         f"Quote any value that holds {layout.delimiter!r}, or remove the line."

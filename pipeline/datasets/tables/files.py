@@ -39,7 +39,7 @@ def files_of(path: Path) -> list[Path]:
 
 
 def read_table(files: list[Path], wanted: Wanted, reading: Reading, scratch: Path) -> Table:
-    """The wanted columns, with text trimmed and empty text as null. Empty rows are left out."""
+    """The wanted columns, with text trimmed and empty text as null."""
     parts = [_reader_of(files[0])(files[0], wanted, reading, scratch)]
     parts += [_reader_of(f)(f, Wanted(parts[0].names), reading, scratch) for f in files[1:]]
     keys = [column_key(name) for name in parts[0].names]
@@ -47,8 +47,7 @@ def read_table(files: list[Path], wanted: Wanted, reading: Reading, scratch: Pat
         part.frame.select(pl.col(PLACE) + number * FILE_STEP, *_tidied(part, keys))
         for number, part in enumerate(parts)
     ]
-    frame = pl.concat(frames, how="vertical_relaxed")
-    frame = frame.filter(pl.any_horizontal(pl.col(keys).is_not_null())).with_row_index(ROW, 1)
+    frame = pl.concat(frames, how="vertical_relaxed").with_row_index(ROW, 1)
     name = files[0].name if len(files) == 1 else f"{files[0].name} and {len(files) - 1} more"
     warnings = [warning for part in parts for warning in part.warnings]
     return Table(name, frame, parts, reading, warnings=warnings)

@@ -88,9 +88,9 @@ def read_workbook(path: Path, wanted: Wanted, reading: Reading, scratch: Path) -
             hint = suggest(reading.sheet, book.sheet_names)
             raise InputError(f"{path.name} has no sheet {reading.sheet!r}. {hint}")
         sheets = {
-            name: [[_cell_text(cell, reading) for cell in row] for row in rows]
+            name: [[_cell_text(cell, reading) for cell in row] for row in cells]
             for name in ([reading.sheet] if reading.sheet else book.sheet_names)
-            if (rows := book.get_sheet_by_name(name).to_python(skip_empty_area=False))
+            if (cells := book.get_sheet_by_name(name).to_python(skip_empty_area=False))
         }
     except CalamineError as error:
         raise InputError(
@@ -110,7 +110,7 @@ def read_workbook(path: Path, wanted: Wanted, reading: Reading, scratch: Path) -
             "Choose one with --sheet."
         )
     body = enumerate(rows[start + 1 :], start + 2)
-    records = ((line, [row[i] for i in columns.values()]) for line, row in body)
+    records = ((line, [row[i] for i in columns.values()]) for line, row in body if any(row))
     frame = spool(batches_of(records), list(columns), scratch)
     description = f"the sheet {sheet!r}, with its header in row {start + 1}"
     return Part(frame, list(columns), f"{path.name}, sheet {sheet!r}, row", description)

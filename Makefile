@@ -1,0 +1,41 @@
+PYTHON ?= python3
+BIN := $(CURDIR)/.venv/bin
+export PATH := $(BIN):$(PATH)
+INSTALLED := .venv/.installed
+
+.PHONY: install demo repro test test-slow lint bench dvc
+
+install: $(INSTALLED)
+
+$(INSTALLED): pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11")'
+	test -x .venv/bin/python || $(PYTHON) -m venv .venv
+	"$(BIN)/python" -m pip install --quiet --editable ".[studies,cluster,dev]"
+	touch $@
+
+# DVC needs git, which a downloaded zip of the project lacks.
+dvc: $(INSTALLED)
+	@test -e .git || "$(BIN)/dvc" config --local core.no_scm true
+
+demo: dvc
+	"$(BIN)/dvc" repro report@example
+	@echo "Open reports/example/report.html"
+
+repro: dvc
+	"$(BIN)/dvc" repro
+
+test: $(INSTALLED)
+	"$(BIN)/pytest" --numprocesses 2 --quiet
+
+test-slow: $(INSTALLED)
+	"$(BIN)/pytest" -m slow --quiet
+
+lint: $(INSTALLED)
+	"$(BIN)/ruff" check .
+	"$(BIN)/ruff" format --check .
+	"$(BIN)/mypy"
+
+bench: $(INSTALLED)
+	"$(BIN)/python" -m pip install --quiet --editable ".[bench]"
+	"$(BIN)/python" -m benchmarks.speed
+	"$(BIN)/python" -m benchmarks.large_data

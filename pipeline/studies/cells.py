@@ -1,0 +1,117 @@
+"""What the studies share: a cell is some policies on some instances, and gives a row for each."""
+
+import hashlib
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from pydantic import BaseModel, BeforeValidator, Field
+
+from pipeline.engine import intervals
+from pipeline.engine.blocks import Run
+from pipeline.engine.checkpoints import Checkpoints
+from pipeline.engine.play import Scenario
+from pipeline.engine.pools import Pools
+from pipeline.engine.runner import Workers, play_runs
+from pipeline.report.plotting import line
+from pipeline.settings import Count, Group, listed
+
+POLICIES = ("ucb", "mla-ucb", "mla-ucb-tight", "mla-thompson")
+Z = 1.96
+
+Positive = Annotated[float, Field(gt=0, le=1e6)]
+Rho2 = Annotated[float, Field(ge=0, lt=1)]
+Noise = Annotated[float, Field(ge=0, le=1e6)]
+Several = (BeforeValidator(listed), Field(min_length=1))
+
+
+class Simulation(Group):
+    seed: Annotated[int, Field(ge=0, lt=2**31)] = 0
+    repeats: Annotated[Count, Field(ge=2, le=10**6)] = 1000
+    horizon: Annotated[Count, Field(ge=25, le=10**9)] = 1000
+
+
+class Row(BaseModel):
+    """One point of a figure: a value with its 95% interval."""
+
+    panel: str
+    series: str = ""  # a model, or a second setting
+    x: float
+    policy: str = ""
+    value: float
+    low: float
+    high: float
+    reduction: intervals.Interval | None = None  # against ucb, paired
+
+
+def pick(rows: Sequence[Row], **wanted: Any) -> list[Row]:
+    return [row for row in rows if all(getattr(row, key) == wanted[key] for key in wanted)]
+
+
+@dataclass(frozen=True)
+class Bench:
+    """Plays cells on the engine, and collects their rows."""
+
+    jobs: int | None
+    checkpoints: Path
+    advance: Callable[[float, float], None]
+    rows: list[Row] = field(default_factory=list)
+
+    def play(
+        self, instances: Sequence[Pools], scenario: Scenario, policies: Sequence[str], repeats: int
+    ) -> dict[str, "Played"]:
+        """The repeats are dealt out evenly to the instances."""
+        each = -(-repeats // len(instances))
+        outcomes = []
+        for number, pools in enumerate(instances):
+            saved = Checkpoints(self.checkpoints, hashlib.sha256(pools.values.data).hexdigest())
+            run = Run(scenario, tuple(policies), range(number * each, (number + 1) * each))
+            outcomes += play_runs(pools, [run], Workers(self.jobs, checkpoints=saved))
+        regret = np.concatenate([outcome.regret for outcome in outcomes], axis=1)
+        sums = np.sum([(outcome.curve, outcome.curve_squares) for outcome in outcomes], axis=0)
+        means, errors = intervals.from_sums(sums[0], sums[1], regret.shape[1])
+        return {
+            name: Played(regret[i], scenario.rounds, means[i], errors[i])
+            for i, name in enumerate(policies)
+        }
+
+    def record(self, played: dict[str, "Played"], panel: str, x: float, series: str = "") -> None:
+        for name, result in played.items():
+            interval = intervals.mean_interval(result.regret)._asdict()
+            reduction = intervals.reduction_interval(result.regret, played["ucb"].regret)
+            place = {"panel": panel, "series": series, "x": x, "policy": name}
+            self.rows.append(Row.model_validate(place | interval | {"reduction": reduction}))
+
+    def record_curves(self, played: dict[str, "Played"], panel: str, series: str = "") -> None:
+        self.rows.extend(
+            Row(
+                panel=panel, series=series, x=t, policy=name, value=y, low=y - Z * e, high=y + Z * e
+            )
+            for name, result in played.items()
+            for t, y, e in zip(result.rounds, result.means, result.errors, strict=True)
+        )
+
+
+@dataclass(frozen=True)
+class Played:
+    regret: np.ndarray  # by repeat
+    rounds: np.ndarray
+    means: np.ndarray  # by recorded round
+    errors: np.ndarray
+
+
+def draw(axes: Axes, rows: Sequence[Row], name: str, marker: str = "o") -> None:
+    margins = np.array([(row.high - row.low) / 2 for row in rows])
+    line(axes, name, [row.x for row in rows], [row.value for row in rows], margins, marker)
+
+
+def draw_policies(axes: Axes, rows: Sequence[Row], marker: str = "o") -> None:
+    for name in dict.fromkeys(row.policy for row in rows):
+        draw(axes, pick(rows, policy=name), name, marker)
+
+
+def plus_minus(row: Row, decimals: int = 1) -> str:
+    return f"{row.value:.{decimals}f} ± {(row.high - row.low) / 2:.{decimals}f}"

@@ -1,0 +1,74 @@
+"""A claim, the range of figures that would bear it out, and the figure that was measured."""
+
+from collections.abc import Callable, Iterable, Sequence
+from math import hypot, inf
+
+import numpy as np
+from pydantic import BaseModel
+
+from pipeline.engine.intervals import Interval
+from pipeline.studies.cells import Row, Z
+
+POSITIVE = (0.0, inf)
+
+
+class Claim(BaseModel):
+    source: str
+    claim: str
+    test: str
+    figure: Interval | None
+    as_percent: bool
+    verdict: str
+
+
+def judged(
+    source: str,
+    claim: str,
+    test: str,
+    figure: Interval | None,
+    allowed: tuple[float, float] = POSITIVE,
+    as_percent: bool = True,
+) -> Claim:
+    """It holds if the whole interval is in the allowed range, and fails if none of it is."""
+    verdict = "undecided"
+    if figure and allowed[0] <= figure.low and figure.high <= allowed[1]:
+        verdict = "holds"
+    elif figure and (figure.high < allowed[0] or figure.low > allowed[1]):
+        verdict = "does not hold"
+    return Claim(
+        source=source, claim=claim, test=test, figure=figure, as_percent=as_percent, verdict=verdict
+    )
+
+
+def interval_of(row: Row) -> Interval:
+    return Interval(row.value, row.low, row.high)
+
+
+def smallest(intervals: Iterable[Interval | None]) -> Interval | None:
+    """The minimum of several figures. None if the sweep has no cell for it."""
+    known = [interval for interval in intervals if interval]
+    return Interval(*map(float, np.min(known, axis=0))) if known else None
+
+
+def least_saving(rows: Iterable[Row]) -> Interval | None:
+    return smallest(row.reduction for row in rows)
+
+
+def saving_between(lower: Row, higher: Row) -> Interval:
+    """1 - lower / higher, unpaired, which errs on the wide side."""
+    ratio = lower.value / higher.value
+    margin = hypot(lower.high - lower.value, ratio * (higher.high - higher.value)) / higher.value
+    return Interval(1 - ratio, 1 - ratio - margin, 1 - ratio + margin)
+
+
+def propagated(
+    statistic: Callable[[np.ndarray], float], inputs: Sequence[Interval]
+) -> Interval | None:
+    """A statistic of several figures, with their errors carried through by simulation."""
+    if len(inputs) < 3:
+        return None
+    values, lows, highs = np.array(inputs).T
+    draws = np.random.default_rng(0).normal(values, (highs - lows) / (2 * Z), (2000, len(values)))
+    low, high = np.quantile([statistic(draw) for draw in draws], [0.025, 0.975])
+    value = statistic(values)
+    return Interval(value, min(float(low), value), max(float(high), value))

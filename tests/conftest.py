@@ -1,0 +1,58 @@
+import json
+import os
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+from pipeline.cli import main
+from pipeline.console import log
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
+settings.load_profile("seeded")
+
+
+@dataclass
+class Ran:
+    status: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        assert self.status == 0, self.err
+        return json.loads(self.out)
+
+    @property
+    def error(self):
+        assert self.status == 2, self.err
+        assert ("\n" + self.err).count("\nError: ") == 1
+        return self.err.partition("Error: ")[2]
+
+
+@pytest.fixture
+def cli(tmp_path, monkeypatch, capsys):
+    """Runs `pipeline` in an empty folder. Text is split at spaces, and paths are kept whole."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    monkeypatch.setattr(os, "environ", os.environ.copy())
+
+    def run(*parts):
+        words = [w for part in parts for w in (part.split() if isinstance(part, str) else [part])]
+        monkeypatch.setattr(sys, "argv", ["pipeline", *map(str, words)])
+        with pytest.raises(SystemExit) as stopped:
+            main()
+        return Ran(stopped.value.code, *capsys.readouterr())
+
+    yield run
+    log.handlers = []
+    log.setLevel("NOTSET")
+
+
+@pytest.fixture
+def real_data():
+    if not (folder := os.environ.get("PIPELINE_REAL_DATA")):
+        pytest.skip("PIPELINE_REAL_DATA is not set")
+    return Path(folder)

@@ -1,0 +1,123 @@
+import hashlib
+import socket
+import threading
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+
+import pytest
+
+from pipeline.datasets import download as downloads
+from pipeline.errors import PipelineError
+from tests.datasets.test_mmlu_pro import write_answers
+
+CONTENT = bytes(range(256)) * 4000
+CHECKSUM = hashlib.sha256(CONTENT).hexdigest()
+
+
+class Handler(BaseHTTPRequestHandler):
+    """Acts out the server's script, one step a request, and then behaves."""
+
+    def do_GET(self):
+        step = self.server.script.pop(0) if self.server.script else "serve"
+        self.server.ranges.append(self.headers["Range"])
+        content = self.server.files.get(self.path, CONTENT)
+        start = int((self.headers["Range"] or "bytes=0-")[6:-1]) * (step != "ignore range")
+        if step == "hang":
+            self.server.finished.wait(1)
+            return
+        if isinstance(step, int) or start >= len(content):
+            self.send_response(step if isinstance(step, int) else 416)
+            self.send_header("Location", "/elsewhere")
+            self.send_header("Retry-After", "0")
+            self.end_headers()
+            return
+        body = content[start:][::-1] if step == "wrong" else content[start:]
+        self.send_response(206 if start else 200)
+        if start:
+            self.send_header("Content-Range", f"bytes {start}-{len(content) - 1}/{len(content)}")
+        self.send_header("Content-Length", str(len(body)))
+        self.end_headers()
+        self.wfile.write(body[: 2**17] if step == "cut" else body)
+
+    def log_message(self, *arguments):
+        pass
+
+
+@pytest.fixture
+def server(monkeypatch):
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    monkeypatch.setattr(downloads, "FIRST_WAIT", 0.001)
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+        server.script, server.ranges, server.files = [], [], {}
+        server.finished = threading.Event()
+        server.url = f"http://127.0.0.1:{server.server_port}"
+        threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
+        yield server
+        server.finished.set()
+        server.shutdown()
+
+
+@pytest.mark.parametrize(
+    ("script", "ranges"),
+    [
+        ([], [None]),
+        ([302], [None, None]),
+        ([429, 503], [None, None, None]),
+        (["cut"], [None, "bytes=131072-"]),
+        (["cut", "ignore range"], [None, "bytes=131072-"]),
+        (["cut"] * 7, [None, *(f"bytes={i * 2**17}-" for i in range(1, 8))]),
+    ],
+)
+def test_troubles_that_pass(server, tmp_path, script, ranges):
+    server.script = list(script)
+    for _ in range(2):  # the second call finds the file
+        downloads.download(server.url, tmp_path / "file", CHECKSUM)
+    assert [path.read_bytes() for path in tmp_path.iterdir()] == [CONTENT]
+    assert server.ranges == ranges
+
+
+def test_a_silent_server_times_out(server, tmp_path, monkeypatch):
+    monkeypatch.setattr(downloads, "TIMEOUTS", (5, 0.3))
+    server.script = ["hang"]
+    downloads.download(server.url, tmp_path / "file", CHECKSUM)
+    assert (tmp_path / "file").read_bytes() == CONTENT
+
+
+@pytest.mark.parametrize(
+    ("script", "message", "requests"),
+    [([404], "404", 1), ([500] * 9, "500", 5), (["wrong"], "checksum", 1)],
+)
+def test_a_failure_leaves_no_file(server, tmp_path, script, message, requests):
+    server.script = script
+    with pytest.raises(PipelineError, match=f"{server.url}.*{message}.*--source"):
+        downloads.download(server.url, tmp_path / "file", CHECKSUM)
+    assert not (tmp_path / "file").exists()
+    assert len(server.ranges) == requests
+
+
+@pytest.mark.parametrize("left", [CONTENT[:999], CONTENT, b"another file"], ids=len)
+def test_what_an_earlier_run_left_is_used_or_replaced(server, tmp_path, left):
+    (tmp_path / "file.part").write_bytes(left)
+    downloads.download(server.url, tmp_path / "file", CHECKSUM)
+    assert (tmp_path / "file").read_bytes() == CONTENT
+    assert server.ranges[0] == f"bytes={len(left)}-"
+
+
+def test_no_network(server, cli):
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        url = f"http://127.0.0.1:{closed.getsockname()[1]}/KuaiRec.zip"
+        ran = cli(f"download --dataset kuairec --set url={url}")
+    assert ran.status == 1
+    assert f"Cannot download {url}" in ran.err
+    assert "--source" in ran.err
+
+
+def test_mmlu_pro_from_download_to_pools(server, cli, tmp_path):
+    lines = ["datasets:", "  mmlu-pro:", f"    url: {server.url}", "    checksums:"]
+    for path in write_answers(tmp_path / "served"):
+        content = server.files[f"/{path.name}"] = path.read_bytes()
+        blob = hashlib.sha1(b"blob %d\0%s" % (len(content), content)).hexdigest()
+        lines.append(f"      {path.name}: {blob}")
+    (tmp_path / "params.yaml").write_text("\n".join(lines))
+    sources = cli("check --dataset mmlu-pro --json").json["sources"]
+    assert [source["published"] for source in sources] == [True] * 4

@@ -1,0 +1,43 @@
+import polars as pl
+import pytest
+
+import pipeline
+from tests.logs import LONG, QUICK, QUICKLY, long_log
+
+COLUMNS = {"arm": "variant", "reward": "spend", **QUICKLY}
+
+
+def test_frames_and_files_agree_with_the_command_line(cli, tmp_path):
+    log = long_log()
+    log.write_csv("log.csv")
+    results = [
+        pipeline.replay(source, features=["age", "country"], unit="user", **COLUMNS)
+        for source in (log, log.lazy(), log.to_pandas().set_index("user"), tmp_path / "log.csv")
+    ]
+    assert [path.name for path in tmp_path.iterdir()] == ["log.csv"]
+    expected = cli(f"replay {LONG} --features age,country --unit user {QUICK} --json").json
+    for result in results:
+        assert result.policies.to_dicts() == expected["policies"]
+        assert result.arms.to_dicts() == expected["arms"]
+
+
+def test_a_result_has_frames_and_writes_its_report(tmp_path):
+    result = pipeline.replay(long_log(), surrogate="predicted", **COLUMNS)
+    final = result.curves.filter(round=200)["regret"]
+    means = result.repeats.group_by("policy", maintain_order=True).mean()["regret"]
+    assert final.to_list() == pytest.approx(means.to_list())
+    assert result.verdict in result.write_report(tmp_path / "out").read_text()
+    assert result.verdict in repr(result)
+
+
+def test_mixed_pandas_columns_and_whole_floats_as_arms():
+    log = long_log().with_columns(pl.col("variant").replace_strict({"a": 1, "b": 2, "c": None}))
+    frame = log.to_pandas().assign(mixed=[1, "x", None] * 1000, lists=[[1]] * 3000)
+    assert pipeline.replay(frame, features="mixed", **COLUMNS).arms["arm"].to_list() == ["1", "2"]
+
+
+def test_bad_input_is_a_value_error():
+    with pytest.raises(ValueError, match="Did you mean 'surrogate'"):
+        pipeline.replay(long_log(), surogate="predicted", **COLUMNS)
+    with pytest.raises(pipeline.InputError, match="not a list"):
+        pipeline.replay([1, 2], **COLUMNS)

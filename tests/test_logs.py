@@ -1,0 +1,219 @@
+"""From a user's log to the pools."""
+
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+import pytest
+
+import pipeline
+from tests.logs import LONG, MEANS, QUICK, QUICKLY, by, long_log, pool
+
+
+def check(cli, log, options="", shape=LONG):
+    log.write_csv("log.csv")
+    return cli(f"check {shape} {options} --json").json
+
+
+def wide_log(rows=2000):
+    random = np.random.default_rng(0)
+    ease = random.standard_normal(rows)
+    columns = {"id": np.arange(rows), "ease": ease, "pred_007": ease, "pred_7": 5 - ease}
+    columns |= {
+        arm: ease + random.normal(mean, 1, rows) > 0 for arm, mean in (("007", 0), ("7", 1))
+    }
+    return pl.DataFrame(columns).with_columns(pl.when(pl.col("id") % 10 > 0).then("7"))
+
+
+def test_a_given_surrogate_splits_the_units_in_two(cli):
+    log = long_log().with_columns(user=pl.int_range(pl.len()) % 700)
+    check(cli, log, "--unit user --surrogate predicted")
+    online, offline = pool("online"), pool("offline")
+    assert not set(online["unit"]) & set(offline["unit"])
+    assert sorted([*online["surrogate"], *offline["surrogate"]]) == sorted(log["predicted"])
+
+
+def test_equal_rows_are_real_rows_and_labels_stay_as_written(cli):
+    log = pl.DataFrame({"variant": ["007", "7", "7.0", "NA"] * 50, "spend": 1})
+    data = check(cli, log)
+    assert {arm["arm"]: arm["online_rows"] for arm in data["arms"]} == dict.fromkeys(
+        log["variant"], 50
+    )
+    Path("params.yaml").write_text(
+        "datasets:\n  mine: {log: log.csv, arm: variant, reward: spend, arms: [007, 7.0]}"
+    )
+    assert [arm["arm"] for arm in cli("check --dataset mine --json").json["arms"]] == ["007", "7.0"]
+
+
+@pytest.mark.parametrize(
+    "surrogate", ["--surrogate ease", "--surrogate pred_{arm}", "--features ease"]
+)
+def test_a_wide_table_with_holes(cli, surrogate):
+    data = check(cli, wide_log(), surrogate, shape="--log log.csv --arms 007,7")
+    arms = by("arm", data["arms"])
+    assert data["dropped"] == {"the reward is missing": 200}
+    assert arms["007"]["offline_rows"] == arms["7"]["offline_rows"]
+    assert arms["7"]["online_rows"] < arms["007"]["online_rows"]
+    assert [arms[a]["mean"] for a in ("007", "7")] == pytest.approx([0.5, 0.76], abs=0.04)
+    assert data["mean_rho2"] > 0.2
+    assert (arms["7"]["surrogate_mean"] > 4) == ("{arm}" in surrogate)
+
+
+def test_other_arms_give_a_cold_start_and_otherwise_units_are_held_out(cli):
+    cold = check(cli, long_log(), "--features age --arms a,b")
+    assert cold["surrogate"] == "cold start"
+    assert "arms that are not candidates" in " ".join(cold["notes"])
+    held = check(cli, long_log(), "--features age")
+    assert held["surrogate"] == "held-out units"
+    assert [cold["mean_rho2"], held["mean_rho2"]] == pytest.approx([0.5, 0.5], abs=0.08)
+
+
+def test_online_rewards_never_reach_a_model_of_held_out_units(cli):
+    model = Path("data/models/log/model.txt")
+    check(cli, long_log(), "--unit user --features age")
+    before, unseen = model.read_text(), [*pool("online")["unit"], *pool("offline")["unit"]]
+    spoilt = pl.when(pl.col("user").is_in(unseen)).then(1e6).otherwise("spend")
+    check(cli, long_log().with_columns(spend=spoilt), "--unit user --features age")
+    assert model.read_text() == before
+
+
+def test_feature_tables_give_what_columns_of_the_log_give(cli):
+    log = long_log().with_columns(price=pl.col("variant").replace_strict({"a": 1, "b": 5, "c": 3}))
+    inline = check(cli, log, "--unit user --features age,price")
+    log.select("user", "age").reverse().write_parquet("users.parquet")
+    log.select("variant", "price").unique().write_csv("arms.csv")
+    tables = "--unit user --unit-features users.parquet --arm-features arms.csv"
+    joined = check(cli, log.drop("age", "price"), tables)
+    assert [a["rho2"] for a in joined["arms"]] == pytest.approx(
+        [a["rho2"] for a in inline["arms"]], abs=0.02
+    )
+    assert not inline["warnings"] and not joined["warnings"]
+    pl.concat([log, log[:1]]).select("user", "age").write_parquet("users.parquet")
+    assert "row 3001, column 'user': 'u0' appears twice" in cli(f"check {LONG} {tables}").error
+
+
+@pytest.mark.parametrize("surrogate", ["--features age", "--surrogate age"])
+def test_an_own_offline_pool(cli, surrogate):
+    extra = long_log(500, seed=1).select("age", user=pl.lit("new ") + pl.col("user"))
+    pl.concat([extra, long_log().select("age", "user")[:7]]).write_csv("extra.csv")
+    data = check(cli, long_log(), f"--unit user --offline extra.csv {surrogate}")
+    assert {arm["offline_rows"] for arm in data["arms"]} == {500}
+    assert data["dropped"] == {"the unit in extra.csv is in the log": 7}
+    assert len(pool("online")) > 2000
+
+
+def test_time_puts_later_rows_online_and_no_unit_on_both_sides(cli):
+    log = long_log().with_columns(
+        day=pl.date(2024, 1, 1) + pl.duration(days=pl.int_range(3000) // 30)
+    )
+    log = log.with_columns(spend=pl.int_range(3000), user=pl.int_range(3000) // 7)
+    data = check(cli, log, "--unit user --time day --features age")
+    assert 1500 <= pool("online")["reward"].min() <= 1505
+    assert pool("offline")["unit"].cast(int).max() < pool("online")["unit"].cast(int).min()
+    assert sum(data["dropped"].values()) in (2, 5)
+
+
+def test_dropped_rows_are_counted(cli):
+    holes = {
+        name: pl.when(pl.int_range(3000) % step > 0).then(name)
+        for name, step in (("variant", 1000), ("spend", 10))
+    }
+    data = check(cli, long_log().with_columns(**holes))
+    assert data["dropped"] == {"the arm is missing": 3, "the reward is missing": 297}
+    assert "10% of the rows lack a value" in data["warnings"][0]
+
+
+def test_caps_on_training_and_offline_rows_are_reported(cli):
+    caps = "--set max_train_rows=300 --set max_offline_rows=600"
+    data = check(cli, long_log(), f"--features age {caps}")
+    assert sum("capped" in note for note in data["notes"]) == 2
+    assert 500 < len(pool("offline")) < 700
+
+
+def confounded_log(rows=40_000):
+    random = np.random.default_rng(0)
+    age = random.standard_normal(rows)
+    chance = np.where(age > 0, 0.85, 0.15)
+    first = random.random(rows) < chance
+    spend = np.where(first, 0.0, 0.3) + age + random.standard_normal(rows)
+    chance = np.where(first, chance, 1 - chance)
+    return pl.DataFrame(
+        {"variant": np.where(first, "a", "b"), "spend": spend, "age": age, "p": chance}
+    )
+
+
+@pytest.mark.parametrize("surrogate", ["--features age", "--surrogate age"])
+def test_propensities_recover_the_true_means(cli, surrogate):
+    data = check(cli, confounded_log(), f"{surrogate} --propensity p")
+    assert [arm["mean"] for arm in data["arms"]] == pytest.approx([0, 0.3], abs=0.05)
+    assert [a["effective_rows"] / a["online_rows"] for a in data["arms"]] == pytest.approx(
+        [0.51] * 2, abs=0.02
+    )
+    assert data["warnings"] == []
+
+
+def test_without_its_propensities_the_same_log_warns(cli):
+    data = check(cli, confounded_log(), "--features age")
+    assert data["arms"][0]["best"]  # wrongly
+    assert "Assignment was not random" in data["warnings"][0]
+    assert "assumes random assignment" in data["notes"][-1]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_clean_data_raises_no_warning(cli, seed):
+    log = long_log(seed=seed)
+    assert check(cli, log, "--features age,country")["warnings"] == []
+    assert check(cli, log, "--surrogate predicted")["warnings"] == []
+
+
+ROW = pl.int_range(pl.len())
+
+
+@pytest.mark.parametrize(
+    ("columns", "options", "warning"),
+    [
+        ({"x": pl.col("spend").exp()}, "--features age,x", "'x' looks like a leak"),
+        ({"x": pl.col("spend") * 2}, "--surrogate x", "looks like a leak"),
+        ({"x": pl.lit(3)}, "--surrogate x", "surrogate is constant"),
+        ({"x": ROW % 17}, "--surrogate x", "next to useless"),
+        ({"x": pl.col("age") + ROW / 2000, "t": ROW}, "--surrogate x --time t", "more than chance"),
+        ({"p": pl.when(ROW % 200 == 0).then(1e-4).otherwise(0.3)}, "--propensity p", "are extreme"),
+        ({"spend": ROW % 400 == 0}, "", "too few events to rank policies"),
+        ({"variant": ROW % 200}, "", "too few rows to rank policies"),
+        ({"spend": pl.col("age")}, "", "too few rows to tell the arms apart"),
+        ({"variant": pl.col("variant").replace("c", "A")}, "", "count as two arms"),
+        ({}, "", "There is no surrogate"),
+    ],
+)
+def test_warnings(cli, columns, options, warning):
+    assert warning in " ".join(check(cli, long_log().with_columns(**columns), options)["warnings"])
+
+
+def test_a_weight_cap(cli):
+    check(cli, confounded_log(2000), "--propensity p --weight-cap 2")
+    assert pool("online")["weight"].max() == 2
+
+
+def test_minimize_is_the_negated_reward():
+    log, options = long_log(), {"arm": "variant", "reward": "spend", "surrogate": "age", **QUICKLY}
+    costs = pipeline.replay(log.with_columns(-pl.col("spend", "age")), minimize=True, **options)
+    assert costs.policies.equals(pipeline.replay(log, **options).policies)
+    assert costs.arms["mean"].to_list() == pytest.approx([-m for m in MEANS.values()], abs=0.2)
+
+
+@pytest.mark.parametrize("surrogate", ["--surrogate predicted", "--features age"])
+def test_rewards_near_a_billion(cli, surrogate):
+    regrets = []
+    for level in (0, 1e9):
+        long_log().with_columns((pl.col("spend") * 1024).round() / 1024 + level).write_csv(
+            "log.csv"
+        )
+        regrets.append(
+            [
+                p["regret"]
+                for p in cli(f"replay {LONG} {surrogate} {QUICK} --no-report --json").json[
+                    "policies"
+                ]
+            ]
+        )
+    assert regrets[1] == pytest.approx(regrets[0], rel=1e-6)
