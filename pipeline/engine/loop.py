@@ -129,7 +129,7 @@ def play_thompson(
 def ceiling(rule: Rule, table: np.ndarray, arms: Arms, k: int, end_clock: float) -> float:
     """An index grows with the round, so its value at a window's end bounds it throughout."""
     limit = policies.multiplier(rule, table, arms[k].freedom, end_clock) * (1.0 + PADDING)
-    return float(arms[k].center + arms[k].width * limit)
+    return tournament.signed(arms[k].center + arms[k].width * limit, k)
 
 
 @inlined

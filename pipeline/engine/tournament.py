@@ -7,6 +7,9 @@ import numpy as np
 
 from pipeline.jit import inlined
 
+SIGNATURE = 2**16 - 1  # more than there may be arms
+LIFT = 2.0**-34  # more than those 16 of the 52 bits can take away
+
 
 def new_tree(count: int) -> np.ndarray:
     return np.full(2 << max(count - 1, 1).bit_length(), -np.inf)
@@ -30,10 +33,13 @@ def put(tree: np.ndarray, k: int, value: float) -> None:
 
 
 @inlined
+def signed(bound: float, k: int) -> float:
+    """A slightly higher upper bound, whose last bits are k. Finding the top then takes no search."""
+    bits = np.float64(bound + abs(bound) * LIFT).view(np.int64)
+    return float(np.int64((bits & ~SIGNATURE) | k).view(np.float64))
+
+
+@inlined
 def top(tree: np.ndarray) -> int:
-    """Which value is the largest. tree[1] is that value."""
-    node, leaves = np.uint64(1), np.uint64(len(tree) // 2)
-    while node < leaves:
-        node += node
-        node += np.uint64(tree[node] < tree[1])
-    return np.int64(node - leaves)  # type: ignore[return-value]
+    """Whose value is the largest, if all are `signed`. tree[1] is that value."""
+    return int(np.float64(tree[1]).view(np.int64) & SIGNATURE)

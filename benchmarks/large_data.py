@@ -1,0 +1,97 @@
+"""Time and peak memory from a large synthetic input to its report. Needs about 5 GB of disk."""
+
+import json
+import multiprocessing
+import resource
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import chdir, redirect_stdout, suppress
+from io import StringIO
+from pathlib import Path
+from typing import Any
+
+LOG = "--log log.parquet --arm variant --reward spend --unit user --surrogate predicted"
+
+
+def write_log(rows: int) -> None:
+    import numpy as np
+    import pyarrow as pa
+    from pyarrow import parquet
+
+    random, size = np.random.default_rng(0), 1_000_000
+    labels = pa.array([f"variant {k}" for k in range(20)])
+
+    def chunk(start: int) -> pa.Table:
+        arms, (signal, noise) = random.integers(20, size=size), random.standard_normal((2, size))
+        spend = arms / 19 + 0.5 * signal + 0.75**0.5 * noise
+        users = np.arange(start, start + size)
+        columns = {"user": users, "variant": labels.take(arms), "spend": spend, "predicted": signal}
+        return pa.table(columns | {"unused": noise})
+
+    with parquet.ParquetWriter("log.parquet", chunk(0).schema) as writer:
+        for start in range(0, rows, size):
+            writer.write_table(chunk(start))
+
+
+def write_kuairec() -> None:
+    from benchmarks.kuairec_archive import PUBLISHED, tables, write_archive
+
+    write_archive(Path("KuaiRec.zip"), tables(**PUBLISHED))
+
+
+def replay(options: str) -> dict[str, float]:
+    started, fitting = time.perf_counter(), 0.0
+    import lightgbm
+
+    from pipeline.cli import main
+
+    train = lightgbm.train
+
+    def timed_train(*arguments: Any, **keywords: Any) -> Any:
+        nonlocal fitting
+        fitting -= time.perf_counter()
+        booster = train(*arguments, **keywords)
+        fitting += time.perf_counter()
+        return booster
+
+    lightgbm.train = timed_train
+    sys.argv = ["pipeline", "replay", "--json", *options.split()]
+    with redirect_stdout(StringIO()) as output, suppress(SystemExit):
+        main()
+    per_gigabyte = 1e9 if sys.platform == "darwin" else 1e9 / 1024
+    return {
+        "seconds": time.perf_counter() - started,
+        "of which in LightGBM's fit": fitting,
+        "peak GB": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / per_gigabyte,
+        "mean rho2": json.loads(output.getvalue())["mean_rho2"],
+    }
+
+
+def in_new_process(function: Callable[..., Any], *arguments: Any) -> Any:
+    """So that each peak of memory is that of one job."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
+        return process.submit(function, *arguments).result()
+
+
+def main() -> None:
+    cases = {
+        "warm-up, which compiles": (LOG, write_log, 1_000_000),
+        "5 million rows": (LOG, write_log, 5_000_000),
+        "50 million rows": (LOG, write_log, 50_000_000),
+        "KuaiRec's size": ("--dataset kuairec --source KuaiRec.zip", write_kuairec),
+    }
+    results = {}
+    for name, (options, *writing) in cases.items():
+        with tempfile.TemporaryDirectory() as folder, chdir(folder):
+            in_new_process(*writing)
+            results[name] = in_new_process(replay, options)
+        print(f"{name}: " + ", ".join(f"{key} {value:.2f}" for key, value in results[name].items()))
+    ratio = results["50 million rows"]["seconds"] / results["5 million rows"]["seconds"]
+    print(f"50 million rows take {ratio:.1f} times as long as 5 million")
+
+
+if __name__ == "__main__":
+    main()
