@@ -1,6 +1,6 @@
 """Rounds a second: this engine beside other bandit libraries, in one run and on the same pools.
 
-The peers run UCB1, a simpler policy than any of ours. Each figure is the best of a few trials,
+The peers run UCB1, a simpler policy than any of ours. Each figure is the best of many trials,
 which are interleaved so that a busy moment of the machine hits all contestants alike.
 """
 
@@ -21,7 +21,7 @@ from pipeline.engine.pools import Pools
 from pipeline.engine.runner import Workers, cores, play_runs
 from pipeline.studies.instances import gaussian_pools
 
-ROWS, TRIALS = 5000, 10
+ROWS, TRIALS = 5000, 30
 Contestant = Callable[[], int]  # plays, and returns its number of rounds
 
 
@@ -88,15 +88,15 @@ def main() -> None:
         {
             "river": lambda: with_river(rewards, 10**4),
             "MABWiser": lambda: with_mabwiser(rewards, 2000),
-            "NumPy": lambda: with_numpy(rewards, 10**4, 1000),
-            "floor": ours(few, "uniform", 10**6, 40),
-            "ucb": ours(few, "ucb", 10**4, 1000),
-            "mla-ucb": ours(few, "mla-ucb", 10**4, 2000),
-            "mla-ucb-tight": ours(few, "mla-ucb-tight", 10**4, 500),
-            "mla-thompson": ours(few, "mla-thompson", 10**4, 300),
-            "mla-ucb, horizon 10^6": ours(few, "mla-ucb", 10**6, 30),
-            "mla-ucb, two cores": ours(few, "mla-ucb", 10**4, 2000, jobs=2),
-            "mla-ucb, 1,000 arms": ours(many, "mla-ucb", 10**6, 5),
+            "NumPy": lambda: with_numpy(rewards, 10**4, 500),
+            "floor": ours(few, "uniform", 10**6, 10),
+            "ucb": ours(few, "ucb", 10**4, 200),
+            "mla-ucb": ours(few, "mla-ucb", 10**4, 600),
+            "mla-ucb-tight": ours(few, "mla-ucb-tight", 10**4, 200),
+            "mla-thompson": ours(few, "mla-thompson", 10**4, 100),
+            "mla-ucb, horizon 10^6": ours(few, "mla-ucb", 10**6, 10),
+            "mla-ucb, two cores": ours(few, "mla-ucb", 10**4, 600, jobs=2),
+            "mla-ucb, 1,000 arms": ours(many, "mla-ucb", 10**6, 2),
         }
     )
     speeds = Table("contestant", "rounds a second", "times river")

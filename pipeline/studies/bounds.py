@@ -79,7 +79,9 @@ def figures(study: Definition, rows: list[Row]) -> list[Block]:
         f"{pick(rows, panel='single bound')[0].x:,.0f}, which Theorem 1 asks for at delta = "
         f"{study.delta}. Batched: m = {study.batch_size}, m x gap² = 1, and unlimited N. Bands are "
         f"95% intervals over {study.repeats:,} repeats. Dashed levels are limits as T grows, so "
-        "a curve may lie on either side of one, even of Theorem 2's lower bound."
+        "a curve may lie on either side of one, even of Theorem 2's lower bound. Theorem 3 lets m "
+        f"grow too: at this m, Algorithm 2's factor 1 + 1 / cbrt(m) still multiplies regret by "
+        f"about {(1 + study.batch_size ** (-1 / 3)) ** 2:.2f}."
     )
     header = ["rewards", "leading term or policy", "regret / ln T"]
     return [Image("bounds", caption, png(figure, axes)), Table(header, table, "llr")]

@@ -106,7 +106,7 @@ def _plain_batches(layout: Layout, columns: list[int]) -> Iterator[list[pa.Array
 def _survey(layout: Layout) -> tuple[int, np.ndarray]:
     """The count of lines, and the numbers of the empty ones."""
     spaced_quote = re.compile(f'" +[{layout.delimiter}\n]|[{layout.delimiter}\n] +"')
-    empty_line = re.compile(f'\n(?=(?:[{layout.delimiter} \t]|"")*\n)')
+    empty_line = re.compile(f'\n(?=(?: *(?:"")?[{layout.delimiter}])* *(?:"")?\n)')
     lines, empty_lines = 0, []
     for chunk in encodings.chunks(layout.path, layout.encoding):
         if '"' in chunk and (chunk.count('"') % 2 or spaced_quote.search(chunk)):
