@@ -10,7 +10,6 @@ from dataclasses import replace
 import numpy as np
 from rich.console import Console
 from rich.table import Table
-from scipy import stats
 
 from pipeline import Bandit
 from pipeline.engine import intervals
@@ -96,7 +95,8 @@ def interval_coverage(logs: int) -> Table:
         for pair, truth, counts in zip(PAIRS, truths, covered, strict=True):
             shares = (f"{share:.1%}" for share in (truth, *counts / logs))
             table.add_row(kind, f"{rows:,}", " against ".join(pair), *shares)
-    table.caption = f"{logs} logs: a share near 95% is good to ± {1.96 * stats.bernoulli.std(0.95) / logs**0.5:.1%}"
+    margin = 1.96 * np.sqrt(0.95 * 0.05 / logs)
+    table.caption = f"{logs} logs: a share near 95% is good to ± {margin:.1%}"
     return table
 
 

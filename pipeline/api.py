@@ -5,7 +5,6 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import polars as pl
 
 from pipeline import config, stages, storage
@@ -86,7 +85,9 @@ def _from_pandas(frame: Any) -> pl.DataFrame:
     for name, column in frame.items():
         if str(name) in columns:
             raise InputError(f"The frame has two columns named {name!r}. Rename one.")
-        if column.dtype == np.object_:  # which may mix types
+        if column.dtype == "category":
+            column = column.astype(object).infer_objects()
+        if column.dtype.kind == "O":  # mixed types, intervals and the like
             column = column.astype(str).where(column.notna(), None)
         columns[str(name)] = pl.from_pandas(column.rename(None))
     return pl.DataFrame(columns)

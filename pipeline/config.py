@@ -61,7 +61,11 @@ def read_params(file: Path | None = None, assignments: Sequence[str] = ()) -> Pa
 
 def dataset_of(params: Params, name: str | None, options: Mapping[str, Any]) -> Dataset:
     """`options` are flags or keyword arguments. Their paths are relative to the working folder."""
-    given = {key: value for key, value in options.items() if value is not None}
+    given = {
+        key: value.tolist() if hasattr(value, "tolist") else value  # from NumPy or pandas
+        for key, value in options.items()
+        if value is not None
+    }
     given |= {
         key: str(Path(given[key]).expanduser().absolute()) for key in FILE_KEYS & given.keys()
     }

@@ -56,6 +56,10 @@ class Bandit:
         minimize: bool = False,
     ) -> None:
         offline = {} if offline is None else offline
+        if not isinstance(offline, Mapping):
+            raise InputError("`offline` must be a dict from each arm to its scores.")
+        if minimize not in (True, False):
+            raise InputError(f"minimize must be True or False, not {minimize!r}.")
         self._set_up(policy, offline if arms is None else arms, batch_size, seed, batch_rule)
         self._minimize = bool(minimize)
         if not POLICIES[policy].uses_surrogate:
@@ -81,6 +85,8 @@ class Bandit:
             raise InputError(f"seed must be a whole number from 0 to 2^63 - 1, not {seed!r}.")
         if batch_rule not in ("units", "means"):
             raise InputError(f"batch_rule must be 'units' or 'means', not {batch_rule!r}.")
+        if isinstance(arms, str) or not isinstance(arms, Iterable):
+            raise InputError(f"`arms` must be a list of labels, not {arms!r}.")
         labels = [label.item() if isinstance(label, np.generic) else label for label in arms]
         plain = all(isinstance(label, str | int) for label in labels)
         if not labels or not plain or len(set(labels)) < len(labels):

@@ -22,7 +22,9 @@ def listed(value: Any) -> Any:
     """A text is a comma-separated list, in which a name that holds a comma is quoted."""
     if isinstance(value, str):
         value = next(csv.reader([value], skipinitialspace=True))
-    return [str(name).strip() for name in value] if hasattr(value, "__iter__") else value
+    if not hasattr(value, "__iter__"):
+        return value
+    return [str(name).lower() if isinstance(name, bool) else str(name).strip() for name in value]
 
 
 def _distinct(names: tuple[str, ...]) -> tuple[str, ...]:

@@ -1,3 +1,4 @@
+import pandas as pd
 import polars as pl
 import pytest
 
@@ -34,6 +35,20 @@ def test_mixed_pandas_columns_and_whole_floats_as_arms():
     log = long_log().with_columns(pl.col("variant").replace_strict({"a": 1, "b": 2, "c": None}))
     frame = log.to_pandas().assign(mixed=[1, "x", None] * 1000, lists=[[1]] * 3000)
     assert pipeline.replay(frame, features="mixed", **COLUMNS).arms["arm"].to_list() == ["1", "2"]
+
+
+def test_pandas_intervals_indexes_and_boolean_arms():
+    frame = long_log().to_pandas()
+    frame = frame.assign(variant=frame.variant == "a", band=pd.cut(frame.age, 9))
+    result = pipeline.replay(frame, features=frame.columns[-1:], arms=[True, False], **COLUMNS)
+    assert result.arms["arm"].to_list() == ["true", "false"]
+    assert result.summary["mean_rho2"] > 0.3
+
+
+def test_an_offline_frame_with_other_arms():
+    offline = long_log().with_columns(pl.col("variant").str.to_uppercase())
+    with pytest.raises(ValueError, match=r"no row of the arm 'a'.*has 'A'"):
+        pipeline.replay(long_log(), surrogate="age", offline=offline, **COLUMNS)
 
 
 def test_bad_input_is_a_value_error():

@@ -73,6 +73,7 @@ def test_minimize_mirrors_maximize():
     [
         (("ucb-known", OFFLINE), "can run live"),
         (("mla-ucb", {"a": [1], "b": []}), "offline scores for the arm 'b'"),
+        (("ucb", [[1.0], [2.0]]), "must be a dict"),
         (("ucb",), "Name the arms"),
         (("ucb", OFFLINE, 0), "batch_size"),
     ],

@@ -30,7 +30,12 @@ def test_a_given_surrogate_splits_the_units_in_two(cli):
     check(cli, log, "--unit user --surrogate predicted")
     online, offline = pool("online"), pool("offline")
     assert not set(online["unit"]) & set(offline["unit"])
-    assert sorted([*online["surrogate"], *offline["surrogate"]]) == sorted(log["predicted"])
+    held = log.filter(~pl.col("user").cast(str).is_in(online["unit"].to_list()))
+    assert len(online) + len(held) == len(log)
+    for arm in MEANS:
+        scores, rows = offline.filter(arm=arm)["surrogate"], held.filter(variant=arm)
+        assert len(scores) <= rows["user"].n_unique()
+        assert scores.mean() == pytest.approx(rows["predicted"].mean(), abs=0.05)
 
 
 def test_equal_rows_are_real_rows_and_labels_stay_as_written(cli):
@@ -113,6 +118,34 @@ def test_time_puts_later_rows_online_and_no_unit_on_both_sides(cli):
     assert sum(data["dropped"].values()) in (2, 5)
 
 
+def test_a_split_in_time_keeps_the_share_of_returning_units(cli):
+    row = pl.int_range(20_000)
+    returns = row % 2 == 0
+    log = long_log(20_000).with_columns(
+        user=pl.when(returns).then(row % 4000).otherwise(row), spend=returns, age=returns, day=row
+    )
+    check(cli, log, "--unit user --time day --surrogate age")
+    assert pool("online")["reward"].mean() == pytest.approx(0.5, abs=0.03)
+    assert pool("offline")["surrogate"].mean() == pytest.approx(0.5, abs=0.03)
+    assert not set(pool("online")["unit"]) & set(pool("offline")["unit"])
+
+
+def test_frequent_units_weigh_as_much_offline_as_online(cli):
+    row = pl.int_range(24_000)
+    keen = row < 12_000  # these units meet each arm once, and the others one arm
+    log = long_log(24_000).with_columns(
+        user=pl.when(keen).then(row // 6).otherwise(row),
+        variant=row % 6,
+        spend=pl.col("spend") + 3 * keen + row % 6,
+        age=keen,
+    )
+    data = check(cli, log, "--unit user --features age")
+    assert data["warnings"] == []
+    assert pool("offline")["surrogate"].mean() == pytest.approx(
+        pool("online")["reward"].mean(), abs=0.15
+    )
+
+
 def test_dropped_rows_are_counted(cli):
     holes = {
         name: pl.when(pl.int_range(3000) % step > 0).then(name)
@@ -182,6 +215,13 @@ ROW = pl.int_range(pl.len())
         ({"variant": ROW % 200}, "", "too few rows to rank policies"),
         ({"spend": pl.col("age")}, "", "too few rows to tell the arms apart"),
         ({"variant": pl.col("variant").replace("c", "A")}, "", "count as two arms"),
+        ({"spend": pl.lit(1)}, "--surrogate age", "every reward is equal"),
+        ({"user": ROW % 5}, "--unit user", "too few units"),
+        ({"spend": pl.when(ROW == 5).then(999_999).otherwise("spend")}, "", "of size 999999"),
+        ({"variant": ROW // 1000, "t": ROW}, "--time t", "shares change over time"),
+        ({"p": pl.when(variant="a").then(0.1).otherwise(0.3)}, "--propensity p", "do not add up"),
+        ({"x": pl.lit(None, int)}, "--features age,x", "'x' in log.csv is empty"),
+        ({}, "--surrogate age --set train_share=0.01 --set online_share=0.98", "pool has only"),
         ({}, "", "There is no surrogate"),
     ],
 )

@@ -6,6 +6,8 @@ import pytest
 from markdown_it import MarkdownIt
 
 import pipeline
+from pipeline.report.verdict import verdict_of
+from pipeline.results.summary import Figures
 from tests.logs import QUICK, long_log
 
 LABELS = [
@@ -92,6 +94,18 @@ def test_a_useless_surrogate_is_not_worth_it():
         "verdict"
     ]
     assert (found["kind"], found["policy"]) == ("surrogate not worth it", "thompson")
+
+
+def test_algorithm_2_is_measured_against_the_batched_ucb():
+    options = {"surrogate": "predicted", "policies": ["ucb", "t-ucb", "mla-ucb"], "batch_size": 10}
+    points = verdict(long_log(), resamples=0, **options)["verdict"]["points"]
+    assert "regret than ucb" in next(point for point in points if "its twin" in point)
+
+
+def test_an_unclear_leader_gives_way_to_a_clear_runner_up():
+    figures = Figures(**verdict(long_log(20_000), surrogate="predicted"))
+    figures.against("mla-thompson", "ucb").resampled_low = -0.01
+    assert verdict_of(figures).policy == "mla-ucb-tight"
 
 
 def test_a_loss_is_reported_as_one():

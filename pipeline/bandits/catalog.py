@@ -93,6 +93,13 @@ def rule_of(name: str, batch_size: int = 1, batch_rule: str = "units") -> Rule:
     return Rule(policy.estimate, policy.multiplier, initial_pulls, batch_size, averaged, 1.0)
 
 
+def twin_of(name: str, batch_size: int, batch_rule: str) -> str | None:
+    """Algorithm 2 has no t quantile, so its twin is the batched ucb."""
+    if name == "mla-ucb" and batch_size > 1 and batch_rule == "units":
+        return "ucb"
+    return POLICIES[name].twin if name in POLICIES else None
+
+
 def uses_surrogate(name: str) -> bool:
     """False for a user's own class, which is replayed with or without a surrogate."""
     return name in POLICIES and POLICIES[name].uses_surrogate

@@ -42,7 +42,7 @@ def sufficient_offline_size(
     """Theorem 1's condition on each arm's N. There is none on a best arm: its size is 0."""
     with np.errstate(divide="ignore", invalid="ignore"):
         pulls = 2 * np.log(horizon) / np.log1p(gap**2 / (24 * variance)) + 3
-    return np.where(gap > 0, pulls / delta, 0.0)
+        return np.where(gap > 0, pulls / delta, 0.0)
 
 
 def predicted_reduction(

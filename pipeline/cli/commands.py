@@ -178,7 +178,10 @@ def _present(summary: "Summary", folder: Path, as_json: bool, written: str) -> N
     else:
         terminal.show(pages.brief_report(summary))
     _warn(
-        [*(f"Dropped {n:,} where {why}." for why, n in summary.dropped.items()), *summary.warnings]
+        [
+            *(f"Dropped {n:,} observations where {why}." for why, n in summary.dropped.items()),
+            *summary.warnings,
+        ]
     )
     say(f"Wrote {_shown(folder / written)}")
 

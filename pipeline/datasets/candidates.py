@@ -71,3 +71,18 @@ def _doubts_about_labels(rows: Mapping[str, int], arms: list[str]) -> list[str]:
                 f"{arm!r} counts as an arm. If it means no value, list the rest in --arms."
             )
     return doubts[:5]
+
+
+def doubts_about_weights(observations: pl.LazyFrame, arms: list[str]) -> list[str]:
+    """With true propensities, each arm's weights add up to about the same: the whole log."""
+    total, margin = pl.sum("weight"), 5 * (pl.col("weight") ** 2).sum().sqrt()
+    rows = observations.filter(pl.col("arm").is_in(arms)).group_by("arm")
+    sums = rows.agg(total=total, low=total - margin, high=total + margin).sort("arm").collect()
+    heavy, light = sums.sort("low").row(-1, named=True), sums.sort("high").row(0, named=True)
+    if heavy["low"] <= 1.2 * light["high"]:
+        return []
+    return [
+        f"The propensities do not add up: weighted, the arm {heavy['arm']!r} stands for "
+        f"{heavy['total']:,.0f} rows and {light['arm']!r} for {light['total']:,.0f}. Check that "
+        "the column is the logged arm's chance, and that every unit could get every arm."
+    ]

@@ -67,6 +67,8 @@ def prepare_table(table: Table, settings: DataSettings, facts: Facts, scratch: P
         candidates.refuse_an_id(observations, settings.arm)
     rows = candidates.rows_by_arm(observations)
     facts.arms = candidates.choose_candidates(rows, settings.arms, facts)
+    if settings.propensity and not settings.weight_cap:
+        facts.warnings += candidates.doubts_about_weights(observations, facts.arms)
     if not settings.trains:
         others = sum(rows.values()) - sum(rows[arm] for arm in facts.arms)
         facts.drop(others, "the arm is not a candidate")

@@ -1,4 +1,4 @@
-"""Features that give away the reward, or that predict the arm."""
+"""Columns that give away the reward, or that predict the arm."""
 
 import numpy as np
 import polars as pl
@@ -33,7 +33,7 @@ def feature_warnings(prepared: Prepared, seed: int) -> list[str]:
     if not prepared.has("weight"):
         # A unit's repeated visits to one arm are one assignment.
         pairs = sample.unique(["unit", "arm"], keep="first", maintain_order=True)
-        arms = pairs["arm"].rank("dense").to_numpy() - 1
+        arms = _arm_numbers(pairs)
         if telling := [n for n in names if _related(arms, _bins(pairs, n, 5), LEVEL / len(names))]:
             shown = ", ".join(repr(name.removeprefix(FEATURE)) for name in telling[:5])
             warnings.append(
@@ -42,6 +42,22 @@ def feature_warnings(prepared: Prepared, seed: int) -> list[str]:
                 "with --propensity."
             )
     return warnings
+
+
+def time_warnings(online: pl.LazyFrame, seed: int) -> list[str]:
+    rows = online.select("unit", "arm", "time")
+    pairs = sampled(rows, count(rows), MOST_ROWS, seed).collect()
+    pairs = pairs.unique(["unit", "arm"], keep="first", maintain_order=True)
+    if pairs.is_empty() or not _related(_arm_numbers(pairs), _bins(pairs, "time", 5), LEVEL):
+        return []
+    return [
+        "Assignment was not random: the arms' shares change over time. Their means then mix their "
+        "effect with any drift. Pass the logged probabilities with --propensity."
+    ]
+
+
+def _arm_numbers(rows: pl.DataFrame) -> np.ndarray:
+    return (rows["arm"].rank("dense") - 1).to_numpy()
 
 
 def _share_below(name: str, within: str | None = "arm") -> pl.Expr:

@@ -23,15 +23,15 @@ class Diagnosis(NamedTuple):
 def diagnose(pools: Pools, facts: Facts, errors: np.ndarray) -> Diagnosis:
     """`errors` are the `mean_errors`."""
     scarcity = _scarcity(pools, facts)
-    warnings = [scarcity or _indistinct(pools, errors), _extreme_weights(pools)]
+    warnings = [scarcity or _indistinct(pools, errors), _outlier(pools), _extreme_weights(pools)]
     if facts.surrogate == "none":
         warnings.append(
             "There is no surrogate, so only policies without one are replayed. To learn what "
             "predictions would save, name a column of them with --surrogate, or columns to train "
             "on with --features."
         )
-    else:
-        warnings += [_usefulness(pools), _shift(pools)]
+    elif pools.truth.variance.any():
+        warnings += [_usefulness(pools), _shift(pools) or _small_offline_pool(pools)]
     return Diagnosis([warning for warning in warnings if warning], scarcity is not None)
 
 
@@ -54,12 +54,20 @@ def mean_errors(pools: Pools) -> np.ndarray:
 
 
 def _scarcity(pools: Pools, facts: Facts) -> str | None:
-    rewards = pools.values[:, 0]
+    rewards, arms = pools.values[:, 0], [*map(pools.online_of, range(len(pools.labels)))]
     usual = np.median(rewards[:: 1 + len(rewards) // 10_001])
-    events = [
-        np.count_nonzero(rewards[pools.online_of(k)] != usual) for k in range(len(pools.labels))
-    ]
+    events = [np.count_nonzero(rewards[rows] != usual) for rows in arms]
     fix = "Log more, or compare fewer arms."
+    if not np.ptp(rewards):
+        return (
+            "The log holds nothing to rank policies by: every reward is equal. Check that column."
+        )
+    units = np.median([len(np.unique(pools.units[rows][:MOST_ROWS])) for rows in arms])
+    if units < FEWEST_ROWS <= np.median(pools.online_sizes):
+        return (
+            f"The log holds too few units to rank policies: {units:.0f} online per arm. Check that "
+            "--unit is the id of a user, and not a group such as a country."
+        )
     if (rows := np.median(effective_rows(pools))) < FEWEST_ROWS and sum(events) > len(rewards) / 4:
         return f"The log holds too few rows to rank policies: {rows:.0f} online per arm. {fix}"
     if np.median(events) < FEWEST_EVENTS and max(events) < 10 * FEWEST_EVENTS:
@@ -109,6 +117,29 @@ def _inflation(values: np.ndarray, units: np.ndarray, weights: np.ndarray | None
     by_unit = np.bincount(np.unique(units[kept], return_inverse=True)[1], terms)
     return (
         plain * max(float(by_unit @ by_unit) / float(terms @ terms), 1.0) if terms.any() else plain
+    )
+
+
+def _outlier(pools: Pools) -> str | None:
+    """One row that makes nearly all of an arm's variance, among many rows that differ."""
+    for k, label in enumerate(pools.labels):
+        rewards = pools.values[pools.online_of(k), 0]
+        squares = (rewards - rewards.mean()) ** 2
+        if squares.max() > 0.95 * squares.sum() and len(np.unique(rewards)) >= 100:
+            return (
+                f"One reward, of size {abs(rewards[squares.argmax()]):g}, makes nearly all the "
+                f"variance of the arm {label!r}, and may decide its rank. If it is an error, "
+                "correct it. --set clip=VALUE caps the rewards."
+            )
+    return None
+
+
+def _small_offline_pool(pools: Pools) -> str | None:
+    if (size := int(np.median(pools.offline_sizes))) >= FEWEST_ROWS:
+        return None
+    return (
+        f"The offline pool has only {size} units per arm, so the surrogate can show little of its "
+        "worth. Pass more unlabelled units with --offline."
     )
 
 

@@ -34,7 +34,7 @@ def put(tree: np.ndarray, k: int, value: float) -> None:
 
 @inlined
 def signed(bound: float, k: int) -> float:
-    """A slightly higher upper bound, whose last bits are k. Finding the top then takes no search."""
+    """A slightly higher upper bound, whose last bits are k. The top then names its own arm."""
     bits = np.float64(bound + abs(bound) * LIFT).view(np.int64)
     return float(np.int64((bits & ~SIGNATURE) | k).view(np.float64))
 

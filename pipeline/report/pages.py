@@ -13,7 +13,7 @@ from pipeline.report.document import (
     Paragraph,
     Table,
 )
-from pipeline.report.wording import change, horizon_words, number, offline_words
+from pipeline.report.wording import change, horizon_words, offline_words
 from pipeline.results.summary import Data, Summary
 from pipeline.storage import Draft
 
@@ -133,13 +133,15 @@ def _theory(summary: Summary) -> list[Block]:
         "units, Gaussian batch means)."
     )
     if size := summary.theory.sufficient_offline_size:
-        text += f" Theorem 1, at δ = 0.1, asks for {number(size)} offline units on the closest arm."
+        text += f" To vouch for about half of it, Theorem 1 asks for {size:.0e} offline units."
     table = Table(["mla-ucb against ucb", "regret"], rows, "lr")
     return [Heading("What the theory predicts"), table, Paragraph(text, small=True)]
 
 
 def _reading(data: Data) -> list[Block]:
-    dropped = [f"Dropped {count:,} where {reason}." for reason, count in data.dropped.items()]
+    dropped = [
+        f"Dropped {count:,} observations where {reason}." for reason, count in data.dropped.items()
+    ]
     rows = " ".join([f"{data.rows_read:,} rows were read.", *(dropped or ["None was dropped."])])
     return [
         Heading("How the data were read"),

@@ -1,6 +1,6 @@
 """Which policy to run, in plain words. Every claim rests on the interval that covers the log."""
 
-from pipeline.bandits.catalog import POLICIES, uses_surrogate
+from pipeline.bandits.catalog import POLICIES, twin_of, uses_surrogate
 from pipeline.report.wording import (
     change,
     compared,
@@ -8,11 +8,13 @@ from pipeline.report.wording import (
     number,
     offline_words,
     percent,
+    signed_span,
 )
 from pipeline.results.summary import Comparison, Figures, Verdict
 
 # A surrogate has to be built and served. Under this saving it does not pay for that.
 WORTHWHILE = 0.02
+ENOUGH_REPEATS = 200
 
 
 def verdict_of(figures: Figures) -> Verdict:
@@ -25,6 +27,10 @@ def verdict_of(figures: Figures) -> Verdict:
         verdict.points.append(
             "The log was not resampled, so the intervals hold for this log alone."
         )
+    if (repeats := figures.settings["repeats"]) < ENOUGH_REPEATS:
+        verdict.points.append(
+            f"With only {repeats} repeats, luck may decide this. Raise --repeats."
+        )
     if figures.synthetic:
         verdict.headline = f"Synthetic data. {verdict.headline}"
     return verdict
@@ -35,27 +41,47 @@ def _decide(figures: Figures) -> Verdict:
         headline = next(warning for warning in figures.warnings if "to rank policies" in warning)
         return Verdict(kind="too little data", policy=None, headline=headline, points=[])
     ranked = _ranked(figures)
-    if not ranked or len(figures.policies) == 1 or not (lead := _lead(figures, ranked[0])):
+    if not ranked or not (lead := _lead(figures, ranked[0])):
         headline = "No verdict: it takes ucb or uniform, and a policy to compare with them."
         return Verdict(kind="none", policy=None, headline=headline, points=[])
-    best = ranked[0]
-    even = figures.against(best, "uniform")
-    for doubtful in (even, lead):
-        if doubtful and doubtful.resampled_low <= 0:
-            headline = f"No clear difference: {best} has {compared(doubtful)}."
-            return Verdict(kind="no clear difference", policy=best, headline=headline, points=[])
-    plain = next((name for name in ranked if not uses_surrogate(name)), None)
-    owed = _owed_to_surrogate(figures, best)
-    unpaid = owed is not None and (owed.resampled_low <= 0 or owed.reduction < WORTHWHILE)
-    # A user's own class may be using the surrogate, so its win says nothing against one.
-    beaten = best in POLICIES and best == plain and any(map(uses_surrogate, ranked))
-    if plain and (unpaid or beaten) and (its_lead := _lead(figures, plain)):
-        advice = f"Run {plain}: it" if its_lead.resampled_low > 0 else f"Without it, {plain}"
-        clearly = "clearly " if owed and owed.reduction >= WORTHWHILE else ""
-        headline = f"The surrogate is not {clearly}worth it. {advice} has {compared(its_lead)}."
-        return Verdict(kind="surrogate not worth it", policy=plain, headline=headline, points=[])
-    headline = f"Run {best}: it has {compared(lead)}."
+    # ucb is the default, so it is recommended only if nothing does better on average.
+    contenders = ranked[: max(ranked.index("ucb"), 1)] if "ucb" in ranked else ranked
+    best = next((name for name in contenders if not _doubt(figures, name)), None)
+    if best is None:
+        doubt = _doubt(figures, ranked[0]) or lead
+        if doubt.resampled_high < 0:
+            headline = f"Keep the even split: even {ranked[0]} has {compared(doubt)}."
+            return Verdict(kind="run", policy="uniform", headline=headline, points=[])
+        headline = f"No clear difference: {ranked[0]} has {compared(doubt)}."
+        return Verdict(kind="no clear difference", policy=ranked[0], headline=headline, points=[])
+    if without := _without_surrogate(figures, best):
+        return without
+    headline = f"Run {best}: it has {compared(_lead(figures, best) or lead)}."
     return Verdict(kind="run", policy=best, headline=headline, points=[])
+
+
+def _doubt(figures: Figures, policy: str) -> Comparison | None:
+    """The comparison, if there is one, that the policy does not clearly win."""
+    tests = (figures.against(policy, "uniform"), _lead(figures, policy))
+    return next((test for test in tests if test and test.resampled_low <= 0), None)
+
+
+def _without_surrogate(figures: Figures, best: str) -> Verdict | None:
+    """A user's own class may be using the surrogate, so it counts on neither side."""
+    built_in = [name for name in _ranked(figures) if name in POLICIES]
+    plain = next((name for name in built_in if not uses_surrogate(name)), None)
+    assisted = best if uses_surrogate(best) else next(filter(uses_surrogate, built_in), None)
+    if best not in POLICIES or plain is None or assisted is None:
+        return None
+    owed = _owed_to_surrogate(figures, assisted) or figures.against(assisted, plain)
+    pays = owed is None or (owed.resampled_low > 0 and owed.reduction >= WORTHWHILE)
+    plain = plain if best == assisted else best
+    if (best == assisted and pays) or not (lead := _lead(figures, plain)):
+        return None
+    hedge = "" if owed and owed.resampled_high < WORTHWHILE else " on this evidence"
+    advice = f"Without it, {plain}" if _doubt(figures, plain) else f"Run {plain}: it"
+    headline = f"The surrogate is not worth it{hedge}. {advice} has {compared(lead)}."
+    return Verdict(kind="surrogate not worth it", policy=plain, headline=headline, points=[])
 
 
 def _ranked(figures: Figures) -> list[str]:
@@ -85,7 +111,7 @@ def _lead(figures: Figures, policy: str) -> Comparison | None:
 
 
 def _owed_to_surrogate(figures: Figures, policy: str) -> Comparison | None:
-    twin = POLICIES[policy].twin if policy in POLICIES else None
+    twin = twin_of(policy, figures.settings["batch_size"], figures.settings["batch_rule"])
     return figures.against(policy, twin) if twin else None
 
 
@@ -131,14 +157,17 @@ def _the_papers_policy(figures: Figures) -> list[str]:
     text = f"The paper's mla-ucb, with {offline_words(figures)}, has {compared(now)}."
     if not (points := figures.swept("mla-ucb")):
         return [text]
-    losing = [i for i, point in enumerate(points) if (point.reduction or 0) < 0]
-    first = losing[-1] + 1 if losing else 0
-    if first == len(points):
-        text += " It breaks even at no offline size."
-    elif (size := points[first].offline_size) is None:
-        text += " It breaks even only with unlimited offline data."
+    losing = [i for i, point in enumerate(points) if (point.high or 0) < 0]
+    later = points[losing[-1] + 1 :] if losing else points
+    if not later:
+        text += " On this log it breaks even at no offline size."
+    elif (size := later[0].offline_size) is None:
+        text += " On this log it breaks even only with unlimited offline data."
     else:
-        since = f"between {points[first - 1].offline_size:,} and" if first else "at or under"
-        text += f" It breaks even {since} {size:,} units ({points[first].offline_from})."
-    ceiling = change(points[-1].reduction or 0)
-    return [f"{text} With unlimited offline data (population) it has {ceiling} than ucb."]
+        since = f"between {points[losing[-1]].offline_size:,} and" if losing else "at or under"
+        text += f" On this log it breaks even {since} {size:,} units ({later[0].offline_from})."
+    reduction, low, high = (x or 0 for x in (points[-1].reduction, points[-1].low, points[-1].high))
+    return [
+        f"{text} With unlimited offline data (population) it has {change(reduction)} than ucb "
+        f"({signed_span(reduction, low, high)} on this log)."
+    ]

@@ -27,10 +27,16 @@ def change(reduction: float) -> str:
     return f"{percent(abs(reduction))} {'less' if reduction >= 0 else 'more'}"
 
 
+def signed_span(reduction: float, low: float, high: float) -> str:
+    """The interval of what `change` says: of the saving, or of the loss."""
+    return span(low, high) if reduction >= 0 else span(-high, -low)
+
+
 def compared(comparison: Comparison) -> str:
     """As in "12% less regret than ucb (95% interval 3.0% to 20%)"."""
-    low, high = comparison.resampled_low, comparison.resampled_high
-    interval = span(low, high) if comparison.reduction >= 0 else span(-high, -low)
+    interval = signed_span(
+        comparison.reduction, comparison.resampled_low, comparison.resampled_high
+    )
     amount = change(comparison.reduction)
     return f"{amount} regret than {comparison.baseline} (95% interval {interval})"
 

@@ -31,6 +31,8 @@ def describe(name: str, pools: Pools, facts: Facts, minimize: bool) -> Data:
         if len(pools.weights)
         else "No propensities weigh the rows, so the replay assumes random assignment of the arms."
     )
+    if not len(pools.weights) and facts.surrogate in ("none", "given"):
+        assumption += " Without features, that cannot be tested."
     caveats = []
     if unpublished := [source.name for source in facts.sources if source.published is False]:
         caveats.append(

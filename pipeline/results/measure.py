@@ -6,20 +6,21 @@ import numpy as np
 import polars as pl
 
 from pipeline.bandits import theory
-from pipeline.bandits.catalog import POLICIES
+from pipeline.bandits.catalog import twin_of
 from pipeline.engine import intervals
 from pipeline.engine.experiment import Experiment
 from pipeline.engine.offline import UNLIMITED
+from pipeline.engine.play import Scenario
 from pipeline.engine.pools import Pools
 from pipeline.results.summary import Comparison, Data, Figures, PolicyRow, SweepRow, Theory
 
-THEORY_DELTA = 0.1
 FROZEN_SHARE = 0.002  # of the repeats, from which it is worth a warning
 
 
 def measure(data: Data, pools: Pools, experiment: Experiment, settings: dict[str, Any]) -> Figures:
     rows = [_policy_row(experiment, name) for name in experiment.policies]
-    pairs = [(name, baseline) for name in experiment.policies for baseline in _baselines(name)]
+    scenario = experiment.scenario
+    pairs = [(name, other) for name in experiment.policies for other in _baselines(name, scenario)]
     pairs.sort(key=lambda pair: pair[1] != "ucb")
     figures = Figures(
         **data.model_dump(),
@@ -33,9 +34,9 @@ def measure(data: Data, pools: Pools, experiment: Experiment, settings: dict[str
     return figures
 
 
-def _baselines(policy: str) -> list[str]:
-    twin = POLICIES[policy].twin if policy in POLICIES else None
-    return [name for name in ("ucb", "uniform", twin) if name and name != policy]
+def _baselines(policy: str, scenario: Scenario) -> list[str]:
+    twin = twin_of(policy, scenario.batch_size, scenario.batch_rule)
+    return [name for name in dict.fromkeys(["ucb", "uniform", twin]) if name and name != policy]
 
 
 def _policy_row(experiment: Experiment, name: str) -> PolicyRow:
@@ -76,7 +77,12 @@ def _compare(experiment: Experiment, policy: str, baseline: str) -> Comparison:
 
 
 def _sweep(experiment: Experiment) -> list[SweepRow]:
-    ucb = experiment.regret("ucb") if "ucb" in experiment.policies else None
+    def against_ucb(regret: np.ndarray) -> dict[str, float]:
+        if "ucb" not in experiment.policies:
+            return {}
+        interval = intervals.reduction_interval(regret, experiment.regret("ucb"))
+        return dict(zip(("reduction", "low", "high"), interval, strict=True))
+
     return [
         SweepRow(
             policy=name,
@@ -84,7 +90,7 @@ def _sweep(experiment: Experiment) -> list[SweepRow]:
             offline_size=None if point.size == UNLIMITED else point.size,
             regret=regret.mean(),
             regret_se=intervals.standard_error(regret),
-            reduction=None if ucb is None else intervals.reduction_interval(regret, ucb).value,
+            **against_ucb(regret),
         )
         for point, regrets in experiment.sweep.items()
         for name, regret in regrets.items()
@@ -96,7 +102,9 @@ def _theory(pools: Pools, experiment: Experiment) -> Theory:
     batched = scenario.batch_size > 1 and scenario.batch_rule == "units"
     per_observation = 1 if batched else scenario.batch_size
     variance = truth.variance / per_observation
-    sizes = theory.sufficient_offline_size(truth.gap, variance, scenario.horizon, THEORY_DELTA)
+    # Theorem 1 scales the error by sqrt(1 - rho^2) + sqrt(delta). This delta keeps half the gain.
+    delta = (1 - np.sqrt(1 - truth.rho2.mean())) ** 2 / 4
+    sizes = theory.sufficient_offline_size(truth.gap, variance, scenario.horizon, delta)
     size = float(sizes.max()) * per_observation
     return Theory(
         predicted_reduction=theory.predicted_reduction(truth.gap, variance, truth.rho2, batched),

@@ -71,7 +71,9 @@ class SweepRow(BaseModel):
     offline_size: int | None  # None is unlimited
     regret: float
     regret_se: float
-    reduction: float | None  # against ucb
+    reduction: float | None = None  # against ucb, with its Monte Carlo interval
+    low: float | None = None
+    high: float | None = None
 
 
 class Theory(BaseModel):

@@ -9,13 +9,14 @@ from pipeline.engine import intervals
 from pipeline.engine.experiment import run_experiment
 from pipeline.engine.intervals import Interval
 from pipeline.engine.offline import UNLIMITED, Offline
-from pipeline.engine.pools import Pools
+from pipeline.engine.pools import Pools, Truth
 from pipeline.engine.resample import resampled
 from pipeline.engine.runner import Workers
 from pipeline.layout import Dataset
 from pipeline.results.load import FILES, load_pools
 from pipeline.results.plan import scenario_for
-from pipeline.studies.judging import Claim, judged
+from pipeline.studies.cells import Z
+from pipeline.studies.judging import POSITIVE, Claim, judged
 
 PAPERS_RHO2 = {"mmlu-pro": 0.1457, "kuairec": 0.0726}
 PAIR = ("ucb", "mla-ucb")
@@ -27,47 +28,65 @@ def has_pools(dataset: Dataset) -> bool:
 
 
 def claims(dataset: Dataset, jobs: int | None) -> Iterator[Claim]:
-    source, rho2, saving, ratio = f"{dataset.name}, not run", None, None, None
+    source, figures = f"{dataset.name}, not run", {}
     if has_pools(dataset):
         pools, facts = load_pools(dataset.folder("pools"), minimize=False)
         published = all(file.published for file in facts.sources)
         source = facts.title + ("" if published else ", on an excerpt or stand-in files")
-        rho2, saving = _mean_rho2(pools, dataset.settings.seed), _saving(pools, dataset, jobs)
-        ratio = Interval(*(end / rho2.value for end in saving)) if rho2.value else None
+        figures = _measured(pools, dataset, jobs)
     papers = PAPERS_RHO2[dataset.name]
-    yield judged(
-        source,
-        f"Mean rho² is {papers}",
-        f"mean rho² of the online pool, within {TOLERANCE} of that",
-        rho2,
-        (papers - TOLERANCE, papers + TOLERANCE),
-        as_percent=False,
-    )
-    yield judged(
-        source, "With a large offline pool MLA-UCB wins", "saving at unlimited N, above 0", saving
-    )
-    yield judged(
-        source,
-        "The saving is in proportion to rho²",
-        "that saving over mean rho², from 1/2 to 2",
-        ratio,
-        (0.5, 2),
-        as_percent=False,
-    )
+    tests = {
+        "rho2": (
+            f"Mean rho² is {papers}",
+            f"mean rho² of the online pool, within {TOLERANCE} of that",
+            (papers - TOLERANCE, papers + TOLERANCE),
+        ),
+        "holdout": (
+            "MLA-UCB wins with held-out units",
+            "saving with all of them, above 0",
+            POSITIVE,
+        ),
+        "unlimited": ("With a large N it wins", "saving at unlimited N, above 0", POSITIVE),
+        "ratio": (
+            "The saving is in proportion to rho²",
+            "that saving over mean rho², from 1/2 to 2",
+            (0.5, 2),
+        ),
+    }
+    if dataset.name == "kuairec":
+        test = "share of the pairs of arms that it ranks wrongly, above 0"
+        tests["swapped"] = ("The surrogate does not keep the arms' order", test, POSITIVE)
+    for key, (claim, test, allowed) in tests.items():
+        yield judged(source, claim, test, figures.get(key), allowed, key not in ("rho2", "ratio"))
 
 
-def _mean_rho2(pools: Pools, seed: int) -> Interval:
-    """With the bootstrap's standard error. Its percentiles would count rho^2's bias twice."""
-    value = float(pools.truth.rho2.mean())
-    error = float(np.std([resampled(pools, seed, i).truth.rho2.mean() for i in range(200)], ddof=1))
-    return Interval(value, value - 1.96 * error, value + 1.96 * error)
+def _measured(pools: Pools, dataset: Dataset, jobs: int | None) -> dict[str, Interval]:
+    others = [resampled(pools, dataset.settings.seed, number).truth for number in range(200)]
+    # The bootstrap's standard error, since its percentiles would count rho^2's bias twice.
+    rho2, variance = pools.truth.rho2, np.var([truth.rho2.mean() for truth in others], ddof=1)
+    if dataset.name == "kuairec":  # whose arms are a draw, and not the paper's
+        variance += rho2.var(ddof=1) / len(rho2)
+    mean, margin = float(rho2.mean()), Z * float(np.sqrt(variance))
+    low, high = np.quantile([*map(_swapped, others)], [0.025, 0.975]).tolist()
+    unlimited = _saving(pools, dataset, Offline("population", UNLIMITED), jobs)
+    ratio = {"ratio": Interval(*(end / mean for end in unlimited))} if mean else {}
+    return ratio | {
+        "rho2": Interval(mean, mean - margin, mean + margin),
+        "holdout": _saving(pools, dataset, Offline(), jobs),
+        "unlimited": unlimited,
+        "swapped": Interval(_swapped(pools.truth), low, high),
+    }
 
 
-def _saving(pools: Pools, dataset: Dataset, jobs: int | None) -> Interval:
+def _swapped(truth: Truth) -> float:
+    one, other = np.triu_indices(len(truth.mean), 1)
+    rewards, scores = (means[one] - means[other] for means in (truth.mean, truth.surrogate_mean))
+    return float(np.mean(rewards * scores < 0))
+
+
+def _saving(pools: Pools, dataset: Dataset, offline: Offline, jobs: int | None) -> Interval:
     settings = dataset.settings
-    scenario = replace(
-        scenario_for(settings, pools, PAIR), offline=Offline("population", UNLIMITED)
-    )
+    scenario = replace(scenario_for(settings, pools, PAIR), offline=offline)
     experiment = run_experiment(
         pools, scenario, PAIR, settings.repeats, sweep=False, resamples=100, workers=Workers(jobs)
     )

@@ -31,7 +31,7 @@ def judged(
 ) -> Claim:
     """It holds if the whole interval is in the allowed range, and fails if none of it is."""
     verdict = "undecided"
-    if figure and allowed[0] <= figure.low and figure.high <= allowed[1]:
+    if figure and allowed[0] < figure.low and figure.high < allowed[1]:
         verdict = "holds"
     elif figure and (figure.high < allowed[0] or figure.low > allowed[1]):
         verdict = "does not hold"

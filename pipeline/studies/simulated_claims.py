@@ -19,6 +19,7 @@ from pipeline.studies.judging import (
     saving_between,
     smallest,
 )
+from pipeline.studies.ml import PAPERS_RHO2
 
 NONLINEAR = ("svr", "network", "tree")
 LITTLE = (-0.1, inf)
@@ -46,8 +47,8 @@ def gaussian(rows: list[Row], settings: dict[str, Any]) -> Iterator[Claim]:
     yield judged(
         "Figure 2a",
         "Regret falls as N grows",
-        "least fall from one N to the next, above 0",
-        smallest(saving_between(larger, smaller) for smaller, larger in pairwise(by_size)),
+        "least fall from one finite N to the next, above 0",
+        smallest(saving_between(larger, smaller) for smaller, larger in pairwise(by_size[:-1])),
     )
     (unlimited,) = pick(by_size, x=UNLIMITED)
     yield judged(
@@ -84,7 +85,7 @@ def gaussian(rows: list[Row], settings: dict[str, Any]) -> Iterator[Claim]:
     curves = zip(pick(mla, panel="round"), pick(rows, panel="round", policy="ucb"), strict=True)
     yield judged(
         "Figure 2d",
-        "The curve is UCB's, shrunk towards 0",
+        "The curve stays under UCB's",
         "least saving from round 100 on, above 0",
         smallest(saving_between(*pair) for pair in curves if pair[0].x >= 100),
     )
@@ -113,6 +114,18 @@ def ml(rows: list[Row], settings: dict[str, Any]) -> Iterator[Claim]:
         "The tree is the worst nonlinear model at noise 0.6",
         "its least lag in rho² behind those two, above 0",
         smallest(Interval(-row.value, -row.high, -row.low) for row in pick(leads, x=0.6)),
+        as_percent=False,
+    )
+    pairs = [(row, PAPERS_RHO2.get(row.x, {}).get(row.series)) for row in pick(rows, panel="rho2")]
+    differences = [
+        Interval(*(end - papers for end in interval_of(row))) for row, papers in pairs if papers
+    ]
+    yield judged(
+        "Table 1",
+        "The table's values are reproduced",
+        "largest difference of our mean rho² from the paper's, within 0.1",
+        max(differences, key=lambda difference: abs(difference.value), default=None),
+        (-0.1, 0.1),
         as_percent=False,
     )
     mla = pick(rows, panel="regret", policy="mla-ucb")

@@ -7,14 +7,14 @@ import numpy as np
 import polars as pl
 
 from pipeline import storage
-from pipeline.datasets.prepared import FEATURE, Prepared, count, features_of
-from pipeline.diagnostics.features import feature_warnings
+from pipeline.datasets.prepared import Prepared
+from pipeline.diagnostics.features import feature_warnings, time_warnings
 from pipeline.errors import InputError
 from pipeline.facts import Facts
 from pipeline.settings import TrainSettings
 from pipeline.surrogate.features import Encoding, arranged
+from pipeline.surrogate.offline import given_scores, units_to_score
 from pipeline.surrogate.split import Split
-from pipeline.units import sampled
 
 Scorer = Callable[[pl.LazyFrame], pl.LazyFrame]
 OFFLINE_SCHEMA = pl.Schema({"arm": pl.String, "unit": pl.String, "surrogate": pl.Float64})
@@ -30,12 +30,14 @@ def write_pools(
     if trained:
         prepared = arranged(prepared, not split.cold_start)
     online = split.rows(prepared, "online").filter(prepared.is_candidate).drop_nulls("reward")
+    if prepared.has("time") and not prepared.has("weight"):
+        facts.warnings += time_warnings(online, split.seed)
     if trained:
         facts.warnings += feature_warnings(prepared, split.seed)
         score = _scorer(prepared, models)
-        online, offline = score(online), score(_units_to_score(prepared, split, settings))
+        online, offline = score(online), score(units_to_score(prepared, split, settings))
     elif facts.surrogate == "given":
-        offline = _given_scores(prepared, split, settings)
+        offline = given_scores(prepared, split, settings)
     else:
         online = online.with_columns(surrogate=pl.lit(None, pl.Float64))
         offline = pl.LazyFrame(schema=OFFLINE_SCHEMA)
@@ -65,65 +67,6 @@ def _scorer(prepared: Prepared, models: Path) -> Scorer:
 
     scores = pl.struct(encoding.columns).map_batches(predict, pl.Float64, is_elementwise=True)
     return lambda rows: encoding.apply(prepared, rows).with_columns(surrogate=scores)
-
-
-def _units_to_score(prepared: Prepared, split: Split, settings: TrainSettings) -> pl.LazyFrame:
-    context = features_of(prepared.observations)
-    if prepared.unlabelled is not None:
-        units = prepared.unlabelled
-        if lacking := [name for name in context if name not in features_of(units)]:
-            name = lacking[0].removeprefix(FEATURE)
-            raise InputError(f"The --offline file has no column {name!r}. Add that feature to it.")
-    else:
-        units = split.rows(prepared, "offline")
-    most = max(settings.max_offline_rows // len(prepared.facts.arms), 1)
-    if prepared.unlabelled is None and _one_row_per_unit_and_arm(prepared, split):
-        units = units.unique("unit", keep="first", maintain_order=True)
-    held = _capped(units.select("unit", *context), most, split, prepared.facts).collect()
-    arms = pl.LazyFrame({"arm": prepared.facts.arms})
-    return arms.join(held.lazy(), how="cross", maintain_order="left_right")
-
-
-def _one_row_per_unit_and_arm(prepared: Prepared, split: Split) -> bool:
-    """True of a matrix. In a log of visits, a unit must count offline as often as it came."""
-    rows = prepared.observations.select("unit", "arm")
-    pairs = sampled(rows, count(rows), 1_000_000, split.seed).collect()
-    return not pairs.is_duplicated().any()
-
-
-def _given_scores(prepared: Prepared, split: Split, settings: TrainSettings) -> pl.LazyFrame:
-    facts = prepared.facts
-    rows = split.rows(prepared, "offline") if prepared.unlabelled is None else prepared.unlabelled
-    columns = rows.collect_schema()
-    if "arm" not in columns:
-        arms = pl.LazyFrame({"arm": facts.arms})
-        rows = _capped(rows, max(settings.max_offline_rows // len(facts.arms), 1), split, facts)
-        return arms.join(rows, how="cross", maintain_order="left_right")
-    rows = _capped(rows.filter(prepared.is_candidate), settings.max_offline_rows, split, facts)
-    if "weight" not in columns:
-        return rows
-    facts.notes.append(
-        "Each arm's offline rows are resampled by weight, to their effective number."
-    )
-    by_arm = rows.collect().partition_by("arm", maintain_order=True)
-    return pl.concat(map(_by_weight, by_arm)).lazy() if by_arm else rows
-
-
-def _by_weight(rows: pl.DataFrame) -> pl.DataFrame:
-    """A systematic resample along the sorted scores, which adds next to no noise to their mean."""
-    rows = rows.sort("surrogate", maintain_order=True)
-    weights = rows["weight"].to_numpy()
-    size = round(weights.sum() ** 2 / (weights**2).sum())
-    points = (np.arange(size) + 0.5) / size * weights.sum()
-    return rows[pl.Series(np.searchsorted(weights.cumsum(), points))]
-
-
-def _capped(rows: pl.LazyFrame, most: int, split: Split, facts: Facts) -> pl.LazyFrame:
-    if (available := count(rows)) > most:
-        facts.notes.append(
-            f"The offline pool is capped near {most:,} of {available:,} rows (max_offline_rows)."
-        )
-    return sampled(rows, available, most, split.seed)
 
 
 def _refuse_empty_arms(pool: Path, facts: Facts, fewest: int) -> None:

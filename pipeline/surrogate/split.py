@@ -16,6 +16,7 @@ from pipeline.units import ROLE, SIDE, share_of
 Role = Literal["train", "offline", "online"]
 # With fewer rows than this on other arms, held-out units teach the model more.
 FEWEST_COLD_START_ROWS = 500
+FEW_STRADDLING = 0.01  # of the rows
 
 
 class Split(BaseModel):
@@ -26,6 +27,7 @@ class Split(BaseModel):
     offline: float
     cold_start: bool  # the other arms' rows train, whatever their units' role
     cut: float | None = None  # if set, rows from this time on are online instead
+    sides: Literal["as they are", "late wins", "by hash"] = "as they are"
 
     def rows(self, prepared: Prepared, role: Role) -> pl.LazyFrame:
         rows, share = prepared.observations, share_of("unit", self.seed, ROLE)
@@ -43,14 +45,14 @@ class Split(BaseModel):
         return rows.filter(share.is_between(low, high, closed="left"))
 
     def on_one_side(self, prepared: Prepared) -> pl.LazyFrame:
-        """A unit seen before and after the cut keeps its rows on one side, chosen by its hash."""
+        """A unit that is seen before and after the cut may keep its rows on one side only."""
         rows, late = prepared.observations, pl.col("time") >= self.cut
-        if not prepared.facts.units_named or not self.train + self.offline:
-            return rows
-        both = rows.group_by("unit").agg(straddles=late.any() & ~late.all()).filter("straddles")
-        rows = rows.join(both, on="unit", how="left", maintain_order="left")
-        stays_late = share_of("unit", self.seed, SIDE) < 0.5
-        return rows.filter(pl.col("straddles").is_null() | (late == stays_late)).drop("straddles")
+        if self.sides == "by hash":
+            return rows.filter(late == (share_of("unit", self.seed, SIDE) < 0.5))
+        if self.sides == "late wins":
+            rows = rows.join(_straddlers(rows, self.cut), "unit", "left", maintain_order="left")
+            return rows.filter(late | pl.col("rows").is_null()).drop("rows")
+        return rows
 
 
 def plan_split(prepared: Prepared, settings: Settings, trains: bool) -> Split:
@@ -62,7 +64,20 @@ def plan_split(prepared: Prepared, settings: Settings, trains: bool) -> Split:
     cold_start = trains and count(_other_arms(prepared, cut)) >= FEWEST_COLD_START_ROWS
     train = settings.train_share if trains and not cold_start else 0.0
     offline = 1 - settings.online_share - train if uses_surrogate and not own_pool else 0.0
-    return Split(seed=settings.seed, train=train, offline=offline, cold_start=cold_start, cut=cut)
+    split = Split(seed=settings.seed, train=train, offline=offline, cold_start=cold_start, cut=cut)
+    if cut is not None and prepared.facts.units_named and train + offline:
+        # If only returning units lost rows, one pool would hold too few of them. Unless they are
+        # rare, every unit therefore draws a side, though that drops half of the rows.
+        rows = prepared.observations
+        straddling = _straddlers(rows, cut).select(pl.sum("rows")).collect().item()
+        split.sides = "by hash" if straddling > FEW_STRADDLING * count(rows) else "late wins"
+    return split
+
+
+def _straddlers(rows: pl.LazyFrame, cut: float | None) -> pl.LazyFrame:
+    late = pl.col("time") >= cut
+    units = rows.group_by("unit").agg(both=late.any() & ~late.all(), rows=pl.len())
+    return units.filter("both").drop("both")
 
 
 def _other_arms(prepared: Prepared, cut: float | None) -> pl.LazyFrame:

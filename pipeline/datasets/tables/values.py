@@ -18,9 +18,14 @@ def labels(table: Table, name: str) -> pl.Expr:
 def feature(table: Table, name: str) -> pl.Expr:
     """Numbers if the whole column is numbers or dates, and categories, as text, if not."""
     try:
-        return numbers(table, name)
+        values = numbers(table, name)
     except NotNumbersError as error:
         fault = str(error)
+    else:
+        if table.frame.select(values).drop_nulls().head(1).collect().is_empty():
+            table.read_as[name] = "empty"
+            table.warnings.append(f"The feature {name!r} in {table.name} is empty in every row.")
+        return values
     try:
         return dates(table, name)
     except NotDatesError:
