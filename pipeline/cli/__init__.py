@@ -1,10 +1,13 @@
 """The `pipeline` command. Nothing here imports a numerical library until a command runs."""
 
+import os
 import sys
 
 from pipeline.cli.commands import app
 from pipeline.console import printable, show_progress
 from pipeline.errors import InputError, PipelineError
+
+INTERRUPTED = 130
 
 
 def main() -> None:
@@ -14,6 +17,12 @@ def main() -> None:
     show_progress()
     try:
         app(prog_name="pipeline")
+    except SystemExit as stopped:
+        if stopped.code == INTERRUPTED:
+            # The files are in order by now. A normal exit would wait for the compiler's thread.
+            sys.stdout.flush()
+            os._exit(INTERRUPTED)
+        raise
     except (PipelineError, OSError) as error:
         message = "\n".join(map(printable, str(error).split("\n")))
         print(f"Error: {message}", file=sys.stderr)

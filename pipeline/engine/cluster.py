@@ -6,6 +6,8 @@ from collections.abc import Generator, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
+import numpy as np
+
 from pipeline import fingerprints
 from pipeline.engine.blocks import Outcome, Run, play_block
 from pipeline.engine.pools import Pools
@@ -32,6 +34,13 @@ class HoldPools(distributed.WorkerPlugin):
         self.pools = replace(pools)  # without the tables that a worker can derive
         self.code = fingerprints.of_code(*COMPILED_CODE)
 
+    def setup(self, worker: distributed.Worker) -> None:
+        self.stop = np.zeros(1, np.int64)
+
+    def teardown(self, worker: distributed.Worker) -> None:
+        """Dask cannot cancel a running task, so the loop is told to end."""
+        self.stop[0] = 1
+
 
 def _play_on_worker(plugin_name: str, block: Run) -> Outcome:
     plugin = distributed.get_worker().plugins[plugin_name]
@@ -40,7 +49,10 @@ def _play_on_worker(plugin_name: str, block: Run) -> Outcome:
         raise PipelineError(
             "A worker runs another version of mla-replay. Install the same one on every worker."
         )
-    return play_block(plugin.pools, block)
+    outcome = play_block(plugin.pools, block, plugin.stop)
+    if plugin.stop[0]:  # the outcome is incomplete
+        raise distributed.Reschedule
+    return outcome
 
 
 @contextmanager

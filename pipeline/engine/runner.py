@@ -2,9 +2,10 @@
 
 import os
 from collections.abc import Callable, Generator
-from concurrent.futures import ThreadPoolExecutor, as_completed
-from contextlib import closing
-from dataclasses import dataclass, replace
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import closing, suppress
+from dataclasses import dataclass
+from queue import Empty, SimpleQueue
 
 import numpy as np
 
@@ -70,9 +71,6 @@ def _play(
 
         yield from play_on_cluster(pools, blocks, workers.scheduler, jobs)
         return
-    # Compile on this thread, where Ctrl-C reaches the compiler.
-    scenario = replace(blocks[0].scenario, horizon=1, batch_size=1, resample=None)
-    play_block(pools, Run(scenario, ("uniform",), range(1)))
     copying = [block for block in blocks if block.scenario.resample is not None]
     sharing = [block for block in blocks if block.scenario.resample is None]
     copies = max(MOST_COPIED_ROWS // (len(pools.values) + len(pools.offline)), 1)
@@ -87,8 +85,14 @@ def _play_on_threads(
     executor = ThreadPoolExecutor(jobs)
     try:
         futures = {executor.submit(play_block, pools, block, stop): block for block in blocks}
-        for future in as_completed(futures):
-            yield futures[future], future.result()
+        finished: SimpleQueue[Future[Outcome]] = SimpleQueue()
+        for future in futures:
+            future.add_done_callback(finished.put)
+        while futures:
+            # Once polars is loaded, Ctrl-C no longer wakes a wait that has no timeout.
+            with suppress(Empty):
+                future = finished.get(timeout=0.1)
+                yield futures.pop(future), future.result()
     finally:
         stop[0] = 1
-        executor.shutdown(cancel_futures=True)
+        executor.shutdown(wait=False, cancel_futures=True)  # a thread may be compiling
