@@ -3,6 +3,7 @@
 import json
 import os
 import sys
+from contextlib import redirect_stdout
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -62,7 +63,8 @@ def replay(
     refuse_early(dataset.settings, on_cluster=compute.scheduler is not None)
     folder = out or dataset.reports
     with storage.locked(folder / stages.LOCK):
-        summary = stages.replay(dataset, folder, compute)
+        with redirect_stdout(sys.stderr):  # a user's own policy may print
+            summary = stages.replay(dataset, folder, compute)
         if report:
             stages.report(folder)
         _present(summary, folder, as_json, "report.html" if report else "summary.json")

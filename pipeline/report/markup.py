@@ -19,7 +19,7 @@ from pipeline.report.document import (
 from pipeline.storage import Draft
 
 # An underscore within a word is no emphasis, and is left readable.
-SPECIAL = re.compile(r"[\\`*\[\]|$~^@]|(?<![^\W_])_|_(?![^\W_])|^[-+#=]|(?<=www)\.|:(?=//)")
+SPECIAL = re.compile(r"[\\`*\[\]|$~^@]|(?<![^\W_])_|_(?![^\W_])|^[-+](?!\d)|^#|(?<=www)\.|:(?=//)")
 
 
 def markdown(document: Document) -> str:
