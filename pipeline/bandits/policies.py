@@ -12,10 +12,13 @@ import numpy as np
 from pipeline.bandits import catalog, estimators
 from pipeline.bandits.catalog import Rule
 from pipeline.bandits.moments import Arm, Arms, Shared
-from pipeline.bandits.quantiles import paper_depth, t_quantile
+from pipeline.bandits.quantiles import NO_SERIES, Series, paper_depth, quantile_from, series_at
 from pipeline.bandits.randomness import random_bits
 from pipeline.bandits.sampling import t_variate
 from pipeline.jit import compiled, inlined
+
+# The part of a multiplier that depends on the round alone.
+Clock = tuple[float, Series]
 
 
 @inlined
@@ -72,29 +75,29 @@ def start_estimating(rule: Rule, arms: Arms, shared: Shared) -> None:
 
 
 @inlined
-def clock_of(rule: Rule, t: int) -> float:
-    """The part of the multiplier that depends on the round alone."""
-    if rule.multiplier == catalog.T_QUANTILE:
-        return paper_depth(float(t))
-    if rule.multiplier == catalog.T_QUANTILE_SQUARED:
-        return sqrt(4.0 * log(t))  # the depth of 1 / t^2
+def clock_of(rule: Rule, table: np.ndarray, t: int) -> Clock:
     if rule.multiplier == catalog.COWAN:
-        return 2.0 * log(t)
-    return rule.inflation * sqrt(2.0 * log(t))
+        return 2.0 * log(t), NO_SERIES
+    if rule.multiplier == catalog.GAUSSIAN:
+        return rule.inflation * sqrt(2.0 * log(t)), NO_SERIES
+    squared = rule.multiplier == catalog.T_QUANTILE_SQUARED
+    depth = sqrt(4.0 * log(t)) if squared else paper_depth(float(t))  # of 1 / t^2, or the paper's
+    return depth, series_at(table, depth)
 
 
 @inlined
-def multiplier(rule: Rule, table: np.ndarray, freedom: float, clock: float) -> float:
+def multiplier(rule: Rule, table: np.ndarray, freedom: float, clock: Clock) -> float:
+    level, series = clock
     if rule.multiplier == catalog.GAUSSIAN:
-        return clock
+        return level
     if rule.multiplier == catalog.COWAN:
         # sqrt(t^(2 / (n - 2)) - 1) standard deviations, which is sqrt(n) times as many errors
-        return sqrt((freedom + 2.0) * expm1(clock / freedom))
-    return t_quantile(table, freedom, clock)
+        return sqrt((freedom + 2.0) * expm1(level / freedom))
+    return quantile_from(table, freedom, level, series)
 
 
 @inlined
-def upper_bound(rule: Rule, table: np.ndarray, arm: Arm, clock: float) -> float:
+def upper_bound(rule: Rule, table: np.ndarray, arm: Arm, clock: Clock) -> float:
     return float(arm.center + arm.width * multiplier(rule, table, arm.freedom, clock))
 
 
@@ -123,7 +126,7 @@ def fill_indices(
         elif rule.multiplier == catalog.T_DRAW:
             indices[k] = posterior_draw(arms[k], random_bits(round_key, k))
         else:
-            indices[k] = upper_bound(rule, table, arms[k], clock_of(rule, t))
+            indices[k] = upper_bound(rule, table, arms[k], clock_of(rule, table, t))
 
 
 @compiled

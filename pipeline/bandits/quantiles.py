@@ -18,6 +18,9 @@ TABULATED = 64  # the degrees of freedom up to this have polynomials of their ow
 # From p = 0.32, above Algorithm 1's level in round 2, to p = 5e-32, which is 1 / t^2 at t = 4e15.
 SHALLOWEST, DEEPEST, SPAN = 1.5, 12.0, 0.25
 
+Series = tuple[float, ...]  # of TERMS coefficients
+NO_SERIES = (0.0,) * TERMS
+
 
 @cache
 def quantile_table() -> np.ndarray:
@@ -49,17 +52,36 @@ def polynomial(table: np.ndarray, span: int, row: int, x: float) -> float:
 
 
 @inlined
-def t_quantile(table: np.ndarray, freedom: float, depth: float) -> float:
-    """The value that t exceeds with probability exp(-depth^2 / 2). `freedom` is whole, or inf."""
+def series_at(table: np.ndarray, depth: float) -> Series:
+    """The quantile as a polynomial in TABULATED / freedom. One series serves many arms."""
+    position = (depth - SHALLOWEST) / SPAN
+    span, x = int(position), position - int(position)
+    return (
+        polynomial(table, span, TABULATED, x),
+        polynomial(table, span, TABULATED + 1, x),
+        polynomial(table, span, TABULATED + 2, x),
+        polynomial(table, span, TABULATED + 3, x),
+        polynomial(table, span, TABULATED + 4, x),
+        polynomial(table, span, TABULATED + 5, x),
+        polynomial(table, span, TABULATED + 6, x),
+        polynomial(table, span, TABULATED + 7, x),
+    )
+
+
+@inlined
+def quantile_from(table: np.ndarray, freedom: float, depth: float, series: Series) -> float:
+    if freedom > TABULATED:
+        nearness, value = TABULATED / freedom, series[TERMS - 1]
+        for power in range(TERMS - 2, -1, -1):
+            value = value * nearness + series[power]
+        return value
     if freedom == 1.0:  # too steep for a polynomial, but known in closed form
         return 1.0 / tan(pi * exp(-depth * depth / 2.0))
     position = (depth - SHALLOWEST) / SPAN
-    span = int(position)
-    position -= span
-    if freedom <= TABULATED:
-        return polynomial(table, span, int(freedom) - 1, position)
-    nearness = TABULATED / freedom
-    value = 0.0
-    for power in range(TERMS - 1, -1, -1):
-        value = value * nearness + polynomial(table, span, TABULATED + power, position)
-    return value
+    return polynomial(table, int(position), int(freedom) - 1, position - int(position))
+
+
+@inlined
+def t_quantile(table: np.ndarray, freedom: float, depth: float) -> float:
+    """The value that t exceeds with probability exp(-depth^2 / 2). `freedom` is whole, or inf."""
+    return quantile_from(table, freedom, depth, series_at(table, depth))

@@ -19,6 +19,7 @@ def refuse_an_id(observations: pl.LazyFrame, column: str) -> None:
         arms = observations.select(pl.col("arm").n_unique()).collect().item()
     rows = count(observations)
     if arms > limits.MOST_ARMS or arms > max(20, rows / 3):
+        arms = min(arms, rows)
         raise InputError(
             f"--arm {column!r} has about {arms:,} different values in {rows:,} rows, so it looks "
             "like an id. Pass an id as --unit, and as --arm the column that says what was shown. "

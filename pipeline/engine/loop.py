@@ -126,29 +126,41 @@ def play_thompson(
 
 
 @inlined
-def ceiling(rule: Rule, table: np.ndarray, arms: Arms, k: int, end_clock: float) -> float:
+def ceiling(rule: Rule, table: np.ndarray, arms: Arms, k: int, end_clock: policies.Clock) -> float:
     """An index grows with the round, so its value at a window's end bounds it throughout."""
     limit = policies.multiplier(rule, table, arms[k].freedom, end_clock) * (1.0 + PADDING)
     return tournament.signed(arms[k].center + arms[k].width * limit, k)
 
 
 @inlined
-def contest(rule: Rule, table: np.ndarray, work: Workspace, tie_key: int, t: int) -> int:
+def floor(rule: Rule, table: np.ndarray, arms: Arms, k: int, start_clock: policies.Clock) -> float:
+    """And its value at the window's start is under it throughout."""
+    limit = policies.multiplier(rule, table, arms[k].freedom, start_clock) * (1.0 - PADDING)
+    return float(arms[k].center + arms[k].width * limit)
+
+
+@inlined
+def contest(
+    rule: Rule, table: np.ndarray, work: Workspace, tie_key: int, t: int, challenger: float
+) -> int:
     """Find round t's arm, and take it out of the tree.
 
-    Arms are tried from the highest ceiling down. Once the next ceiling is under the best index,
-    no arm that is left can win or tie.
+    After the `challenger`'s arm, the rest are tried from the highest ceiling down. Once the next
+    ceiling is under the best index, no arm that is left can win or tie.
     """
-    tree, clock = work.ceilings, policies.clock_of(rule, t)
+    tree, clock = work.ceilings, policies.clock_of(rule, table, t)
     best, winner, tried = -np.inf, 0, 0
-    while tried < len(work.arms) and tree[1] >= best:
-        k = tournament.top(tree)
-        work.losers[tried], work.loser_ceilings[tried] = k, tree[1]
+    while True:
+        k = tournament.signer(challenger)
+        work.losers[tried], work.loser_ceilings[tried] = k, challenger
         tried += 1
         tournament.put(tree, k, -np.inf)
         index = policies.upper_bound(rule, table, work.arms[k], clock)
         if policies.beats(index, k, best, winner, tie_key, t):
             best, winner = index, k
+        challenger = tree[1]
+        if challenger < best or tried == len(work.arms):
+            break
     for i in range(tried):
         if work.losers[i] != winner:
             tournament.put(tree, work.losers[i], work.loser_ceilings[i])
@@ -168,23 +180,27 @@ def play_ucb(
 ) -> None:
     """Any upper-confidence policy, a window of rounds at a time.
 
-    The winner of a contest is pulled again and again while a floor under its index stays above
-    every rival's ceiling. A multiplier is smallest at the window's first round and at unlimited
-    degrees of freedom, so most rounds compute no quantile at all.
+    An arm is pulled again and again while its floor stays above every rival's ceiling. When it
+    fails, the highest rival gets the same test, and only if that fails too are indices computed.
+    A multiplier is smallest at unlimited degrees of freedom, which gives a cruder floor, so most
+    rounds compute no quantile at all.
     """
     arms, shared, tree = work.arms, work.shared[0], work.ceilings
     tie_key = stream_key(seed, repeat, TIES)
     while t <= last:
         # Long windows renew ceilings less often, and short ones keep them tight.
-        end = min(last, t + 16 + int(0.6 * sqrt(t)))
-        clock, end_clock = policies.clock_of(rule, t), policies.clock_of(rule, end)
+        end = min(last, t + 4 + int(0.45 * sqrt(t)))
+        clock, end_clock = policies.clock_of(rule, table, t), policies.clock_of(rule, table, end)
         least = policies.multiplier(rule, table, 1e18, clock) * (1.0 - PADDING)
         for k in range(len(arms)):
             tree[len(tree) // 2 + k] = ceiling(rule, table, arms, k, end_clock)
         tournament.rebuild(tree)
-        outdated = False
+        outdated, bar = False, tree[1]
         while t <= end and not outdated:
-            k = contest(rule, table, work, tie_key, t)
+            k = tournament.signer(bar)
+            tournament.put(tree, k, -np.inf)
+            if not floor(rule, table, arms, k, clock) > tree[1]:
+                k = contest(rule, table, work, tie_key, t, bar)
             leader, bar = arms[k], tree[1]
             while True:
                 pull(rule, rows, work, k, t)
@@ -194,8 +210,7 @@ def play_ucb(
                     break
                 if leader.center + leader.width * least > bar:
                     continue
-                floor = policies.multiplier(rule, table, leader.freedom, clock) * (1.0 - PADDING)
-                if not leader.center + leader.width * floor > bar:
+                if not floor(rule, table, arms, k, clock) > bar:
                     tournament.put(tree, k, ceiling(rule, table, arms, k, end_clock))
                     break
 

@@ -40,6 +40,5 @@ def signed(bound: float, k: int) -> float:
 
 
 @inlined
-def top(tree: np.ndarray) -> int:
-    """Whose value is the largest, if all are `signed`. tree[1] is that value."""
-    return int(np.float64(tree[1]).view(np.int64) & SIGNATURE)
+def signer(bound: float) -> int:
+    return int(np.float64(bound).view(np.int64) & SIGNATURE)

@@ -36,6 +36,16 @@ def test_the_live_bandit_decides_as_the_engine_does(policy, kind, batch, rule):
         bandit.update(arm, *next(batches[arm]).T)
 
 
+@pytest.mark.parametrize("policy", ["ucb", "mla-ucb", "mla-ucb-tight", "mla-thompson"])
+def test_the_shortcuts_are_exact_over_many_arms_and_rounds(policy):
+    pools, scenario = random_pools("skewed", arms=33), Scenario(15_000)
+    bandit = Bandit(policy, {k: pools.offline[pools.offline_of(k)] for k in range(33)})
+    units = [iter(stream) for stream in streams_of(pools, scenario)]
+    for arm in choices_of(pools, scenario, policy):
+        assert bandit.select() == arm
+        bandit.update(arm, *next(units[arm]))
+
+
 @every_policy
 @every_batch
 def test_regret_is_the_sum_of_gaps_over_units(policy, batch, rule):
