@@ -13,6 +13,7 @@ from typing import Any
 from pydantic import BaseModel, ValidationError
 from ruamel.yaml import YAML
 from ruamel.yaml.error import YAMLError
+from ruamel.yaml.reader import ReaderError
 
 from pipeline import fingerprints
 from pipeline.errors import InputError, suggest
@@ -50,9 +51,11 @@ def read_params(file: Path | None = None, assignments: Sequence[str] = ()) -> Pa
             branch[parent] = _section(branch.get(parent), f"--set {key}")
             branch = branch[parent]
         is_list = value.lstrip().startswith("[")
-        branch[last.replace("-", "_")] = _parse(value, f"--set {key}") if is_list else _null(value)
+        branch[last.replace("-", "_")] = (
+            _parse(value, f"--set {key}") if is_list else _resolved(value)
+        )
     refuse_unknown(tree, SECTIONS, path.name)
-    if str(version := tree.get("format_version", FORMAT_VERSION)) != str(FORMAT_VERSION):
+    if str(version := tree.get("format_version") or FORMAT_VERSION) != str(FORMAT_VERSION):
         raise InputError(
             f"{path.name} has format_version {version}. Upgrade mla-replay to read it."
         )
@@ -138,14 +141,18 @@ def built_in() -> Tree:
 def _parse(text: str | bytes, where: str) -> Any:
     """Scalars stay text until their setting says what they are, so the arm 007 is not 7."""
     try:
-        return _null(YAML(typ="base").load(text))
+        return _resolved(YAML(typ="base").load(text))
+    except ReaderError:
+        raise InputError(f"{where} is not UTF-8 text. Save it as UTF-8.") from None
     except YAMLError as error:
         raise InputError(f"{where} is not valid YAML. Correct it here:\n{error}") from None
 
 
-def _null(value: Any) -> Any:
+def _resolved(value: Any) -> Any:
+    """The two things that a loader of plain text leaves undone: nulls, and `<<: *anchor`."""
     if isinstance(value, dict):
-        return {key: _null(inner) for key, inner in value.items()}
+        own = {key: _resolved(inner) for key, inner in value.items()}
+        return _section(own.pop("<<", None), "<<") | own
     return None if value in ("", "~", "null") else value
 
 

@@ -134,6 +134,15 @@ def test_a_bad_params_file(cli, text, message):
     assert message in cli("check --dataset example").error
 
 
+def test_entries_may_share_keys_and_must_be_utf_8(cli):
+    text = "datasets:\n  a: &a {log: log.csv, arm: variant, reward: spend}\n"
+    text += "  b: {<<: *a, reward: age} # é"
+    Path("params.yaml").write_bytes(text.encode("utf-8-sig"))
+    assert cli("check --dataset b --json").json["reward"] == "age"
+    Path("params.yaml").write_bytes(text.encode("cp1252") + b"\n")
+    assert "Save it as UTF-8" in cli("check --dataset b").error
+
+
 def test_help_imports_no_numerical_library():
     command = [sys.executable, "-X", "importtime", "-m", "pipeline", "replay", "--help"]
     ran = subprocess.run(command, capture_output=True, text=True, check=True)

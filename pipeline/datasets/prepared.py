@@ -58,13 +58,13 @@ def count(rows: pl.LazyFrame) -> int:
 
 
 def write_prepared(prepared: Prepared, draft: storage.Draft) -> None:
-    for name in TABLES:
-        if (table := getattr(prepared, name)) is not None:
-            draft.write_table(f"{name}.parquet", table)
-    draft.write_json("facts.json", {"facts": prepared.facts.model_dump()})
+    names = [name for name in TABLES if getattr(prepared, name) is not None]
+    for name in names:
+        draft.write_table(f"{name}.parquet", getattr(prepared, name))
+    draft.write_json("facts.json", {"tables": names, "facts": prepared.facts.model_dump()})
 
 
 def read_prepared(folder: Path) -> Prepared:
-    facts = Facts(**storage.read_json(folder / "facts.json")["facts"])
-    paths = {name: folder / f"{name}.parquet" for name in TABLES}
-    return Prepared(facts, **{name: storage.scan(p) for name, p in paths.items() if p.exists()})
+    saved = storage.read_json(folder / "facts.json")
+    tables = {name: storage.scan(folder / f"{name}.parquet") for name in saved["tables"]}
+    return Prepared(Facts(**saved["facts"]), **tables)
