@@ -33,7 +33,7 @@ class Result:
     def write_report(self, folder: str | os.PathLike[str]) -> Path:
         """Write what `pipeline replay --out folder` would, and return the HTML page's path."""
         out = Path(folder)
-        with storage.locked(out / stages.LOCK):
+        with storage.locked(out / storage.LOCK):
             with storage.publishing(out, "replay", self.summary["fingerprint"]) as draft:
                 stages.write_results(self._figures, self.curves, self.repeats, draft)
             stages.report(out)

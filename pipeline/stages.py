@@ -40,7 +40,6 @@ CODE = {
     ),
     "report": ("report",),
 }
-LOCK = ".lock"  # in a folder of results
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,7 @@ from pipeline.errors import InputError
 
 FORMAT_VERSION = 1
 METADATA_KEY = "mla-replay"
+LOCK = ".lock"  # in a folder of results
 Json = dict[str, Any]
 
 

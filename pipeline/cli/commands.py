@@ -62,7 +62,7 @@ def replay(
     sys.path.append(str(dataset.root))  # for a user's own policy
     refuse_early(dataset.settings, on_cluster=compute.scheduler is not None)
     folder = out or dataset.reports
-    with storage.locked(folder / stages.LOCK):
+    with storage.locked(folder / storage.LOCK):
         with redirect_stdout(sys.stderr):  # a user's own policy may print
             summary = stages.replay(dataset, folder, compute)
         if report:
@@ -146,7 +146,7 @@ def write_report(out: Out = None, as_json: AsJson = False, **options: Any) -> No
 
     folder = out or config.reports_of(_params(options), options["dataset"])
     storage.read_json(folder / "summary.json")  # before the lock makes a folder
-    with storage.locked(folder / stages.LOCK):
+    with storage.locked(folder / storage.LOCK):
         _present(stages.report(folder), folder, as_json, "report.html")
 
 

@@ -19,9 +19,8 @@ def feature_warnings(prepared: Prepared, seed: int) -> list[str]:
     sample = prepared.with_features(sampled(rows, count(rows), MOST_ROWS, seed)).collect()
     names = features_of(prepared.observations) + features_of(prepared.unit_features)
     ranks = sample.select(_share_below("reward") - _share_below("reward").mean().over("arm"))
-    shares = {
-        n: _explained(ranks.to_series().to_numpy(), _bins(sample, n, 40, "arm")) for n in names
-    }
+    centred = ranks.to_series().to_numpy()
+    shares = {name: _explained(centred, _bins(sample, name, 40, "arm")) for name in names}
     warnings = [
         f"The feature {name.removeprefix(FEATURE)!r} looks like a leak: alone it explains "
         f"{share:.0%} of how rewards rank. If it is not known before the arm is chosen, the "
@@ -31,8 +30,7 @@ def feature_warnings(prepared: Prepared, seed: int) -> list[str]:
     ]
     names = [name for name in names if shares[name] <= LEAK]  # a leak follows the arm's effect
     if not prepared.has("weight"):
-        # A unit's repeated visits to one arm are one assignment.
-        pairs = sample.unique(["unit", "arm"], keep="first", maintain_order=True)
+        pairs = _assignments(sample)
         arms = _arm_numbers(pairs)
         if telling := [n for n in names if _related(arms, _bins(pairs, n, 5), LEVEL / len(names))]:
             shown = ", ".join(repr(name.removeprefix(FEATURE)) for name in telling[:5])
@@ -46,14 +44,18 @@ def feature_warnings(prepared: Prepared, seed: int) -> list[str]:
 
 def time_warnings(online: pl.LazyFrame, seed: int) -> list[str]:
     rows = online.select("unit", "arm", "time")
-    pairs = sampled(rows, count(rows), MOST_ROWS, seed).collect()
-    pairs = pairs.unique(["unit", "arm"], keep="first", maintain_order=True)
+    pairs = _assignments(sampled(rows, count(rows), MOST_ROWS, seed).collect())
     if pairs.is_empty() or not _related(_arm_numbers(pairs), _bins(pairs, "time", 5), LEVEL):
         return []
     return [
         "Assignment was not random: the arms' shares change over time. Their means then mix their "
         "effect with any drift. Pass the logged probabilities with --propensity."
     ]
+
+
+def _assignments(rows: pl.DataFrame) -> pl.DataFrame:
+    """A unit's repeated visits to one arm are one assignment."""
+    return rows.unique(["unit", "arm"], keep="first", maintain_order=True)
 
 
 def _arm_numbers(rows: pl.DataFrame) -> np.ndarray:

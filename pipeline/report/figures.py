@@ -5,10 +5,8 @@ import polars as pl
 from matplotlib.axes import Axes
 
 from pipeline.bandits.catalog import POLICIES
-from pipeline.report.plotting import line, panels, png
+from pipeline.report.plotting import Z, line, panels, png
 from pipeline.results.summary import Summary
-
-Z = 1.96
 
 
 def regret_over_rounds(summary: Summary, curves: pl.DataFrame) -> bytes:

@@ -29,6 +29,7 @@ STYLES = {
 }
 OTHER_COLOURS = ("#7B3294", "#17BECF", "#A6761D", "#E7298A", "#66A61E")
 IN_FRONT = ("ucb", "mla-ucb")
+Z = 1.96  # standard errors on either side, for a 95% band
 
 
 def panels(rows: int = 1, columns: int = 1, height: float = 4.2) -> tuple[Figure, list[Axes]]:

@@ -19,7 +19,7 @@ ENOUGH_REPEATS = 200
 
 def verdict_of(figures: Figures) -> Verdict:
     verdict = _decide(figures)
-    if verdict.policy and verdict.kind != "too little data":
+    if verdict.policy:
         verdict.points += _savings(figures, verdict.policy) + _bad_case(figures, verdict.policy)
     if verdict.kind != "too little data":
         verdict.points += _surrogates_share(figures) + _the_papers_policy(figures)

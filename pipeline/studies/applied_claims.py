@@ -13,9 +13,9 @@ from pipeline.engine.pools import Pools, Truth
 from pipeline.engine.resample import resampled
 from pipeline.engine.runner import Workers
 from pipeline.layout import Dataset
+from pipeline.report.plotting import Z
 from pipeline.results.load import FILES, load_pools
 from pipeline.results.plan import scenario_for
-from pipeline.studies.cells import Z
 from pipeline.studies.judging import POSITIVE, Claim, judged
 
 PAPERS_RHO2 = {"mmlu-pro": 0.1457, "kuairec": 0.0726}

@@ -16,11 +16,10 @@ from pipeline.engine.checkpoints import Checkpoints
 from pipeline.engine.play import Scenario
 from pipeline.engine.pools import Pools
 from pipeline.engine.runner import Workers, play_runs
-from pipeline.report.plotting import line
+from pipeline.report.plotting import Z, line
 from pipeline.settings import Count, Group, listed
 
 POLICIES = ("ucb", "mla-ucb", "mla-ucb-tight", "mla-thompson")
-Z = 1.96
 
 Positive = Annotated[float, Field(gt=0, le=1e6)]
 Rho2 = Annotated[float, Field(ge=0, lt=1)]

@@ -7,7 +7,8 @@ import numpy as np
 from pydantic import BaseModel
 
 from pipeline.engine.intervals import Interval
-from pipeline.studies.cells import Row, Z
+from pipeline.report.plotting import Z
+from pipeline.studies.cells import Row
 
 POSITIVE = (0.0, inf)
 

@@ -31,9 +31,9 @@ def run_study(name: str, params: config.Params, folder: Path, jobs: int | None) 
         subtitle = f"Synthetic data. Made by: pipeline study {name}"
         return Document(module.TITLE, subtitle, module.figures(study, rows))
 
-    with storage.locked(folder / ".lock"):
+    with storage.locked(folder / storage.LOCK):
         if storage.is_current(folder, "study", fingerprint):
-            return page(_saved_rows(folder))
+            return page(_saved(folder)[0])
         say(f"Running the study {name}")
         with progress(name) as advance:
             bench = Bench(jobs, folder / ".checkpoints", advance)
@@ -48,8 +48,10 @@ def run_study(name: str, params: config.Params, folder: Path, jobs: int | None) 
     return document
 
 
-def _saved_rows(folder: Path) -> list[Row]:
-    return [Row(**row) for row in storage.read_json(folder / "summary.json")["rows"]]
+def _saved(folder: Path) -> tuple[list[Row], storage.Json]:
+    """A study's rows, and its settings."""
+    summary = storage.read_json(folder / "summary.json")
+    return [Row(**row) for row in summary["rows"]], summary["settings"]
 
 
 def _claims(params: config.Params, folder: Path, jobs: int | None) -> Document:
@@ -59,14 +61,14 @@ def _claims(params: config.Params, folder: Path, jobs: int | None) -> Document:
     for name, claims_of in simulated_claims.BY_STUDY.items():
         home = params.root / "reports" / "studies" / name
         run_study(name, params, home, jobs)
-        found += claims_of(_saved_rows(home), storage.read_json(home / "summary.json")["settings"])
+        found += claims_of(*_saved(home))
     for name in applied_claims.PAPERS_RHO2:
         dataset = config.dataset_of(config.Params(params.root, params.tree, {}), name, {})
         with storage.locked(dataset.lock):
             found += applied_claims.claims(dataset, jobs)
     document, content = claims.page(found), [claim.model_dump(mode="json") for claim in found]
     with (
-        storage.locked(folder / ".lock"),
+        storage.locked(folder / storage.LOCK),
         storage.publishing(folder, "study", fingerprints.of_values(content)) as draft,
     ):
         draft.write_json("summary.json", {"study": "claims", "claims": content})
