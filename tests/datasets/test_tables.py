@@ -83,7 +83,7 @@ def test_text_reads_back(
     )
     content = text.getvalue().replace("\n", ending).encode(encoding)
     path = tmp_path_factory.mktemp("text") / "log.csv"
-    path.write_bytes(gzip.compress(content) if zipped else content)
+    path.write_bytes(gzip.compress(content, mtime=0) if zipped else content)
     assert read(path) == rows
 
 
@@ -172,7 +172,7 @@ def test_a_bad_value_is_named_by_file_line_and_column(saved, bad, message):
         ("arm,value\na,5%\nb,7", "line 3.*no percent sign"),
         ("arm,value\nконтроль,1".encode("cp1251"), "line 2.*--encoding"),
         ("arm,value\n男,1".encode("gbk"), "line 2.*--encoding"),
-        (gzip.compress(b"arm,value\n" + b"a,1\n" * 9999)[:-20], "cut off"),
+        (gzip.compress(b"arm,value\n" + b"a,1\n" * 9999, mtime=0)[:-20], "cut off"),
         ('{"arm": "a", "value": 1}\n{"arm": ', "line 2: this is not one whole JSON"),
         (b"PAR1 and no more", "damaged"),
         (b"PK\x03\x04 and no more", "not a workbook"),
