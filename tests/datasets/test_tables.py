@@ -126,6 +126,7 @@ def test_partition_folders_keep_their_labels(tmp_path):
         (["1'234.50", "1,234", "12,34,567"], [1234.5, 1234, 1234567]),
         (["1.234", "2.345.678"], [1234, 2345678]),
         (["1.234", "2"], [1.234, 2]),
+        (["１２．５％", "－３％", "０"], [0.125, -0.03, 0]),
         (["0"] * 20_000 + ["29.99"], [0] * 20_000 + [29.99]),
     ],
 )
@@ -148,6 +149,7 @@ def test_an_ambiguous_number_is_settled_by_option_or_by_another_column(column, s
         ("oops", "is not a number"),
         ("#DIV/0!", "is not a number"),
         ("inf", "is not a number"),
+        ("2²", "is not a number"),
         ("$1e999", "is infinite"),
         ("2,5", "decimal mark"),
         ("€3", "another unit"),

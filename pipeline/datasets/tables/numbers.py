@@ -16,6 +16,8 @@ FALSE = ["false", "f", "no", "n", "falsch", "nein", "faux", "non", "falso"]
 CURRENCY = r"(?:US|R|A|C|HK)?\p{Sc}|USD|EUR|GBP|JPY|CNY|CHF|CAD|AUD|INR|SEK|NOK|DKK|PLN|kr\.?|zł|元"
 _AT_AN_END = rf"^([-+(]?)\s*(?:{CURRENCY})\s*|\s*(?:{CURRENCY}|%)(\)?)$"
 _GROUPING = {".": ",", ",": "."}
+# As East Asian keyboards type them. NFKC would do too much: it turns 2² into 22.
+_FULL_WIDTH = {chr(ord(plain) + 0xFEE0): plain for plain in "0123456789.,+-%()"}
 
 
 class NotNumbersError(InputError):
@@ -80,6 +82,7 @@ def _from_text(table: Table, name: str) -> pl.Expr:
             table.read_as[name] = "numbers"
             return plain
 
+    text = text.str.replace_many(_FULL_WIDTH)
     bare, word = _bare(text), text.str.to_lowercase()
     truth = pl.when(word.is_in(TRUE)).then(1.0).when(word.is_in(FALSE)).then(0.0)
     if found := table.first(name, ~(_fits(bare, ".") | _fits(bare, ",")) & truth.is_null()):
