@@ -41,6 +41,7 @@ stages:
         - data/prepared/${key}
         - pipeline/surrogate
         - pipeline/units.py
+        - pipeline/bandits/randomness.py
       outs:
         - data/models/${key}: {persist: true}
 
@@ -54,6 +55,7 @@ stages:
         - pipeline/surrogate
         - pipeline/diagnostics
         - pipeline/units.py
+        - pipeline/bandits/randomness.py
       outs:
         - data/pools/${key}: {persist: true}
 

@@ -17,7 +17,7 @@ from ruamel.yaml.reader import ReaderError
 
 from pipeline import fingerprints
 from pipeline.errors import InputError, suggest
-from pipeline.layout import Dataset
+from pipeline.layout import STUDIES_FOLDER, Dataset, reports_folder
 from pipeline.settings import FILE_KEYS, ReplaySettings, Settings, TrainSettings
 
 FORMAT_VERSION = 1
@@ -105,14 +105,14 @@ def reports_of(params: Params, name: str | None) -> Path:
     if name is None:
         raise InputError("Give --dataset NAME, or the folder of a replay as --out DIR.")
     _refuse_bad_name(name)
-    return params.root / "reports" / name
+    return reports_folder(params.root, name)
 
 
 def _refuse_bad_name(name: str) -> None:
-    if not NAME.fullmatch(name) or name == "studies":
+    if not NAME.fullmatch(name) or name == STUDIES_FOLDER:
         raise InputError(
             f"{name!r} cannot name a data set's folders. Use letters, digits, - and _, "
-            "and not `studies`."
+            f"and not `{STUDIES_FOLDER}`."
         )
 
 
@@ -197,6 +197,6 @@ def _name_for(log: str, taken: list[str]) -> str:
     """The file's name, made safe for a folder, and never that of another data set."""
     stems = (re.sub(r"\W+", "-", part.split(".")[0]).strip("-") for part in Path(log).parts[::-1])
     name = next((stem[:60] for stem in stems if stem), "log")
-    while name.casefold() in [other.casefold() for other in [*taken, "studies"]]:
+    while name.casefold() in [other.casefold() for other in [*taken, STUDIES_FOLDER]]:
         name += "-log"
     return name

@@ -1,9 +1,19 @@
-"""Where a data set's files go."""
+"""Where the files of data sets and studies go."""
 
 from dataclasses import dataclass
 from pathlib import Path
 
 from pipeline.settings import Settings
+
+STUDIES_FOLDER = "studies"  # in reports/, so no data set can have this name
+
+
+def reports_folder(root: Path, dataset: str) -> Path:
+    return root / "reports" / dataset
+
+
+def study_folder(root: Path, study: str) -> Path:
+    return reports_folder(root, STUDIES_FOLDER) / study
 
 
 @dataclass(frozen=True)
@@ -22,7 +32,7 @@ class Dataset:
 
     @property
     def reports(self) -> Path:
-        return self.root / "reports" / self.name
+        return reports_folder(self.root, self.name)
 
     def relative(self, path: Path) -> Path:
         return path.relative_to(self.root) if path.is_relative_to(self.root) else path

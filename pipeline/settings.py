@@ -113,6 +113,10 @@ class ReplaySettings(Group):
     sweep: bool = True
     resamples: Annotated[int, BeforeValidator(_whole), Field(ge=0, le=10_000)] = 100
 
+    @property
+    def own_policies(self) -> list[str]:
+        return [name for name in self.policies if name not in POLICIES]
+
 
 FILE_KEYS = ("log", "source", "unit_features", "arm_features", "offline")
 # The folder that DVC watches in place of a log, for a data set that has none.

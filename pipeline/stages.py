@@ -7,7 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import polars as pl
 
@@ -20,16 +20,12 @@ from pipeline.layout import Dataset
 from pipeline.results.summary import Data, Summary
 from pipeline.settings import FILE_KEYS, DataSettings, ReplaySettings, TrainSettings
 
-if TYPE_CHECKING:
-    from pipeline.engine.pools import Pools
-    from pipeline.facts import Facts
-
 # The parts of the package whose edits make a stage stale. dvc.yaml lists the same ones.
 CODE = {
     "download": ("datasets", "defaults.yaml"),
     "prepare": ("datasets", "facts.py", "limits.py"),
-    "train": ("surrogate", "units.py"),
-    "pools": ("surrogate", "diagnostics", "units.py"),
+    "train": ("surrogate", "units.py", "bandits/randomness.py"),
+    "pools": ("surrogate", "diagnostics", "units.py", "bandits/randomness.py"),
     "replay": (
         "bandits",
         "engine",
@@ -118,8 +114,11 @@ def pools(dataset: Dataset, compute: Compute) -> str:
 
 def check(dataset: Dataset, compute: Compute) -> Data:
     from pipeline.results.describe import describe
+    from pipeline.results.load import load_pools
 
-    loaded, facts, _ = _current_pools(dataset, compute)
+    with storage.locked(dataset.lock):
+        pools(dataset, compute)
+        loaded, facts = load_pools(dataset.folder("pools"), dataset.settings.minimize)
     return describe(dataset.name, loaded, facts, dataset.settings.minimize)
 
 
@@ -129,28 +128,31 @@ def replay(dataset: Dataset, out: Path, compute: Compute) -> Summary:
     from pipeline.engine.runner import Workers
     from pipeline.report.verdict import verdict_of
     from pipeline.results import measure, run
+    from pipeline.results.load import load_pools
 
-    loaded, facts, pools_fingerprint = _current_pools(dataset, compute)
     settings = dataset.settings
-    key = fingerprints.of_values(pools_fingerprint, settings.minimize)
-    checkpoints = Checkpoints(out / ".checkpoints", key)
+    with storage.locked(dataset.lock):
+        of_pools = pools(dataset, compute)
+        fingerprint = _fingerprint("replay", [of_pools, dataset.name, settings.of(ReplaySettings)])
+        # A user's own class may have changed in any of the files that it imports.
+        if not settings.own_policies and storage.is_current(out, "replay", fingerprint):
+            return Summary(**storage.read_json(out / "summary.json"))
+        loaded, facts = load_pools(dataset.folder("pools"), settings.minimize)
 
     def resumed(kept: int, total: int) -> None:
         say(f"Resuming: {kept:,} of {total:,} blocks are kept from an earlier run")
 
-    def write(draft: storage.Draft) -> None:
-        say(f"Replaying {dataset.name}")
-        with progress("Replaying") as advance:
-            workers = Workers(compute.jobs, compute.scheduler, checkpoints, advance, resumed)
-            figures, experiment = run.replay(dataset, loaded, facts, workers)
-        summary = Summary(**figures.model_dump(), verdict=verdict_of(figures))
+    say(f"Replaying {dataset.name}")
+    key = fingerprints.of_values(of_pools, settings.minimize)
+    checkpoints = Checkpoints(out / ".checkpoints", key)
+    with progress("Replaying") as advance:
+        workers = Workers(compute.jobs, compute.scheduler, checkpoints, advance, resumed)
+        figures, experiment = run.replay(dataset, loaded, facts, workers)
+    summary = Summary(**figures.model_dump(), verdict=verdict_of(figures))
+    with storage.publishing(out, "replay", fingerprint) as draft:
         write_results(summary, measure.curves_of(experiment), measure.repeats_of(experiment), draft)
-
-    inputs = [pools_fingerprint, dataset.name, settings.of(ReplaySettings)]
-    # A user's own class may have changed in any of the files that it imports.
-    _make(out, "replay", inputs, write, always=any(":" in name for name in settings.policies))
     checkpoints.clear()
-    return Summary(**storage.read_json(out / "summary.json"))
+    return summary
 
 
 def write_results(
@@ -178,25 +180,17 @@ def report(out: Path) -> Summary:
 
 
 def _make(
-    folder: Path,
-    stage: str,
-    inputs: list[Any],
-    write: Callable[[storage.Draft], None],
-    always: bool = False,
+    folder: Path, stage: str, inputs: list[Any], write: Callable[[storage.Draft], None]
 ) -> str:
-    fingerprint = fingerprints.of_values(inputs, fingerprints.of_code(*CODE[stage]))
-    if always or not storage.is_current(folder, stage, fingerprint):
+    fingerprint = _fingerprint(stage, inputs)
+    if not storage.is_current(folder, stage, fingerprint):
         with storage.publishing(folder, stage, fingerprint) as draft:
             write(draft)
     return fingerprint
 
 
-def _current_pools(dataset: Dataset, compute: Compute) -> tuple["Pools", "Facts", str]:
-    from pipeline.results.load import load_pools
-
-    with storage.locked(dataset.lock):
-        fingerprint = pools(dataset, compute)
-        return *load_pools(dataset.folder("pools"), dataset.settings.minimize), fingerprint
+def _fingerprint(stage: str, inputs: list[Any]) -> str:
+    return fingerprints.of_values(inputs, fingerprints.of_code(*CODE[stage]))
 
 
 def _source_module(dataset: Dataset) -> Any:

@@ -135,6 +135,10 @@ def scan(path: Path) -> pl.LazyFrame:
     return pl.scan_parquet(path, glob=False, hive_partitioning=False)
 
 
+def rows_by_arm(pool: Path) -> dict[str, int]:
+    return dict(scan(pool).group_by("arm").len().collect().iter_rows())
+
+
 def _unreadable(path: Path) -> InputError:
     return InputError(f"{path} is missing or damaged. Run `pipeline replay` to make it.")
 

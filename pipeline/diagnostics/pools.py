@@ -17,7 +17,7 @@ EVENT_WORDS = {"click", "conversion", "install", "order", "purchase", "sale", "s
 
 class Diagnosis(NamedTuple):
     warnings: list[str]
-    too_small: bool  # to rank policies at all
+    scarcity: str | None  # why the log is too small to rank policies, if it is
 
 
 def diagnose(pools: Pools, facts: Facts, errors: np.ndarray) -> Diagnosis:
@@ -32,7 +32,7 @@ def diagnose(pools: Pools, facts: Facts, errors: np.ndarray) -> Diagnosis:
         )
     elif pools.truth.variance.any():
         warnings += [_usefulness(pools), _shift(pools) or _small_offline_pool(pools)]
-    return Diagnosis([warning for warning in warnings if warning], scarcity is not None)
+    return Diagnosis([warning for warning in warnings if warning], scarcity)
 
 
 def effective_rows(pools: Pools) -> np.ndarray:

@@ -37,9 +37,8 @@ def verdict_of(figures: Figures) -> Verdict:
 
 
 def _decide(figures: Figures) -> Verdict:
-    if figures.too_small:
-        headline = next(warning for warning in figures.warnings if "to rank policies" in warning)
-        return Verdict(kind="too little data", policy=None, headline=headline, points=[])
+    if figures.scarcity:
+        return Verdict(kind="too little data", policy=None, headline=figures.scarcity, points=[])
     ranked = _ranked(figures)
     if not ranked or not (lead := _lead(figures, ranked[0])):
         headline = "No verdict: it takes ucb or uniform, and a policy to compare with them."

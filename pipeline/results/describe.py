@@ -44,7 +44,7 @@ def describe(name: str, pools: Pools, facts: Facts, minimize: bool) -> Data:
         dataset=name,
         mean_rho2=float(np.mean(truth.rho2)),
         arms=arms,
-        too_small=diagnosis.too_small,
+        scarcity=diagnosis.scarcity,
         notes=[*facts.notes, assumption],
         warnings=[*caveats, *facts.warnings, *diagnosis.warnings],
     )

@@ -43,7 +43,7 @@ def _by_arm(
     path: Path, arms: list[str], groups: list[list[str]]
 ) -> tuple[np.ndarray, np.ndarray, list[np.ndarray]]:
     """A counting sort: each arm's start, the units' keys, and an array per group of columns."""
-    counts = dict(storage.scan(path).group_by("arm").len().collect().iter_rows())
+    counts = storage.rows_by_arm(path)
     starts = starts_of([counts.get(arm, 0) for arm in arms])
     units = np.empty(starts[-1], np.int64)
     arrays = [np.empty((starts[-1], len(group))) for group in groups]

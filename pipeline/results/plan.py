@@ -22,9 +22,8 @@ def refuse_early(settings: Settings, on_cluster: bool) -> None:
             f"Horizon x batch size x repeats is {units:,}, and the limit is {most:,}. Lower "
             f"--horizon or --repeats{'' if on_cluster else ', or use a cluster with --scheduler'}."
         )
-    for name in settings.policies:
-        if name not in POLICIES:
-            load_policy(name)
+    for name in settings.own_policies:
+        load_policy(name)
 
 
 def policies_for(settings: Settings, has_surrogate: bool) -> tuple[str, ...]:

@@ -34,7 +34,7 @@ class Data(BaseModel):
     dropped: dict[str, int]
     mean_rho2: float
     arms: list[ArmRow]
-    too_small: bool
+    scarcity: str | None  # why the log is too small to rank policies, if it is
     notes: list[str]
     warnings: list[str]
 

@@ -3,10 +3,12 @@
 import shutil
 from importlib import import_module
 from pathlib import Path
+from typing import Any
 
 from pipeline import config, fingerprints, storage
 from pipeline.console import progress, say
 from pipeline.errors import InputError, suggest
+from pipeline.layout import study_folder
 from pipeline.report.document import Document
 from pipeline.report.markup import write_markdown
 from pipeline.studies.cells import Bench, Row
@@ -21,37 +23,40 @@ def run_study(name: str, params: config.Params, folder: Path, jobs: int | None) 
         raise InputError(f"There is no study {name!r}. {suggest(name, [*STUDIES, 'claims'])}")
     if name == "claims":
         return _claims(params, folder, jobs)
-    module = import_module(f"pipeline.studies.{name}")
-    study = config.validated(
-        module.Definition, config.study_of(params, name, STUDIES), f"the study {name}"
-    )
+    study = _definition(name, params)
+    return _page(name, study, _current_rows(name, study, folder, jobs))
+
+
+def _definition(name: str, params: config.Params) -> Any:
+    values = config.study_of(params, name, STUDIES)
+    return config.validated(_module(name).Definition, values, f"the study {name}")
+
+
+def _current_rows(name: str, study: Any, folder: Path, jobs: int | None) -> list[Row]:
     fingerprint = fingerprints.of_values(name, study.model_dump(), fingerprints.of_code(*CODE))
-
-    def page(rows: list[Row]) -> Document:
-        subtitle = f"Synthetic data. Made by: pipeline study {name}"
-        return Document(module.TITLE, subtitle, module.figures(study, rows))
-
     with storage.locked(folder / storage.LOCK):
         if storage.is_current(folder, "study", fingerprint):
-            return page(_saved(folder)[0])
+            return [Row(**row) for row in storage.read_json(folder / "summary.json")["rows"]]
         say(f"Running the study {name}")
         with progress(name) as advance:
             bench = Bench(jobs, folder / ".checkpoints", advance)
-            module.sweep(study, bench)
-        document = page(bench.rows)
+            _module(name).sweep(study, bench)
         with storage.publishing(folder, "study", fingerprint) as draft:
             rows = [row.model_dump(mode="json") for row in bench.rows]
             content = {"study": name, "synthetic": True, "settings": study.model_dump(mode="json")}
             draft.write_json("summary.json", content | {"rows": rows})
-            write_markdown(document, draft, "report.md")
+            write_markdown(_page(name, study, bench.rows), draft, "report.md")
         shutil.rmtree(bench.checkpoints, ignore_errors=True)
-    return document
+    return bench.rows
 
 
-def _saved(folder: Path) -> tuple[list[Row], storage.Json]:
-    """A study's rows, and its settings."""
-    summary = storage.read_json(folder / "summary.json")
-    return [Row(**row) for row in summary["rows"]], summary["settings"]
+def _page(name: str, study: Any, rows: list[Row]) -> Document:
+    subtitle = f"Synthetic data. Made by: pipeline study {name}"
+    return Document(_module(name).TITLE, subtitle, _module(name).figures(study, rows))
+
+
+def _module(name: str) -> Any:
+    return import_module(f"pipeline.studies.{name}")
 
 
 def _claims(params: config.Params, folder: Path, jobs: int | None) -> Document:
@@ -59,9 +64,9 @@ def _claims(params: config.Params, folder: Path, jobs: int | None) -> Document:
 
     found: list[Claim] = []
     for name, claims_of in simulated_claims.BY_STUDY.items():
-        home = params.root / "reports" / "studies" / name
-        run_study(name, params, home, jobs)
-        found += claims_of(*_saved(home))
+        study = _definition(name, params)
+        rows = _current_rows(name, study, study_folder(params.root, name), jobs)
+        found += claims_of(rows, study.model_dump(mode="json"))
     for name in applied_claims.PAPERS_RHO2:
         dataset = config.dataset_of(config.Params(params.root, params.tree, {}), name, {})
         with storage.locked(dataset.lock):

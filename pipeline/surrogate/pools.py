@@ -70,7 +70,7 @@ def _scorer(prepared: Prepared, models: Path) -> Scorer:
 
 
 def _refuse_empty_arms(pool: Path, facts: Facts, fewest: int) -> None:
-    rows = dict(storage.scan(pool).group_by("arm").len().collect().iter_rows())
+    rows = storage.rows_by_arm(pool)
     for arm in facts.arms:
         if rows.get(arm, 0) < fewest:
             raise InputError(
