@@ -84,6 +84,19 @@ def test_init_overwrites_nothing(cli):
     assert cli("check --dataset shop --params mine/params.yaml --json").json["synthetic"]
 
 
+def test_a_file_that_dvc_does_not_watch_is_named(cli, monkeypatch):
+    Path("data/logs").mkdir(parents=True)
+    for name in ("log.csv", "more.csv", "data/logs/more.csv"):
+        long_log().write_csv(name)
+    download = f"download {LONG} --surrogate age --offline"
+    assert "DVC" not in cli(download, "more.csv").err
+    monkeypatch.setenv("DVC_STAGE", "download@log")
+    assert "DVC" not in cli(download, "data/logs/more.csv").err
+    assert "more.csv, so an edit to it reruns nothing" in cli(download, "more.csv").err
+    monkeypatch.setenv("DVC_STAGE", "replay@log")
+    assert "does not watch the code of mine:Own" in cli(f"replay {LONG} --policy mine:Own").err
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("before", ["true", "git init -q .", "git init -q project"])
 def test_a_new_project_reproduces_and_takes_one_more_entry(tmp_path, before):

@@ -109,10 +109,11 @@ def study(
     """Rebuild one of the paper's simulations, or the table of its claims."""
     params = _params(options)
     from pipeline import stages, storage
+    from pipeline.layout import study_folder
     from pipeline.report import terminal
     from pipeline.studies.run import run_study
 
-    folder = out or params.root / "reports" / "studies" / name
+    folder = out or study_folder(params.root, name)
     document = run_study(name, params, folder, stages.Compute(**options).jobs)
     if as_json:
         _print_json(storage.read_json(folder / "summary.json"))
@@ -157,6 +158,7 @@ def _params(options: dict[str, Any]) -> "Params":
 
 
 def _dataset(options: dict[str, Any]) -> tuple["Dataset", "Compute"]:
+    from pipeline.cli.under_dvc import blind_spots
     from pipeline.config import dataset_of
 
     params, name = _params(options), options.pop("dataset")
@@ -164,6 +166,7 @@ def _dataset(options: dict[str, Any]) -> tuple["Dataset", "Compute"]:
     if options.get("policy"):
         options["policy"] = ",".join(options["policy"])
     dataset = dataset_of(params, name, options)
+    _warn(blind_spots(dataset))
     if jobs and jobs > 0:
         os.environ.setdefault("POLARS_MAX_THREADS", str(jobs))  # read when polars is imported
     from pipeline.stages import Compute
