@@ -1,16 +1,20 @@
 """Downloads that resume, and that reach their final name only with the right checksum."""
 
 import hashlib
+from importlib.metadata import version
+from math import ceil
 from pathlib import Path
 
 import requests
 import tenacity
+import urllib3
 
 from pipeline.console import progress, say
 from pipeline.errors import PipelineError
 
 TIMEOUTS = (10, 60)  # seconds to connect, and between two chunks
-ATTEMPTS = 5  # in a row that bring no new bytes
+# In a row that bring no new bytes. A machine with no network should not be kept waiting as long.
+ATTEMPTS, ATTEMPTS_TO_CONNECT = 9, 4
 FIRST_WAIT, LONGEST_WAIT = 0.5, 120.0
 WORTH_RETRYING = {408, 425, 429, 500, 502, 503, 504}
 
@@ -33,8 +37,9 @@ def download(url: str, target: Path, checksum: str) -> None:
     by_hand = (
         "Fetch the file another way and pass it with --source PATH (`source:` in params.yaml)."
     )
-    # Bytes from an earlier run may be another file's, so they earn a second try from nothing.
-    for _ in range(2 if partial.exists() else 1):
+    # Bytes from an earlier run may be another file's, and a response of no stated length may have
+    # been cut unnoticed. So a wrong checksum earns a second try from nothing.
+    for _ in range(2):
         try:
             _fetch_with_retries(url, partial)
         except requests.RequestException as error:
@@ -48,28 +53,40 @@ def download(url: str, target: Path, checksum: str) -> None:
 
 def _fetch_with_retries(url: str, partial: Path) -> None:
     partial.touch()
-    furthest, failures = partial.stat().st_size, 0
-
-    def give_up(state: tenacity.RetryCallState) -> bool:
-        return failures >= ATTEMPTS
+    furthest, failures, reached = partial.stat().st_size, 0, False
 
     def wait(state: tenacity.RetryCallState) -> float:
-        nonlocal furthest, failures
+        nonlocal furthest, failures, reached
         size = partial.stat().st_size
-        furthest, failures = max(size, furthest), 1 if size > furthest else failures + 1
         response = getattr(state.outcome and state.outcome.exception(), "response", None)
-        asked = response.headers.get("Retry-After", "") if response is not None else ""
-        return min(
-            float(asked if asked.isdigit() else FIRST_WAIT * 2 ** (failures - 1)), LONGEST_WAIT
-        )
+        reached |= size > furthest or response is not None
+        furthest, failures = max(size, furthest), 1 if size > furthest else failures + 1
+        return min(max(_asked_wait(response), FIRST_WAIT * 2 ** (failures - 1)), LONGEST_WAIT)
 
-    retry = tenacity.retry_if_exception(_may_pass)
-    tenacity.Retrying(retry=retry, stop=give_up, wait=wait, reraise=True)(_fetch, url, partial)
+    tenacity.Retrying(
+        retry=tenacity.retry_if_exception(_may_pass),
+        wait=wait,
+        stop=lambda _: failures >= (ATTEMPTS if reached else ATTEMPTS_TO_CONNECT),
+        before_sleep=lambda state: say(f"That failed. Trying again in {state.upcoming_sleep:g} s"),
+        reraise=True,
+    )(_fetch, url, partial)
+
+
+def _asked_wait(response: requests.Response | None) -> float:
+    """Retry-After holds seconds or a date."""
+    asked = "0" if response is None else response.headers.get("Retry-After", "0")
+    try:
+        return ceil(urllib3.Retry().parse_retry_after(asked))
+    except urllib3.exceptions.InvalidHeader:
+        return 0
 
 
 def _fetch(url: str, partial: Path) -> None:
     have = partial.stat().st_size
-    headers = {"Accept-Encoding": "identity"} | ({"Range": f"bytes={have}-"} if have else {})
+    # Zenodo has refused clients that keep their HTTP library's name.
+    headers = {"User-Agent": f"mla-replay/{version('mla-replay')}", "Accept-Encoding": "identity"}
+    if have:
+        headers["Range"] = f"bytes={have}-"
     with requests.get(url, headers=headers, stream=True, timeout=TIMEOUTS) as response:
         if response.status_code == 416 and have:  # nothing is left to fetch
             return

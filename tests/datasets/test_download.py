@@ -2,6 +2,7 @@ import hashlib
 import socket
 import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from types import SimpleNamespace
 
 import pytest
 
@@ -19,6 +20,8 @@ class Handler(BaseHTTPRequestHandler):
     def do_GET(self):
         step = self.server.script.pop(0) if self.server.script else "serve"
         self.server.ranges.append(self.headers["Range"])
+        if not self.headers["User-Agent"].startswith("mla-replay/"):
+            step = 403
         content = self.server.files.get(self.path, CONTENT)
         start = int((self.headers["Range"] or "bytes=0-")[6:-1]) * (step != "ignore range")
         if step == "hang":
@@ -27,16 +30,17 @@ class Handler(BaseHTTPRequestHandler):
         if isinstance(step, int) or start >= len(content):
             self.send_response(step if isinstance(step, int) else 416)
             self.send_header("Location", "/elsewhere")
-            self.send_header("Retry-After", "0")
+            self.send_header("Retry-After", self.server.retry_after)
             self.end_headers()
             return
         body = content[start:][::-1] if step == "wrong" else content[start:]
         self.send_response(206 if start else 200)
         if start:
             self.send_header("Content-Range", f"bytes {start}-{len(content) - 1}/{len(content)}")
-        self.send_header("Content-Length", str(len(body)))
+        if step != "cut with no length":
+            self.send_header("Content-Length", str(len(body)))
         self.end_headers()
-        self.wfile.write(body[: 2**17] if step == "cut" else body)
+        self.wfile.write(body[: 2**17] if step.startswith("cut") else body)
 
     def log_message(self, *arguments):
         pass
@@ -47,7 +51,7 @@ def server(monkeypatch):
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     monkeypatch.setattr(downloads, "FIRST_WAIT", 0.001)
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
-        server.script, server.ranges, server.files = [], [], {}
+        server.script, server.ranges, server.files, server.retry_after = [], [], {}, "0"
         server.finished = threading.Event()
         server.url = f"http://127.0.0.1:{server.server_port}"
         threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
@@ -63,6 +67,7 @@ def server(monkeypatch):
         ([302], [None, None]),
         ([429, 503], [None, None, None]),
         (["cut"], [None, "bytes=131072-"]),
+        (["cut with no length"], [None, None]),
         (["cut", "ignore range"], [None, "bytes=131072-"]),
         (["cut"] * 7, [None, *(f"bytes={i * 2**17}-" for i in range(1, 8))]),
     ],
@@ -75,6 +80,23 @@ def test_troubles_that_pass(server, tmp_path, script, ranges):
     assert server.ranges == ranges
 
 
+@pytest.mark.parametrize(
+    ("header", "wait"),
+    [
+        ("7", 7),
+        ("Fri, 01 Jan 2100 00:00:00 GMT", downloads.LONGEST_WAIT),
+        ("Sat, 01 Jan 2000 00:00:00 GMT", 0.001),
+        ("soon", 0.001),
+    ],
+)
+def test_the_server_says_how_long_to_wait(server, tmp_path, monkeypatch, header, wait):
+    waits = []
+    monkeypatch.setattr("tenacity.nap.time", SimpleNamespace(sleep=waits.append))
+    server.script, server.retry_after = [429], header
+    downloads.download(server.url, tmp_path / "file", CHECKSUM)
+    assert waits == [wait]
+
+
 def test_a_silent_server_times_out(server, tmp_path, monkeypatch):
     monkeypatch.setattr(downloads, "TIMEOUTS", (5, 0.3))
     server.script = ["hang"]
@@ -84,7 +106,7 @@ def test_a_silent_server_times_out(server, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize(
     ("script", "message", "requests"),
-    [([404], "404", 1), ([500] * 9, "500", 5), (["wrong"], "checksum", 1)],
+    [([404], "404", 1), ([500] * 20, "500", 9), (["wrong"] * 3, "checksum", 2)],
 )
 def test_a_failure_leaves_no_file(server, tmp_path, script, message, requests):
     server.script = script
