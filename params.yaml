@@ -78,7 +78,7 @@ studies:
     seed: 0
     repeats: 1000
     horizon: 1000
-    draws: 5
+    draws: 10
     train_rows: 1000
     pool_rows: 5000
     size: 1000
@@ -87,7 +87,7 @@ studies:
     seed: 0
     repeats: 1000
     horizon: 1000
-    draws: 5
+    draws: 10
     train_rows: 1000
     pool_rows: 5000
     batch_size: 100

@@ -1,11 +1,16 @@
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from pipeline.engine.intervals import Interval
+from pipeline.facts import Column, Facts, Source
+from pipeline.studies import applied_claims
+from pipeline.studies.cells import Bench, Played, Row
 from pipeline.studies.instances import reference_pools
-from pipeline.studies.judging import judged
+from pipeline.studies.judging import judged, over_draws
 from pipeline.studies.sine import with_mean_gap
+from tests.datasets.test_mmlu_pro import MODELS
 
 TINY = """
 format_version: 1
@@ -47,6 +52,39 @@ def test_a_tiny_sweep_of_each_study_and_the_claims(cli):
 )
 def test_a_claim_is_judged_by_its_whole_interval(figure, verdict):
     assert judged("", "", "", Interval(*figure)).verdict == verdict
+
+
+def test_a_saving_that_differs_between_instances_has_a_wide_interval(tmp_path):
+    bench, none = Bench(1, tmp_path, print), np.empty(0)
+    regrets = {"ucb": np.full(3000, 10.0), "mla-ucb": np.repeat([8.0, 9.0, 10.0], 1000)}
+    bench.record({name: Played(r, 3, none, none, none) for name, r in regrets.items()}, "", 0)
+    margin = 4.3027 * 0.1 / 3**0.5
+    assert bench.rows[1].reduction == pytest.approx((0.1, 0.1 - margin, 0.1 + margin), abs=1e-4)
+
+
+def test_luck_that_cells_share_cancels_in_their_difference():
+    rows = [
+        Row(panel="", x=0, value=0, low=0, high=0, draws=[(luck - gain, 10) for luck in (3, 6, 9)])
+        for gain in (0, 1, 2)
+    ]
+    assert over_draws(lambda savings: savings[2] - savings[0], rows) == pytest.approx([0.2] * 3)
+    assert over_draws(lambda savings: savings[0], rows) == pytest.approx((0.4, 0.1, 0.7))
+
+
+@pytest.mark.parametrize(
+    ("models", "published", "label"),
+    [
+        (MODELS, True, "MMLU-Pro"),
+        (MODELS, False, "MMLU-Pro, on an excerpt or stand-in files"),
+        (["Yi-34B", *MODELS[1:]], True, "MMLU-Pro, with other models than the paper's"),
+        ([*MODELS[:3], "Yi-34B"], True, "MMLU-Pro, with other models than the paper's"),
+    ],
+)
+def test_pools_that_are_not_the_papers_say_so(models, published, label):
+    facts = Facts(title="MMLU-Pro", reward="", arms=models[:3])
+    facts.sources = [Source(name="", sha256="", bytes=0, published=published)]
+    facts.columns = [Column(name=models[3], role="surrogate", read_as="")]
+    assert applied_claims._label("mmlu-pro", facts) == label
 
 
 def test_instances_have_their_stated_moments():

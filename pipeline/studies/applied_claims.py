@@ -2,16 +2,19 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from math import inf
 
 import numpy as np
 
+from pipeline import config
 from pipeline.engine import intervals
-from pipeline.engine.experiment import run_experiment
+from pipeline.engine.experiment import Experiment, run_experiment
 from pipeline.engine.intervals import Interval
 from pipeline.engine.offline import UNLIMITED, Offline
 from pipeline.engine.pools import Pools, Truth
 from pipeline.engine.resample import resampled
 from pipeline.engine.runner import Workers
+from pipeline.facts import Facts
 from pipeline.layout import Dataset
 from pipeline.report.plotting import Z
 from pipeline.results.load import FILES, load_pools
@@ -21,6 +24,7 @@ from pipeline.studies.judging import POSITIVE, Claim, judged
 PAPERS_RHO2 = {"mmlu-pro": 0.1457, "kuairec": 0.0726}
 PAIR = ("ucb", "mla-ucb")
 TOLERANCE = 0.02
+AMPLE = Offline("population", UNLIMITED)
 
 
 def has_pools(dataset: Dataset) -> bool:
@@ -31,9 +35,7 @@ def claims(dataset: Dataset, jobs: int | None) -> Iterator[Claim]:
     source, figures = f"{dataset.name}, not run", {}
     if has_pools(dataset):
         pools, facts = load_pools(dataset.folder("pools"), minimize=False)
-        published = all(file.published for file in facts.sources)
-        source = facts.title + ("" if published else ", on an excerpt or stand-in files")
-        figures = _measured(pools, dataset, jobs)
+        source, figures = _label(dataset.name, facts), _measured(pools, dataset, jobs)
     papers = PAPERS_RHO2[dataset.name]
     tests = {
         "rho2": (
@@ -52,12 +54,32 @@ def claims(dataset: Dataset, jobs: int | None) -> Iterator[Claim]:
             "that saving over mean rho², from 1/2 to 2",
             (0.5, 2),
         ),
+        # Its t quantile alone lets mla-ucb beat ucb, so the two rows above cannot show this.
+        "owed": (
+            "The surrogate has a part in that win",
+            "saving at unlimited N against mla-ucb with shuffled surrogates, above 0",
+            POSITIVE,
+        ),
     }
     if dataset.name == "kuairec":
-        test = "share of the pairs of arms that it ranks wrongly, above 0"
-        tests["swapped"] = ("The surrogate does not keep the arms' order", test, POSITIVE)
+        # Noise alone swaps a few close pairs.
+        test = "share of the pairs of arms that it ranks wrongly, above 5%"
+        tests["swapped"] = ("The surrogate does not keep the arms' order", test, (0.05, inf))
     for key, (claim, test, allowed) in tests.items():
         yield judged(source, claim, test, figures.get(key), allowed, key not in ("rho2", "ratio"))
+
+
+def _label(name: str, facts: Facts) -> str:
+    """The data set, and how these pools differ from the paper's."""
+    if not all(file.published for file in facts.sources):
+        return f"{facts.title}, on an excerpt or stand-in files"
+    papers = config.built_in()[name]
+    surrogates = {column.name for column in facts.columns if column.role == "surrogate"}
+    if "arms" in papers and (
+        set(facts.arms) != set(papers["arms"]) or surrogates != {papers["surrogate"]}
+    ):
+        return f"{facts.title}, with other models than the paper's"
+    return facts.title
 
 
 def _measured(pools: Pools, dataset: Dataset, jobs: int | None) -> dict[str, Interval]:
@@ -68,12 +90,15 @@ def _measured(pools: Pools, dataset: Dataset, jobs: int | None) -> dict[str, Int
         variance += rho2.var(ddof=1) / len(rho2)
     mean, margin = float(rho2.mean()), Z * float(np.sqrt(variance))
     low, high = np.quantile([*map(_swapped, others)], [0.025, 0.975]).tolist()
-    unlimited = _saving(pools, dataset, Offline("population", UNLIMITED), jobs)
+    held, ample = _played(pools, dataset, Offline(), jobs), _played(pools, dataset, AMPLE, jobs)
+    control = _played(_shuffled(pools, dataset.settings.seed), dataset, AMPLE, jobs)
+    unlimited = _saving(ample, ample, "ucb")
     ratio = {"ratio": Interval(*(end / mean for end in unlimited))} if mean else {}
     return ratio | {
         "rho2": Interval(mean, mean - margin, mean + margin),
-        "holdout": _saving(pools, dataset, Offline(), jobs),
+        "holdout": _saving(held, held, "ucb"),
         "unlimited": unlimited,
+        "owed": _saving(ample, control, "mla-ucb"),
         "swapped": Interval(_swapped(pools.truth), low, high),
     }
 
@@ -84,12 +109,24 @@ def _swapped(truth: Truth) -> float:
     return float(np.mean(rewards * scores < 0))
 
 
-def _saving(pools: Pools, dataset: Dataset, offline: Offline, jobs: int | None) -> Interval:
+def _shuffled(pools: Pools, seed: int) -> Pools:
+    """The same rewards, with surrogates that say nothing about them."""
+    values, random = pools.values.copy(), np.random.default_rng(seed)
+    for k in range(len(pools.labels)):
+        random.shuffle(values[pools.online_of(k), 1])
+    return replace(pools, values=values)
+
+
+def _played(pools: Pools, dataset: Dataset, offline: Offline, jobs: int | None) -> Experiment:
     settings = dataset.settings
     scenario = replace(scenario_for(settings, pools, PAIR), offline=offline)
-    experiment = run_experiment(
+    return run_experiment(
         pools, scenario, PAIR, settings.repeats, sweep=False, resamples=100, workers=Workers(jobs)
     )
-    inner = intervals.reduction_interval(experiment.regret("mla-ucb"), experiment.regret("ucb"))
-    resamples = experiment.resampled
-    return intervals.resampled_reduction(resamples["mla-ucb"], resamples["ucb"], inner)
+
+
+def _saving(played: Experiment, other: Experiment, baseline: str) -> Interval:
+    """That of mla-ucb in `played` against the baseline in `other`, which saw the same rows."""
+    inner = intervals.reduction_interval(played.regret("mla-ucb"), other.regret(baseline))
+    resamples = played.resampled["mla-ucb"], other.resampled[baseline]
+    return intervals.resampled_reduction(*resamples, inner)

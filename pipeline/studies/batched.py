@@ -1,12 +1,13 @@
 """Figure 5: Algorithm 2 against batched UCB."""
 
+from dataclasses import replace
 from typing import Annotated
 
 from pydantic import Field
 
-from pipeline.engine.offline import Offline
+from pipeline.engine.offline import UNLIMITED, Offline
 from pipeline.engine.play import Scenario
-from pipeline.report.document import Block, Image, Paragraph
+from pipeline.report.document import Block, Image, Paragraph, Table
 from pipeline.report.plotting import line, panels, png
 from pipeline.settings import Count
 from pipeline.studies import cells
@@ -51,6 +52,9 @@ def sweep(study: Definition, bench: Bench) -> None:
                 bench.record(played, panel, x, model)
             if (size, noise, gap) == default:
                 bench.record_curves(played, "round", model)
+                ample = replace(scenario, offline=Offline("population", UNLIMITED))
+                played = baseline | bench.play(draws, ample, ["mla-ucb"], study.repeats)
+                bench.record(played, "unlimited", 0, model)
         bench.advance(done + 1, len(places))
 
 
@@ -78,6 +82,22 @@ def figures(study: Definition, rows: list[Row]) -> list[Block]:
     )
     more = (
         "The arms are shifted so that their gaps keep their proportions and have the stated mean. "
-        "N is the number of units served, m x T, drawn from the population."
+        "The paper gives no N. Here it is the number of units served, m x T, drawn from the "
+        "population."
     )
-    return [Paragraph(f"{study.choices} {more}"), Image("batched", caption, png(figure, axes))]
+    savings = [
+        [model]
+        + [
+            cells.saving_words(row.reduction)
+            for panel in ("default", "unlimited")
+            for row in pick(rows, panel=panel, series=model, policy="mla-ucb")
+            if row.reduction
+        ]
+        for model in MODELS
+    ]
+    return [
+        Paragraph(f"{study.choices} {more}"),
+        Image("batched", caption, png(figure, axes)),
+        Paragraph("What mla-ucb saves against ucb at the default setting."),
+        Table(["model", "N = m x T", "unlimited N"], savings, "lrr"),
+    ]

@@ -68,9 +68,12 @@ def figures(study: Definition, rows: list[Row]) -> list[Block]:
         for bound in pick(rows, panel=f"{name} bound"):
             levels.setdefault(round(bound.value, 6), []).append(bound.series)
             table.append([name, bound.series, f"{bound.value:.1f}"])
-        for level, names in levels.items():
+        for level in levels:
             panel.axhline(level, color="#7a8494", linewidth=0.8, linestyle="--")
-            panel.text(30, level, " and ".join(names), fontsize=8, va="bottom", color="#4a5565")
+        margin = panel.secondary_yaxis("right")
+        margin.set_yticks(list(levels), ["\n".join(names) for names in levels.values()])
+        margin.tick_params(labelsize=8, colors="#4a5565", length=0)
+        margin.spines["right"].set_visible(False)
         panel.set(xscale="log", xlabel="T", ylabel="regret / ln T", title=name, ylim=(0, None))
         last = pick(curves, x=curves[-1].x)
         table += [[name, f"{r.policy} at T = {r.x:,.0f}", cells.plus_minus(r)] for r in last]

@@ -17,6 +17,7 @@ from pipeline.engine.play import Scenario
 from pipeline.engine.pools import Pools
 from pipeline.engine.runner import Workers, play_runs
 from pipeline.report.plotting import Z, line
+from pipeline.report.wording import percent, span
 from pipeline.settings import Count, Group, listed
 
 POLICIES = ("ucb", "mla-ucb", "mla-ucb-tight", "mla-thompson")
@@ -44,6 +45,7 @@ class Row(BaseModel):
     low: float
     high: float
     reduction: intervals.Interval | None = None  # against ucb, paired
+    draws: list[tuple[float, float]] = []  # on each of several instances: its regret, and ucb's
 
 
 def pick(rows: Sequence[Row], **wanted: Any) -> list[Row]:
@@ -73,16 +75,18 @@ class Bench:
         sums = np.sum([(outcome.curve, outcome.curve_squares) for outcome in outcomes], axis=0)
         means, errors = intervals.from_sums(sums[0], sums[1], regret.shape[1])
         return {
-            name: Played(regret[i], scenario.rounds, means[i], errors[i])
+            name: Played(regret[i], len(instances), scenario.rounds, means[i], errors[i])
             for i, name in enumerate(policies)
         }
 
     def record(self, played: dict[str, "Played"], panel: str, x: float, series: str = "") -> None:
         for name, result in played.items():
             interval = intervals.mean_interval(result.regret)._asdict()
-            reduction = intervals.reduction_interval(result.regret, played["ucb"].regret)
+            reduction = intervals.reduction_interval(result.trials, played["ucb"].trials)
             place = {"panel": panel, "series": series, "x": x, "policy": name}
-            self.rows.append(Row.model_validate(place | interval | {"reduction": reduction}))
+            draws = zip(result.trials, played["ucb"].trials, strict=True)
+            paired = {"reduction": reduction, "draws": [*draws] if result.instances > 1 else []}
+            self.rows.append(Row.model_validate(place | interval | paired))
 
     def record_curves(self, played: dict[str, "Played"], panel: str, series: str = "") -> None:
         self.rows.extend(
@@ -97,9 +101,17 @@ class Bench:
 @dataclass(frozen=True)
 class Played:
     regret: np.ndarray  # by repeat
+    instances: int
     rounds: np.ndarray
     means: np.ndarray  # by recorded round
     errors: np.ndarray
+
+    @property
+    def trials(self) -> np.ndarray:
+        """Independent regrets. With several instances, their own luck has to count too."""
+        if self.instances == 1:
+            return self.regret
+        return np.asarray(self.regret.reshape(self.instances, -1).mean(axis=1))
 
 
 def draw(axes: Axes, rows: Sequence[Row], name: str, marker: str = "o") -> None:
@@ -114,3 +126,7 @@ def draw_policies(axes: Axes, rows: Sequence[Row], marker: str = "o") -> None:
 
 def plus_minus(row: Row, decimals: int = 1) -> str:
     return f"{row.value:.{decimals}f} ± {(row.high - row.low) / 2:.{decimals}f}"
+
+
+def saving_words(saving: Row | intervals.Interval) -> str:
+    return f"{percent(saving.value)} ({span(saving.low, saving.high)})"

@@ -10,7 +10,6 @@ from pipeline.engine.offline import UNLIMITED, Offline
 from pipeline.engine.play import Scenario
 from pipeline.report.document import Block, Heading, Image, Paragraph, Table
 from pipeline.report.plotting import panels, png
-from pipeline.report.wording import percent, span
 from pipeline.settings import Count
 from pipeline.studies import cells
 from pipeline.studies.cells import Bench, Positive, Rho2, Row, Several, Simulation, pick
@@ -69,6 +68,8 @@ def figures(study: Definition, rows: list[Row]) -> list[Block]:
     figure, axes = panels(2, 2, height=3.2)
     cells.draw_policies(axes[0], [row for row in pick(rows, panel="size") if row.x < UNLIMITED])
     cells.draw_policies(axes[1], pick(rows, panel="rho2", series=str(study.size)))
+    smaller = pick(rows, panel="rho2", series=str(study.smaller_size), policy="mla-ucb")
+    cells.draw(axes[1], smaller, f"mla-ucb, N = {study.smaller_size:,}")
     cells.draw_policies(axes[2], pick(rows, panel="gap"))
     cells.draw_policies(axes[3], pick(rows, panel="round"), marker="")
     for panel, label in zip(axes, ("offline size N", "rho²", "gap", "round"), strict=True):
@@ -90,10 +91,7 @@ def figures(study: Definition, rows: list[Row]) -> list[Block]:
     ]
     savings = [
         [f"{rho2:g}", f"{n:,}"]
-        + [
-            f"{percent(row.value)} ({span(row.low, row.high)})"
-            for row in pick(rows, panel="twin", series=str(n), x=rho2)
-        ]
+        + [cells.saving_words(row) for row in pick(rows, panel="twin", series=str(n), x=rho2)]
         for rho2, n in product(study.grid_rho2s, study.grid_sizes)
     ]
     return [

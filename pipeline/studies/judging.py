@@ -70,6 +70,24 @@ def propagated(
         return None
     values, lows, highs = np.array(inputs).T
     draws = np.random.default_rng(0).normal(values, (highs - lows) / (2 * Z), (2000, len(values)))
-    low, high = np.quantile([statistic(draw) for draw in draws], [0.025, 0.975])
+    return _with_interval(statistic, values, draws)
+
+
+def over_draws(statistic: Callable[[np.ndarray], float], rows: Sequence[Row]) -> Interval | None:
+    """A statistic of several cells' savings. They share their instances, which are resampled."""
+    if len(rows) < 3:
+        return None
+    regrets = np.array([row.draws for row in rows])  # (cell, instance, the policy or ucb)
+    instances = regrets.shape[1]
+    copies = np.random.default_rng(0).multinomial(instances, [1 / instances] * instances, 2000)
+    sums = np.einsum("ri,cip->prc", np.vstack([np.ones(instances), copies]), regrets)
+    savings = 1 - sums[0] / sums[1]
+    return _with_interval(statistic, savings[0], savings[1:])
+
+
+def _with_interval(
+    statistic: Callable[[np.ndarray], float], values: np.ndarray, others: np.ndarray
+) -> Interval:
+    low, high = np.quantile([statistic(other) for other in others], [0.025, 0.975])
     value = statistic(values)
     return Interval(value, min(float(low), value), max(float(high), value))

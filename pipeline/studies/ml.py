@@ -66,7 +66,7 @@ def figures(study: Definition, rows: list[Row]) -> list[Block]:
         for noise in study.noises
     ]
     regrets = [
-        [f"{noise:g}", m, *map(cells.plus_minus, pick(rows, panel="regret", x=noise, series=m))]
+        [f"{noise:g}", m, *_regrets(pick(rows, panel="regret", x=noise, series=m))]
         for noise in study.noises
         for m in MODELS
     ]
@@ -80,13 +80,21 @@ def figures(study: Definition, rows: list[Row]) -> list[Block]:
         Table(["noise", *MODELS], correlations, "r" * 6),
         Heading("Regret"),
         Image("regret", caption, png(figure, axes)),
-        Table(["noise", "model", *cells.POLICIES], regrets, "rlrrrr"),
+        Table(["noise", "model", *cells.POLICIES, "mla-ucb saves"], regrets, "rlrrrrr"),
     ]
+
+
+def _regrets(rows: list[Row]) -> list[str]:
+    saving = pick(rows, policy="mla-ucb")[0].reduction
+    assert saving is not None
+    return [*map(cells.plus_minus, rows), cells.saving_words(saving)]
 
 
 def _beside_paper(row: Row) -> str:
     papers = PAPERS_RHO2.get(row.x, {}).get(row.series)
-    return cells.plus_minus(row, 3) + (f" ({papers:.3f})" if papers else "")
+    return cells.plus_minus(row, 4 if row.value < 0.01 else 3) + (
+        f" ({papers:.3f})" if papers else ""
+    )
 
 
 def _shape(study: Definition) -> Image:

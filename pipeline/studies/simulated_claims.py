@@ -15,6 +15,7 @@ from pipeline.studies.judging import (
     interval_of,
     judged,
     least_saving,
+    over_draws,
     propagated,
     saving_between,
     smallest,
@@ -137,12 +138,11 @@ def ml(rows: list[Row], settings: dict[str, Any]) -> Iterator[Claim]:
         least_saving(useful),
     )
     rho2s = [pick(rows, panel="rho2", series=row.series, x=row.x)[0].value for row in useful]
-    savings = [row.reduction for row in useful if row.reduction]
     yield judged(
         "Figure 4",
         "Better models save more",
         "correlation of the saving with rho² over those cells, above 0.5",
-        propagated(lambda y: np.corrcoef(rho2s, y)[0, 1], savings),
+        over_draws(lambda y: np.corrcoef(rho2s, y)[0, 1], useful),
         (0.5, inf),
         as_percent=False,
     )
@@ -170,7 +170,7 @@ def batched(rows: list[Row], settings: dict[str, Any]) -> Iterator[Claim]:
         "Figure 5b",
         "Less noise brings a larger gain",
         "slope of the network's saving against noise, under 0",
-        propagated(lambda y: np.polyfit(noises, y, 1)[0], _savings(by_noise)),
+        over_draws(lambda y: np.polyfit(noises, y, 1)[0], by_noise),
         (-inf, 0),
         as_percent=False,
     )
@@ -190,18 +190,21 @@ def batched(rows: list[Row], settings: dict[str, Any]) -> Iterator[Claim]:
     yield judged(
         "Figure 5",
         "A useless linear surrogate costs little in batches",
-        "least saving over all cells, above -10%",
+        "least saving over all cells, at our N of m x T, above -10%",
         least_saving(pick(mla, series="linear")),
+        LITTLE,
+    )
+    yield judged(
+        "Figure 5",
+        "With unlimited N it costs little in batches",
+        "its saving at the default setting, above -10%",
+        least_saving(pick(mla, series="linear", panel="unlimited")),
         LITTLE,
     )
 
 
-def _savings(rows: list[Row]) -> list[Interval]:
-    return [row.reduction for row in rows if row.reduction]
-
-
 def _peak(places: list[float], rows: list[Row]) -> Interval | None:
-    return propagated(lambda savings: places[int(savings.argmax())], _savings(rows))
+    return over_draws(lambda savings: places[int(savings.argmax())], rows)
 
 
 BY_STUDY = {"quantile": quantile, "gaussian": gaussian, "ml": ml, "batched": batched}

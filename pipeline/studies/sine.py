@@ -27,7 +27,7 @@ ARMS = 5
 
 
 class SineSimulation(Simulation):
-    draws: Annotated[Count, Field(ge=2, le=1000)] = 5  # of the weights, the data and the models
+    draws: Annotated[Count, Field(ge=2, le=1000)] = 10  # of the weights, the data and the models
     train_rows: Annotated[Count, Field(ge=20, le=100_000)] = 1000
     pool_rows: Annotated[Count, Field(ge=20, le=1_000_000)] = 5000
 
@@ -37,7 +37,9 @@ class SineSimulation(Simulation):
             f"The paper gives neither its weights nor its training size. Here there are "
             f"{self.draws} seeded draws of the weights. Each arm's model has its library's default "
             f"settings (the network has one hidden layer of 100 units), is fitted to "
-            f"{self.train_rows:,} rows, and scores a pool of {self.pool_rows:,} others."
+            f"{self.train_rows:,} rows, and scores a pool of {self.pool_rows:,} others. "
+            "The intervals of regret hold for these draws. Those of savings and ratios also cover "
+            "other draws."
         )
 
 
