@@ -61,7 +61,48 @@ def test_a_wide_table_with_holes(cli, surrogate):
     assert arms["7"]["online_rows"] < arms["007"]["online_rows"]
     assert [arms[a]["mean"] for a in ("007", "7")] == pytest.approx([0.5, 0.76], abs=0.04)
     assert data["mean_rho2"] > 0.2
+    assert "'7' lacks 10% of its rewards, and the other arms 0%" in data["warnings"][0]
     assert (arms["7"]["surrogate_mean"] > 4) == ("{arm}" in surrogate)
+
+
+def test_holes_that_all_arms_have_raise_no_warning(cli):
+    log = wide_log().with_columns(pl.when(pl.col("id") % 9 > 0).then("007"))
+    assert check(cli, log, "--surrogate ease", "--log log.csv --arms 007,7")["warnings"] == []
+
+
+@pytest.mark.parametrize("summaries", [["sum"], ["sum", "mean"]])
+def test_a_spreadsheets_total_is_no_unit(cli, summaries):
+    log, options = wide_log().cast(float), ("--surrogate ease", "--log log.csv --arms 007,7")
+    clean = check(cli, log, *options)
+    data = check(cli, pl.concat([log, *(getattr(log, name)() for name in summaries)]), *options)
+    assert data["arms"] == clean["arms"]
+    assert data["dropped"]["the row is a total, or stands under one"] == 2 * len(summaries)
+
+
+def test_a_last_row_that_equals_the_total_by_chance_stays(cli):
+    log = pl.DataFrame({"a": [1, *[0] * 98, 1], "b": [0] * 100})
+    assert check(cli, log, shape="--log log.csv --arms a,b")["dropped"] == {}
+
+
+@pytest.mark.parametrize("alike", [True, False])
+def test_an_id_that_should_be_the_unit_is_pointed_out(cli, alike):
+    user = pl.int_range(3000) // 10
+    log = long_log().with_columns(pl.col("age").first().over(user), variant=user % 3)
+    log = log.with_columns(pl.col("spend") + 2 * alike * pl.col("age"), user.alias("User ID"))
+    assert ("Add --unit user_id" in " ".join(check(cli, log)["warnings"])) == alike
+    assert "Add --unit" not in " ".join(check(cli, log, "--unit user_id")["warnings"])
+
+
+def test_an_id_that_was_not_asked_for_raises_no_error(cli):
+    log = long_log()
+    log.with_columns(pl.struct("age").alias("user"), uid=pl.lit(b"\xff")).write_parquet("a.parquet")
+    log.with_columns(id=1, ID=2).write_csv("twice.csv")
+    log[:1500].write_csv("part1.csv")
+    log[1500:].drop("user").write_csv("part2.csv")
+    for name in ("a.parquet", "twice.csv", "part*.csv"):
+        assert (
+            cli(f"check --log {name} --arm variant --reward spend --json").json["rows_read"] == 3000
+        )
 
 
 def test_other_arms_give_a_cold_start_and_otherwise_units_are_held_out(cli):
@@ -95,6 +136,14 @@ def test_feature_tables_give_what_columns_of_the_log_give(cli):
     assert not inline["warnings"] and not joined["warnings"]
     pl.concat([log, log[:1]]).select("user", "age").write_parquet("users.parquet")
     assert "row 3001, column 'user': 'u0' appears twice" in cli(f"check {LONG} {tables}").error
+
+
+def test_ids_that_are_written_differently_are_shown_side_by_side(cli):
+    row = pl.int_range(3000)
+    long_log().with_columns(user=pl.when(row > 0).then(row * 1.0)).write_csv("log.csv")
+    long_log().select("age", user=row).write_csv("users.csv")
+    error = cli(f"check {LONG} --unit user --unit-features users.csv").error
+    assert "such as '1.0', is in users.csv, whose first is '0'" in error
 
 
 @pytest.mark.parametrize("surrogate", ["--features age", "--surrogate age"])
@@ -215,6 +264,20 @@ ROW = pl.int_range(pl.len())
         ({"variant": ROW % 200}, "", "too few rows to rank policies"),
         ({"spend": pl.col("age")}, "", "too few rows to tell the arms apart"),
         ({"variant": pl.col("variant").replace("c", "A")}, "", "count as two arms"),
+        ({"variant": pl.col("variant").replace({"a": "3", "b": "3.0"})}, "", "count as two arms"),
+        (
+            {"user": pl.when(ROW % 4 > 0).then("user").otherwise(pl.lit("?"))},
+            "--unit user",
+            "'?' has 25%",
+        ),
+        (
+            {
+                "spend": pl.when(ROW % 9 > 0).then("spend").when(variant="a").then("spend"),
+                "variant": pl.col("variant").replace("c", "a"),
+            },
+            "",
+            "'b' lacks 1",
+        ),
         ({"spend": pl.lit(1)}, "--surrogate age", "every reward is equal"),
         ({"user": ROW % 5}, "--unit user", "too few units"),
         ({"spend": pl.when(ROW == 5).then(999_999).otherwise("spend")}, "", "of size 999999"),

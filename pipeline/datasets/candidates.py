@@ -65,7 +65,7 @@ def _doubts_about_labels(rows: Mapping[str, int], arms: list[str]) -> list[str]:
         doubts.append(f"Arms with fewer than {limits.FEWEST_ROWS} rewards are left out: {shown}.")
     first_spelling: dict[str, str] = {}
     for arm in arms:
-        if (other := first_spelling.setdefault(arm.casefold(), arm)) != arm:
+        if (other := first_spelling.setdefault(arm.casefold().removesuffix(".0"), arm)) != arm:
             doubts.append(f"{other!r} and {arm!r} count as two arms. If they are one, respell one.")
         if arm.casefold() in MISSING:
             doubts.append(

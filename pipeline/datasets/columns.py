@@ -13,6 +13,7 @@ from pipeline.settings import DataSettings
 
 # A log with this column is labelled as synthetic wherever its figures appear.
 SYNTHETIC = "synthetic_example"
+NAMELESS = "row "  # and its number: the id of a log's row that has none
 SMALLEST_PROPENSITY = 1e-12
 
 

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import polars as pl
 
-from pipeline.datasets import candidates, side_tables
-from pipeline.datasets.columns import SYNTHETIC, Columns, surrogate_columns
+from pipeline.datasets import candidates, holes, ids, side_tables
+from pipeline.datasets.columns import NAMELESS, SYNTHETIC, Columns, surrogate_columns
 from pipeline.datasets.prepared import Prepared, count, features_of
 from pipeline.datasets.raw import RawFile, paths_of, raw_file
 from pipeline.datasets.tables.files import files_of, read_table
@@ -34,7 +34,7 @@ def prepare(files: list[RawFile], settings: DataSettings, scratch: Path) -> Prep
     # With feature tables, a feature may be in any of the files.
     elsewhere = settings.features if settings.unit_features or settings.arm_features else ()
     required += [name for name in settings.features if name not in elsewhere]
-    wanted = Wanted(required, optional=[*elsewhere, SYNTHETIC])
+    wanted = Wanted(required, optional=[*elsewhere, SYNTHETIC], incidental=_likely_ids(settings))
     table = read_table(paths_of(files, "log"), wanted, settings, scratch)
     facts = Facts(title=table.name, reward=settings.reward or "reward")
     if SYNTHETIC in table.names:
@@ -50,7 +50,7 @@ def prepare_table(table: Table, settings: DataSettings, facts: Facts, scratch: P
     if not facts.rows_read:
         raise InputError(f"{table.name} has a header and no rows. Export it again.")
     columns = Columns(table, facts)
-    shared = {"unit": columns.units(settings.unit, prefix="row ")}
+    shared = {"unit": columns.units(settings.unit, prefix=NAMELESS)}
     shared |= columns.features([name for name in settings.features if name in table.names])
     if settings.time:
         shared["time"] = columns.times(settings.time)
@@ -62,7 +62,10 @@ def prepare_table(table: Table, settings: DataSettings, facts: Facts, scratch: P
 
     # The text is interpreted once. All later passes read numbers.
     observations.sink_parquet(scratch / "observations.parquet", compression="lz4")
-    observations = _without_holes(scan(scratch / "observations.parquet"), settings, facts)
+    observations = scan(scratch / "observations.parquet")
+    observations = holes.without_holes(observations, not settings.arm, facts)
+    if settings.unit and settings.arm:
+        facts.warnings += ids.placeholder_id(observations)
     if settings.arm and not settings.arms:
         candidates.refuse_an_id(observations, settings.arm)
     rows = candidates.rows_by_arm(observations)
@@ -85,7 +88,14 @@ def _long(columns: Columns, settings: DataSettings, shared: dict[str, pl.Expr]) 
         cells["surrogate"] = columns.numbers(settings.surrogate, "surrogate")
     if settings.propensity:
         cells["weight"] = columns.weights(settings.propensity, settings.weight_cap)
-    return columns.table.frame.select(**shared, **cells)
+    table = columns.table
+    likely = [name for name in _likely_ids(settings) if name in table.names]
+    columns.facts.warnings += ids.overlooked_id(table, cells["arm"], cells["reward"], likely)
+    return table.frame.select(**shared, **cells)
+
+
+def _likely_ids(settings: DataSettings) -> tuple[str, ...]:
+    return ids.LIKELY_IDS if settings.arm and not settings.unit else ()
 
 
 def _wide(
@@ -98,7 +108,7 @@ def _wide(
         for name in dict.fromkeys(surrogate_of.values())
     }
     columns.table.frame.select(**shared, **rewards, **scores).sink_parquet(scratch / "wide.parquet")
-    wide = scan(scratch / "wide.parquet")
+    wide = holes.without_totals(scan(scratch / "wide.parquet"), list(rewards), columns.facts)
     return pl.concat(
         wide.select(
             "unit",
@@ -110,30 +120,6 @@ def _wide(
         )
         for arm in settings.arms
     )
-
-
-def _without_holes(
-    observations: pl.LazyFrame, settings: DataSettings, facts: Facts
-) -> pl.LazyFrame:
-    """Drop and count the rows that lack something. Only a wide table may lack a reward."""
-    words = {"arm": "arm", "reward": "reward", "surrogate": "surrogate", "time": "time"}
-    words |= {"weight": "propensity"}
-    needed = [column for column in words if column in observations.collect_schema()]
-    lacks = pl.coalesce(pl.when(pl.col(c).is_null()).then(pl.lit(words[c])) for c in needed)
-    counts = dict(observations.group_by(lacks.alias("lacks")).len().collect().iter_rows())
-    total, whole = sum(counts.values()), counts.pop(None, 0)
-    for word in sorted(counts):
-        facts.drop(counts[word], f"the {word} is missing")
-    if not whole:
-        commonest = max(counts, key=counts.__getitem__)
-        raise InputError(f"No row is whole: most lack the {commonest}. Check that column.")
-    if settings.arm and whole < 0.95 * total:
-        facts.warnings.append(
-            f"{1 - whole / total:.0%} of the rows lack a value and were dropped. If an empty "
-            "reward means 0, fill it in. Otherwise the results hold only if values are missing "
-            "at random."
-        )
-    return observations.drop_nulls([c for c in needed if settings.arm or c != "reward"])
 
 
 def _refuse_double_roles(settings: DataSettings) -> None:

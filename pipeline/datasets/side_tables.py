@@ -5,7 +5,7 @@ from pathlib import Path
 import polars as pl
 
 from pipeline import limits
-from pipeline.datasets.columns import Columns, surrogate_columns
+from pipeline.datasets.columns import NAMELESS, Columns, surrogate_columns
 from pipeline.datasets.prepared import FEATURE, Prepared, count, features_of
 from pipeline.datasets.raw import RawFile, paths_of
 from pipeline.datasets.tables.files import read_table
@@ -63,16 +63,22 @@ def _feature_table(
         features, on=key, how="anti", maintain_order="left"
     )
     if missing := count(unmatched):
-        example = f"such as {unmatched.head(1).collect().item()!r}"
+        written = unmatched.filter(~pl.col(key).str.contains(f"^{NAMELESS}[0-9]+$"))
+        example = f"such as {_first(written)!r}"
         if missing == count(prepared.observations):
             raise InputError(
-                f"No id of the log, {example}, is in {table.name}. Write the ids alike in both."
+                f"No id of the log, {example}, is in {table.name}, whose first is "
+                f"{_first(features.select(key).drop_nulls())!r}. Write the ids alike in both."
             )
         prepared.facts.warnings.append(
             f"{missing:,} rows have an id that {table.name} lacks, {example}, so those features "
             "count as missing."
         )
     return features.drop_nulls(key)
+
+
+def _first(ids: pl.LazyFrame) -> str:
+    return next(iter(ids.head(1).collect().to_series()), "")
 
 
 def _unlabelled(

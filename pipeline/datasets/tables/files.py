@@ -2,6 +2,7 @@
 
 import glob
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 import polars as pl
@@ -40,6 +41,8 @@ def files_of(path: Path) -> list[Path]:
 
 def read_table(files: list[Path], wanted: Wanted, reading: Reading, scratch: Path) -> Table:
     """The wanted columns, with text trimmed and empty text as null."""
+    if len(files) > 1:
+        wanted = replace(wanted, incidental=())  # a later file may lack them
     parts = [_reader_of(files[0])(files[0], wanted, reading, scratch)]
     parts += [_reader_of(f)(f, Wanted(parts[0].names), reading, scratch) for f in files[1:]]
     keys = [column_key(name) for name in parts[0].names]

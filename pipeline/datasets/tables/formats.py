@@ -41,6 +41,10 @@ def read_parquet(path: Path, wanted: Wanted, reading: Reading, scratch: Path) ->
                 pl.lit(None if value == "__HIVE_DEFAULT_PARTITION__" else value, pl.String)
             )
     columns = positions(header, wanted, path.name)
+    for name in set(wanted.incidental).intersection(columns) - {*wanted.required, *wanted.optional}:
+        dtype = frame.select(cells[columns[name]]).collect_schema().dtypes()[0]
+        if not (dtype.is_numeric() or dtype in (pl.String, pl.Categorical)):
+            del columns[name]
     frame = frame.select(cells[i].alias(column_key(name)) for name, i in columns.items())
     frame = frame.with_row_index(PLACE, offset=1).cast({PLACE: pl.Int64})
     shown = "/".join([*(part for part in path.parent.parts if "=" in part), path.name])

@@ -22,6 +22,8 @@ class Wanted:
     required: Sequence[str]
     optional: Sequence[str] = ()
     everything: bool = False  # all other named columns too
+    # Not asked for by the user, so they are passed over wherever they would raise an error.
+    incidental: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
@@ -122,6 +124,9 @@ def positions(header: Sequence[str], wanted: Wanted, file: str) -> dict[str, int
     for name in [*wanted.required, *wanted.optional]:
         add(name)
     taken = set(found.values())
+    for name in wanted.incidental:
+        if len(hits := alike.get(folded(name), [])) == 1 and hits[0] not in taken:
+            found[name] = hits[0]
     for i, name in enumerate(header):
         if wanted.everything and name and i not in taken:
             add(name)
