@@ -106,11 +106,16 @@ class Bandit:
         """The arm to pull next. It may be called many times before the rewards come back."""
         turn = self._turn()
         owed = np.flatnonzero(self._arms["pulls"] < self._rule.initial_pulls)
-        if len(owed):
+        due, unanswered = (turn - 1) % len(self._arms), turn - 1 - self._updates()
+        # While rewards are late, an arm that is owed pulls gets its turn, and not all the traffic.
+        overdue = unanswered >= self._rule.initial_pulls * len(self._arms)
+        if due in owed or (len(owed) and not overdue):
             # Arms take turns: the first one that is owed a pull, from this turn's arm on.
-            k = owed[np.searchsorted(owed, (turn - 1) % len(self._arms)) % len(owed)]
+            k = owed[np.searchsorted(owed, due) % len(owed)]
         else:
-            k = policies.best_of(self._indices(), stream_key(self._seed, 0, TIES), turn)
+            indices = self._indices()
+            indices[owed] = -np.inf
+            k = policies.best_of(indices, stream_key(self._seed, 0, TIES), turn)
         self._selections = turn
         return self._labels[int(k)]
 
@@ -126,11 +131,13 @@ class Bandit:
         if surrogate is None and POLICIES[self._policy].uses_surrogate:
             raise InputError(f"{self._policy} needs the surrogate along with each reward.")
         surrogates = 0 * rewards if surrogate is None else self._checked(surrogate, "The surrogate")
-        if not len(rewards) == len(surrogates) == self._rule.batch_size:
+        if len(rewards) != self._rule.batch_size:
             raise InputError(
                 f"batch_size is {self._rule.batch_size}, but the update holds {len(rewards)} "
-                f"rewards and {len(surrogates)} surrogates. Pass one batch to each update."
+                "rewards. Pass one full batch to each update, and keep the rest until it fills one."
             )
+        if len(surrogates) != len(rewards):
+            raise InputError(f"Pass a surrogate with each reward, not {len(surrogates)} in all.")
         record = self._arms[self._numbers[arm]]
         moments.observe_batch(record, self._shared, rewards, surrogates, self._rule.averaged)
 

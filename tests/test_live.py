@@ -44,6 +44,7 @@ def test_updates_may_come_in_any_order(policy):
         ("a", "much", 1.0),
         ("a", 1.0),
         ("a", [1.0, 2.0], [1.0, 2.0]),
+        ("a", 1.0, [1.0, 2.0]),
     ],
 )
 def test_a_bad_update_changes_nothing(update):
@@ -57,6 +58,16 @@ def test_a_bad_update_changes_nothing(update):
 def test_selections_before_any_reward_take_turns():
     bandit = Bandit("mla-ucb", OFFLINE)
     assert [bandit.select() for _ in range(4)] == ["a", "b", "a", "b"]
+
+
+def test_an_arm_whose_rewards_are_late_gets_only_its_turn():
+    bandit, random = Bandit("thompson", arms=["a", "b", "late"]), np.random.default_rng(0)
+    for arm, mean, count in (("a", 5, 100), ("b", 0, 100), ("late", 0, 2)):
+        for reward in random.normal(mean, 1, count):
+            bandit.update(arm, reward)
+    chosen = [bandit.select() for _ in range(309)]
+    assert chosen[:9] == ["late"] * 9
+    assert (chosen[9:].count("a"), chosen[9:].count("late")) == (200, 100)
 
 
 def test_minimize_mirrors_maximize():
