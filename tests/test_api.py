@@ -51,6 +51,25 @@ def test_an_offline_frame_with_other_arms():
         pipeline.replay(long_log(), surrogate="age", offline=offline, **COLUMNS)
 
 
+class AlwaysA:
+    def select(self):
+        return "a"
+
+    def update(self, arm, reward, surrogate):
+        pass
+
+
+def test_an_own_policy_may_be_passed_as_a_class():
+    result = pipeline.replay(long_log(), policies=["ucb", AlwaysA], **COLUMNS)
+    assert result.policies.row(1, named=True)["pull_shares"] == [1, 0, 0]
+
+    class Local(AlwaysA):
+        pass
+
+    with pytest.raises(pipeline.InputError, match="top level"):
+        pipeline.replay(long_log(), policies=Local, **COLUMNS)
+
+
 def test_bad_input_is_a_value_error():
     with pytest.raises(ValueError, match="Did you mean 'surrogate'"):
         pipeline.replay(long_log(), surogate="predicted", **COLUMNS)
