@@ -72,7 +72,7 @@ stages:
         - pipeline/engine
         - pipeline/diagnostics
         - pipeline/results
-        - pipeline/report/verdict.py
+        - pipeline/report/verdict
         - pipeline/report/wording.py
       outs:
         - reports/${key}/summary.json: {persist: true}

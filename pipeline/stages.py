@@ -31,7 +31,7 @@ CODE = {
         "engine",
         "diagnostics",
         "results",
-        "report/verdict.py",
+        "report/verdict",
         "report/wording.py",
     ),
     "report": ("report",),
@@ -126,7 +126,7 @@ def replay(dataset: Dataset, out: Path, compute: Compute) -> Summary:
     """The caller holds the lock of `out`, as for `report`."""
     from pipeline.engine.checkpoints import Checkpoints
     from pipeline.engine.runner import Workers
-    from pipeline.report.verdict import verdict_of
+    from pipeline.report.verdict.decision import verdict_of
     from pipeline.results import measure, run
     from pipeline.results.load import load_pools
 

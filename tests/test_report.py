@@ -6,7 +6,7 @@ import pytest
 from markdown_it import MarkdownIt
 
 import pipeline
-from pipeline.report.verdict import verdict_of
+from pipeline.report.verdict.decision import verdict_of
 from pipeline.results.summary import Figures
 from tests.logs import QUICK, long_log
 
@@ -113,7 +113,31 @@ def test_a_loss_is_reported_as_one():
     options = {"surrogate": "predicted", "policies": ["ucb", "mla-ucb"], "offline_size": 3}
     found = verdict(long_log(20_000), **options)["verdict"]
     assert found["policy"] == "ucb"
-    assert "more regret than ucb" in found["points"][-1]
+    assert "more regret than ucb" in next(p for p in found["points"] if "The paper's" in p)
+
+
+def test_a_verdict_says_what_it_could_not_check():
+    def points(log, **options):
+        return " ".join(verdict(log, resamples=0, **options)["verdict"]["points"])
+
+    alone = points(long_log(), surrogate="predicted", policies=["ucb", "mla-thompson"])
+    assert "Add --policy thompson" in alone
+    assert "assigned at random" in alone
+    assert "Add --policy" not in points(long_log(), surrogate="predicted")
+    assert "assigned at random" not in points(long_log(), features="age")
+    assert "assigned at random" not in points(long_log().with_columns(p=1 / 3), propensity="p")
+
+
+@pytest.mark.parametrize(("monte_carlo", "advised"), [(0.05, True), (0.01, False)])
+def test_more_repeats_are_advised_only_where_they_would_help(monte_carlo, advised):
+    figures = Figures(**verdict(long_log(20_000), surrogate="predicted"))
+    for policy, twin in (("mla-thompson", "thompson"), ("mla-ucb-tight", "t-ucb")):
+        owed = figures.against(policy, twin)
+        owed.reduction, owed.resampled_low, owed.resampled_high = 0.04, -0.02, 0.1
+        owed.low, owed.high = 0.04 - monte_carlo, 0.04 + monte_carlo
+    found = verdict_of(figures)
+    assert "on this evidence" in found.headline
+    assert ("More --repeats" in " ".join(found.points)) == advised
 
 
 def test_equal_arms_show_no_clear_difference():

@@ -70,3 +70,16 @@ def resampled_reduction(regret: np.ndarray, baseline: np.ndarray, inner: Interva
 
 def resampled_mean(values: np.ndarray, inner: Interval) -> Interval:
     return _across_resamples(values.mean(axis=1), values, inner)
+
+
+def agreeing(reduction: Interval, saving: Interval, baseline: float) -> tuple[Interval, Interval]:
+    """One saving, as a share and as an amount. If just one interval holds 0, the other widens."""
+
+    def widened(own: Interval, other: Interval, scale: float) -> Interval:
+        low = other.low * scale if other.low <= 0 < own.low else own.low
+        high = other.high * scale if own.high < 0 <= other.high else own.high
+        return Interval(own.value, low, high)
+
+    if baseline <= 0:
+        return reduction, saving
+    return widened(reduction, saving, 1 / baseline), widened(saving, reduction, baseline)

@@ -29,6 +29,6 @@ train:
 replay:
   repeats: 1000
   # batch_size: 1
-  # policies: [ucb, mla-ucb, mla-thompson]
+  # policies: [ucb, mla-ucb, thompson, mla-thompson]
   shop:
     horizon: 2000

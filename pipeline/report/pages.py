@@ -130,7 +130,8 @@ def _theory(summary: Summary) -> list[Block]:
     text = (
         "The prediction compares the leading terms of the paper's bounds, at these arms' gaps, "
         "variances and rho². It is asymptotic, and assumes Gaussian rewards (or, for batches of "
-        "units, Gaussian batch means)."
+        "units, Gaussian batch means). With single observations, the measured savings include "
+        "what mla-ucb's t quantile gains without any surrogate."
     )
     if size := summary.theory.sufficient_offline_size:
         text += f" To vouch for about half of it, Theorem 1 asks for {size:.0e} offline units."

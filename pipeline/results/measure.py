@@ -62,6 +62,7 @@ def _compare(experiment: Experiment, policy: str, baseline: str) -> Comparison:
         regrets, againsts = experiment.resampled[policy], experiment.resampled[baseline]
         outer = intervals.resampled_reduction(regrets, againsts, inner)
         saving = intervals.resampled_mean(againsts - regrets, saving)
+        outer, saving = intervals.agreeing(outer, saving, float(against.mean()))
     return Comparison(
         policy=policy,
         baseline=baseline,

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from pipeline.engine import intervals
+from pipeline.engine.intervals import Interval
 
 
 def test_reduction_by_pencil():
@@ -27,3 +28,12 @@ def test_monte_carlo_noise_is_taken_out_of_the_resamples_spread():
     values = random.standard_normal((2000, 1)) + 5 * random.standard_normal((2000, 25))
     interval = intervals.resampled_mean(values, intervals.Interval(0, 0, 0))
     assert (interval.low, interval.high) == pytest.approx((-1.96, 1.96), abs=0.2)
+
+
+def test_a_share_and_an_amount_agree_on_whether_there_is_a_saving():
+    share, amount = Interval(0.1, -0.01, 0.2), Interval(5, 1, 9)
+    assert intervals.agreeing(share, amount, 50) == (share, (5, -0.5, 9))
+    share, amount = Interval(-0.1, -0.2, -0.01), Interval(-5, -9, 1)
+    assert intervals.agreeing(share, amount, 50) == ((-0.1, -0.2, 0.02), amount)
+    share, amount = Interval(0.1, 0.01, 0.2), Interval(5, 1, 9)
+    assert intervals.agreeing(share, amount, 50) == (share, amount)

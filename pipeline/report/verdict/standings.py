@@ -1,0 +1,39 @@
+"""How the policies stand against each other."""
+
+from pipeline.bandits.catalog import POLICIES, twin_of
+from pipeline.results.summary import Comparison, Figures
+
+
+def ranking(figures: Figures) -> list[str]:
+    """The policies that a team could deploy and that learn, from the lowest regret up."""
+    names = [row.policy for row in sorted(figures.policies, key=lambda row: row.regret)]
+    return [n for n in names if n not in POLICIES or (POLICIES[n].live and POLICIES[n].learns)]
+
+
+def lead_of(figures: Figures, policy: str) -> Comparison | None:
+    """Against ucb, or else an even split, or else, for ucb itself, the runner-up turned round."""
+    if direct := figures.against(policy, "ucb") or figures.against(policy, "uniform"):
+        return direct
+    rivals = [c for c in figures.comparisons if c.baseline == policy and c.resampled_high < 1]
+    if not rivals:
+        return None
+    rival = max(rivals, key=lambda comparison: comparison.reduction)
+    ends = {"reduction": rival.reduction, "low": rival.high, "high": rival.low}
+    ends |= {"resampled_low": rival.resampled_high, "resampled_high": rival.resampled_low}
+    return Comparison(
+        policy=policy,
+        baseline=rival.policy,
+        saving=-rival.saving,
+        saving_low=-rival.saving_high,
+        saving_high=-rival.saving_low,
+        **{key: 1 - 1 / (1 - reduction) for key, reduction in ends.items()},
+    )
+
+
+def owed_to_surrogate(figures: Figures, policy: str) -> Comparison | None:
+    twin = twin_in(figures, policy)
+    return figures.against(policy, twin) if twin else None
+
+
+def twin_in(figures: Figures, policy: str) -> str | None:
+    return twin_of(policy, figures.settings["batch_size"], figures.settings["batch_rule"])
