@@ -24,6 +24,9 @@ LEAVES = (4, 31)
 PATIENCE = 40
 # The choice is made on this many rows at most. Only the winner is fitted on all.
 MOST_TRIAL_ROWS = 200_000
+# LightGBM's threads spin while they wait for each other. With little work between two waits, one
+# busy core makes a fit many times slower than a single thread would.
+CELLS_PER_THREAD = 20_000_000
 
 
 class Examples(NamedTuple):
@@ -75,7 +78,6 @@ def fit_best(
         "feature_fraction": 0.5,
         "lambda_l2": 10.0,
         "seed": seed % 2**31,
-        "num_threads": jobs,
         "deterministic": True,
         "force_col_wise": True,  # no sum is split between threads, so their number changes nothing
         "verbosity": -1,
@@ -83,9 +85,15 @@ def fit_best(
 
     def fit(train: Examples, validation: Examples, target: Target, leaves: int) -> Fit:
         smallest_leaf = int(np.clip(len(train.rewards) // 100, 5, 100))
-        sized = options | {"num_leaves": leaves, "min_data_in_leaf": smallest_leaf}
+        threads = min(jobs, 1 + train.features.size // CELLS_PER_THREAD)
+        sized = options | {
+            "num_leaves": leaves,
+            "min_data_in_leaf": smallest_leaf,
+            "num_threads": threads,
+        }
         booster = _boost(train, validation, categorical, target, sized, settings.trees)
-        scores = target.undone(np.asarray(booster.predict(validation.features, num_threads=jobs)))
+        predictions = booster.predict(validation.features, num_threads=threads)
+        scores = target.undone(np.asarray(predictions))
         return Fit(booster, target, leaves, _correlation_within_arms(scores, validation))
 
     few = train.thinned(MOST_TRIAL_ROWS), validation.thinned(MOST_TRIAL_ROWS)

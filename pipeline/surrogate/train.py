@@ -1,5 +1,7 @@
 """The train stage: plan the split and, if there are features, fit the surrogate."""
 
+import re
+
 import numpy as np
 import polars as pl
 
@@ -63,7 +65,7 @@ def _fit(prepared: Prepared, split: Split, settings: Settings, jobs: int, draft:
 
     # LightGBM appends its options, among them the number of threads, which must change no file.
     text = best.booster.model_to_string()
-    draft.write_text("model.txt", text.replace(f"[num_threads: {jobs}]", "[num_threads: 0]"))
+    draft.write_text("model.txt", re.sub(r"\[num_threads: \d+\]", "[num_threads: 0]", text))
     about = {"encoding": encoding.model_dump(), "target": best.target.model_dump()}
     draft.write_json("model.json", about)
 

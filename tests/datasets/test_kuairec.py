@@ -45,7 +45,9 @@ def test_from_archive_to_pools(cli, members):
     assert online["reward"].max() > pool("online", "kuairec")["reward"].max() == 2
 
 
-def test_the_candidates_rewards_never_reach_the_model(cli, members):
+def test_the_candidates_rewards_never_reach_the_model(cli, members, monkeypatch):
+    monkeypatch.setattr("pipeline.surrogate.model.CELLS_PER_THREAD", 1)  # so that --jobs counts
+
     def model_after_changing(videos, jobs):
         changed = pl.when(pl.col("video_id").is_in(videos)).then(99.0).otherwise("watch_ratio")
         matrix = members["small_matrix.csv"].with_columns(watch_ratio=changed)
