@@ -64,6 +64,8 @@ def _connect(scheduler: str, jobs: int) -> Iterator[distributed.Client]:
                 threads_per_worker=1,
                 host="127.0.0.1",
                 dashboard_address=None,
+                # Its status server starts all the same, and would take the user's own Dask's port.
+                scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
                 memory_limit=0,
                 silence_logs=logging.CRITICAL,
             ) as cluster,
