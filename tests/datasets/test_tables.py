@@ -141,6 +141,32 @@ def test_an_ambiguous_number_is_settled_by_option_or_by_another_column(column, s
     assert column(["1,234"], decimal=".") == [1234]
     assert column(["1,234"], decimal=",") == [1.234]
     assert read(saved("arm;value;price\na;1.234;2,50\n")) == [("a", 1234)]
+    with pytest.raises(InputError, match="--decimal"):
+        read(saved('arm,value,tags\na,"1,234","3,7"\n'))
+
+
+@pytest.mark.parametrize(
+    ("delimiter", "thousand", "other", "decimal"),
+    [
+        (",", '"$1,344"', '"3,7"', None),
+        (";", "1.344", "2.1", None),
+        (";", "1,344", "3,7", "."),
+        ("\t", "1.344 €", "x", ","),
+        ("\t", "1.344", "2.1", ","),
+    ],
+)
+def test_thousands_are_not_taken_for_decimals(saved, delimiter, thousand, other, decimal):
+    rows = [("arm", "value", "other"), *[("a", thousand, other)] * 30, ("a", "968", other)]
+    path = saved("\n".join(map(delimiter.join, rows)))
+    if decimal:  # the delimiter speaks against thousands
+        with pytest.raises(InputError, match=r"line 2, column 'value'.*--decimal"):
+            read(path)
+    assert read(path, decimal=decimal) == [("a", 1344)] * 30 + [("a", 968)]
+
+
+@pytest.mark.parametrize("last", [["1.5", "968"], ["0.125", "968"], ["2.345"]])
+def test_three_decimals_are_not_taken_for_thousands(column, last):
+    assert column(["1.344"] * 30 + last) == [1.344] * 30 + [*map(float, last)]
 
 
 @pytest.mark.parametrize(

@@ -16,6 +16,7 @@ FALSE = ["false", "f", "no", "n", "falsch", "nein", "faux", "non", "falso"]
 CURRENCY = r"(?:US|R|A|C|HK)?\p{Sc}|USD|EUR|GBP|JPY|CNY|CHF|CAD|AUD|INR|SEK|NOK|DKK|PLN|kr\.?|zł|元"
 _AT_AN_END = rf"^([-+(]?)\s*(?:{CURRENCY})\s*|\s*(?:{CURRENCY}|%)(\)?)$"
 _GROUPING = {".": ",", ",": "."}
+_AMBIGUOUS = "may have a decimal mark or a thousands separator. Set --decimal . or --decimal ,"
 # As East Asian keyboards type them. NFKC would do too much: it turns 2² into 22.
 _FULL_WIDTH = {chr(ord(plain) + 0xFEE0): plain for plain in "0123456789.,+-%()"}
 
@@ -79,6 +80,8 @@ def _from_text(table: Table, name: str) -> pl.Expr:
     if table.reading.decimal == "." or (usual and table.reading.decimal is None):
         odd = table.frame.filter(plain.is_null()).filter(text.is_not_null())
         if odd.head(1).collect().is_empty():
+            if table.reading.decimal is None:
+                _refuse_likely_thousands(table, name, text, ".")
             table.read_as[name] = "numbers"
             return plain
 
@@ -102,17 +105,36 @@ def _from_text(table: Table, name: str) -> pl.Expr:
 
 
 def _decimal_mark(table: Table, name: str, bare: pl.Expr) -> str:
-    """What the column proves, or else the rest of the file. 1,234 alone proves nothing."""
+    """What the column proves. 1,234 alone proves nothing.
+
+    Another column may hold a list such as 3,7 or a version such as 2.1. So the rest of the file
+    settles the mark only where the delimiter speaks for the same one. So does the column's look.
+    """
     counts = table.frame.select(_proves(bare, m).sum().alias(m) for m in _GROUPING).collect()
     if max(counts.row(0)):
         return max(_GROUPING, key=lambda mark: counts[mark].item())
     marks = frozenset().union(*(part.decimal_marks for part in table.parts))
-    if len(marks) == 1:
-        return next(iter(marks))
-    doubtful = "," if all(part.point_is_usual for part in table.parts) else "[.,]"
-    problem = "may have a decimal mark or a thousands separator. Set --decimal . or --decimal ,"
-    table.refuse(name, bare.str.contains(doubtful), problem)
-    return "."
+    mark = "." if all(part.point_is_usual for part in table.parts) else ","
+    if _looks_like_thousands(table, bare, _GROUPING[mark]):
+        return mark
+    if marks != {mark}:
+        doubtful = "," if mark == "." and marks != {","} else "[.,]"
+        table.refuse(name, bare.str.contains(doubtful), _AMBIGUOUS)
+        mark = "."
+    _refuse_likely_thousands(table, name, bare, mark)
+    return mark
+
+
+def _refuse_likely_thousands(table: Table, name: str, bare: pl.Expr, mark: str) -> None:
+    if _looks_like_thousands(table, bare, mark):
+        table.refuse(name, bare.str.contains(mark, literal=True), _AMBIGUOUS)
+
+
+def _looks_like_thousands(table: Table, bare: pl.Expr, mark: str) -> bool:
+    """Many cells like 1.344, beside some like 968 and none like 1.3, are hardly decimals."""
+    marked, whole = bare.str.contains(mark, literal=True), bare.str.contains("^-?[1-9][0-9]*$")
+    signs = [marked.sum() >= 20, whole.any(), ~_proves(bare, mark).any()]
+    return bool(table.frame.head(100_000).select(pl.all_horizontal(signs)).collect().item())
 
 
 def _signs(table: Table, name: str, text: pl.Expr, values: pl.Expr) -> list[str]:
