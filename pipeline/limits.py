@@ -8,7 +8,7 @@ MOST_BATCH_SIZE = 10_000_000
 # Horizon x batch size x repeats, on one machine and on a cluster.
 MOST_UNITS = 10**11
 MOST_UNITS_ON_CLUSTER = 10**14
-# Rewards and surrogates are squared and summed, which must not overflow.
-LARGEST_VALUE = 1e100
+# Sums of squares of rewards and of surrogates are multiplied, which must not overflow.
+LARGEST_VALUE = 1e60
 # An arm needs this many rows to have any online.
 FEWEST_ROWS = 8

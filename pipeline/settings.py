@@ -163,8 +163,6 @@ class Settings(ReplaySettings, TrainSettings, DataSettings):
             raise ValueError(f"--arms must name 2 to {limits.MOST_ARMS:,} arms, as in A,B,C")
         if len(self.features) > limits.MOST_FEATURES:
             raise ValueError(f"--features may name {limits.MOST_FEATURES:,} columns at most")
-        if self.train_share + self.online_share >= 1:
-            raise ValueError("train_share and online_share leave no offline units. Lower one")
         if 0 < self.resamples < 20:
             raise ValueError("so few resamples give no interval. Set resamples to 0, or 20 or more")
         return self

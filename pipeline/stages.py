@@ -179,6 +179,11 @@ def report(out: Path) -> Summary:
     return summary
 
 
+def has_stale_report(out: Path) -> bool:
+    fingerprint = _fingerprint("report", [storage.read_json(out / "summary.json")])
+    return (out / "report.html").exists() and not storage.is_current(out, "report", fingerprint)
+
+
 def _make(
     folder: Path, stage: str, inputs: list[Any], write: Callable[[storage.Draft], None]
 ) -> str:

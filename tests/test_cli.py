@@ -48,6 +48,13 @@ def test_jobs_change_nothing_and_the_seed_does(cli):
     assert cli(command, "--seed 1").json["policies"] != one["policies"]
 
 
+def test_a_report_that_is_left_behind_is_pointed_out(cli):
+    assert "earlier run's" not in cli(f"replay {GIVEN} {QUICK} --no-report").err
+    cli("report --dataset log")
+    assert "earlier run's" not in cli(f"replay {GIVEN} {QUICK} --no-report").err
+    assert "earlier run's" in cli(f"replay {GIVEN} {QUICK} --no-report --minimize").err
+
+
 def test_only_stale_stages_run_again(cli):
     cli(f"replay {GIVEN} {QUICK}")
     pools, reports = files("data/pools"), files("reports")

@@ -61,7 +61,7 @@ def test_a_wide_table_with_holes(cli, surrogate):
     assert arms["7"]["online_rows"] < arms["007"]["online_rows"]
     assert [arms[a]["mean"] for a in ("007", "7")] == pytest.approx([0.5, 0.76], abs=0.04)
     assert data["mean_rho2"] > 0.2
-    assert "'7' lacks 10% of its rewards, and the other arms 0%" in data["warnings"][0]
+    assert "'7' lacks a value in 10% of its rows, and the other arms in 0%" in data["warnings"][0]
     assert (arms["7"]["surrogate_mean"] > 4) == ("{arm}" in surrogate)
 
 
@@ -241,6 +241,39 @@ def test_without_its_propensities_the_same_log_warns(cli):
     assert "assumes random assignment" in data["notes"][-1]
 
 
+def test_returning_units_with_no_id_do_not_look_like_targeting(cli):
+    units = long_log(1500)
+    returning = pl.concat([units] * 8).with_columns(spend=long_log(12_000, seed=1)["spend"])
+    assert "not random" not in " ".join(check(cli, returning, "--features age,country")["warnings"])
+    targeted = returning.with_columns(variant=pl.col("age") > 0)
+    assert "not random" in check(cli, targeted, "--features age,country")["warnings"][0]
+
+
+def test_the_log_is_not_its_own_offline_pool(cli):
+    for name in ("log.csv", "copy.csv"):
+        long_log().write_csv(name)
+    assert "the log itself" in cli(f"check {LONG} --surrogate age --offline copy.csv").error
+
+
+def test_the_training_share_counts_only_where_units_train(cli):
+    check(cli, long_log(), "--surrogate age --set online_share=0.8")
+    assert len(pool("online")) == pytest.approx(2400, abs=80)
+    assert "no offline units" in cli(f"check {LONG} --features age --set online_share=0.8").error
+
+
+@pytest.mark.parametrize("scale", [2.0**190, 2.0**-190])
+def test_regret_scales_with_the_rewards(scale):
+    log, options = long_log(), {"arm": "variant", "reward": "spend", "surrogate": "age", **QUICKLY}
+    scaled = pipeline.replay(log.with_columns(pl.col("spend", "age") * scale), **options)
+    plain = pipeline.replay(log, **options).policies["regret"].to_list()
+    assert (scaled.policies["regret"] / scale).to_list() == pytest.approx(plain)
+
+
+def test_a_surrogate_too_small_to_square_counts_as_constant(cli):
+    data = check(cli, long_log().with_columns(pl.col("age") * 1e-170), "--surrogate age")
+    assert "surrogate is constant" in data["warnings"][0]
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_clean_data_raises_no_warning(cli, seed):
     log = long_log(seed=seed)
@@ -276,7 +309,12 @@ ROW = pl.int_range(pl.len())
                 "variant": pl.col("variant").replace("c", "a"),
             },
             "",
-            "'b' lacks 1",
+            "'b' lacks a value in 1",
+        ),
+        (
+            {"x": pl.when((pl.col("variant") != "a") | (ROW % 8 > 0)).then("age")},
+            "--surrogate x",
+            "'a' lacks",
         ),
         ({"spend": pl.lit(1)}, "--surrogate age", "every reward is equal"),
         ({"user": ROW % 5}, "--unit user", "too few units"),
@@ -284,7 +322,7 @@ ROW = pl.int_range(pl.len())
         ({"variant": ROW // 1000, "t": ROW}, "--time t", "shares change over time"),
         ({"p": pl.when(variant="a").then(0.1).otherwise(0.3)}, "--propensity p", "do not add up"),
         ({"x": pl.lit(None, int)}, "--features age,x", "'x' in log.csv is empty"),
-        ({}, "--surrogate age --set train_share=0.01 --set online_share=0.98", "pool has only"),
+        ({}, "--surrogate age --set online_share=0.98", "pool has only"),
         ({}, "", "There is no surrogate"),
     ],
 )

@@ -67,6 +67,8 @@ def replay(
             summary = stages.replay(dataset, folder, compute)
         if report:
             stages.report(folder)
+        elif stages.has_stale_report(folder):
+            say("The report beside these results is an earlier run's. `pipeline report` renews it.")
         _present(summary, folder, as_json, "report.html" if report else "summary.json")
 
 
@@ -182,12 +184,9 @@ def _present(summary: "Summary", folder: Path, as_json: bool, written: str) -> N
         _print_json(storage.read_json(folder / "summary.json"))
     else:
         terminal.show(pages.brief_report(summary))
-    _warn(
-        [
-            *(f"Dropped {n:,} observations where {why}." for why, n in summary.dropped.items()),
-            *summary.warnings,
-        ]
-    )
+    for reason, count in summary.dropped.items():
+        say(f"Dropped {count:,} observations where {reason}.")
+    _warn(summary.warnings)
     say(f"Wrote {_shown(folder / written)}")
 
 

@@ -30,22 +30,23 @@ def without_holes(observations: pl.LazyFrame, wide: bool, facts: Facts) -> pl.La
             "reward means 0, fill it in. Otherwise the results hold only if values are missing "
             "at random."
         )
-    if "reward" in counts:
-        facts.warnings += _uneven_holes(observations)
+    if counts:
+        facts.warnings += _uneven_holes(observations, lacks.is_not_null())
     return observations.drop_nulls([c for c in needed if not wide or c != "reward"])
 
 
-def _uneven_holes(observations: pl.LazyFrame) -> list[str]:
+def _uneven_holes(observations: pl.LazyFrame, dropped: pl.Expr) -> list[str]:
     """An arm that hides its failures, such as time-outs, looks better than it is."""
     rows, holes = pl.col("rows"), pl.col("holes")
     share, others = holes / rows, (holes.sum() - holes) / (rows.sum() - rows)
     usual = holes.sum() / rows.sum()
     error = (usual * (1 - usual) * (1 / rows + 1 / (rows.sum() - rows))).sqrt()
     uneven = (
-        observations.drop_nulls("arm")
+        observations.select("arm", dropped=dropped)
+        .drop_nulls("arm")
         .group_by("arm")
-        .agg(rows=pl.len().cast(pl.Float64), holes=pl.col("reward").null_count())
-        .filter(holes < rows)  # an arm without any reward is no candidate
+        .agg(rows=pl.len().cast(pl.Float64), holes=pl.sum("dropped"))
+        .filter(holes < rows)  # an arm without a whole row is no candidate
         .select("arm", share=share, others=others, error=error)
         .drop_nans()
         .filter(
@@ -56,9 +57,9 @@ def _uneven_holes(observations: pl.LazyFrame) -> list[str]:
         .collect()
     )
     return [
-        f"The arm {arm!r} lacks {share:.0%} of its rewards, and the other arms {others:.0%}. Its "
-        "mean is right only if they are missing at random. If a blank is a failure or a time-out, "
-        "fill in what that costs."
+        f"The arm {arm!r} lacks a value in {share:.0%} of its rows, and the other arms in "
+        f"{others:.0%}. Its mean is right only if values are missing at random. Fill them in: a "
+        "failure or a time-out with what it costs."
         for arm, share, others, _ in uneven.tail(1).iter_rows()
     ]
 

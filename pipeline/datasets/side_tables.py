@@ -32,6 +32,12 @@ def attach(prepared: Prepared, files: list[RawFile], settings: DataSettings, scr
             "Remove columns from the feature tables."
         )
     if paths := paths_of(files, "offline"):
+        logged = {file.sha256 for file in files if file.role == "log"}
+        if any(file.role == "offline" and file.sha256 in logged for file in files):
+            raise InputError(
+                "--offline is the log itself, and offline units must be others. Leave it out, and "
+                "a share of the log's units is held out."
+            )
         prepared.unlabelled = _unlabelled(prepared, paths, settings, scratch)
 
 

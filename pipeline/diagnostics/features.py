@@ -9,6 +9,7 @@ from pipeline.units import sampled
 
 MOST_ROWS = 200_000
 LEAK = 0.85  # of the variance of the reward's ranks, explained by one feature
+FEWEST_PROFILES = 200  # different rows of features, from which they can stand in for an id
 LEVEL = 1e-4
 SMALLEST_EFFECT = 0.02  # Cramer's V. Huge logs would otherwise flag what cannot matter.
 
@@ -30,7 +31,8 @@ def feature_warnings(prepared: Prepared, seed: int) -> list[str]:
     ]
     names = [name for name in names if shares[name] <= LEAK]  # a leak follows the arm's effect
     if not prepared.has("weight"):
-        pairs = _assignments(sample)
+        named = prepared.facts.units_named
+        pairs = _assignments(sample) if named else _without_twins(sample, names)
         arms = _arm_numbers(pairs)
         if telling := [n for n in names if _related(arms, _bins(pairs, n, 5), LEVEL / len(names))]:
             shown = ", ".join(repr(name.removeprefix(FEATURE)) for name in telling[:5])
@@ -38,6 +40,8 @@ def feature_warnings(prepared: Prepared, seed: int) -> list[str]:
                 f"Assignment was not random: the arm can be predicted from {shown}. The arms' "
                 "means then mix their effect with who saw them. Pass the logged probabilities "
                 "with --propensity."
+                + " If units return, name them with --unit first: that can look the same."
+                * (not named)
             )
     return warnings
 
@@ -56,6 +60,15 @@ def time_warnings(online: pl.LazyFrame, seed: int) -> list[str]:
 def _assignments(rows: pl.DataFrame) -> pl.DataFrame:
     """A unit's repeated visits to one arm are one assignment."""
     return rows.unique(["unit", "arm"], keep="first", maintain_order=True)
+
+
+def _without_twins(rows: pl.DataFrame, names: list[str]) -> pl.DataFrame:
+    """With no id, rows that agree in many-valued features and in the arm are likely one unit's."""
+    if not names:
+        return rows
+    profiles = rows.select(names).n_unique()
+    once = rows.unique([*names, "arm"], keep="first", maintain_order=True)
+    return once if profiles >= FEWEST_PROFILES and len(once) <= 1.1 * profiles else rows
 
 
 def _arm_numbers(rows: pl.DataFrame) -> np.ndarray:

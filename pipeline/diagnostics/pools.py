@@ -115,9 +115,8 @@ def _inflation(values: np.ndarray, units: np.ndarray, weights: np.ndarray | None
         return 1.0
     terms = weights[kept] * (values[kept] - np.average(values[kept], weights=weights[kept]))
     by_unit = np.bincount(np.unique(units[kept], return_inverse=True)[1], terms)
-    return (
-        plain * max(float(by_unit @ by_unit) / float(terms @ terms), 1.0) if terms.any() else plain
-    )
+    apart = float(terms @ terms)
+    return plain * max(float(by_unit @ by_unit) / apart, 1.0) if apart else plain
 
 
 def _outlier(pools: Pools) -> str | None:

@@ -15,7 +15,7 @@ from pipeline.engine.play import Scenario, new_record
 from pipeline.engine.pools import Pools
 from pipeline.errors import InputError
 
-ARGUMENTS = ("arms", "offline", "batch_size", "seed")
+ARGUMENTS = ("arms", "offline", "batch_size", "batch_rule", "seed")
 
 
 def load_policy(name: str) -> Any:
@@ -61,6 +61,7 @@ def _new_bandit(policy: Any, pools: Pools, scenario: Scenario, repeat: int) -> A
     arguments: dict[str, Any] = {
         "arms": list(pools.labels),
         "batch_size": scenario.batch_size,
+        "batch_rule": scenario.batch_rule,
         "seed": stream_key(scenario.seed, repeat, DRAWS) % 2**32,
     }
     if "offline" in wanted:

@@ -63,7 +63,11 @@ def plan_split(prepared: Prepared, settings: Settings, trains: bool) -> Split:
         cut = _cut(prepared, settings.train_share if own_pool else 1 - settings.online_share)
     cold_start = trains and count(_other_arms(prepared, cut)) >= FEWEST_COLD_START_ROWS
     train = settings.train_share if trains and not cold_start else 0.0
-    offline = 1 - settings.online_share - train if uses_surrogate and not own_pool else 0.0
+    offline = 0.0
+    if uses_surrogate and not own_pool:
+        if train + settings.online_share >= 1:
+            raise InputError("train_share and online_share leave no offline units. Lower one.")
+        offline = 1 - settings.online_share - train
     split = Split(seed=settings.seed, train=train, offline=offline, cold_start=cold_start, cut=cut)
     if cut is not None and prepared.facts.units_named and train + offline:
         # If only returning units lost rows, one pool would hold too few of them. Unless they are
