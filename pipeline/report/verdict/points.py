@@ -101,8 +101,8 @@ def _limits(figures: Figures) -> list[str]:
     could_test = figures.surrogate not in ("none", "given")
     if settings.get("arm") and not (settings.get("propensity") or could_test):
         points.append(
-            "This holds only if the arms were assigned at random. `pipeline check` tests that "
-            "if you give it --features and no --surrogate."
+            "This holds only if the arms were assigned at random. A run with --features, and "
+            "no given surrogate, tests that."
         )
     if not settings["resamples"]:
         points.append("The log was not resampled, so the intervals hold for this log alone.")
