@@ -195,6 +195,20 @@ def test_frequent_units_weigh_as_much_offline_as_online(cli):
     )
 
 
+def test_a_table_of_many_columns_is_read_like_any_other(cli, monkeypatch):
+    log = long_log().with_columns(day=pl.date(2024, 1, 1 + ROW % 28))
+    options = "--unit user --time day --features age,country"
+    usual = check(cli, log, options)
+    monkeypatch.setattr("pipeline.datasets.tables.table.MANY_COLUMNS", 0)
+    monkeypatch.setattr("pipeline.datasets.tables.spool.GROUP_ROWS", 1)
+    Path("data").rename("earlier")
+    assert check(cli, log, options) == usual
+    log.with_columns(spend=pl.when(ROW == 7).then(pl.lit("x")).otherwise("spend")).write_csv(
+        "log.csv"
+    )
+    assert "line 9, column 'spend'" in cli(f"check {LONG}").error
+
+
 def test_dropped_rows_are_counted(cli):
     holes = {
         name: pl.when(pl.int_range(3000) % step > 0).then(name)

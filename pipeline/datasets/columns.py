@@ -23,7 +23,7 @@ class Columns:
     facts: Facts
 
     def _read(self, reader: Callable[[Table, str], pl.Expr], name: str, role: str) -> pl.Expr:
-        column = reader(self.table, name)
+        column = reader(self.table.to_examine(name), name)
         self.facts.columns.append(Column(name=name, role=role, read_as=self.table.read_as[name]))
         return column
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import polars as pl
 
-from pipeline.datasets.tables.table import Table
+from pipeline.datasets.tables.table import PLACE, Table
 from pipeline.errors import InputError
 from pipeline.limits import LARGEST_VALUE
 
@@ -79,7 +79,7 @@ def _from_text(table: Table, name: str) -> pl.Expr:
     usual = all(part.point_is_usual and part.decimal_marks != {","} for part in table.parts)
     if table.reading.decimal == "." or (usual and table.reading.decimal is None):
         odd = table.frame.filter(plain.is_null()).filter(text.is_not_null())
-        if odd.head(1).collect().is_empty():
+        if odd.select(PLACE).head(1).collect().is_empty():  # or every column would be read
             if table.reading.decimal is None:
                 _refuse_likely_thousands(table, name, text, ".")
             table.read_as[name] = "numbers"
@@ -134,7 +134,7 @@ def _looks_like_thousands(table: Table, bare: pl.Expr, mark: str) -> bool:
     """Many cells like 1.344, beside some like 968 and none like 1.3, are hardly decimals."""
     marked, whole = bare.str.contains(mark, literal=True), bare.str.contains("^-?[1-9][0-9]*$")
     signs = [marked.sum() >= 20, whole.any(), ~_proves(bare, mark).any()]
-    return bool(table.frame.head(100_000).select(pl.all_horizontal(signs)).collect().item())
+    return bool(table.frame.head(10_000).select(pl.all_horizontal(signs)).collect().item())
 
 
 def _signs(table: Table, name: str, text: pl.Expr, values: pl.Expr) -> list[str]:

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import polars as pl
 
@@ -15,6 +15,7 @@ from pipeline.settings import Reading
 PLACE = "place"
 FILE_STEP = 2**40
 ROW = "row"  # its number among the rows that are not empty, the same in any format
+MANY_COLUMNS = 100
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,12 @@ class Table:
 
     def column(self, name: str) -> pl.Expr:
         return pl.col(column_key(name))
+
+    def to_examine(self, name: str) -> "Table":
+        """Planning a query takes time for every column, so one of very many is fetched once."""
+        if len(self.names) <= MANY_COLUMNS:
+            return self
+        return replace(self, frame=self.frame.select(PLACE, self.column(name)).collect().lazy())
 
     def dtype(self, name: str) -> pl.DataType:
         return self.frame.collect_schema()[column_key(name)]
