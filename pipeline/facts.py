@@ -4,6 +4,9 @@ from typing import Literal
 
 from pydantic import BaseModel, Field
 
+# The kinds of surrogate that are fitted here, to features.
+TRAINED = ("cold start", "held-out units")
+
 
 class Source(BaseModel):
     name: str

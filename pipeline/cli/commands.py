@@ -178,14 +178,14 @@ def _dataset(options: dict[str, Any]) -> tuple["Dataset", "Compute"]:
 
 def _present(summary: "Summary", folder: Path, as_json: bool, written: str) -> None:
     from pipeline import storage
-    from pipeline.report import pages, terminal
+    from pipeline.report import pages, terminal, wording
 
     if as_json:
         _print_json(storage.read_json(folder / "summary.json"))
     else:
         terminal.show(pages.brief_report(summary))
-    for reason, count in summary.dropped.items():
-        say(f"Dropped {count:,} observations where {reason}.")
+    for sentence in wording.dropped_words(summary):
+        say(sentence)
     _warn(summary.warnings)
     say(f"Wrote {_shown(folder / written)}")
 

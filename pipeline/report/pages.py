@@ -13,7 +13,7 @@ from pipeline.report.document import (
     Paragraph,
     Table,
 )
-from pipeline.report.wording import change, horizon_words, offline_words
+from pipeline.report.wording import change, dropped_words, horizon_words, offline_words
 from pipeline.results.summary import Data, Summary
 from pipeline.storage import Draft
 
@@ -140,9 +140,7 @@ def _theory(summary: Summary) -> list[Block]:
 
 
 def _reading(data: Data) -> list[Block]:
-    dropped = [
-        f"Dropped {count:,} observations where {reason}." for reason, count in data.dropped.items()
-    ]
+    dropped = dropped_words(data)
     rows = " ".join([f"{data.rows_read:,} rows were read.", *(dropped or ["None was dropped."])])
     return [
         Heading("How the data were read"),

@@ -2,7 +2,7 @@
 
 from math import floor, log10
 
-from pipeline.results.summary import Comparison, Figures
+from pipeline.results.summary import Comparison, Data, Figures
 
 
 def number(value: float, like: float | None = None, digits: int = 3) -> str:
@@ -39,6 +39,10 @@ def compared(comparison: Comparison) -> str:
     )
     amount = change(comparison.reduction)
     return f"{amount} regret than {comparison.baseline} (95% interval {interval})"
+
+
+def dropped_words(data: Data) -> list[str]:
+    return [f"Dropped {n:,} observations where {reason}." for reason, n in data.dropped.items()]
 
 
 def offline_words(figures: Figures) -> str:

@@ -4,7 +4,7 @@ import numpy as np
 
 from pipeline.diagnostics.pools import diagnose, effective_rows, mean_errors
 from pipeline.engine.pools import Pools
-from pipeline.facts import Facts
+from pipeline.facts import TRAINED, Facts
 from pipeline.results.summary import ArmRow, Data
 
 
@@ -31,7 +31,7 @@ def describe(name: str, pools: Pools, facts: Facts, minimize: bool) -> Data:
         if len(pools.weights)
         else "No propensities weigh the rows, so the replay assumes random assignment of the arms."
     )
-    if not len(pools.weights) and facts.surrogate in ("none", "given"):
+    if not len(pools.weights) and facts.surrogate not in TRAINED:
         assumption += " Without features, that cannot be tested."
     caveats = []
     if unpublished := [source.name for source in facts.sources if source.published is False]:

@@ -24,7 +24,8 @@ def run_study(name: str, params: config.Params, folder: Path, jobs: int | None) 
     if name == "claims":
         return _claims(params, folder, jobs)
     study = _definition(name, params)
-    return _page(name, study, _current_rows(name, study, folder, jobs))
+    rows, page = _brought_up_to_date(name, study, folder, jobs)
+    return page or _page(name, study, rows)
 
 
 def _definition(name: str, params: config.Params) -> Any:
@@ -32,22 +33,26 @@ def _definition(name: str, params: config.Params) -> Any:
     return config.validated(_module(name).Definition, values, f"the study {name}")
 
 
-def _current_rows(name: str, study: Any, folder: Path, jobs: int | None) -> list[Row]:
+def _brought_up_to_date(
+    name: str, study: Any, folder: Path, jobs: int | None
+) -> tuple[list[Row], Document | None]:
+    """The study's rows, and its page if that had to be drawn."""
     fingerprint = fingerprints.of_values(name, study.model_dump(), fingerprints.of_code(*CODE))
     with storage.locked(folder / storage.LOCK):
         if storage.is_current(folder, "study", fingerprint):
-            return [Row(**row) for row in storage.read_json(folder / "summary.json")["rows"]]
+            return [Row(**row) for row in storage.read_json(folder / "summary.json")["rows"]], None
         say(f"Running the study {name}")
         with progress(name) as advance:
             bench = Bench(jobs, folder / ".checkpoints", advance)
             _module(name).sweep(study, bench)
+        page = _page(name, study, bench.rows)
         with storage.publishing(folder, "study", fingerprint) as draft:
             rows = [row.model_dump(mode="json") for row in bench.rows]
             content = {"study": name, "synthetic": True, "settings": study.model_dump(mode="json")}
             draft.write_json("summary.json", content | {"rows": rows})
-            write_markdown(_page(name, study, bench.rows), draft, "report.md")
+            write_markdown(page, draft, "report.md")
         shutil.rmtree(bench.checkpoints, ignore_errors=True)
-    return bench.rows
+    return bench.rows, page
 
 
 def _page(name: str, study: Any, rows: list[Row]) -> Document:
@@ -65,7 +70,7 @@ def _claims(params: config.Params, folder: Path, jobs: int | None) -> Document:
     found: list[Claim] = []
     for name, claims_of in simulated_claims.BY_STUDY.items():
         study = _definition(name, params)
-        rows = _current_rows(name, study, study_folder(params.root, name), jobs)
+        rows, _ = _brought_up_to_date(name, study, study_folder(params.root, name), jobs)
         found += claims_of(rows, study.model_dump(mode="json"))
     for name in applied_claims.PAPERS_RHO2:
         dataset = config.dataset_of(config.Params(params.root, params.tree, {}), name, {})

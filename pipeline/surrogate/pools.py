@@ -10,7 +10,7 @@ from pipeline import storage
 from pipeline.datasets.prepared import Prepared
 from pipeline.diagnostics.features import feature_warnings, time_warnings
 from pipeline.errors import InputError
-from pipeline.facts import Facts
+from pipeline.facts import TRAINED, Facts
 from pipeline.settings import TrainSettings
 from pipeline.surrogate.features import Encoding, arranged
 from pipeline.surrogate.offline import given_scores, units_to_score
@@ -26,7 +26,7 @@ def write_pools(
     saved = storage.read_json(models / "split.json")
     split, facts = Split(**saved["split"]), Facts(**saved["facts"])
     prepared.facts = facts
-    trained = facts.surrogate not in ("none", "given")
+    trained = facts.surrogate in TRAINED
     if trained:
         prepared = arranged(prepared, not split.cold_start)
     online = split.rows(prepared, "online").filter(prepared.is_candidate).drop_nulls("reward")

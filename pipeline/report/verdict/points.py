@@ -1,6 +1,7 @@
 """The sentences under the headline."""
 
 from pipeline.bandits.catalog import uses_surrogate
+from pipeline.facts import TRAINED
 from pipeline.report.verdict.standings import owed_to_surrogate, ranking, twin_in
 from pipeline.report.wording import (
     change,
@@ -98,7 +99,7 @@ def _the_papers_policy(figures: Figures) -> list[str]:
 
 def _limits(figures: Figures) -> list[str]:
     settings, points = figures.settings, []
-    could_test = figures.surrogate not in ("none", "given")
+    could_test = figures.surrogate in TRAINED
     if settings.get("arm") and not (settings.get("propensity") or could_test):
         points.append(
             "This holds only if the arms were assigned at random. A run with --features, and "
