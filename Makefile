@@ -3,7 +3,7 @@ BIN := $(CURDIR)/.venv/bin
 export PATH := $(BIN):$(PATH)
 INSTALLED := .venv/.installed
 
-.PHONY: install demo repro test test-slow lint bench dvc
+.PHONY: install demo repro test test-slow lint reference bench dvc
 
 install: $(INSTALLED)
 
@@ -34,6 +34,9 @@ lint: $(INSTALLED)
 	"$(BIN)/ruff" check .
 	"$(BIN)/ruff" format --check .
 	"$(BIN)/mypy"
+
+reference: $(INSTALLED)
+	"$(BIN)/python" -m scripts.write_reference
 
 bench: $(INSTALLED)
 	"$(BIN)/python" -m pip install --quiet --constraint constraints.txt --editable ".[bench]"

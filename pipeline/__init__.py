@@ -7,7 +7,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from pipeline.api import Result, replay
+    from pipeline.api.functions import replay
+    from pipeline.api.result import Result
     from pipeline.base.errors import InputError
     from pipeline.live.bandit import Bandit
     from pipeline.live.race import Race
@@ -18,8 +19,8 @@ _HOMES = {
     "Bandit": "live.bandit",
     "Race": "live.race",
     "InputError": "base.errors",
-    "Result": "api",
-    "replay": "api",
+    "Result": "api.result",
+    "replay": "api.functions",
 }
 
 

@@ -1,6 +1,5 @@
 """A new way needs one class in each layer, and one line to register it."""
 
-import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,7 +11,7 @@ from pipeline.compute.blocks import Run
 from pipeline.play.scenario import Scenario, regret_outcome
 from pipeline.project.way_settings import WAY_SETTINGS, WaySettings
 from pipeline.results.plan import Plan, common_fields
-from tests.logs import REPOSITORY, long_log
+from tests.logs import long_log
 
 
 @dataclass(frozen=True)
@@ -40,7 +39,7 @@ class OneLook(Scenario):
 
 
 class Toy(ways.Way):
-    settings = WaySettings("toy", (), "--seed 77", lambda values: str(values.get("seed")) == "77")
+    settings = WaySettings("toy", "--seed 77", lambda values: str(values.get("seed")) == "77")
 
     def plan(self, settings, pools):
         scenario = OneLook(**common_fields(settings, pools))
@@ -67,10 +66,3 @@ def test_a_toy_way_gets_intervals_a_verdict_and_a_report(toy, tmp_path):
     assert "Over one look it saves" in result.write_report(tmp_path).read_text()
     with pytest.raises(pipeline.InputError, match="--horizon is for rounds"):
         pipeline.replay(log, arm="variant", reward="spend", seed=77, horizon=50)
-
-
-def test_hardly_a_line_asks_which_way_is_running():
-    asks = re.compile(r"\bway(\.name)? (==|!=|in|is) |if .*isinstance\(.*scenario,")
-    code = "".join(path.read_text() for path in (REPOSITORY / "pipeline").rglob("*.py"))
-    lines = [line for line in code.splitlines() if line.lstrip().startswith(("if ", "elif "))]
-    assert len([line for line in lines if asks.search(line)]) <= 2

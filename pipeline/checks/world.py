@@ -188,7 +188,7 @@ def _holes_decide(world: World) -> str | None:
 
 @check_world.add("idle-cost")
 def _idle_cost(world: World) -> Texts:
-    if world.settings.cost and "tolerance" not in world.settings.way.keys:
+    if world.settings.cost and world.settings.goal != "choose":
         yield "--cost has no effect on regret. Add --goal choose to weigh the arms' prices."
 
 

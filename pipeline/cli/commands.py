@@ -13,7 +13,7 @@ import typer
 
 from pipeline.base.console import say
 from pipeline.base.errors import InputError
-from pipeline.cli.options import CLUSTER, DATA, JOBS, PARAMS, REPLAY, Strict, taking
+from pipeline.cli.options import CLUSTER, DATA, DATASET, JOBS, PARAMS, REPLAY, Strict, taking
 
 if TYPE_CHECKING:
     from pipeline.project.layers import Params
@@ -193,7 +193,7 @@ def watch(
 
 
 @command("report", rich_help_panel="Single stages")
-@taking({"dataset": DATA["dataset"]}, PARAMS)
+@taking(DATASET, PARAMS)
 def write_report(out: Out = None, as_json: AsJson = False, **options: Any) -> None:
     """Write the report from the last replay's files."""
     from pipeline import stages
@@ -239,7 +239,7 @@ def _dataset(options: dict[str, Any], stage: str | None = None) -> tuple["Datase
 
     params, name = _params(options), options.pop("dataset")
     jobs, scheduler = options.pop("jobs"), options.pop("scheduler", None)
-    options |= {key: ",".join(options[key]) for key in ("policy", "accept") if options.get(key)}
+    options |= {key: ",".join(options[key]) for key in ("policies", "accept") if options.get(key)}
     roles = (
         name,
         params.overrides,

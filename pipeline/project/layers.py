@@ -17,8 +17,8 @@ from ruamel.yaml.reader import ReaderError
 
 from pipeline.base.errors import InputError, suggest
 from pipeline.project.paths import STUDIES_FOLDER, Dataset, reports_folder
-from pipeline.project.settings import FILE_KEYS, ReplaySettings, Settings, TrainSettings
-from pipeline.project.way_settings import foreign_to, is_on, way_asked_by
+from pipeline.project.settings import FILE_KEYS, ReplaySettings, Settings, TrainSettings, foreign_to
+from pipeline.project.way_settings import is_on, way_asked_by
 
 FORMAT_VERSION = 1
 SECTIONS = ("format_version", "datasets", "train", "replay", "studies")

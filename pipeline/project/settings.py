@@ -1,10 +1,11 @@
-"""Every setting of one data set, validated. The three groups follow the stages that read them."""
+"""Every setting of one data set, described once. The groups follow the stages that read them."""
 
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
 from pipeline.base import limits
+from pipeline.base.about import About, Topic, described
 from pipeline.base.strict import Group
 from pipeline.project.field_types import (
     CLASS_NAME,
@@ -18,29 +19,52 @@ from pipeline.project.field_types import (
     Split,
     Whole,
 )
-from pipeline.project.way_settings import ROUNDS, WaySettings, refuse_other_ways_keys, way_asked_by
+from pipeline.project.misfits import refuse_misfits
+from pipeline.project.way_settings import ROUNDS, WaySettings, way_asked_by
 from pipeline.tables.reading import Reading
 
-# Each kind of data set, and the settings that it takes but not every other kind does.
-KIND_KEYS = {
-    "log": {"log", "arm", "reward", "unit", "time", "propensity", "weight_cap", "surrogate"}
-    | {"arm_from", "success", "trials", "count", "where", "cost"}
-    | {"per_unit", "outcomes", "since", "sd", "squares", "split", "by", "arm_text"}
-    | {"features", "unit_features", "arm_features", "history", "offline", *Reading.model_fields},
-    "example": {"arm", "reward", "unit", "time", "surrogate", "features", "history"},
-    "kuairec": {"source", "url", "sha256", "arm_count", "min_users", "history", "draws"},
-    "upworthy": {"source", "url", "sha256", "by", "arm_text", "split"},
-    "mmlu-pro": {"source", "url", "checksums", "surrogate", "features"},
-    "wmt23": {"source", "url", "checksums", "surrogate", "features", "history"},
-}
+KINDS = ("log", "example", "kuairec", "upworthy", "mmlu-pro", "wmt23")
+LOG = ("log",)
+LOG_OR_EXAMPLE = ("log", "example")
+SCORED = ("log", "example", "mmlu-pro", "wmt23")
+DOWNLOADED = ("kuairec", "upworthy", "mmlu-pro", "wmt23")
+
+TRAINS = "features|unit_features|arm_features|history|arm_text"
+OF_SINGLE_UNITS = ("per_unit", "outcomes", "history", "offline_from=holdout")
 
 
 class Protocol(Group):
     """Replay settings that also decide which rows go to which pool."""
 
-    offline_from: Literal["holdout", "population"] = "population"
-    period: Literal["hour", "day", "week"] | None = None
-    contextual: bool = False
+    offline_from: Annotated[
+        Literal["holdout", "population"],
+        About(
+            Topic.SURROGATE, "", "Holdout is the paper's split into an online and an offline half."
+        ),
+    ] = "population"
+    period: Annotated[
+        Literal["hour", "day", "week"] | None,
+        About(
+            Topic.PERIODS,
+            "",
+            "Follow the log's own calendar and traffic. Plain numbers in `time` count periods.",
+            ways=("periods",),
+            needs=("time",),
+            excludes=("periods",),
+            why="It follows the log's calendar, and takes the number of periods from the log",
+            usual=True,
+        ),
+    ] = None
+    contextual: Annotated[
+        bool,
+        About(
+            Topic.ROUNDS,
+            "",
+            "Also replay policies that see a unit's scores before they pick.",
+            ways=("contextual",),
+            usual=True,
+        ),
+    ] = False
 
     @property
     def holds_out(self) -> bool:
@@ -48,44 +72,402 @@ class Protocol(Group):
 
 
 class DataSettings(Reading, Protocol):
-    kind: Literal[*KIND_KEYS] = "log"  # type: ignore[valid-type]
-    seed: Annotated[Whole, Field(lt=2**63)] = 0
-    log: str | None = None
-    source: str | None = None
-    url: str | None = None
-    sha256: str | None = None
-    checksums: dict[str, str] = Field(default_factory=dict)
-    arm: Joined = None
-    reward: str | None = None
-    arm_from: Literal["file", "folder", "sheet"] | None = None
-    success: Label = None
-    trials: str | None = None
-    count: str | None = None
-    sd: str | None = None
-    squares: str | None = None
-    per_unit: Literal["sum", "mean", "any"] | None = None
-    outcomes: str | None = None
-    since: Annotated[Names, Field(max_length=2)] = ()
-    split: Split = None
-    where: Conditions = ()
-    arms: Names = ()
-    by: Joined = None
-    unit: str | None = None
-    time: str | None = None
-    propensity: str | None = None
-    weight_cap: Annotated[float, Field(ge=1)] | None = None
-    cost: str | None = None
-    clip: float | None = None
-    surrogate: str | None = None
-    features: Names = ()
-    unit_features: str | None = None
-    arm_features: str | None = None
-    arm_text: str | None = None
-    history: bool = False
-    offline: str | None = None
-    arm_count: Annotated[Count, Field(ge=2, le=limits.MOST_ARMS)] = 20
-    min_users: Count = 300
-    draws: Annotated[Count, Field(le=1000)] = 1
+    kind: Annotated[
+        Literal[*KINDS],  # type: ignore[valid-type]
+        About(
+            Topic.BUILT_IN,
+            "",
+            "Gives a built-in source a second entry under another name.",
+            flag=False,
+        ),
+    ] = "log"
+    seed: Annotated[
+        Whole,
+        Field(lt=2**63),
+        About(Topic.REPLAY, "S", "Draws KuaiRec's arms, the split, the model and the replay."),
+    ] = 0
+    log: Annotated[
+        str | None,
+        About(
+            Topic.LOG,
+            "FILE",
+            "Your log: a file, a folder or a glob.",
+            kinds=LOG,
+            usual=True,
+            is_file=True,
+        ),
+    ] = None
+    source: Annotated[
+        str | None,
+        About(
+            Topic.BUILT_IN, "PATH", "A local copy of its raw files.", kinds=DOWNLOADED, is_file=True
+        ),
+    ] = None
+    url: Annotated[
+        str | None,
+        About(
+            Topic.BUILT_IN,
+            "URL",
+            "Where it comes from.",
+            unset="pinned",
+            kinds=DOWNLOADED,
+            flag=False,
+        ),
+    ] = None
+    sha256: Annotated[
+        str | None,
+        About(
+            Topic.BUILT_IN,
+            "HASH",
+            "The checksum of its one file.",
+            unset="pinned",
+            kinds=("kuairec", "upworthy"),
+            flag=False,
+        ),
+    ] = None
+    checksums: Annotated[
+        dict[str, str],
+        About(
+            Topic.BUILT_IN,
+            "HASHES",
+            "The checksums of its files, by name.",
+            unset="pinned",
+            kinds=("mmlu-pro", "wmt23"),
+            flag=False,
+        ),
+    ] = Field(default_factory=dict)
+    arm: Annotated[
+        Joined,
+        About(
+            Topic.LOG,
+            "COL",
+            "Which arm a row got. With A,B, each combination is an arm.",
+            kinds=LOG_OR_EXAMPLE,
+            usual=True,
+            keyword_type="str | Sequence[str]",
+        ),
+    ] = None
+    reward: Annotated[
+        str | None,
+        About(
+            Topic.LOG,
+            "COL",
+            "The reward's column: numbers, or yes and no.",
+            kinds=LOG_OR_EXAMPLE,
+            usual=True,
+        ),
+    ] = None
+    arm_from: Annotated[
+        Literal["file", "folder", "sheet"] | None,
+        About(
+            Topic.LOG,
+            "",
+            "In place of `arm`: each of these is an arm.",
+            kinds=LOG,
+            excludes=("arm",),
+        ),
+    ] = None
+    success: Annotated[
+        Label,
+        About(
+            Topic.LOG,
+            "VALUE",
+            "The reward is 1 where its column holds this, and else 0.",
+            kinds=LOG,
+            keyword_type="str | float",
+        ),
+    ] = None
+    trials: Annotated[
+        str | None,
+        About(
+            Topic.UNITS,
+            "COL",
+            "The reward counts successes among this many units.",
+            kinds=LOG,
+            needs=("arm|arm_from",),
+            excludes=("success", *OF_SINGLE_UNITS),
+            why="A row is then the total of one arm, with no single units to hold out or to follow",
+        ),
+    ] = None
+    count: Annotated[
+        str | None,
+        About(
+            Topic.UNITS,
+            "COL",
+            "A row stands for this many equal rows.",
+            kinds=LOG,
+            excludes=OF_SINGLE_UNITS,
+            why="A row of totals has no single units to hold out or to follow",
+        ),
+    ] = None
+    sd: Annotated[
+        str | None,
+        About(
+            Topic.UNITS,
+            "COL",
+            "With `count`: the reward is a mean, and this its standard deviation.",
+            kinds=LOG,
+            needs=("arm|arm_from", "count"),
+            excludes=("trials", "success"),
+            why="The reward is then the mean of a counted number of units",
+        ),
+    ] = None
+    squares: Annotated[
+        str | None,
+        About(
+            Topic.UNITS,
+            "COL",
+            "With `trials`: the reward is a sum, and this the sum of squares.",
+            kinds=LOG,
+            needs=("trials",),
+            excludes=("count",),
+            why="The reward is then a sum over the trials",
+        ),
+    ] = None
+    per_unit: Annotated[
+        Literal["sum", "mean", "any"] | None,
+        About(
+            Topic.UNITS,
+            "",
+            "One observation for each unit and arm, from its rows.",
+            unset="each row counts",
+            kinds=LOG,
+            needs=("unit",),
+            why="It goes by each unit's id",
+        ),
+    ] = None
+    outcomes: Annotated[
+        str | None,
+        About(
+            Topic.UNITS,
+            "FILE",
+            "A table of rewards, joined on `unit`. A unit with no row there gets 0.",
+            kinds=LOG,
+            needs=("unit", "arm|arm_from"),
+            why="It is joined by each unit's id to a log with a row for each decision",
+            is_file=True,
+        ),
+    ] = None
+    since: Annotated[
+        Names,
+        Field(max_length=2),
+        About(
+            Topic.UNITS,
+            "COL[,COL]",
+            "The times in both tables. Outcomes before the exposure do not count.",
+            kinds=LOG,
+            needs=("outcomes",),
+            why="It picks among the rows of that table",
+        ),
+    ] = ()
+    split: Annotated[
+        Split,
+        About(
+            Topic.LOG,
+            "even|A=9,B=1",
+            "The split that was intended, to test the log against.",
+            kinds=("log", "upworthy"),
+            keyword_type="str | Mapping[Any, float]",
+        ),
+    ] = None
+    where: Annotated[
+        Conditions,
+        About(
+            Topic.LOG,
+            "COL=VALUE",
+            "Keep matching rows. Also COL=A,B and != < <= > >=.",
+            kinds=LOG,
+            repeatable=True,
+            keyword_type="str | Iterable[str] | Mapping[str, Any]",
+        ),
+    ] = ()
+    arms: Annotated[
+        Names,
+        About(
+            Topic.LOG,
+            "A,B,C",
+            "The candidate arms. Without `arm`, a wide table's reward columns.",
+            unset="all",
+            keyword_type="str | Iterable[str | float]",
+        ),
+    ] = ()
+    by: Annotated[
+        Joined,
+        About(
+            Topic.ARCHIVE,
+            "COL",
+            "Each value is an experiment of an archive. `time` then orders them.",
+            kinds=("log", "upworthy"),
+            excludes=("offline", "unit_features", "history"),
+            why="In an archive, give predictions for the units as a column, with --surrogate",
+            usual=True,
+            keyword_type="str | Sequence[str]",
+        ),
+    ] = None
+    unit: Annotated[
+        str | None,
+        About(
+            Topic.LOG,
+            "COL",
+            "The id of the user or question. A unit's rows stay together.",
+            kinds=LOG_OR_EXAMPLE,
+            usual=True,
+        ),
+    ] = None
+    time: Annotated[
+        str | None,
+        About(
+            Topic.LOG,
+            "COL",
+            "When a row was logged. Without `period`, earlier rows are offline.",
+            kinds=LOG_OR_EXAMPLE,
+            usual=True,
+        ),
+    ] = None
+    propensity: Annotated[
+        str | None,
+        About(
+            Topic.LOG,
+            "COL",
+            "The chance that the logged arm had. Rows weigh 1 / propensity.",
+            kinds=LOG,
+            needs=("arm|arm_from",),
+            why="It takes a log with a row per decision",
+        ),
+    ] = None
+    weight_cap: Annotated[
+        Annotated[float, Field(ge=1)] | None,
+        About(
+            Topic.LOG,
+            "W",
+            "The largest 1 / propensity.",
+            kinds=LOG,
+            needs=("propensity",),
+            why="It caps that column's weights",
+        ),
+    ] = None
+    cost: Annotated[
+        str | None,
+        About(
+            Topic.LOG,
+            "COL",
+            "What a row cost, or with `trials` all its units. In a wide table it may hold {arm}.",
+            kinds=LOG,
+        ),
+    ] = None
+    clip: Annotated[float | None, About(Topic.LOG, "VALUE", "The largest reward.", flag=False)] = (
+        None
+    )
+    surrogate: Annotated[
+        str | None,
+        About(
+            Topic.SURROGATE,
+            "COL",
+            "A column of predictions, or one for each arm: 'pred_{arm}'.",
+            kinds=SCORED,
+            excludes=(TRAINS,),
+            why="Give either predictions, or features to train a surrogate on, not both",
+            usual=True,
+        ),
+    ] = None
+    features: Annotated[
+        Names,
+        About(
+            Topic.SURROGATE,
+            "X,Y",
+            "Columns, known before the arm is chosen, to train a surrogate on.",
+            kinds=SCORED,
+            usual=True,
+        ),
+    ] = ()
+    unit_features: Annotated[
+        str | None,
+        About(
+            Topic.SURROGATE,
+            "FILE",
+            "A table of features, joined on the `unit` column.",
+            kinds=LOG,
+            needs=("unit",),
+            why="It is joined by id",
+            is_file=True,
+        ),
+    ] = None
+    arm_features: Annotated[
+        str | None,
+        About(
+            Topic.SURROGATE,
+            "FILE",
+            "A table of features, joined on the `arm` column.",
+            kinds=LOG,
+            is_file=True,
+        ),
+    ] = None
+    arm_text: Annotated[
+        str | None,
+        About(
+            Topic.ARCHIVE,
+            "COL",
+            "Words that describe an arm, to predict its reward from.",
+            kinds=("log", "upworthy"),
+            needs=("by", "arm|arm_from|kind=upworthy"),
+            why="It learns from the arms of other experiments, in a log with a row for each arm",
+        ),
+    ] = None
+    history: Annotated[
+        bool,
+        About(
+            Topic.SURROGATE,
+            "",
+            "Train on each unit's rewards on the arms that are not candidates.",
+            kinds=("log", "example", "kuairec", "wmt23"),
+        ),
+    ] = False
+    offline: Annotated[
+        str | None,
+        About(
+            Topic.SURROGATE,
+            "FILE",
+            "Your own unlabelled units, as the offline pool.",
+            kinds=LOG,
+            needs=(f"surrogate|{TRAINS}",),
+            why="Its units need a surrogate",
+            is_file=True,
+        ),
+    ] = None
+    arm_count: Annotated[
+        Count,
+        Field(ge=2, le=limits.MOST_ARMS),
+        About(
+            Topic.BUILT_IN,
+            "K",
+            "The videos in a draw of KuaiRec's arms.",
+            kinds=("kuairec",),
+            flag=False,
+        ),
+    ] = 20
+    min_users: Annotated[
+        Count,
+        About(
+            Topic.BUILT_IN,
+            "N",
+            "The users that a video needs to be drawn.",
+            kinds=("kuairec",),
+            flag=False,
+        ),
+    ] = 300
+    draws: Annotated[
+        Count,
+        Field(le=1000),
+        About(
+            Topic.BUILT_IN,
+            "N",
+            "How many such draws to replay.",
+            kinds=("kuairec",),
+            excludes=("arms",),
+            why="It picks the videos at random",
+            flag=False,
+        ),
+    ] = 1
 
     @property
     def is_long(self) -> bool:
@@ -123,38 +505,243 @@ class DataSettings(Reading, Protocol):
 
 
 class TrainSettings(Group):
-    train_share: Share = 0.3
-    online_share: Share = 0.5
-    trees: Count = 400
-    learning_rate: Annotated[float, Field(gt=0, le=1)] = 0.05
-    max_train_rows: Annotated[Count, Field(ge=100)] = 5_000_000
-    max_offline_rows: Annotated[Count, Field(ge=100)] = 2_000_000
+    train_share: Annotated[
+        Share,
+        About(
+            Topic.TRAINING,
+            "SHARE",
+            "Under holdout or a split by `time`: the share that trains the model, if no other"
+            " arms can.",
+            flag=False,
+        ),
+    ] = 0.3
+    online_share: Annotated[
+        Share,
+        About(
+            Topic.TRAINING,
+            "SHARE",
+            "In those two cases, the share that is replayed. The rest is offline.",
+            flag=False,
+        ),
+    ] = 0.5
+    trees: Annotated[
+        Count, About(Topic.TRAINING, "N", "The most trees. Training stops early.", flag=False)
+    ] = 400
+    learning_rate: Annotated[
+        float, Field(gt=0, le=1), About(Topic.TRAINING, "RATE", "LightGBM's.", flag=False)
+    ] = 0.05
+    max_train_rows: Annotated[
+        Count,
+        Field(ge=100),
+        About(
+            Topic.TRAINING,
+            "N",
+            "Also capped at 450 million cells. The report says when it applies.",
+            flag=False,
+        ),
+    ] = 5_000_000
+    max_offline_rows: Annotated[
+        Count,
+        Field(ge=100),
+        About(Topic.TRAINING, "N", "Units x arms. The report says when it applies.", flag=False),
+    ] = 2_000_000
 
 
 class ReplaySettings(Protocol):
-    policies: Policies = ()
-    horizon: Count | None = None
-    repeats: Annotated[Count, Field(ge=2, le=limits.MOST_REPEATS)] = 1000
-    batch_size: Annotated[Count, Field(le=limits.MOST_BATCH_SIZE)] = 1
-    batch_rule: Literal["units", "means"] = "units"
-    offline_size: Annotated[Count, Field(le=10**15)] | None = None
-    minimize: bool = False
-    gaps: Literal["likely", "logged"] = "likely"
-    after: Annotated[Whole, Field(le=10**15)] = 0
-    control: Label = None
-    periods: Annotated[Count, Field(ge=2, le=limits.MOST_PERIODS)] | None = None
-    traffic: Annotated[Count, Field(le=10**11)] | None = None
-    delay: Whole = 0
-    floor: Annotated[float, Field(ge=0, le=0.5)] | None = None
-    test_periods: Count | None = None
-    goal: Literal["regret", "choose"] = "regret"
-    tolerance: Annotated[float, Field(ge=0)] | None = None
-    risk: Annotated[float, Field(ge=1e-9, lt=0.5)] = 0.05
-    budget: Annotated[Count, Field(le=10**10)] | None = None
-    finite: bool = False
-    accept: Names = ()
-    sweep: bool = True
-    resamples: Annotated[Whole, Field(le=10_000)] = 100
+    policies: Annotated[
+        Policies,
+        About(
+            Topic.REPLAY,
+            "NAME",
+            "Only these policies. Your own, as module:Class, join the usual ones.",
+            unset="by way",
+            flag="policy",
+            usual=True,
+            repeatable=True,
+            keyword_type="str | Callable[..., Any] | Iterable[str | Callable[..., Any]]",
+        ),
+    ] = ()
+    horizon: Annotated[
+        Count | None,
+        About(
+            Topic.ROUNDS,
+            "T",
+            "The number of rounds.",
+            unset="5,000, or 20 an arm if that is more",
+            ways=("rounds", "contextual"),
+        ),
+    ] = None
+    repeats: Annotated[
+        Count,
+        Field(ge=2, le=limits.MOST_REPEATS),
+        About(
+            Topic.REPLAY,
+            "R",
+            "How often each policy is played. In an archive of over 20 experiments, each gets"
+            " fewer, down to 4.",
+        ),
+    ] = 1000
+    batch_size: Annotated[
+        Count,
+        Field(le=limits.MOST_BATCH_SIZE),
+        About(Topic.ROUNDS, "M", "Units served in a round.", ways=("rounds", "contextual")),
+    ] = 1
+    batch_rule: Annotated[
+        Literal["units", "means"],
+        About(
+            Topic.ROUNDS,
+            "",
+            "Whether a policy sees a batch's units or only its mean.",
+            ways=("rounds", "contextual"),
+        ),
+    ] = "units"
+    offline_size: Annotated[
+        Annotated[Count, Field(le=10**15)] | None,
+        About(Topic.SURROGATE, "N", "Offline units per arm.", unset="all that have a score"),
+    ] = None
+    minimize: Annotated[bool, About(Topic.LOG, "", "The reward is a cost.")] = False
+    gaps: Annotated[
+        Literal["likely", "logged"],
+        About(
+            Topic.REPLAY, "", "Likely takes the luck out of the log's gaps, and logged keeps it."
+        ),
+    ] = "likely"
+    after: Annotated[
+        Whole,
+        Field(le=10**15),
+        About(
+            Topic.REPLAY,
+            "UNITS",
+            "The arm that a run ends on then serves this many more.",
+            ways=("rounds", "periods"),
+        ),
+    ] = 0
+    control: Annotated[
+        Label,
+        About(
+            Topic.LOG,
+            "ARM",
+            "Show each arm against this one.",
+            usual=True,
+            keyword_type="str | float",
+        ),
+    ] = None
+    periods: Annotated[
+        Annotated[Count, Field(ge=2, le=limits.MOST_PERIODS)] | None,
+        About(
+            Topic.PERIODS,
+            "P",
+            "Set traffic shares once in each of so many periods.",
+            usual=True,
+            ways=("periods",),
+        ),
+    ] = None
+    traffic: Annotated[
+        Annotated[Count, Field(le=10**11)] | None,
+        About(
+            Topic.PERIODS,
+            "M",
+            "Units in a period, on average.",
+            unset="as many as the log has",
+            ways=("periods",),
+        ),
+    ] = None
+    delay: Annotated[
+        Whole,
+        About(
+            Topic.PERIODS,
+            "D",
+            "Periods, after its own, until a reward is known.",
+            ways=("periods",),
+        ),
+    ] = 0
+    floor: Annotated[
+        Annotated[float, Field(ge=0, le=0.5)] | None,
+        About(
+            Topic.PERIODS,
+            "F",
+            "Every arm's least share.",
+            unset="0.01, or a fifth of an even share if less",
+            ways=("periods",),
+        ),
+    ] = None
+    test_periods: Annotated[
+        Count | None,
+        About(
+            Topic.PERIODS,
+            "P",
+            "How long the A/B test splits evenly.",
+            unset="half of those with traffic",
+            ways=("periods",),
+        ),
+    ] = None
+    goal: Annotated[
+        Literal["regret", "choose"],
+        About(
+            Topic.CHOOSING,
+            "",
+            "With choose, count the labels until the best arm is known.",
+            usual=True,
+            ways=("choosing",),
+        ),
+    ] = "regret"
+    tolerance: Annotated[
+        Annotated[float, Field(ge=0)] | None,
+        About(
+            Topic.CHOOSING,
+            "E",
+            "How far from the best a right choice may be.",
+            unset="5% of the reward's standard deviation",
+            ways=("choosing",),
+        ),
+    ] = None
+    risk: Annotated[
+        float,
+        Field(ge=1e-9, lt=0.5),
+        About(Topic.CHOOSING, "R", "The chance of a wrong choice.", ways=("choosing",)),
+    ] = 0.05
+    budget: Annotated[
+        Annotated[Count, Field(le=10**10)] | None,
+        About(
+            Topic.CHOOSING,
+            "LABELS",
+            "The most labels to buy. If you set it, a race plans for it.",
+            unset="enough for nearly any race to end",
+            ways=("choosing",),
+        ),
+    ] = None
+    finite: Annotated[
+        bool,
+        About(
+            Topic.CHOOSING,
+            "",
+            "The log's items are the whole benchmark, and each is used once.",
+            excludes=("offline", "offline_size", "offline_from=holdout"),
+            why="The scores of all items are then known, so there is no offline pool to set",
+            ways=("choosing",),
+        ),
+    ] = False
+    accept: Annotated[
+        Names,
+        About(
+            Topic.REPLAY, "CODE", "Give a verdict in spite of this grave warning.", repeatable=True
+        ),
+    ] = ()
+    sweep: Annotated[
+        bool,
+        About(
+            Topic.REPLAY, "", "Also replay at other offline sizes, delays, floors and tolerances."
+        ),
+    ] = True
+    resamples: Annotated[
+        Whole,
+        Field(le=10_000),
+        About(
+            Topic.REPLAY,
+            "B",
+            "Resamples of the log, for the interval that covers it. 0 leaves that out.",
+        ),
+    ] = 100
 
     @property
     def way(self) -> WaySettings:
@@ -169,7 +756,6 @@ class ReplaySettings(Protocol):
         return [name for name in self.policies if CLASS_NAME.fullmatch(name)]
 
 
-FILE_KEYS = ("log", "source", "outcomes", "unit_features", "arm_features", "offline")
 # An earlier params.yaml names this folder as the log of a built-in data set, which has none.
 LOGS_FOLDER = "data/logs"
 
@@ -181,34 +767,23 @@ class Settings(ReplaySettings, TrainSettings, DataSettings):
     @property
     def foreign_keys(self) -> set[str]:
         """The keys that only other kinds of data set have."""
-        return set().union(*KIND_KEYS.values()) - KIND_KEYS[self.kind]
+        return {key for key, about in ABOUT.items() if self.kind not in (about.kinds or KINDS)}
 
     @model_validator(mode="after")
     def _fit_together(self) -> Self:
-        for key in sorted(self.foreign_keys & set(self.model_dump(exclude_defaults=True))):
-            if (key, getattr(self, key)) != ("log", LOGS_FOLDER):
-                raise ValueError(f"{key} does not apply to a data set of kind {self.kind}. Drop it")
-        refuse_other_ways_keys(self.way, self.model_dump(exclude_defaults=True))
-        if self.periods and self.period:
-            raise ValueError("--period takes the number of periods from the log. Drop --periods")
+        given = self.model_dump(exclude_defaults=True)
+        if self.kind != "log" and self.log == LOGS_FOLDER:
+            del given["log"]
+        if self.kind == "log":
+            self._describe_a_log()
+        refuse_misfits(given, ABOUT, self.kind, self.way)
+        if self.is_archive:
+            self._describe_an_archive()
         if self.contextual and not (self.surrogate or self.trains or self.kind == "kuairec"):
             raise ValueError(
                 "--contextual needs each unit's score for every arm. Add --surrogate 'pred_{arm}' "
                 "or --features"
             )
-        if self.finite and (self.holds_out or self.offline_size or self.offline):
-            raise ValueError(
-                "with --finite the scores of all items are known, so there is no offline pool to "
-                "set. Drop --offline, --offline-size and --offline-from"
-            )
-        if self.period and not self.time:
-            raise ValueError("--period follows the log's calendar. Name its column with --time")
-        self._describe_an_archive()
-        if self.kind == "log":
-            self._describe_a_log()
-            self._describe_its_units()
-        if self.surrogate and self.trains:
-            raise ValueError("give either --surrogate, or features to train one on, not both")
         if len(self.arms) == 1 or len(self.arms) > limits.MOST_ARMS:
             raise ValueError(f"--arms must name 2 to {limits.MOST_ARMS:,} arms, as in A,B,C")
         if len(self.features) > limits.MOST_FEATURES:
@@ -218,90 +793,42 @@ class Settings(ReplaySettings, TrainSettings, DataSettings):
         return self
 
     def _describe_an_archive(self) -> None:
-        if self.arm_text and not self.by:
-            raise ValueError(
-                "--arm-text learns from other experiments. Name their column with --by"
-            )
-        if self.arm_text and self.kind == "log" and not self.is_long:
-            raise ValueError(
-                "--arm-text needs a log with a row for each arm. Add --arm and --reward"
-            )
-        if self.is_archive and not self.way.has_archives:
+        if not self.way.has_archives:
             raise ValueError(
                 f"an archive is replayed in rounds or periods, and {self.way.asked_by} takes one "
                 "experiment. Pick it with --where, in place of --by"
             )
-        if self.is_archive and (self.holds_out or self.control is not None):
+        if self.holds_out or self.control is not None:
             raise ValueError(
                 "an archive has no --control and no holdout. Pick one experiment with --where"
             )
-        if self.draws > 1 and self.arms:
-            raise ValueError("draws picks the videos at random. Drop --arms")
-        if self.by and (self.offline or self.unit_features or self.history):
-            raise ValueError(
-                "--by takes no --offline, --unit-features or --history. Give predictions for the "
-                "units as a column, with --surrogate"
-            )
+        if self.is_long and self.scores_each_arm:
+            raise ValueError("with --by, a long log has one column of predictions. Name it")
 
     def _describe_a_log(self) -> None:
         if not self.log:
             raise ValueError("no file is named. Give --log FILE, or `log:` in params.yaml")
-        if self.arm and self.arm_from:
-            raise ValueError("give either --arm or --arm-from, not both")
         if not (self.is_long and self.reward) and (self.is_long or self.reward or not self.arms):
             raise ValueError(
                 "give --arm COL and --reward COL for a log with a row per decision, or only "
                 "--arms A,B,C for a table with a reward column per arm"
             )
-        if self.trials and (self.success or not self.is_long):
-            raise ValueError("--trials needs --arm, and a --reward that counts, with no --success")
         if self.trials and self.trials == self.count:
             raise ValueError("--trials and --count name the same column. Keep one of them")
-        if self.has_totals and (self.holds_out or self.history):
-            raise ValueError(
-                "a row of totals has no single units to hold out or to follow. Drop "
-                + ("--history" if self.history else "--offline-from holdout")
-            )
-        if self.propensity and not self.is_long:
-            raise ValueError("--propensity needs a log with a row per decision, and --arm")
-        if self.weight_cap and not self.propensity:
-            raise ValueError("--weight-cap caps the weights of --propensity. Name that column too")
-        if self.unit_features and not self.unit:
-            raise ValueError("--unit-features is joined by id. Name the id column with --unit")
         if self.history and not (self.is_long and self.unit):
             raise ValueError(
                 "--history needs a log with --arm and --unit. In a wide table, name the other "
                 "arms' columns with --features"
             )
-        if self.offline and not (self.surrogate or self.trains):
-            raise ValueError("--offline needs a surrogate. Add --surrogate or --features")
-        if self.is_long and self.by and self.scores_each_arm:
-            raise ValueError("with --by, a long log has one column of predictions. Name it")
 
-    def _describe_its_units(self) -> None:
-        if (self.per_unit or self.outcomes) and not self.unit:
-            flag = "--outcomes" if self.outcomes else "--per-unit"
-            raise ValueError(f"{flag} goes by each unit's id. Name that column with --unit")
-        if (self.per_unit or self.outcomes) and self.has_totals:
-            raise ValueError(
-                "--per-unit and --outcomes take single rows, not totals. Drop --trials and --count"
-            )
-        if self.outcomes and not self.is_long:
-            raise ValueError(
-                "--outcomes needs --arm COL in the log, and --reward COL in that table"
-            )
-        if self.since and not self.outcomes:
-            raise ValueError("--since picks among the rows of --outcomes. Name that table too")
-        if self.sd and (self.trials or self.success or not (self.count and self.is_long)):
-            raise ValueError(
-                "--sd needs --arm, a mean as --reward, and its number of units as --count, with no "
-                "--trials or --success"
-            )
-        if self.squares and (self.count or not self.trials):
-            raise ValueError(
-                "--squares needs a sum as --reward, and its number of units as --trials, with no "
-                "--count"
-            )
+
+ABOUT = described(Settings)
+FILE_KEYS = tuple(key for key, about in ABOUT.items() if about.is_file)
+
+
+def foreign_to(way: WaySettings) -> list[str]:
+    """The keys that only other ways have."""
+    return [key for key, about in ABOUT.items() if about.ways and way.name not in about.ways]
 
 
 # The settings whose values are labels, names or paths.

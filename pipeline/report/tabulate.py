@@ -5,7 +5,8 @@ from statistics import median
 
 from pipeline.bandits.catalog import is_own, record_of
 from pipeline.base.words import some_of
-from pipeline.project.way_settings import WaySettings, foreign_to
+from pipeline.project.settings import foreign_to
+from pipeline.project.way_settings import WaySettings
 from pipeline.report.bars import ranked_arms
 from pipeline.report.document import Table
 from pipeline.results.summary import ArmRow, Comparison, Data, Summary

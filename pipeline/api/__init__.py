@@ -1,0 +1,1 @@
+"""The functions that Python programs call, and what they return."""

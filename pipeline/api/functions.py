@@ -1,0 +1,64 @@
+"""`pipeline.replay`: the whole pipeline on a frame or a file, leaving no file behind."""
+
+import ast
+import os
+import sys
+import tempfile
+from pathlib import Path
+from typing import Any, Unpack
+
+from pipeline import stages
+from pipeline.api.keywords import Keywords
+from pipeline.api.result import Result
+from pipeline.api.signatures import with_keywords
+from pipeline.api.sources import Source, saved
+from pipeline.base.errors import InputError
+from pipeline.project import layers
+from pipeline.project.settings import FILE_KEYS
+from pipeline.ways.replaying import refuse_early
+
+
+@with_keywords
+def replay(
+    log: Source | None = None,
+    *,
+    dataset: str | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    **settings: Unpack[Keywords],
+) -> Result:
+    """Replay a log, given as a path or a polars or pandas frame, or else a built-in `dataset`.
+
+    Wherever a file is due, a frame will do. Bad input raises `InputError`, which is a ValueError.
+    """
+    compute = stages.Compute(jobs, scheduler)
+    if scheduler == "local":
+        _refuse_unguarded_script()
+    with tempfile.TemporaryDirectory(prefix="mla-replay-") as name:
+        root = Path(name)
+        options: dict[str, Any] = {**settings, "log": log}
+        for key in FILE_KEYS:
+            if not isinstance(options.get(key), str | os.PathLike | None):
+                options[key] = saved(options[key], root / ("frame" if key == "log" else key))
+        chosen = layers.dataset_of(layers.Params(root, {}, {}), dataset, options)
+        refuse_early(chosen.settings, on_cluster=scheduler is not None)
+        stages.replay(chosen, chosen.reports, compute)
+        return Result(chosen.reports)
+
+
+def _refuse_unguarded_script() -> None:
+    """Each local worker imports the main script again, and would start a cluster of its own."""
+    script = sys.modules["__main__"]
+    path = Path(getattr(script, "__file__", None) or "")
+    is_package = getattr(getattr(script, "__spec__", None), "name", "").endswith(
+        "__main__"
+    )  # not imported again
+    if is_package or path.suffix != ".py" or not path.is_file():
+        return
+    for statement in ast.walk(ast.parse(path.read_bytes())):
+        if isinstance(statement, ast.If) and "__name__" in ast.unparse(statement.test):
+            return
+    raise InputError(
+        f'scheduler="local" starts workers that run {path.name} again. Put its work under '
+        '`if __name__ == "__main__":`.'
+    )
