@@ -196,10 +196,10 @@ def replay(dataset: Dataset, out: Path, compute: Compute) -> Summary:
 
 
 def write_results(summary: Summary, tables: dict[str, pl.DataFrame], draft: storage.Draft) -> None:
-    from pipeline.ways import way_of
+    from pipeline.ways import presenting_of
 
     draft.write_json("summary.json", summary.model_dump())
-    draft.write_json("metrics.json", way_of(summary).metrics(summary))
+    draft.write_json("metrics.json", presenting_of(summary).metrics(summary))
     for name, table in tables.items():
         draft.write_table(f"{name}.parquet", table)
 

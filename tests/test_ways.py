@@ -38,20 +38,22 @@ class OneLook(Scenario):
         return outcomes
 
 
-class Toy(ways.Way):
+class Toy(ways.Planning):
     settings = WaySettings("toy", "--seed 77", lambda values: str(values.get("seed")) == "77")
 
     def plan(self, settings, pools):
         scenario = OneLook(**common_fields(settings, pools))
         return Plan(Run(scenario, ("uniform", "thompson"), range(settings.repeats)), [], {})
 
+
+class ToyPresenting(ways.Presenting):
     def length(self, figures):
         return "one look"
 
 
 @pytest.fixture
 def toy():
-    ways.register(Toy())
+    ways.register(Toy(), ToyPresenting())
     yield
     del ways.WAYS["toy"], WAY_SETTINGS["toy"]
 

@@ -1,7 +1,7 @@
 """Every policy and strategy by its name."""
 
 from pipeline.bandits.policies import POLICIES
-from pipeline.bandits.records import Family, Record
+from pipeline.bandits.records import Family, Record, Role
 from pipeline.bandits.strategies import STRATEGIES
 
 # These see a unit's scores before they pick. Their formulas are in contextual.py.
@@ -12,6 +12,8 @@ LOOKERS = {
         Family.CONTEXTUAL,
         ("contextual",),
         twin="mla-gittins",
+        role=Role.PERSONALISER,
+        looks_first=True,
         uses_surrogate=True,
     ),
     "follow-scores": Record(
@@ -19,10 +21,24 @@ LOOKERS = {
         "each unit gets the arm with its highest score",
         Family.FIXED,
         ("contextual",),
+        role=Role.FIXED_RULE,
+        looks_first=True,
         uses_surrogate=True,
     ),
 }
 RECORDS: dict[str, Record] = {**POLICIES, **STRATEGIES, **LOOKERS}
+
+
+def holder_of(role: Role) -> str:
+    return next(name for name, record in RECORDS.items() if record.role is role)
+
+
+CLASSICAL = holder_of(Role.CLASSICAL)
+PAPERS = holder_of(Role.PAPERS)
+EVEN_SPLIT = holder_of(Role.EVEN_SPLIT)
+FIXED_TEST = holder_of(Role.FIXED_TEST)
+PERSONALISER = holder_of(Role.PERSONALISER)
+FIXED_RULE = holder_of(Role.FIXED_RULE)
 
 
 def record_of(name: str) -> Record:

@@ -23,7 +23,6 @@ OBSERVED = [
     ("offline_count", np.float64),
     ("offline_mean", np.float64),
 ]
-SAVED_FIELDS, SAVED_SHARED = [name for name, _ in OBSERVED], ["origin", "lowest", "highest"]
 DERIVED = [
     ("true_variance", np.float64),  # told to `ucb-known` alone
     ("center", np.float64),  # index = center + width * multiplier(freedom, round)

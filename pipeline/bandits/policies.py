@@ -14,7 +14,7 @@ from pipeline.bandits import estimators
 from pipeline.bandits.archive_prior import Prior
 from pipeline.bandits.moments import Arm, Shared
 from pipeline.bandits.quantiles import NO_SERIES, Series, paper_depth, quantile_from, series_at
-from pipeline.bandits.records import REGRET_WAYS, Family, Record
+from pipeline.bandits.records import REGRET_WAYS, Family, Record, Role
 from pipeline.base.jit import inlined
 
 FOREVER = 2**40
@@ -206,6 +206,7 @@ _UNIFORM = Policy(
     estimate=sample,
     multiplier=GAUSSIAN,
     initial_observations=FOREVER,
+    role=Role.EVEN_SPLIT,
 )
 POLICIES = {
     "ucb": Policy(
@@ -216,6 +217,7 @@ POLICIES = {
         multiplier=COWAN,
         initial_observations=3,
         batch_estimate=sample_of_batches,
+        role=Role.CLASSICAL,
     ),
     "mla-ucb": _T_UCB.with_predictions(
         "t-ucb",
@@ -226,12 +228,14 @@ POLICIES = {
         initial_observations=4,
         batch_estimate=algorithm_2,
         batch_twin="ucb",
+        role=Role.PAPERS,
     ),
     "t-ucb": _T_UCB,
     "mla-ucb-tight": _T_UCB.with_predictions(
         "t-ucb",
         "Tighter MLA-UCB",
         "MLA-UCB with one standard error and a shrunk slope",
+        exact_twin=True,
         estimate=shrunk,
     ),
     "thompson": _THOMPSON,
@@ -239,6 +243,7 @@ POLICIES = {
         "thompson",
         "Thompson sampling with predictions",
         "Thompson sampling around the ML-assisted mean",
+        exact_twin=True,
         estimate=shrunk,
     ),
     "gittins": _GITTINS,
@@ -246,6 +251,7 @@ POLICIES = {
         "gittins",
         "Horizon-aware bandit with predictions",
         "an index that knows its horizon, and learns how far to trust the surrogate's ranking",
+        exact_twin=True,
     ),
     "uniform": _UNIFORM,
     "ab-test": replace(
@@ -255,6 +261,7 @@ POLICIES = {
         ways=("periods",),
         live=False,
         ships=True,
+        role=Role.FIXED_TEST,
     ),
     "ab-sequential": _SEQUENTIAL,
     "mla-ab-sequential": _SEQUENTIAL.with_predictions(

@@ -19,6 +19,17 @@ class Family(Enum):
     OWN = auto()
 
 
+class Role(Enum):
+    """What a verdict takes a policy for. Each role has one holder."""
+
+    CLASSICAL = auto()  # the bandit that a team would run otherwise
+    PAPERS = auto()  # the paper's algorithm
+    EVEN_SPLIT = auto()
+    FIXED_TEST = auto()  # the A/B test that a team would run otherwise
+    PERSONALISER = auto()
+    FIXED_RULE = auto()  # gives each unit the arm with its best score
+
+
 @dataclass(frozen=True)
 class Record:
     title: str  # its plain name
@@ -27,6 +38,9 @@ class Record:
     ways: tuple[str, ...]  # that it runs in
     twin: str | None = None  # the nearest one without the surrogate's help
     uses_surrogate: bool = False
+    role: Role | None = None
+    looks_first: bool = False  # it sees a unit's scores for all arms before it picks
+    exact_twin: bool = False  # its twin differs from it in nothing but the surrogate
     live: bool = True  # needs nothing that a live system lacks
 
     @property

@@ -143,18 +143,16 @@ def optional_count(value: Any, name: str) -> int | None:
     return None if value is None else int(value)
 
 
-def restore_moments(arms: np.ndarray, saved: Mapping[str, Any], names: Iterable[str]) -> None:
-    for name in names:
-        values = np.array(saved[name], float).reshape(len(arms))
-        signed = name.endswith(("mean", "products"))
-        if not np.isfinite(values).all() or (not signed and (values < 0).any()):
-            raise ValueError(f"{name} is out of range")
-        arms[name] = values
-
-
-def restore_fields(record: Any, saved: Mapping[str, Any], names: Iterable[str]) -> None:
-    for name in names:
-        record[name] = np.asarray_chkfinite(saved[name], float)
+def scores_of(scores: Any, numbers: Mapping[Label, int], who: str, minimize: bool) -> np.ndarray:
+    """One unit's, for every arm."""
+    if not isinstance(scores, Mapping):
+        raise InputError(f"{who} needs scores={{arm: score}}, with one for every arm.")
+    for arm in scores:
+        number_of(arm, numbers)
+    for arm in numbers:
+        if arm not in scores:
+            raise InputError(f"The scores lack the arm {arm!r}. Give one for every arm.")
+    return checked([scores[arm] for arm in numbers], "The scores", minimize)
 
 
 def prior_of(saved: Mapping[str, Any]) -> Prior:

@@ -8,15 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pipeline.bandits import moments, race_gaps, race_state, stopping
-from pipeline.bandits.moments import SAVED_FIELDS, SAVED_SHARED
 from pipeline.base.errors import InputError
 from pipeline.live import inputs
 from pipeline.live.inputs import Label
+from pipeline.live.saved import FORMAT_VERSION, SavedRace, moments_of, reading
 
 if TYPE_CHECKING:
     import polars as pl
 
-FORMAT_VERSION = 1
 SETTINGS = ("arms", "tolerance", "risk", "paired", "minimize", "budget", "items")
 ARRAYS = ("alive", "active", "returned", "products", "tallies", "missed", "lone")
 
@@ -163,7 +162,6 @@ class Race:
 
     def to_json(self) -> str:
         state = self._state
-        shared = {name: float(state.shared[0][name]) for name in SAVED_SHARED}
         saved = {
             "format_version": FORMAT_VERSION,
             "arms": self._labels,
@@ -175,8 +173,7 @@ class Race:
             "budget": self._budget,
             "items": self._items,
             "seen": int(state.items[0]),
-            "moments": {name: state.arms[name].tolist() for name in SAVED_FIELDS},
-            "rewards": shared if self.labels else None,
+            **moments_of(state.arms, state.shared),
         }
         names = [name for name in ARRAYS if name != "lone" or state.missed.any()]
         arrays = {name: getattr(state, name).tolist() for name in names}
@@ -185,25 +182,19 @@ class Race:
     @classmethod
     def from_json(cls, text: str | bytes) -> Self:
         """The race that `to_json` saved. It makes the decisions that the original would have."""
-        try:
-            saved = json.loads(text)
-            if saved["format_version"] != FORMAT_VERSION:
-                raise ValueError(f"its format is {saved['format_version']}; upgrade mla-replay")
-            saved = {"budget": None, "active": saved["alive"], "returned": [False]} | saved
-            race = cls(**{name: ({"items": None} | saved)[name] for name in SETTINGS})
-            race._state.items[0] = int(saved.get("seen", 0))
-            saved = {"missed": race._state.missed, "lone": race._state.lone} | saved
-            race._strategy = race._strategy._replace(assisted=bool(saved["assisted"]))
-            inputs.restore_moments(race._state.arms, saved["moments"], SAVED_FIELDS)
+        with reading(SavedRace, text, "Race") as saved:
+            race = cls(**{name: getattr(saved, name) for name in SETTINGS})
+            race._strategy = race._strategy._replace(assisted=saved.assisted)
+            state = race._state
+            state.items[0] = saved.seen
+            saved.restore_moments(state.arms, state.shared)
+            saved.active = saved.active or saved.alive
             for name in ARRAYS:
-                array = getattr(race._state, name)
-                array[...] = np.asarray_chkfinite(saved[name], float).reshape(array.shape)
-            if not 0 <= race._state.tallies[race_state.WINNER] <= len(race._labels):
+                if (values := getattr(saved, name)) is not None:
+                    array = getattr(state, name)
+                    array[...] = np.reshape(values, array.shape)
+            if not 0 <= state.tallies[race_state.WINNER] <= len(race._labels):
                 raise ValueError("its winner is no arm")
-            if race.labels:
-                inputs.restore_fields(race._state.shared[0], saved["rewards"], SAVED_SHARED)
-        except (KeyError, TypeError, ValueError) as error:
-            raise InputError(f"This is not a state that Race.to_json saved: {error!r}") from error
         return race
 
     def __repr__(self) -> str:

@@ -11,7 +11,7 @@ from pipeline.report import markup
 from pipeline.report.document import Block, Card, Document, Paragraph, Table
 from pipeline.results.summary import Summary
 from pipeline.results.verdict.answers import the_paper
-from pipeline.ways import way_of
+from pipeline.ways import presenting_of
 
 
 def write_index(reports: Path, removed: Collection[str] = ()) -> Path:
@@ -23,7 +23,7 @@ def write_index(reports: Path, removed: Collection[str] = ()) -> Path:
     }
     rows, cards = [], list[Block]()
     for name, summary in summaries.items():
-        answers = way_of(summary).answers(summary)
+        answers = presenting_of(summary).answers(summary)
         paper = the_paper(summary).figure if summary.policies else ""
         figures = [answer.figure for answer in answers[:2]]
         rows.append(

@@ -20,7 +20,7 @@ from pipeline.report.document import (
 from pipeline.results.summary import Data, Summary
 from pipeline.results.verdict.answers import leading
 from pipeline.results.wording import offline_words
-from pipeline.ways import way_of
+from pipeline.ways import presenting_of
 
 PAPER = (
     'MLA-UCB is from "Multi-Armed Bandits With Machine Learning-Generated Surrogate Rewards" by '
@@ -30,7 +30,7 @@ PAPER = (
 
 
 def write_report(summary: Summary, curves: pl.DataFrame, draft: Draft) -> None:
-    way = way_of(summary)
+    way = presenting_of(summary)
     blocks = [*_opening(summary), Paragraph(way.terms, small=True)]
     blocks += sections.against_control(summary)
     if steps := way.steps(summary):
@@ -42,7 +42,7 @@ def write_report(summary: Summary, curves: pl.DataFrame, draft: Draft) -> None:
 
 
 def brief_report(summary: Summary) -> Document:
-    way, verdict = way_of(summary), summary.verdict
+    way, verdict = presenting_of(summary), summary.verdict
     shown = [*leading(summary), *filter(is_own, summary.played)]
     table = tabulate.policy_table(summary, way.columns(summary, brief=True), shown)
     opening = _opening(summary)
@@ -105,7 +105,7 @@ def _arms_and_surrogate(data: Data) -> str:
 
 def setting_of(summary: Summary) -> str:
     goal = f"{'least' if summary.settings['minimize'] else 'most'} {summary.reward}"
-    parts = [goal, _arms_and_surrogate(summary), way_of(summary).extent(summary)]
+    parts = [goal, _arms_and_surrogate(summary), presenting_of(summary).extent(summary)]
     if summary.surrogate != "none" and not summary.archive:
         parts.append(offline_words(summary))
     return "Aim: " + " · ".join(parts)
@@ -113,7 +113,7 @@ def setting_of(summary: Summary) -> str:
 
 def _opening(summary: Summary) -> list[Block]:
     verdict = summary.verdict
-    blocks: list[Block] = [Answers(way_of(summary).answers(summary))]
+    blocks: list[Block] = [Answers(presenting_of(summary).answers(summary))]
     if verdict.kind == "unreliable":
         blocks.insert(0, Callout("grave", verdict.headline, verdict.points))
     if verdict.notes:
@@ -122,7 +122,7 @@ def _opening(summary: Summary) -> list[Block]:
 
 
 def _details(summary: Summary) -> list[Block]:
-    way, verdict = way_of(summary), summary.verdict
+    way, verdict = presenting_of(summary), summary.verdict
     folded: dict[str, list[Block]] = {}
     if verdict.kind != "unreliable":  # which opens the page
         folded["The verdict in full"] = [Paragraph(verdict.headline), Bullets(verdict.points)]
@@ -136,6 +136,6 @@ def _details(summary: Summary) -> list[Block]:
     folded["Sources and settings"] = [
         Bullets([*filter(None, [summary.credit]), PAPER]),
         tabulate.source_table(summary),
-        tabulate.settings_table(summary, way.settings),
+        tabulate.settings_table(summary),
     ]
     return [Details(title, blocks) for title, blocks in folded.items() if blocks]

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from pipeline.bandits.catalog import LOOKERS
+from pipeline.bandits.catalog import FIXED_TEST, LOOKERS
 from pipeline.report.document import Image
 from pipeline.report.plotting import Z, drawable, label_ends, line, panels, png
 from pipeline.results.summary import Summary, Varied
@@ -50,7 +50,7 @@ def by_offline_size(summary: Summary, loss: str = "regret") -> Image:
     flat = {row.policy: row.regret for row in summary.policies}
     flat |= {row.strategy: row.labels for row in summary.strategies}
     for name in leading(summary):
-        is_far_off = name in ("even", "paired-even", "ab-test", *LOOKERS)
+        is_far_off = name in ("even", "paired-even", FIXED_TEST, *LOOKERS)
         if not summary.swept(name) and not is_far_off:
             line(axes, name, sizes[[0, -1]], [flat[name]] * 2)
             names.append(name)
@@ -74,7 +74,7 @@ def by_setting(
     values, losses, errors = np.array([(row.value, row.loss, row.loss_se) for row in rows]).T
     line(axes, rows[0].policy, values, losses, Z * errors, marker="o")
     names, chosen = [rows[0].policy], summary.row(summary.verdict.policy or "")
-    if chosen and chosen.policy != rows[0].policy == "ab-test":
+    if chosen and chosen.policy != rows[0].policy == FIXED_TEST:
         line(axes, chosen.policy, values[[0, -1]], [chosen.regret] * 2)
         names.append(chosen.policy)
     axes.set(xlabel=label, ylabel=loss)

@@ -6,7 +6,7 @@ from statistics import median
 from pipeline.bandits.catalog import is_own, record_of
 from pipeline.base.words import some_of
 from pipeline.project.settings import foreign_to
-from pipeline.project.way_settings import WaySettings
+from pipeline.project.way_settings import WAY_SETTINGS
 from pipeline.report.bars import ranked_arms
 from pipeline.report.document import Table
 from pipeline.results.summary import ArmRow, Comparison, Data, Summary
@@ -154,8 +154,8 @@ def column_table(data: Data) -> Table:
     return Table(["role", "columns", "read as"], rows, "lll")
 
 
-def settings_table(summary: Summary, way: WaySettings) -> Table:
-    others = foreign_to(way)
+def settings_table(summary: Summary) -> Table:
+    others = foreign_to(WAY_SETTINGS[summary.way])
     rows = []
     for key, value in summary.settings.items():
         if isinstance(value, list):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipeline.bandits.catalog import record_of
+from pipeline.bandits.catalog import CLASSICAL, record_of
 from pipeline.checks.world import World
 from pipeline.compute.experiment import Experiment
 from pipeline.play.offline_samples import UNLIMITED
@@ -91,10 +91,10 @@ def add_lift(comparison: Comparison, baselines_total: float) -> None:
 
 def sweep_rows(experiment: Experiment) -> list[SweepRow]:
     def against_ucb(regret: np.ndarray) -> dict[str, float]:
-        if "ucb" not in experiment.policies:
+        if CLASSICAL not in experiment.policies:
             return {}
         interval = intervals.reduction_interval(
-            regret, experiment.outcomes["ucb"].loss[: len(regret)]
+            regret, experiment.outcomes[CLASSICAL].loss[: len(regret)]
         )
         return dict(zip(("reduction", "low", "high"), interval, strict=True))
 

@@ -5,6 +5,7 @@ from typing import Any, Literal
 
 from pydantic import BaseModel
 
+from pipeline.bandits.catalog import CLASSICAL, FIXED_TEST
 from pipeline.project.facts import Column, Finding, Source
 
 # A code for --accept also covers the grave warning that has taken over some of its cases.
@@ -317,7 +318,7 @@ class Figures(Data):
         """What a team would do otherwise."""
         if self.strategies:
             return "paired-even" if self.strategy("paired-even") else "even"
-        return "ab-test" if self.row("ab-test") else "ucb"
+        return FIXED_TEST if self.row(FIXED_TEST) else CLASSICAL
 
     @property
     def played(self) -> list[str]:

@@ -1,28 +1,30 @@
-"""The ways to replay. Each brings its own checks, plan, figures, verdict and report sections."""
+"""The ways to replay. Each has a class that plans and measures, and one that presents."""
 
 from pipeline.project.way_settings import WAY_SETTINGS
 from pipeline.results.summary import Figures
-from pipeline.ways.archive.of_archive import OfArchive
-from pipeline.ways.choosing.by_choosing import ByChoosing
-from pipeline.ways.in_periods import InPeriods
-from pipeline.ways.in_rounds import InRounds
-from pipeline.ways.personalised import Personalised
+from pipeline.ways.archive.of_archive import ArchivePresenting
+from pipeline.ways.choosing.by_choosing import ChoicePlanning, ChoicePresenting
+from pipeline.ways.in_periods import PeriodsPlanning, PeriodsPresenting
+from pipeline.ways.in_rounds import RoundsPlanning, RoundsPresenting
+from pipeline.ways.personalised import PersonalPlanning, PersonalPresenting
+from pipeline.ways.planning import Planning
+from pipeline.ways.presenting import Presenting
 from pipeline.ways.way import Way
 
 WAYS: dict[str, Way] = {}
 
 
-def register(way: Way) -> None:
-    WAYS[way.settings.name] = way
-    WAY_SETTINGS[way.settings.name] = way.settings
+def register(planning: Planning, presenting: Presenting) -> None:
+    WAYS[planning.settings.name] = Way(planning, presenting)
+    WAY_SETTINGS[planning.settings.name] = planning.settings
 
 
-def way_of(figures: Figures) -> Way:
-    way = WAYS[figures.way]
-    return OfArchive(way) if figures.archive else way
+def presenting_of(figures: Figures) -> Presenting:
+    presenting = WAYS[figures.way].presenting
+    return ArchivePresenting(presenting.usual) if figures.archive else presenting
 
 
-register(InRounds())
-register(InPeriods())
-register(ByChoosing())
-register(Personalised())
+register(RoundsPlanning(), RoundsPresenting())
+register(PeriodsPlanning(), PeriodsPresenting())
+register(ChoicePlanning(), ChoicePresenting())
+register(PersonalPlanning(), PersonalPresenting())

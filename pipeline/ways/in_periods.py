@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from pipeline.bandits.catalog import record_of
+from pipeline.bandits.catalog import FIXED_TEST, record_of
 from pipeline.bandits.policies import DEFAULT_POLICIES
 from pipeline.bandits.records import Family
 from pipeline.bandits.shares import default_floor
@@ -33,9 +33,10 @@ from pipeline.results.plan import (
 from pipeline.results.summary import Figures, PeriodFigures, Summary
 from pipeline.results.verdict.answers import leading
 from pipeline.results.wording import number, percent
-from pipeline.ways.way import Way
+from pipeline.ways.planning import Planning
+from pipeline.ways.presenting import Presenting
 
-POLICIES = (*DEFAULT_POLICIES, "ab-test", "ab-sequential", "mla-ab-sequential")
+POLICIES = (*DEFAULT_POLICIES, FIXED_TEST, "ab-sequential", "mla-ab-sequential")
 LIKELY_WINNERS = (
     Family.THOMPSON,
     Family.HORIZON_AWARE,
@@ -49,18 +50,17 @@ DRIFT = {
 }
 
 
-class InPeriods(Way):
+class PeriodsPlanning(Planning):
     settings = PERIODS
-    usual = "ab-test"
 
     def plan(self, settings: Settings, pools: Pools) -> Plan:
         scenario = _scenario(settings, pools)
         main = Run(scenario, policies_of(settings, pools, POLICIES), range(settings.repeats))
         variants = []
-        if "ab-test" in main.policies:
+        if FIXED_TEST in main.policies:
             served = _served(pools, scenario.periods)
             lengths = served[np.geomspace(1, len(served), 12).round().astype(int) - 1] + 1
-            variants += varied(main, ("ab-test",), "test_periods", lengths.tolist(), main.repeats)
+            variants += varied(main, (FIXED_TEST,), "test_periods", lengths.tolist(), main.repeats)
         if settings.sweep:
             variants += _sweeps(main, scenario, pools)
         settled = {
@@ -83,6 +83,10 @@ class InPeriods(Way):
         assert isinstance(experiment.scenario, Periods)
         figures.periods = _figures(pools, experiment.scenario, experiment)
         figures.findings += check_periods(Played(pools, experiment.scenario, experiment.outcomes))
+
+
+class PeriodsPresenting(Presenting):
+    usual = FIXED_TEST
 
     def length(self, figures: Figures) -> str:
         settings = figures.settings
@@ -174,8 +178,8 @@ def _figures(pools: Pools, scenario: Periods, experiment: Experiment) -> PeriodF
 
 
 def _points(figures: Figures, policy: str) -> list[str]:
-    points, row, test = [], figures.row(policy), figures.row("ab-test")
-    if row and test and (lengths := figures.variations("test_periods", "ab-test")):
+    points, row, test = [], figures.row(policy), figures.row(FIXED_TEST)
+    if row and test and (lengths := figures.variations("test_periods", FIXED_TEST)):
         best = min(lengths, key=lambda each: each.loss)
         rival = "" if row is test else f", where {policy} loses {number(row.regret)}"
         points.append(

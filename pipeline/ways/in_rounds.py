@@ -3,6 +3,7 @@
 import numpy as np
 
 from pipeline.bandits import theory
+from pipeline.bandits.catalog import CLASSICAL, PAPERS
 from pipeline.bandits.policies import DEFAULT_POLICIES, POLICIES, rule_of
 from pipeline.base import limits
 from pipeline.base.errors import InputError
@@ -19,12 +20,13 @@ from pipeline.results.measure import Replayed
 from pipeline.results.plan import Plan, common_fields, offline_sweep, policies_of, without_ranking
 from pipeline.results.summary import Figures, Summary, Theory
 from pipeline.results.wording import change, number, offline_words
-from pipeline.ways.way import Way
+from pipeline.ways.planning import Planning
+from pipeline.ways.presenting import Presenting
 
 SHORTEST_DEFAULT_HORIZON, DEFAULT_ROUNDS_PER_ARM = 5000, 20
 
 
-class InRounds(Way):
+class RoundsPlanning(Planning):
     settings = ROUNDS
     policies: tuple[str, ...] = DEFAULT_POLICIES
     scenario = Rounds
@@ -58,6 +60,8 @@ class InRounds(Way):
             Played(replayed.pools, scenario, replayed.experiment.outcomes)
         )
 
+
+class RoundsPresenting(Presenting):
     def length(self, figures: Figures) -> str:
         horizon, batch = figures.settings["horizon"], figures.settings["batch_size"]
         return f"{horizon:,} rounds of {batch:,} units" if batch > 1 else f"{horizon:,} rounds"
@@ -111,9 +115,9 @@ def _theory_section(summary: Summary) -> list[Block]:
     if summary.theory is None:
         return []
     rows = [["predicted, with unlimited offline data", change(summary.theory.predicted_reduction)]]
-    if (swept := summary.swept("mla-ucb")) and swept[-1].reduction is not None:
+    if (swept := summary.swept(PAPERS)) and swept[-1].reduction is not None:
         rows.append(["measured, with unlimited offline data", change(swept[-1].reduction)])
-    if now := summary.against("mla-ucb", "ucb"):
+    if now := summary.against(PAPERS, CLASSICAL):
         rows.append([f"measured, with {offline_words(summary)}", change(now.reduction)])
     text = (
         "The prediction compares the leading terms of the paper's bounds, at these arms' gaps, "

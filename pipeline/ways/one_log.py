@@ -9,8 +9,8 @@ from pipeline.results import measure
 from pipeline.results.describe import describe
 from pipeline.results.load import load_pools
 from pipeline.results.outputs import Results, recorded
-from pipeline.results.summary import Data, Figures, Summary
-from pipeline.ways.way import Way
+from pipeline.results.summary import Data, Figures
+from pipeline.ways.way import Way, concluded
 
 
 class OneLog:
@@ -24,7 +24,7 @@ class OneLog:
         return describe(self.name, self.log, self.settings)
 
     def replay(self, workers: Workers) -> Results:
-        settings, log, way, data = self.settings, self.log, self.way, self.describe()
+        settings, log, way, data = self.settings, self.log, self.way.planning, self.describe()
         plan, world = way.plan(settings, log.dated), log.dated
         resamples = plan.settled.get("resamples", settings.resamples)
         if settings.likely_gaps:
@@ -43,6 +43,5 @@ class OneLog:
             arm.likely_mean = -mean if settings.minimize else mean
         replayed = measure.Replayed(log, world, experiment)
         way.measure(figures, replayed)
-        figures.warnings = [finding.text for finding in figures.findings]
-        summary = Summary(**figures.model_dump(), verdict=way.verdict(figures))
+        summary = concluded(figures, self.way.presenting)
         return Results(summary, {"curves": way.curves(replayed), "repeats": way.repeats(replayed)})

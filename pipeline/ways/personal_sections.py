@@ -1,5 +1,10 @@
 """What the verdict and the report say of personalising."""
 
+from pipeline.bandits.catalog import (
+    FIXED_RULE,
+    PERSONALISER,
+    record_of,
+)
 from pipeline.base.words import sentences
 from pipeline.play.contextual.signal import CLEAR
 from pipeline.report.document import Bar, Bars, Block, Bullets, Heading
@@ -7,7 +12,7 @@ from pipeline.results.summary import Comparison, Figures, Summary
 from pipeline.results.verdict.answers import Answer
 from pipeline.results.wording import lift_span, lift_words, named, number, percent
 
-LEARNER, TWIN = "mla-contextual", "mla-gittins"
+TWIN = str(record_of(PERSONALISER).twin)
 MOST_BARS = 12
 
 
@@ -100,7 +105,7 @@ def lessons(figures: Figures) -> list[str]:
             "of 10). What the unit's scores have in common has a slope of "
             f"{number(personal.common or 0, digits=2)}, and only takes out noise."
         )
-    blind = figures.against("follow-scores", TWIN)
+    blind = figures.against(FIXED_RULE, TWIN)
     if blind:
         found.append(f"Trusting the scores blindly gives {_gain(figures, blind)[0]} than {TWIN}.")
     if blind and figures.surrogate == "held-out units":

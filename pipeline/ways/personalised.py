@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from pipeline.bandits.catalog import LOOKERS, record_of
+from pipeline.bandits.catalog import LOOKERS, PERSONALISER, record_of
 from pipeline.bandits.policies import DEFAULT_POLICIES
 from pipeline.base.words import sentences
 from pipeline.checks.world import World
@@ -32,20 +32,16 @@ from pipeline.results.summary import (
 from pipeline.results.verdict import answers
 from pipeline.results.verdict.answers import Answer
 from pipeline.ways import personal_sections
-from pipeline.ways.in_rounds import InRounds
-from pipeline.ways.personal_sections import LEARNER, TWIN, gain_words, pays
+from pipeline.ways.in_rounds import RoundsPlanning, RoundsPresenting
+from pipeline.ways.personal_sections import TWIN, gain_words, pays
 
 FEWEST_ROWS = 100  # of an arm, if each unit has one arm only
 
 
-class Personalised(InRounds):
+class PersonalPlanning(RoundsPlanning):
     settings = CONTEXTUAL
     policies = (*DEFAULT_POLICIES, *LOOKERS)
     scenario = InContext
-    terms = (
-        "An arm is one of the options. Regret is the reward lost against the best single arm, so a "
-        "policy that personalises well has a negative one."
-    )
 
     def plan(self, settings: Settings, pools: Pools) -> Plan:
         """The offline size hardly matters to those that look, so they are not swept."""
@@ -80,14 +76,21 @@ class Personalised(InRounds):
             )
         if lookers:
             policy = (
-                LEARNER
-                if LEARNER in lookers
+                PERSONALISER
+                if PERSONALISER in lookers
                 else min(lookers, key=lambda n: replayed.experiment.outcomes[n].loss.mean())
             )
             figures.contextual = _figures(replayed, policy)
             for comparison in figures.comparisons:
                 if comparison.policy in lookers and comparison.baseline == TWIN:
                     _unless_borne_out(comparison, figures.contextual.signal)
+
+
+class PersonalPresenting(RoundsPresenting):
+    terms = (
+        "An arm is one of the options. Regret is the reward lost against the best single arm, so a "
+        "policy that personalises well has a negative one."
+    )
 
     def decide(self, figures: Figures) -> Verdict:
         personal = figures.contextual
@@ -185,5 +188,5 @@ def _figures(replayed: Replayed, policy: str) -> ContextualFigures:
         signal=z,
         over_best_arm=over_best,
         served=served,
-        **(slopes if policy == LEARNER else dict.fromkeys(slopes)),
+        **(slopes if policy == PERSONALISER else dict.fromkeys(slopes)),
     )

@@ -8,7 +8,7 @@ from pipeline.ways.one_log import OneLog
 
 
 def refuse_early(settings: Settings, on_cluster: bool) -> None:
-    WAYS[settings.way.name].refuse(settings, on_cluster)
+    WAYS[settings.way.name].planning.refuse(settings, on_cluster)
 
 
 def load(dataset: Dataset) -> OneLog | ManyLogs:

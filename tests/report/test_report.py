@@ -9,7 +9,7 @@ from markdown_it import MarkdownIt
 import pipeline
 from pipeline.results.summary import Figures, Summary
 from pipeline.results.verdict.standings import OWN_PAIRS, owed_to_surrogate
-from pipeline.ways import way_of
+from pipeline.ways import presenting_of
 from tests.logs import LONG, QUICK, long_log
 
 LABELS = [
@@ -129,7 +129,7 @@ def test_algorithm_2_is_measured_against_the_batched_ucb():
 def test_an_unclear_leader_gives_way_to_a_clear_runner_up():
     figures = Figures(**verdict(long_log(20_000), surrogate="predicted"))
     figures.against("mla-gittins", "ucb").resampled_low = -0.01
-    assert way_of(figures).verdict(figures).policy == "mla-thompson"
+    assert presenting_of(figures).verdict(figures).policy == "mla-thompson"
 
 
 @pytest.mark.parametrize(("mean", "winner"), [(1.05, "mla-thompson"), (1.2, "mla-gittins")])
@@ -137,7 +137,7 @@ def test_a_safer_policy_wins_if_its_mean_is_close(mean, winner):
     figures = Figures(**verdict(long_log(20_000), surrogate="predicted"))
     leader, other = figures.row("mla-gittins"), figures.row("mla-thompson")
     other.regret, other.regret_tail = mean * leader.regret, leader.regret_tail / 2
-    assert way_of(figures).verdict(figures).policy == winner
+    assert presenting_of(figures).verdict(figures).policy == winner
 
 
 def test_a_loss_is_reported_as_one():
@@ -166,16 +166,16 @@ def test_more_repeats_are_advised_only_where_they_would_help(monte_carlo, advise
         owed = owed_to_surrogate(figures, policy)
         owed.reduction, owed.resampled_low, owed.resampled_high = 0.04, -0.02, 0.1
         owed.low, owed.high = 0.04 - monte_carlo, 0.04 + monte_carlo
-    found = way_of(figures).verdict(figures)
+    found = presenting_of(figures).verdict(figures)
     assert "on this evidence" in found.headline
     assert ("More --repeats" in " ".join(found.points)) == advised
 
 
 def test_an_unsure_gain_is_called_worth_serving_only_beside_a_clear_one():
     summary = Summary(**verdict(long_log(20_000), surrogate="predicted"))
-    assert way_of(summary).answers(summary)[1].sentence.endswith("They are worth serving.")
+    assert presenting_of(summary).answers(summary)[1].sentence.endswith("They are worth serving.")
     owed_to_surrogate(summary, "mla-gittins").resampled_low = -0.2
-    assert "clear with Thompson sampling" in way_of(summary).answers(summary)[1].sentence
+    assert "clear with Thompson sampling" in presenting_of(summary).answers(summary)[1].sentence
 
 
 def test_equal_arms_show_no_clear_difference():

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from pipeline.bandits.catalog import assisted_twins, record_of, uses_surrogate
+from pipeline.bandits.catalog import CLASSICAL, PAPERS, assisted_twins, record_of, uses_surrogate
 from pipeline.results.summary import Comparison, Summary, Verdict
 from pipeline.results.verdict.standings import (
     clear_gain,
@@ -58,7 +58,7 @@ def leading(summary: Summary) -> list[str]:
         best,
         best and twin_in(summary, best),
     ]
-    names += ["ucb", "mla-ucb", "even"]
+    names += [CLASSICAL, PAPERS, "even"]
     return [name for name in dict.fromkeys(names) if name and name in played][:5] or played[:5]
 
 
@@ -126,13 +126,13 @@ def predictions(
 
 def the_paper(summary: Summary) -> Answer:
     question = "How does the paper's MLA-UCB do against UCB?"
-    if not (paper := summary.against("mla-ucb", "ucb")):
+    if not (paper := summary.against(PAPERS, CLASSICAL)):
         reason = "It needs predictions." if summary.surrogate == "none" else "The two did not run."
         return Answer(question, NOTHING, "", reason)
     outcome = "does better than" if paper.reduction > 0 else "does worse than"
     outcome = outcome if _is_clear(paper) else "is not clearly different from"
-    sentence = f"{named('mla-ucb')} {outcome} {named('ucb')}."
-    swept = summary.swept("mla-ucb")
+    sentence = f"{named(paper.policy)} {outcome} {named(paper.baseline)}."
+    swept = summary.swept(PAPERS)
     if swept and (ample := swept[-1].reduction) is not None and ample > paper.reduction + 0.03:
         sentence += f" With unlimited offline predictions it would lose {change(ample)}."
     return Answer(question, *regret_figure(paper), sentence)

@@ -1,6 +1,6 @@
 """The headline, and the policy that it names."""
 
-from pipeline.bandits.catalog import is_own, uses_surrogate
+from pipeline.bandits.catalog import CLASSICAL, EVEN_SPLIT, FIXED_TEST, is_own, uses_surrogate
 from pipeline.results.summary import Comparison, Figures, Verdict
 from pipeline.results.verdict.points import more_repeats
 from pipeline.results.verdict.standings import clear_gain, lead_of, owed_to_surrogate, ranking
@@ -36,17 +36,17 @@ def by_regret(figures: Figures, usual: str) -> Verdict:
         return Verdict(kind="none", policy=None, headline=headline)
     # ucb is the default, so it is recommended only if nothing does better on average.
     is_default = figures.baseline in ranked
-    contenders = ranked[: max(ranked.index("ucb"), 1)] if is_default else ranked
+    contenders = ranked[: max(ranked.index(CLASSICAL), 1)] if is_default else ranked
     best = next((name for name in contenders if not _doubt(figures, name)), None)
     if best is None:
         doubt = _doubt(figures, ranked[0]) or lead
         if doubt.resampled_high < 0:
-            kept = "ab-test" if doubt.baseline == "ab-test" else "uniform"
-            words = "A/B test" if kept == "ab-test" else "even split"
+            kept = FIXED_TEST if doubt.baseline == FIXED_TEST else EVEN_SPLIT
+            words = "A/B test" if kept == FIXED_TEST else "even split"
             headline = f"Keep the {words}: even {ranked[0]} has {compared(doubt)}."
             return Verdict(kind="run", policy=kept, headline=headline)
         headline = f"No clear difference: {ranked[0]} has {compared(doubt)}."
-        if (even := figures.against(ranked[0], "uniform")) and even.resampled_low > 0:
+        if (even := figures.against(ranked[0], EVEN_SPLIT)) and even.resampled_low > 0:
             headline += " It does clearly beat an even split."
         points = more_repeats(figures, doubt)
         return Verdict(
@@ -62,14 +62,14 @@ def by_regret(figures: Figures, usual: str) -> Verdict:
 def _gain(figures: Figures, lead: Comparison) -> str:
     """In the team's own terms where that makes sense, and in regret."""
     if lead.lift is None:
-        if lead.baseline != "ab-test":
+        if lead.baseline != FIXED_TEST:
             return f"has {compared(lead)}"
         low, high = (number(end, lead.saving) for end in (lead.saving_low, lead.saving_high))
         return (
             f"saves {number(lead.saving)} in {figures.reward} against the A/B test (95% interval "
             f"{low} to {high}), which is {change(lead.reduction)} regret"
         )
-    rival = "the A/B test" if lead.baseline == "ab-test" else lead.baseline
+    rival = "the A/B test" if lead.baseline == FIXED_TEST else lead.baseline
     regret = signed_span(lead.reduction, lead.resampled_low, lead.resampled_high)
     return (
         f"gives {lift_words(figures, lead.lift)} against {rival} (95% interval {lift_span(lead)}), "
@@ -90,8 +90,8 @@ def _safest(figures: Figures, best: str, contenders: list[str]) -> str:
 
 def _doubt(figures: Figures, policy: str) -> Comparison | None:
     """The comparison, if there is one, that the policy does not clearly win."""
-    tests = [figures.against(policy, "uniform"), lead_of(figures, policy)]
-    even, ab_test = figures.row("uniform"), figures.row("ab-test")
+    tests = [figures.against(policy, EVEN_SPLIT), lead_of(figures, policy)]
+    even, ab_test = figures.row(EVEN_SPLIT), figures.row(FIXED_TEST)
     if even and ab_test and ab_test.regret < even.regret:  # the harder one to beat comes first
         tests.reverse()
     return next((test for test in tests if test and test.resampled_low <= 0), None)

@@ -1,6 +1,6 @@
 """The sentences under the headline."""
 
-from pipeline.bandits.catalog import uses_surrogate
+from pipeline.bandits.catalog import CLASSICAL, EVEN_SPLIT, PAPERS, uses_surrogate
 from pipeline.project.facts import TRAINED
 from pipeline.results.summary import Comparison, Figures
 from pipeline.results.verdict.standings import owed_to_surrogate, ranking, twin_in
@@ -57,7 +57,7 @@ def more_repeats(figures: Figures, unclear: Comparison) -> list[str]:
 
 def _savings(figures: Figures, policy: str, extent: str) -> list[str]:
     parts = []
-    for baseline, words in (("ucb", "ucb"), ("uniform", "an even split")):
+    for baseline, words in ((CLASSICAL, CLASSICAL), (EVEN_SPLIT, "an even split")):
         if c := figures.against(policy, baseline):
             low, high = (number(end, like=c.saving) for end in (c.saving_low, c.saving_high))
             parts.append(f"{number(c.saving)} against {words} ({low} to {high})")
@@ -67,13 +67,13 @@ def _savings(figures: Figures, policy: str, extent: str) -> list[str]:
 
 
 def _bad_case(figures: Figures, policy: str) -> list[str]:
-    row, ucb = figures.row(policy), figures.row("ucb")
+    row, ucb = figures.row(policy), figures.row(CLASSICAL)
     assert row is not None
     text = (
         f"The bad case: 1 repeat in 100 loses {number(row.regret_p99)} or more, where the mean is "
         f"{number(row.regret)}, and {percent(row.wrong_arm_share)} end on a wrong arm."
     )
-    if ucb and policy != "ucb":
+    if ucb and policy != CLASSICAL:
         text += f" For ucb these are {number(ucb.regret_p99)} and {percent(ucb.wrong_arm_share)}."
     lowest = figures.row(ranking(figures)[0])
     if lowest and lowest.regret < row.regret and lowest.regret_p99 > row.regret_p99:
@@ -89,7 +89,7 @@ def _surrogates_share(figures: Figures, chosen: str | None) -> list[str]:
     for policy in assisted:
         if owed := owed_to_surrogate(figures, policy):
             text = f"The surrogate's part: {policy} has {compared(owed)}, its twin without one."
-            total = figures.against(policy, "ucb")
+            total = figures.against(policy, CLASSICAL)
             if total and 0 < owed.saving <= total.saving:
                 text += f" That is {percent(owed.saving / total.saving)} of its saving against ucb."
             if (parts := figures.parts) and parts.policy == policy:
@@ -106,10 +106,10 @@ def _surrogates_share(figures: Figures, chosen: str | None) -> list[str]:
 
 
 def _the_papers_policy(figures: Figures) -> list[str]:
-    if not (now := figures.against("mla-ucb", "ucb")):
+    if not (now := figures.against(PAPERS, CLASSICAL)):
         return []
     text = f"The paper's mla-ucb, with {offline_words(figures)}, has {compared(now)}."
-    if not (points := figures.swept("mla-ucb")):
+    if not (points := figures.swept(PAPERS)):
         return [text]
     losing = [i for i, point in enumerate(points) if (point.reduction or 0) < 0]
     later = points[losing[-1] + 1 :] if losing else points

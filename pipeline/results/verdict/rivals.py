@@ -1,6 +1,6 @@
 """What may serve a team better than the winner: a plain test, or a policy that ends more surely."""
 
-from pipeline.bandits.catalog import record_of
+from pipeline.bandits.catalog import FIXED_TEST, record_of
 from pipeline.bandits.records import Family
 from pipeline.base.words import counted, rounded
 from pipeline.results.summary import Figures, Overtaken, Simpler
@@ -20,12 +20,12 @@ def simpler_than(figures: Figures, winner: str) -> Simpler | None:
         for each in figures.policies
         if record_of(each.policy).family is Family.SEQUENTIAL_TEST
     ]
-    if fixed := figures.row("ab-test"):
+    if fixed := figures.row(FIXED_TEST):
         length = figures.settings["test_periods"]  # None where an archive's experiments differ
-        planned.append(Simpler(policy="ab-test", test_periods=length, regret=fixed.regret))
+        planned.append(Simpler(policy=FIXED_TEST, test_periods=length, regret=fixed.regret))
     hindsight = [
-        Simpler(policy="ab-test", test_periods=int(each.value), regret=each.loss)
-        for each in figures.variations("test_periods", "ab-test")
+        Simpler(policy=FIXED_TEST, test_periods=int(each.value), regret=each.loss)
+        for each in figures.variations("test_periods", FIXED_TEST)
     ]
     most = row.regret + (ABOUT_AS_WELL - 1) * abs(row.regret)
     for tests in (planned, hindsight):

@@ -8,7 +8,7 @@ from math import ceil
 import numpy as np
 
 from pipeline.bandits.archive_prior import Prior
-from pipeline.bandits.catalog import record_of
+from pipeline.bandits.catalog import CLASSICAL, PAPERS, record_of
 from pipeline.bandits.records import Family
 from pipeline.base import limits
 from pipeline.base.errors import InputError
@@ -32,12 +32,11 @@ from pipeline.results.summary import (
     Data,
     Distinction,
     Figures,
-    Summary,
     accepted_codes,
 )
 from pipeline.ways.archive import archive_figures
-from pipeline.ways.archive.of_archive import OfArchive
-from pipeline.ways.way import Way
+from pipeline.ways.archive.of_archive import ArchivePresenting
+from pipeline.ways.way import Way, concluded
 
 # The sum over many experiments is precise with few repeats of each.
 REPEATS_IN_ALL, FEWEST_REPEATS = 20, 4  # times --repeats, and for each experiment
@@ -50,7 +49,9 @@ PRIOR_VERSION = 1
 
 class ManyLogs:
     def __init__(self, dataset: Dataset, way: Way) -> None:
-        self.name, self.way = dataset.name, way
+        self.name = dataset.name
+        self.way = way.planning
+        self.presenting = ArchivePresenting(way.presenting.usual)
         self.settings = dataset.settings.model_copy(update={"sweep": False})
         loaded, self.facts = load_experiments(dataset.folder("pools"), self.settings.minimize)
         assert self.facts.archive is not None
@@ -181,7 +182,7 @@ class ManyLogs:
             worlds=worlds,
             repeats=ceil(each / worlds),
             shuffles=min(ceil(SHUFFLES_IN_ALL / (count * worlds)), ceil(each / worlds)),
-            baseline=self.way.usual,
+            baseline=self.presenting.usual,
             effort=int(np.mean([trial.scenario.work for trial in trials])),
         )
         if (work := across.work * worlds * count) > limits.MOST_UNITS and not workers.scheduler:
@@ -199,10 +200,8 @@ class ManyLogs:
         played = archive_figures.Played(
             list(self.pools), self.times, trials, across, outcomes, likely
         )
-        way = OfArchive(self.way)
-        archive_figures.add_figures(figures, played, way.pairs)
-        figures.warnings = [finding.text for finding in figures.findings]
-        summary = Summary(**figures.model_dump(), verdict=way.verdict(figures))
+        archive_figures.add_figures(figures, played, self.way.pairs)
+        summary = concluded(figures, self.presenting)
         archive_figures.add_gains(summary, played)
         return Results(summary, archive_figures.tables_of(summary, played))
 
@@ -216,7 +215,7 @@ class ManyLogs:
         def is_wanted(name: str) -> bool:
             record = record_of(name)
             if record.family in (Family.PAPERS, Family.UPPER_BOUND):
-                return name == self.way.usual or (is_helped and name in ("ucb", "mla-ucb"))
+                return name == self.presenting.usual or (is_helped and name in (CLASSICAL, PAPERS))
             return is_helped or not record.uses_surrogate or record.family is Family.HORIZON_AWARE
 
         return tuple(filter(is_wanted, policies))

@@ -1,20 +1,18 @@
-"""The verdict and the report of an archive. The way that it was played in lends the rest."""
+"""The verdict and the report of an archive."""
 
 import polars as pl
 
+from pipeline.bandits.catalog import CLASSICAL, PAPERS
 from pipeline.base.words import sentences
-from pipeline.play.pools import Pools
-from pipeline.project.settings import Settings
 from pipeline.report.document import Block
 from pipeline.report.tabulate import Columns
-from pipeline.results.plan import Plan
 from pipeline.results.summary import Figures, Summary, Verdict
 from pipeline.results.verdict import answers
 from pipeline.results.verdict.answers import Answer
 from pipeline.results.verdict.standings import owed_to_surrogate
 from pipeline.results.wording import lift_span, lift_words, number, percent
 from pipeline.ways.archive import archive_sections
-from pipeline.ways.way import Way
+from pipeline.ways.presenting import Presenting
 
 ONLY_RANKS = (
     "A score that is constant within an arm can only rank the arms, so the paper's MLA-UCB gains "
@@ -22,12 +20,9 @@ ONLY_RANKS = (
 )
 
 
-class OfArchive(Way):
-    def __init__(self, inner: Way) -> None:
-        self.inner, self.settings, self.usual = inner, inner.settings, inner.usual
-
-    def plan(self, settings: Settings, pools: Pools) -> Plan:
-        return self.inner.plan(settings, pools)
+class ArchivePresenting(Presenting):
+    def __init__(self, usual: str) -> None:
+        self.usual = usual
 
     def length(self, figures: Figures) -> str:
         assert figures.archive is not None
@@ -68,7 +63,7 @@ class OfArchive(Way):
             helps = helps._replace(sentence=sentences(helps.sentence, ONLY_RANKS))
         third = (
             answers.the_paper(summary)
-            if summary.against("mla-ucb", "ucb")
+            if summary.against(PAPERS, CLASSICAL)
             else archive_sections.how_often(summary)
         )
         return [answers.what_to_run(summary, self.extent(summary)), helps, third]

@@ -18,12 +18,12 @@ from pipeline.results.summary import Figures, Summary, Verdict
 from pipeline.results.verdict.answers import Answer
 from pipeline.results.wording import number
 from pipeline.ways.choosing import choice_figures, choice_plan, choice_sections, choice_verdict
-from pipeline.ways.way import Way
+from pipeline.ways.planning import Planning
+from pipeline.ways.presenting import Presenting
 
 
-class ByChoosing(Way):
+class ChoicePlanning(Planning):
     settings = CHOOSING
-    terms = "An arm is one of the options. A label is one rating of one arm on one item."
 
     def misplaced(self, policy: str) -> str:
         if is_own(policy):
@@ -47,6 +47,10 @@ class ByChoosing(Way):
 
     def repeats(self, replayed: Replayed) -> pl.DataFrame:
         return frames.repeats_of(replayed.experiment, "strategy", "labels", ["wrong", "undecided"])
+
+
+class ChoicePresenting(Presenting):
+    terms = "An arm is one of the options. A label is one rating of one arm on one item."
 
     def metrics(self, summary: Summary) -> dict[str, Any]:
         labels = {row.strategy: row.labels for row in summary.strategies}

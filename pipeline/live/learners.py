@@ -1,0 +1,176 @@
+"""What a `Bandit` remembers and how it decides: a small class for each family of policies.
+
+Arms are numbers here, more is better, and all input has been checked.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from pipeline.bandits import gittins, levels, moments, sequential
+from pipeline.bandits.indices import best_of, fill_indices, start_estimating
+from pipeline.bandits.learnt_prior import new_models
+from pipeline.bandits.policies import Rule
+from pipeline.bandits.quantiles import quantile_table
+from pipeline.bandits.randomness import DRAWS, TIES, random_bits, stream_key
+from pipeline.bandits.shares import fill_shares, new_scratch
+from pipeline.live.saved import SavedBandit, fields_of, fill, moments_of
+
+
+class Learner:
+    """Serves the highest index. That is all of the upper-bound, Thompson and fixed families."""
+
+    def __init__(self, rule: Rule, count: int, seed: int) -> None:
+        self.rule = rule
+        self.seed = seed
+        self.arms = np.zeros(count, moments.ARM)
+        self.shared = np.zeros(1, moments.SHARED)  # a view of its one record would not be copied
+        self.selections = 0
+        self.traffic = 0  # of the last period
+        moments.forget(self.arms, self.shared[0])
+
+    @property
+    def updates(self) -> int:
+        return int(self.arms["pulls"].sum())
+
+    @property
+    def turn(self) -> int:
+        """Which random numbers the next selection uses: new ones, even if no reward came back."""
+        return max(self.selections, self.updates) + 1
+
+    @property
+    def unanswered(self) -> int:
+        return self.turn - 1 - self.updates
+
+    def select(self) -> int:
+        arm = self.choose()
+        self.selections = self.turn
+        return arm
+
+    def choose(self) -> int:
+        owed = np.flatnonzero(self.arms["pulls"] < self.rule.initial_pulls)
+        due = (self.turn - 1) % len(self.arms)
+        # While rewards are late, an arm that is owed pulls gets its turn, and not all the traffic.
+        overdue = self.unanswered >= self.rule.initial_pulls * len(self.arms)
+        if due in owed or (len(owed) and not overdue):
+            # Arms take turns: the first one that is owed a pull, from this turn's arm on.
+            return int(owed[np.searchsorted(owed, due) % len(owed)])
+        indices = self.indices()
+        indices[owed] = -np.inf
+        return best_of(indices, stream_key(self.seed, 0, TIES), self.lot)
+
+    @property
+    def lot(self) -> int:
+        """Which lots break a tie."""
+        return self.turn
+
+    def indices(self) -> np.ndarray:
+        indices = np.empty(len(self.arms))
+        round_key = random_bits(stream_key(self.seed, 0, DRAWS), self.turn)
+        start_estimating(self.rule, self.arms, self.shared[0])
+        fill_indices(self.rule, quantile_table(), self.arms, self.updates + 1, round_key, indices)
+        return indices
+
+    def observe(self, k: int, rewards: np.ndarray, surrogates: np.ndarray) -> None:
+        moments.observe_batch(self.arms[k], self.shared[0], rewards, surrogates, self.rule.averaged)
+
+    def observe_period(self, cells: np.ndarray) -> None:
+        levels.observe_period(self.arms, self.shared[0], cells)
+        self.traffic = int(cells["count"].sum()) or self.traffic
+
+    def shares(self, waiting: np.ndarray, traffic: float, floor: float) -> np.ndarray:
+        shares = np.empty(len(self.arms))
+        state = self.rule, quantile_table(), self.arms, self.shared[0]
+        fill_shares(*state, waiting, traffic, floor, new_scratch(len(shares)), shares)
+        return shares
+
+    def saved(self) -> dict[str, Any]:
+        state = {"selections": self.selections, **moments_of(self.arms, self.shared)}
+        return state | ({"traffic": self.traffic} if self.traffic else {})
+
+    def restore(self, saved: SavedBandit) -> None:
+        self.selections = saved.selections
+        self.traffic = saved.traffic
+        saved.restore_moments(self.arms, self.shared)
+        # Periods count for less than their units.
+        counts = self.arms["count"]
+        most = self.arms["pulls"] * self.rule.batch_size / self.rule.units_per_observation
+        if (counts > most + 1e-6 * most).any() if self.traffic else (counts != most).any():
+            raise ValueError("its counts and pulls disagree")
+
+
+class HorizonAware(Learner):
+    """Its priors hold from one refit to the next, and so are part of its state."""
+
+    @property
+    def lot(self) -> int:
+        return 0
+
+    def indices(self) -> np.ndarray:
+        indices = np.full(len(self.arms), np.inf)
+        seen = self.arms["pulls"] > 0
+        arms, shared = self.arms[seen], self.shared.copy()[0]
+        if seen.all():
+            gittins.renew_all(self.rule, arms, shared)
+        elif seen.any():  # for now, from the arms that have answered
+            gittins.refit(self.rule, arms, shared, new_models(), self.updates + 1)
+        indices[seen] = arms["index"]
+        return indices
+
+    def observe(self, k: int, rewards: np.ndarray, surrogates: np.ndarray) -> None:
+        super().observe(k, rewards, surrogates)
+        self._refit_if_due()
+
+    def observe_period(self, cells: np.ndarray) -> None:
+        super().observe_period(cells)
+        self._refit_if_due()
+
+    def _refit_if_due(self) -> None:
+        t = self.updates + 1
+        if self.arms["pulls"].all() and gittins.is_due(self.shared[0], t):
+            gittins.refit(self.rule, self.arms, self.shared[0], new_models(), t)
+
+    def saved(self) -> dict[str, Any]:
+        state = super().saved()
+        if self.shared[0]["next_refit"]:
+            state["priors"] = fields_of(self.arms, dict(moments.PRIORS))
+            state["fitted"] = fields_of(self.shared[0], moments.FITTED)
+        return state
+
+    def restore(self, saved: SavedBandit) -> None:
+        super().restore(saved)
+        if saved.priors is not None:
+            fill(self.arms, saved.priors, dict(moments.PRIORS))
+            fill(self.shared, saved.fitted, moments.FITTED)
+
+
+class SequentialTest(Learner):
+    """The arms that are not beaten take turns."""
+
+    def choose(self) -> int:
+        left = np.flatnonzero(self.arms["beaten"] == 0)
+        first = left.searchsorted(sequential.least_pulled(self.arms))
+        return int(left[(first + self.unanswered) % len(left)])
+
+    def indices(self) -> np.ndarray:
+        start_estimating(self.rule, self.arms, self.shared[0])
+        return np.where(self.arms["pulls"] >= self.rule.initial_pulls, self.arms["center"], np.inf)
+
+    def observe(self, k: int, rewards: np.ndarray, surrogates: np.ndarray) -> None:
+        super().observe(k, rewards, surrogates)
+        sequential.look_after_turn(self.rule, self.arms, self.shared[0], k)
+
+    def observe_period(self, cells: np.ndarray) -> None:
+        super().observe_period(cells)
+        sequential.drop_beaten(self.rule, self.arms, self.shared[0])
+
+    def saved(self) -> dict[str, Any]:
+        own = fields_of(self.arms, ["beaten"]) | fields_of(self.shared[0], ["first_look"])
+        return super().saved() | own
+
+    def restore(self, saved: SavedBandit) -> None:
+        super().restore(saved)
+        fill(self.arms, dict(saved), ["beaten"])
+        fill(self.shared, dict(saved), ["first_look"])
+        if set(saved.beaten) - {1.0} != {0.0}:
+            raise ValueError("it has no arm left")

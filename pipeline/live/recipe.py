@@ -1,0 +1,88 @@
+"""A bandit's settings, checked, and the learner that they ask for."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pipeline.bandits.archive_prior import Prior
+from pipeline.bandits.catalog import LOOKERS, RECORDS
+from pipeline.bandits.policies import POLICIES, contextual_rule, rule_of
+from pipeline.bandits.records import Family, Record
+from pipeline.base.errors import InputError, suggest
+from pipeline.live import inputs
+from pipeline.live.learners import HorizonAware, Learner, SequentialTest
+from pipeline.live.personal import Personal
+
+LIVE = [name for name, record in {**POLICIES, **LOOKERS}.items() if record.live]
+LEARNERS = {Family.HORIZON_AWARE: HorizonAware, Family.SEQUENTIAL_TEST: SequentialTest}
+
+
+@dataclass(frozen=True)
+class Recipe:
+    policy: str
+    batch_size: int
+    seed: int
+    batch_rule: str
+    minimize: bool
+    horizon: int | None
+    floor: float | None
+    after: int
+    prior: Mapping[str, Any] | None
+
+    @property
+    def record(self) -> Record:
+        return RECORDS[self.policy]
+
+    def learner(self, arms: int) -> Learner:
+        self._refuse_odd(arms)
+        size, seed, horizon = int(self.batch_size), int(self.seed), int(self.horizon or 0)
+        if self.record.looks_first:
+            rule = contextual_rule(size * max(horizon, 1))
+            return Personal(rule, arms, seed, size, self.record.learns)
+        prior = Prior() if self.prior is None else inputs.prior_of(self.prior)
+        rule = rule_of(self.policy, size, self.batch_rule, horizon)
+        rule = rule._replace(after=(self.after or 0) / size, prior=prior)
+        return LEARNERS.get(self.record.family, Learner)(rule, arms, seed)
+
+    def _refuse_odd(self, arms: int) -> None:
+        policy, seed, floor = self.policy, self.seed, self.floor
+        if policy not in LIVE:
+            raise InputError(
+                f"{policy!r} is not a policy that can run live. {suggest(str(policy), LIVE)}"
+            )
+        inputs.optional_count(0 if self.batch_size is None else self.batch_size, "batch_size")
+        if not isinstance(seed, int | np.integer) or not 0 <= seed < 2**63:
+            raise InputError(f"seed must be a whole number from 0 to 2^63 - 1, not {seed!r}.")
+        if self.batch_rule not in ("units", "means"):
+            raise InputError(f"batch_rule must be 'units' or 'means', not {self.batch_rule!r}.")
+        family = self.record.family
+        if self.horizon is None and family in (Family.HORIZON_AWARE, Family.CONTEXTUAL):
+            raise InputError(f"{policy} needs horizon=T: about how many rounds it will run.")
+        inputs.optional_count(self.horizon, "horizon")
+        inputs.optional_count(self.after or None, "after")
+        if floor is not None and not (isinstance(floor, int | float) and 0 <= floor <= 1 / arms):
+            raise InputError(f"floor must be a share from 0 to 1 / {arms} arms.")
+        if self.record.looks_first:
+            given = {"floor": floor, "after": self.after, "batch_rule": self.batch_rule != "units"}
+            if name := next((name for name in given if given[name]), None):
+                raise InputError(f"{policy} takes no {name}. Drop it.")
+        if self.prior is not None and family is not Family.HORIZON_AWARE:
+            raise InputError(f"A prior is for gittins and mla-gittins, not {policy}. Drop it.")
+
+    def saved(self, learner: Learner) -> dict[str, Any]:
+        state = {
+            "policy": self.policy,
+            "batch_size": int(self.batch_size),
+            "batch_rule": self.batch_rule,
+            "seed": int(self.seed),
+            "minimize": self.minimize,
+        }
+        optional = {
+            "horizon": learner.rule.horizon or None,
+            "after": int(self.after or 0) or None,
+            "floor": self.floor,
+            "prior": None if self.prior is None else learner.rule.prior._asdict(),
+        }
+        return state | {key: value for key, value in optional.items() if value is not None}

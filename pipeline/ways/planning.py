@@ -1,0 +1,95 @@
+"""How a way plans a replay and measures it. The defaults suit a way whose loss is regret."""
+
+from abc import ABC, abstractmethod
+
+import polars as pl
+
+from pipeline.bandits.catalog import CLASSICAL, EVEN_SPLIT, FIXED_TEST, record_of
+from pipeline.base.errors import InputError
+from pipeline.checks.world import World
+from pipeline.play.contextual import signal
+from pipeline.play.pools import Pools
+from pipeline.project.settings import Settings
+from pipeline.project.way_settings import WAY_SETTINGS, WaySettings
+from pipeline.results import frames, measure
+from pipeline.results.measure import Replayed
+from pipeline.results.plan import Plan
+from pipeline.results.summary import Figures
+from pipeline.results.verdict.standings import twin_in
+
+
+class Planning(ABC):
+    """Only `settings` and `plan` have no default."""
+
+    settings: WaySettings
+
+    # The replay.
+
+    def refuse(self, settings: Settings, on_cluster: bool) -> None:
+        """What can be told before any file is read."""
+        for name in settings.policies:
+            if self.settings.name not in record_of(name).ways:
+                raise InputError(self.misplaced(name))
+
+    def misplaced(self, policy: str) -> str:
+        """The error for a policy of another way."""
+        home = WAY_SETTINGS[record_of(policy).ways[0]]
+        return (
+            f"{policy} runs in {home.name}, so it needs {home.asked_by}. Ask for that, or drop it."
+        )
+
+    @abstractmethod
+    def plan(self, settings: Settings, pools: Pools) -> Plan:
+        """Settle what the settings leave open, or refuse a replay that cannot work."""
+
+    def serving(self, settings: Settings, units: int, at_most: bool) -> Settings:
+        """For an archive: the settings of a run with so many units, unless they name their own.
+
+        With `at_most`, their own count only if they are fewer.
+        """
+        return settings
+
+    # The figures.
+
+    def measure(self, figures: Figures, replayed: Replayed) -> None:
+        """Add the policies' rows, their comparisons, and whatever this way alone has."""
+        experiment = replayed.experiment
+        figures.policies = [measure.policy_row(*played) for played in experiment.outcomes.items()]
+        figures.comparisons = [
+            measure.compare(experiment, *pair, may_be_zero=self.may_save_nothing(replayed, pair[0]))
+            for pair in self.pairs(figures)
+        ]
+        figures.may_personalise = self.may_personalise(replayed.log)
+        if (best := measure.best_total(replayed)) is not None:
+            for comparison in figures.comparisons:
+                regret = experiment.outcomes[comparison.baseline].loss.mean()
+                measure.add_lift(comparison, best - regret)
+
+    def may_save_nothing(self, replayed: Replayed, policy: str) -> bool:
+        """Whether the log leaves it open that there is nothing for the policy to find."""
+        return replayed.log.settings.likely_gaps and replayed.log.doubt is not None
+
+    def may_personalise(self, log: World) -> bool:
+        contexts = signal.contexts_at_hand(log.pools)
+        found = contexts and signal.signal_of(log.pools, contexts)
+        return bool(found and found.z > signal.PLAIN and found.moved > signal.MANY_MOVED)
+
+    def baselines(self, figures: Figures, policy: str) -> list[str | None]:
+        return [CLASSICAL, EVEN_SPLIT, FIXED_TEST, twin_in(figures, policy)]
+
+    def pairs(self, figures: Figures) -> list[tuple[str, str]]:
+        """Each policy with each of its baselines that ran. Those against ucb come first."""
+        pairs = [
+            (policy, baseline)
+            for policy in figures.played
+            for baseline in dict.fromkeys(self.baselines(figures, policy))
+            if baseline and baseline != policy and baseline in figures.played
+        ]
+        return sorted(pairs, key=lambda pair: pair[1] != CLASSICAL)
+
+    def curves(self, replayed: Replayed) -> pl.DataFrame:
+        return frames.regret_curves(replayed.experiment)
+
+    def repeats(self, replayed: Replayed) -> pl.DataFrame:
+        others = ["best_arm_share", "wrong_arm"]
+        return frames.repeats_of(replayed.experiment, "policy", "regret", others)

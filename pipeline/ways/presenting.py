@@ -1,0 +1,125 @@
+"""How a way words its verdict and lays out its report, from the figures alone."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import polars as pl
+
+from pipeline.bandits.catalog import CLASSICAL, PAPERS
+from pipeline.report import bars, sections, tabulate
+from pipeline.report.document import Bars, Block, Heading, Paragraph
+from pipeline.results.summary import Figures, Summary, Verdict
+from pipeline.results.verdict import answers, decision, points, rivals
+from pipeline.results.verdict.answers import Answer
+from pipeline.results.verdict.standings import twin_in
+
+
+class Presenting(ABC):
+    """Only `length` has no default."""
+
+    usual = CLASSICAL  # what a team would run otherwise
+    terms = (
+        "An arm is one of the options. Regret is the reward lost by not always serving the best."
+    )
+
+    def metrics(self, summary: Summary) -> dict[str, Any]:
+        """The few figures that fit into `dvc metrics show` and `dvc exp show`."""
+        with_twins = [c for c in summary.comparisons if twin_in(summary, c.policy)]
+        return {
+            "mean_rho2": summary.mean_rho2,
+            "regret": {row.policy: row.regret for row in summary.policies},
+            "reduction": {c.policy: c.reduction for c in with_twins if c.baseline == CLASSICAL},
+        }
+
+    # The verdict.
+
+    @abstractmethod
+    def length(self, figures: Figures) -> str:
+        """Of a run, as in "5,000 rounds"."""
+
+    def extent(self, figures: Figures) -> str:
+        if figures.after:
+            return f"{self.length(figures)}, and {figures.after:,} units after"
+        return self.length(figures)
+
+    def verdict(self, figures: Figures) -> Verdict:
+        verdict = decision.no_verdict(figures) or self.decide(figures)
+        verdict.notes = self.first_notes(figures) + verdict.notes
+        if verdict.kind != "unreliable":
+            verdict.points = self.points(figures, verdict) + self.limits(figures)
+        if figures.synthetic:
+            verdict.headline = f"Synthetic data. {verdict.headline}"
+        return verdict
+
+    def first_notes(self, figures: Figures) -> list[str]:
+        """What the first screen says, whatever the verdict."""
+        hints = [points.TRY_CONTEXTUAL] if figures.may_personalise else []
+        return [points.best_arm_note(figures), *hints]
+
+    def decide(self, figures: Figures) -> Verdict:
+        verdict = decision.by_regret(figures, self.usual)
+        if verdict.policy is None or verdict.kind == "no clear difference":
+            return verdict
+        verdict.simpler = rivals.simpler_than(figures, verdict.policy)
+        if verdict.simpler:
+            verdict.notes.append(rivals.simpler_words(figures, verdict.policy, verdict.simpler))
+            verdict.headline += f" {verdict.notes[-1]}"
+        verdict.overtaken = rivals.overtaking(figures, verdict.policy)
+        if verdict.overtaken:
+            verdict.notes.append(rivals.overtaken_words(figures, verdict.policy, verdict.overtaken))
+        return verdict
+
+    def points(self, figures: Figures, verdict: Verdict) -> list[str]:
+        """The sentences under the headline."""
+        found = []
+        if verdict.policy:
+            found += points.policy_points(figures, verdict.policy, self.extent(figures))
+            found += self.own_points(figures, verdict.policy)
+        if verdict.kind != "too little data":
+            found += points.surrogate_points(figures, verdict.policy)
+        return found + verdict.points
+
+    def limits(self, figures: Figures) -> list[str]:
+        return points.limits(figures)
+
+    def own_points(self, figures: Figures, policy: str) -> list[str]:
+        return []
+
+    # The report.
+
+    def answers(self, summary: Summary) -> list[Answer]:
+        """The three that open it."""
+        first = answers.what_to_run(summary, self.extent(summary))
+        return [first, answers.predictions(summary), answers.the_paper(summary)]
+
+    def steps(self, summary: Summary) -> Bars | None:
+        return bars.step_bars(
+            bars.regret_steps(summary), "regret", f"Regret: {summary.reward} lost"
+        )
+
+    def sections(self, summary: Summary, curves: pl.DataFrame) -> list[Block]:
+        return [
+            *self.course(summary, curves),
+            *sections.arms(summary),
+            *sections.predictions(summary),
+        ]
+
+    def course(self, summary: Summary, curves: pl.DataFrame) -> list[Block]:
+        from pipeline.report import figures
+
+        regret = figures.regret_over_time(summary, curves, "round")
+        return [Heading("As the run goes on"), regret, *sections.variation_plots(summary)]
+
+    def columns(self, summary: Summary, brief: bool) -> tabulate.Columns:
+        """Of the table of policies."""
+        return tabulate.regret_columns(summary, brief)
+
+    def intervals_explained(self, summary: Summary) -> str:
+        return sections.intervals_explained(summary)
+
+    def details(self, summary: Summary) -> dict[str, list[Block]]:
+        """Folded sections, by their titles."""
+        shown = [CLASSICAL, PAPERS, summary.verdict.policy]
+        pulls = {row.policy: row.pull_shares for row in summary.policies if row.policy in shown}
+        caption = Paragraph(tabulate.arm_caption(summary), small=True)
+        return {"The arms in figures": [tabulate.arm_table(summary, pulls), caption]}
