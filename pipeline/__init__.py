@@ -1,25 +1,26 @@
 """Replay bandits on logged data, and measure what an ML surrogate would save.
 
-These five names are public. Everything in the modules below is private, and may change.
+The names in `__all__` are public. Everything in the modules below is private, and may change.
 """
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from pipeline.api.functions import replay
+    from pipeline.api.functions import check, replay
     from pipeline.api.result import Result
     from pipeline.base.errors import InputError
     from pipeline.live.bandit import Bandit
     from pipeline.live.race import Race
 
-__all__ = ["Bandit", "InputError", "Race", "Result", "replay"]
+__all__ = ["Bandit", "InputError", "Race", "Result", "check", "replay"]
 
 _HOMES = {
     "Bandit": "live.bandit",
     "Race": "live.race",
     "InputError": "base.errors",
     "Result": "api.result",
+    "check": "api.functions",
     "replay": "api.functions",
 }
 

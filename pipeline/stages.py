@@ -147,6 +147,7 @@ def pools(dataset: Dataset, compute: Compute) -> str:
 def check(dataset: Dataset, compute: Compute) -> Data:
     from pipeline.ways import replaying
 
+    refuse_unknown(dataset.settings.accept)
     with storage.locked(dataset.lock):
         pools(dataset, compute)
         loaded = replaying.load(dataset)

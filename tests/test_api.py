@@ -3,6 +3,7 @@ import polars as pl
 import pytest
 
 import pipeline
+from pipeline.cli.help_pages import FLAGS
 from tests.logs import LONG, QUICK, QUICKLY, long_log
 
 COLUMNS = {"arm": "variant", "reward": "spend", **QUICKLY}
@@ -63,15 +64,45 @@ def test_an_own_policy_may_be_passed_as_a_class():
     result = pipeline.replay(long_log(), policies=["ucb", AlwaysA], **COLUMNS)
     assert result.policies.row(1, named=True)["pull_shares"] == [1, 0, 0]
 
-    class Local(AlwaysA):
-        pass
-
-    with pytest.raises(pipeline.InputError, match="top level"):
-        pipeline.replay(long_log(), policies=Local, **COLUMNS)
-
 
 def test_bad_input_is_a_value_error():
     with pytest.raises(ValueError, match="Did you mean 'surrogate'"):
         pipeline.replay(long_log(), surogate="predicted", **COLUMNS)
     with pytest.raises(pipeline.InputError, match="not a list"):
         pipeline.replay([1, 2], **COLUMNS)
+
+
+def test_errors_name_keywords_and_leave_a_users_text_alone():
+    with pytest.raises(pipeline.InputError, match="`per_unit` needs `unit`") as raised:
+        pipeline.replay(long_log(), per_unit="sum", **COLUMNS)
+    assert "--" not in str(raised.value)
+    with pytest.raises(
+        pipeline.InputError, match="`finite` does not go with offline_from='holdout'"
+    ):
+        pipeline.replay(dataset="wmt23", goal="choose", finite=True, offline_from="holdout")
+    with pytest.raises(pipeline.InputError, match="no column '--arm'"):
+        pipeline.replay(long_log(), unit="--arm", **COLUMNS)
+
+
+def test_check_takes_what_replay_takes(cli):
+    long_log().write_csv("log.csv")
+    checked = pipeline.check("log.csv", **COLUMNS)
+    assert checked.summary == cli(f"check {LONG} {QUICK} --policy ucb --json").json
+    assert checked.arms["arm"].to_list() == ["a", "b", "c"]
+    assert "no surrogate" in checked.warnings[0] and "[no-surrogate]" in checked._repr_html_()
+
+
+def test_a_result_shows_itself_and_its_table_has_the_verdicts_interval():
+    log = long_log().with_columns(pl.col("variant").replace("c", "<b>$c$"))
+    result = pipeline.replay(log, **COLUMNS | {"resamples": 20})
+    page = result._repr_html_()
+    assert "<table>" in page and "&lt;b&gt;$c$" in page and "<b>" not in page
+    assert result.plots["regret"]._repr_png_().startswith(b"\x89PNG")
+    row = result.table.filter("advised").row(0, named=True)
+    assert f"{row['reduction_low']:.0%} to {row['reduction_high']:.0%}" in result.verdict
+
+
+def test_the_short_help_fits_a_screen_and_the_long_one_has_every_flag(cli):
+    short, whole = cli("replay --help").out, cli("replay --help-all").out
+    assert len(short.splitlines()) <= 60 and "--help-all" in short
+    assert [flag for flag in filter(None, FLAGS.values()) if flag not in whole] == []

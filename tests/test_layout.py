@@ -24,7 +24,7 @@ MAY_IMPORT = {
     "pages": "bandits project results report ways",
     "studies": "bandits project play compute surrogate results report ways",
     "stages": "tables project checks datasets surrogate compute results ways pages",
-    "api": "tables project results report ways pages stages",
+    "api": "bandits live surrogate tables project results report ways pages stages",
     "cli": "tables play project datasets results report ways pages studies stages",
 }
 

@@ -5,6 +5,7 @@ import re
 import polars as pl
 import pytest
 
+import pipeline
 from pipeline import replay
 from pipeline.datasets.wmt23 import read_scores
 from tests.logs import QUICK, QUICKLY, by
@@ -94,3 +95,17 @@ def test_open_bandit(cli, real_data, name):
     options = f"--arm item_id --reward click --propensity propensity_score {QUICK} --json"
     summary = cli("replay --log", real_data / "open-bandit" / name, options).json
     assert "too few clicks to rank policies" in summary["verdict"]["headline"]
+
+
+def test_the_papers_holdout_stands_beside_the_default(real_data):
+    options = {"dataset": "kuairec", "source": real_data / "kuairec/KuaiRec-excerpt.zip"}
+    options |= {"policies": "ucb,mla-ucb", "repeats": 40, "resamples": 20, "horizon": 300}
+    default = pipeline.replay(**options)
+    held = pipeline.replay(**options, offline_from="holdout", sweep=False)
+    assert default.summary["holdout"]["reduction"] == pytest.approx(
+        held.comparisons["reduction"][0]
+    )
+    assert list(default.plots)[:2] == ["paper_regret", "paper_offline_size"]
+    draws = pipeline.replay(**options, draws=3)
+    assert list(draws.plots)[:2] == ["paper_regret", "paper_offline_size"]
+    assert "Under the paper's holdout" in repr(draws)

@@ -41,9 +41,11 @@ class OneLook(Scenario):
 class Toy(ways.Planning):
     settings = WaySettings("toy", "--seed 77", lambda values: str(values.get("seed")) == "77")
 
+    policies = ("uniform", "thompson")
+
     def plan(self, settings, pools):
         scenario = OneLook(**common_fields(settings, pools))
-        return Plan(Run(scenario, ("uniform", "thompson"), range(settings.repeats)), [], {})
+        return Plan(Run(scenario, self.policies, range(settings.repeats)), [], {})
 
 
 class ToyPresenting(ways.Presenting):
@@ -60,7 +62,9 @@ def toy():
 
 def test_a_toy_way_gets_intervals_a_verdict_and_a_report(toy, tmp_path):
     log = long_log(means={"a": 5, "b": 5.3, "c": 5.6})
-    result = pipeline.replay(log, arm="variant", reward="spend", seed=77)
+    result = pipeline.replay(
+        log, arm="variant", reward="spend", seed=77, policies="uniform,thompson"
+    )
     (saving,) = result.summary["comparisons"]
     assert result.summary["way"] == "toy"
     assert 0 < saving["resampled_low"] < saving["low"] < saving["high"] < saving["resampled_high"]

@@ -1,20 +1,17 @@
-"""`pipeline.replay`: the whole pipeline on a frame or a file, leaving no file behind."""
+"""The commands as functions of a frame or a file. They leave no file behind."""
 
 import ast
-import os
 import sys
-import tempfile
 from pathlib import Path
-from typing import Any, Unpack
+from typing import Unpack
 
 from pipeline import stages
+from pipeline.api.calling import dataset_for
 from pipeline.api.keywords import Keywords
-from pipeline.api.result import Result
+from pipeline.api.result import Checked, Result
 from pipeline.api.signatures import with_keywords
-from pipeline.api.sources import Source, saved
+from pipeline.api.sources import Source
 from pipeline.base.errors import InputError
-from pipeline.project import layers
-from pipeline.project.settings import FILE_KEYS
 from pipeline.ways.replaying import refuse_early
 
 
@@ -31,19 +28,27 @@ def replay(
 
     Wherever a file is due, a frame will do. Bad input raises `InputError`, which is a ValueError.
     """
-    compute = stages.Compute(jobs, scheduler)
-    if scheduler == "local":
-        _refuse_unguarded_script()
-    with tempfile.TemporaryDirectory(prefix="mla-replay-") as name:
-        root = Path(name)
-        options: dict[str, Any] = {**settings, "log": log}
-        for key in FILE_KEYS:
-            if not isinstance(options.get(key), str | os.PathLike | None):
-                options[key] = saved(options[key], root / ("frame" if key == "log" else key))
-        chosen = layers.dataset_of(layers.Params(root, {}, {}), dataset, options)
+    with dataset_for(log, dataset, settings) as chosen:
+        compute = stages.Compute(jobs, scheduler)
+        if scheduler == "local":
+            _refuse_unguarded_script()
         refuse_early(chosen.settings, on_cluster=scheduler is not None)
         stages.replay(chosen, chosen.reports, compute)
         return Result(chosen.reports)
+
+
+@with_keywords
+def check(
+    log: Source | None = None,
+    *,
+    dataset: str | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    **settings: Unpack[Keywords],
+) -> Checked:
+    """How a log is read, its arms and its warnings. It takes whatever `replay` takes."""
+    with dataset_for(log, dataset, settings) as chosen:
+        return Checked(stages.check(chosen, stages.Compute(jobs, scheduler)))
 
 
 def _refuse_unguarded_script() -> None:

@@ -1,20 +1,23 @@
-"""What `pipeline.replay` returns."""
+"""What `pipeline.replay` and `pipeline.check` return."""
 
 import os
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import polars as pl
 
 from pipeline import stages
+from pipeline.api.shown import Shown, with_warnings
 from pipeline.pages import report_page
 from pipeline.project import storage
-from pipeline.report import markup
-from pipeline.results.summary import Summary
+from pipeline.report.document import Document, Image, unfolded
+from pipeline.results import frames
+from pipeline.results.summary import Data, Summary
 from pipeline.tables.table import scan
 
 
-class Result:
+class Result(Shown):
     """What `replay` found. `summary` is summary.json, and the tables are polars frames."""
 
     def __init__(self, folder: Path) -> None:
@@ -30,6 +33,17 @@ class Result:
         self.curves, self.repeats = self._tables["curves"], self._tables["repeats"]
         self.experiments = self._tables.get("experiments")
 
+    @property
+    def table(self) -> pl.DataFrame:
+        """A row for each policy against the baseline. Its intervals are those of the verdict."""
+        return frames.tidy_table(self._figures)
+
+    @cached_property
+    def plots(self) -> dict[str, Image]:
+        """The report's, by name. Each shows itself in a notebook, and has `png` and `caption`."""
+        blocks = unfolded(report_page.whole_report(self._figures, self.curves).blocks)
+        return {block.name: block for block in blocks if isinstance(block, Image)}
+
     def write_report(self, folder: str | os.PathLike[str]) -> Path:
         """Write what `pipeline replay --out folder` would, and return the HTML page's path."""
         out = Path(folder)
@@ -39,5 +53,21 @@ class Result:
             stages.report(out)
         return out / "report.html"
 
-    def __repr__(self) -> str:
-        return markup.markdown(report_page.brief_report(self._figures))
+    def _page(self) -> Document:
+        figures = self._figures
+        return with_warnings(
+            report_page.brief_report(figures), report_page.remaining_warnings(figures)
+        )
+
+
+class Checked(Shown):
+    """What `check` found. `summary` is what `pipeline check --json` prints."""
+
+    def __init__(self, data: Data) -> None:
+        self._data = data
+        self.summary: dict[str, Any] = report_page.check_json(data)
+        self.warnings: list[str] = list(data.warnings)
+        self.arms = pl.DataFrame(self.summary["arms"], infer_schema_length=None)
+
+    def _page(self) -> Document:
+        return with_warnings(report_page.check_page(self._data), self._data.coded_warnings)

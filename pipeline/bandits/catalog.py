@@ -1,7 +1,7 @@
 """Every policy and strategy by its name."""
 
 from pipeline.bandits.policies import POLICIES
-from pipeline.bandits.records import Family, Record, Role
+from pipeline.bandits.records import REGRET_WAYS, Family, Record, Role
 from pipeline.bandits.strategies import STRATEGIES
 
 # These see a unit's scores before they pick. Their formulas are in contextual.py.
@@ -43,9 +43,7 @@ FIXED_RULE = holder_of(Role.FIXED_RULE)
 
 def record_of(name: str) -> Record:
     """Any other name is a user's own class, which is replayed with or without a surrogate."""
-    return RECORDS.get(name) or Record(
-        name, "your own policy", Family.OWN, ("rounds", "contextual")
-    )
+    return RECORDS.get(name) or Record(name, "your own policy", Family.OWN, REGRET_WAYS)
 
 
 def is_own(name: str) -> bool:

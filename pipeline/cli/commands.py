@@ -13,7 +13,17 @@ import typer
 
 from pipeline.base.console import say
 from pipeline.base.errors import InputError
-from pipeline.cli.options import CLUSTER, DATA, DATASET, JOBS, PARAMS, REPLAY, Strict, taking
+from pipeline.cli.options import (
+    CLUSTER,
+    DATA,
+    DATASET,
+    HELP_ALL,
+    JOBS,
+    PARAMS,
+    REPLAY,
+    Strict,
+    taking,
+)
 
 if TYPE_CHECKING:
     from pipeline.project.layers import Params
@@ -32,6 +42,7 @@ Out = Annotated[
         callback=lambda path: path and path.expanduser(),
     ),
 ]
+Report = Annotated[bool, typer.Option(help="End with the HTML and Markdown report.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else.")]
 
 
@@ -70,12 +81,12 @@ def pipeline(
 
 
 @command(context_settings=WITH_SECTION)
-@taking(DATA, REPLAY, PARAMS, JOBS, CLUSTER)
+@taking(DATA, REPLAY, PARAMS, JOBS, CLUSTER, HELP_ALL)
 def replay(
     context: typer.Context,
     out: Out = None,
     as_json: AsJson = False,
-    report: Annotated[bool, typer.Option(help="End with the HTML and Markdown report.")] = True,
+    report: Report = True,
     **options: Any,
 ) -> None:
     """Build whatever is missing or stale, replay the policies, and write the report."""
@@ -100,19 +111,21 @@ def replay(
 
 
 @command()
-@taking(DATA, PARAMS, JOBS)
-def check(as_json: AsJson = False, **options: Any) -> None:
-    """Show how the data are read, and what could mislead. Replays nothing."""
+@taking(DATA, REPLAY, PARAMS, JOBS, CLUSTER, HELP_ALL)
+def check(out: Out = None, as_json: AsJson = False, report: Report = True, **options: Any) -> None:
+    """Show how the data are read, and what could mislead. Takes whatever replay takes."""
+    if out or not report:
+        say("check writes no report, so --out and --no-report wait for replay.")
     dataset, compute = _dataset(options)
     from pipeline import stages
     from pipeline.pages import report_page
-    from pipeline.project import storage, tidy
+    from pipeline.project import tidy
     from pipeline.report import terminal
 
     with tidy.in_passing(dataset) as passing:
         data = stages.check(passing, compute)
     if as_json:
-        _print_json({"format_version": storage.FORMAT_VERSION, **data.model_dump()})
+        _print_json(report_page.check_json(data))
     else:
         terminal.show(report_page.check_page(data))
     _warn(data.coded_warnings)
@@ -159,7 +172,7 @@ def study(
 
 def _add_stage(stage: str, text: str) -> None:
     @command(stage, help=text, rich_help_panel="Single stages", context_settings=WITH_SECTION)
-    @taking(DATA, PARAMS, JOBS)
+    @taking(DATA, PARAMS, JOBS, HELP_ALL)
     def one_stage(context: typer.Context, **options: Any) -> None:
         _refuse_extra(context)
         dataset, compute = _dataset(options, stage)
@@ -238,6 +251,7 @@ def _dataset(options: dict[str, Any], stage: str | None = None) -> tuple["Datase
     from pipeline.project.layers import dataset_of, validated
 
     params, name = _params(options), options.pop("dataset")
+    options.pop("help_all")
     jobs, scheduler = options.pop("jobs"), options.pop("scheduler", None)
     options |= {key: ",".join(options[key]) for key in ("policies", "accept") if options.get(key)}
     roles = (

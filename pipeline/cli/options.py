@@ -11,6 +11,7 @@ from typer.core import TyperCommand
 
 from pipeline.base.about import Topic, flag_of
 from pipeline.base.errors import InputError
+from pipeline.cli.help_pages import write_help
 from pipeline.project.reference import default_words, placeholder_of, type_of
 from pipeline.project.settings import ABOUT, DataSettings
 
@@ -64,8 +65,26 @@ DATA = DATASET | flags_of([*DataSettings.model_fields, "minimize", "control", "g
 REPLAY = flags_of(key for key in ABOUT if key not in DATA)
 
 
+def _show_all(context: typer.Context, asked: bool) -> None:
+    if asked:
+        context.meta["all"] = True
+        print(context.get_help())
+        raise typer.Exit
+
+
+HELP_ALL = {
+    "help_all": Annotated[
+        bool | None,
+        typer.Option("--help-all", help="Show every option.", is_eager=True, callback=_show_all),
+    ]
+}
+
+
 class Strict(TyperCommand):
     """Refuses a single option with two values, where the last one would silently win."""
+
+    def format_help(self, ctx: Any, formatter: Any) -> None:
+        write_help(self, ctx, formatter)
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         takes_value = {

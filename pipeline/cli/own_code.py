@@ -13,7 +13,7 @@ def own_modules(dataset: Dataset) -> list[Path]:
     """The files of a user's own policies, and those in the project's folder that they import."""
     if not dataset.settings.own_policies:
         return []
-    from pipeline.play.rounds.own_policy import load_policy
+    from pipeline.play.own_policies import load_policy
 
     sys.path.append(str(dataset.root))
     with redirect_stdout(sys.stderr):

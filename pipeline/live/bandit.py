@@ -1,6 +1,7 @@
 """`Bandit`: a replayed policy, ready to serve real traffic."""
 
 import json
+import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import fields
 from typing import Any, Literal, Self
@@ -9,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pipeline.bandits import levels
+from pipeline.bandits.arm_totals import ArmTotals
 from pipeline.bandits.shares import default_floor
 from pipeline.base.errors import InputError
 from pipeline.live import inputs
@@ -70,6 +72,12 @@ class Bandit:
         if isinstance(self._learner, Personal):
             return self._labels[self._learner.select_for(self._scores(scores))]
         self._refuse_scores(scores)
+        if self._recipe.floor:
+            warnings.warn(
+                "floor has no effect on select(). It holds for shares(), so draw the arm from "
+                "those.",
+                stacklevel=2,
+            )
         return self._labels[self._learner.select()]
 
     def update(
@@ -149,9 +157,15 @@ class Bandit:
         self._refuse_batches()
         inputs.warn_of_totals(results, self._needs)
         cells = np.zeros(len(self._labels), levels.CELL)
-        for k, units in inputs.by_arm(results, self._numbers, self._needs, self._minimize).items():
-            if len(units[0]):
-                levels.summarise(*units, cells[k])
+        if isinstance(results, Mapping) and all(isinstance(x, ArmTotals) for x in results.values()):
+            for arm, totals in results.items():  # as a replay hands them to a user's own policy
+                cells[inputs.number_of(arm, self._numbers)] = totals.cell(self._minimize)
+        else:
+            for k, units in inputs.by_arm(
+                results, self._numbers, self._needs, self._minimize
+            ).items():
+                if len(units[0]):
+                    levels.summarise(*units, cells[k])
         self._learner.observe_period(cells)
 
     def update_totals(self, totals: Mapping[Any, Any]) -> None:
@@ -217,6 +231,11 @@ class Bandit:
     def __repr__(self) -> str:
         updates = self._learner.updates
         return f"Bandit({self._recipe.policy!r}, {len(self._labels)} arms, {updates} updates)"
+
+    @property
+    def _looks_first(self) -> bool:
+        """Tells a replay what the signature of `select` cannot."""
+        return self._recipe.record.looks_first
 
     @property
     def _minimize(self) -> bool:

@@ -147,10 +147,17 @@ class HorizonAware(Learner):
 class SequentialTest(Learner):
     """The arms that are not beaten take turns."""
 
+    last: int | None = None  # the arm of the latest selection
+
     def choose(self) -> int:
         left = np.flatnonzero(self.arms["beaten"] == 0)
-        first = left.searchsorted(sequential.least_pulled(self.arms))
-        return int(left[(first + self.unanswered) % len(left)])
+        if self.unanswered and self.last is not None:
+            # The pulls say nothing of whose turn it is, since a reward may be lost for good.
+            place = left.searchsorted(self.last, "right")
+        else:
+            place = left.searchsorted(sequential.least_pulled(self.arms)) + self.unanswered
+        self.last = int(left[place % len(left)])
+        return self.last
 
     def indices(self) -> np.ndarray:
         start_estimating(self.rule, self.arms, self.shared[0])
@@ -166,11 +173,12 @@ class SequentialTest(Learner):
 
     def saved(self) -> dict[str, Any]:
         own = fields_of(self.arms, ["beaten"]) | fields_of(self.shared[0], ["first_look"])
-        return super().saved() | own
+        return super().saved() | own | {"last": self.last}
 
     def restore(self, saved: SavedBandit) -> None:
         super().restore(saved)
         fill(self.arms, dict(saved), ["beaten"])
         fill(self.shared, dict(saved), ["first_look"])
+        self.last = saved.last
         if set(saved.beaten) - {1.0} != {0.0}:
             raise ValueError("it has no arm left")

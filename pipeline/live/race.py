@@ -1,6 +1,7 @@
 """`Race`: a replayed strategy of choosing, ready for real labels."""
 
 import json
+import warnings
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any, Self
 
@@ -9,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from pipeline.bandits import moments, race_gaps, race_state, stopping
 from pipeline.base.errors import InputError
+from pipeline.base.words import some_of
 from pipeline.live import inputs
 from pipeline.live.inputs import Label
 from pipeline.live.saved import FORMAT_VERSION, SavedRace, moments_of, reading
@@ -119,6 +121,26 @@ class Race:
             spent = self.labels + np.count_nonzero(~np.isnan(state.labels[0]))
             left = float(self._budget - spent) if self._budget else np.nan
             stopping.advance(self._strategy, state, tolerance, self._risk, left)
+            self._withhold_an_empty_win()
+
+    def _withhold_an_empty_win(self) -> None:
+        """The last item ends a race, but an arm that was never compared has not lost it."""
+        state, winner = self._state, int(self._state.tallies[race_state.WINNER]) - 1
+        if winner < 0:
+            return
+        uncompared = [
+            repr(self._labels[k])
+            for k in np.flatnonzero(state.alive).tolist()
+            if k != winner and not race_gaps.shared_items(self._strategy, state, k, winner)
+        ]
+        if uncompared:
+            state.tallies[race_state.WINNER] = 0.0
+            warnings.warn(
+                f"The race has no winner: {some_of(uncompared, 5)} and {self._labels[winner]!r} "
+                "have no labels to compare. Pass those items again, with 0 if a failure counts as "
+                "that, or race without an arm that never answers.",
+                stacklevel=3,
+            )
 
     def standings(self) -> "pl.DataFrame":
         """Each arm's labels and mean, from the best down, with an interval for that mean.

@@ -84,6 +84,7 @@ class SavedBandit(Saved):
     # Of a sequential test.
     beaten: list[float] = []
     first_look: float = 0.0
+    last: Whole | None = None
     # Of a policy that looks at the scores.
     units_in_batch: int = 1
     waiting: list[tuple[Whole, float, list[float]]] = []

@@ -2,9 +2,9 @@
 
 import polars as pl
 
-from pipeline.bandits.catalog import is_own
+from pipeline.bandits.catalog import CLASSICAL, PAPERS, is_own
 from pipeline.base.words import counted
-from pipeline.project.storage import Draft
+from pipeline.project.storage import FORMAT_VERSION, Draft, Json
 from pipeline.report import markup, sections, tabulate
 from pipeline.report.document import (
     Answers,
@@ -18,11 +18,11 @@ from pipeline.report.document import (
     Table,
 )
 from pipeline.results.summary import Data, Summary
-from pipeline.results.verdict.answers import leading
+from pipeline.results.verdict.answers import leading, the_paper
 from pipeline.results.wording import offline_words
 from pipeline.ways import presenting_of
 
-PAPER = (
+CITATION = (
     'MLA-UCB is from "Multi-Armed Bandits With Machine Learning-Generated Surrogate Rewards" by '
     "Wenlong Ji, Yihan Pan, Ruihao Zhu and Lihua Lei. The other policies with predictions are "
     "mla-replay's own, and have no proof."
@@ -30,15 +30,23 @@ PAPER = (
 
 
 def write_report(summary: Summary, curves: pl.DataFrame, draft: Draft) -> None:
+    markup.write_pages(whole_report(summary, curves), draft)
+
+
+def whole_report(summary: Summary, curves: pl.DataFrame) -> Document:
     way = presenting_of(summary)
     blocks = [*_opening(summary), Paragraph(way.terms, small=True)]
+    if summary.asks_the_papers_question:
+        blocks += sections.papers_plots(summary, curves)
     blocks += sections.against_control(summary)
     if steps := way.steps(summary):
         blocks += [Heading("Where the saving comes from"), steps]
     if warnings := remaining_warnings(summary):
         blocks.append(Callout("warning", "Before you rely on this", warnings))
-    blocks += [*way.sections(summary, curves), *_details(summary)]
-    markup.write_pages(Document(title_of(summary), setting_of(summary), blocks), draft)
+    blocks += way.sections(summary, curves)
+    if summary.against(PAPERS, CLASSICAL) and the_paper(summary) not in way.opening(summary):
+        blocks += [Heading("The paper's comparison"), Answers([the_paper(summary)])]
+    return Document(title_of(summary), setting_of(summary), blocks + _details(summary))
 
 
 def brief_report(summary: Summary) -> Document:
@@ -47,9 +55,11 @@ def brief_report(summary: Summary) -> Document:
     table = tabulate.policy_table(summary, way.columns(summary, brief=True), shown)
     opening = _opening(summary)
     if verdict.kind != "unreliable":  # the verdict's own words are the shortest answer
-        first, *others = way.answers(summary)
+        first, every = way.answers(summary)[0], way.opening(summary)
+        place = every.index(first)
         notes = [note for note in verdict.notes if note not in verdict.headline]
-        opening = [Callout("answer", first.question, [verdict.headline, *notes]), Answers(others)]
+        advice = Callout("answer", first.question, [verdict.headline, *notes])
+        opening = [Answers(every[:place]), advice, Answers(every[place + 1 :])]
     blocks = [*opening, table, *sections.against_control(summary)]
     return Document(title_of(summary), setting_of(summary), blocks)
 
@@ -67,7 +77,7 @@ def remaining_warnings(summary: Summary) -> list[str]:
 def check_page(data: Data) -> Document:
     outcome = "No warnings."
     if data.warnings:
-        outcome = f"{counted(len(data.warnings), 'warning')}, on standard error."
+        outcome = f"{counted(len(data.warnings), 'warning')}."
     blocks: list[Block] = [
         Heading("How the data were read"),
         *sections.reading(data),
@@ -77,6 +87,10 @@ def check_page(data: Data) -> Document:
     ]
     count = f"{data.archive.experiments:,} experiments · " if data.archive else ""
     return Document(title_of(data), count + _arms_and_surrogate(data), blocks)
+
+
+def check_json(data: Data) -> Json:
+    return {"format_version": FORMAT_VERSION, **data.model_dump()}
 
 
 def _arms_or_experiments(data: Data) -> list[Block]:
@@ -113,11 +127,12 @@ def setting_of(summary: Summary) -> str:
 
 def _opening(summary: Summary) -> list[Block]:
     verdict = summary.verdict
-    blocks: list[Block] = [Answers(presenting_of(summary).answers(summary))]
+    cards = presenting_of(summary).opening(summary)
+    blocks: list[Block] = [Answers(cards)]
     if verdict.kind == "unreliable":
         blocks.insert(0, Callout("grave", verdict.headline, verdict.points))
-    if verdict.notes:
-        blocks.append(Bullets(verdict.notes))
+    if notes := [n for n in verdict.notes if not any(n in card.sentence for card in cards)]:
+        blocks.append(Bullets(notes))
     return blocks
 
 
@@ -134,7 +149,7 @@ def _details(summary: Summary) -> list[Block]:
     folded |= way.details(summary)
     folded["How the data were read"] = sections.reading(summary)
     folded["Sources and settings"] = [
-        Bullets([*filter(None, [summary.credit]), PAPER]),
+        Bullets([*filter(None, [summary.credit]), CITATION]),
         tabulate.source_table(summary),
         tabulate.settings_table(summary),
     ]

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -51,6 +51,10 @@ class Scenario(ABC):
         """How many a repeat serves before `after`, if its loss is reward that they miss."""
         return None
 
+    def told(self, pools: Pools) -> dict[str, Any]:
+        """What a user's own policy may ask to know of the run."""
+        return {}
+
     def pairs(self, pools: Pools) -> bool:
         """Whether it draws whole units, and so must know their rows in a resample too."""
         return False
@@ -89,10 +93,10 @@ class Scenario(ABC):
             ranked=rule.ranked and self.ranking, after=self.after / batch_size, prior=self.prior
         )
 
-    def new_arms(self, pools: Pools, rule: Rule) -> np.ndarray:
+    def new_arms(self, pools: Pools, units_per_observation: int = 1) -> np.ndarray:
         arms = np.zeros(len(pools.labels), ARM)
-        arms["offline_count"] = offline_sizes(pools, self.offline) / rule.units_per_observation
-        arms["true_variance"] = pools.truth.variance / rule.units_per_observation
+        arms["offline_count"] = offline_sizes(pools, self.offline) / units_per_observation
+        arms["true_variance"] = pools.truth.variance / units_per_observation
         return arms
 
 

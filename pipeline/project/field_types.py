@@ -23,18 +23,12 @@ def listed(value: Any) -> Any:
     """A text is a comma-separated list, in which a name that holds a comma is quoted."""
     if isinstance(value, str):
         value = next(csv.reader([value], skipinitialspace=True))
-    if isinstance(value, type):
-        value = [value]
     if not hasattr(value, "__iter__"):
         return value
     return [_name(item) for item in value]
 
 
 def _name(item: Any) -> str:
-    if isinstance(item, type):  # a user's own policy
-        if "." in item.__qualname__:
-            raise ValueError("a class has to be found by its name. Define it at the top level")
-        return f"{item.__module__}:{item.__name__}"
     return str(item).lower() if isinstance(item, bool) else str(item).strip()
 
 

@@ -1,7 +1,7 @@
 """A page as plain blocks of text. Each renderer escapes all of it, so text stays text."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from pipeline.results.verdict.answers import Answer
 
@@ -41,8 +41,11 @@ class Table:
 class Image:
     name: str  # of its file, beside the Markdown
     caption: str
-    png: bytes
+    png: bytes = field(repr=False)
     wide: bool = True  # else two fit side by side
+
+    def _repr_png_(self) -> bytes:
+        return self.png
 
 
 @dataclass(frozen=True)

@@ -10,23 +10,27 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from pipeline.bandits.catalog import FIXED_TEST, LOOKERS
+from pipeline.report.bars import ranked_arms
 from pipeline.report.document import Image
-from pipeline.report.plotting import Z, drawable, label_ends, line, panels, png
+from pipeline.report.plotting import Z, drawable, label_ends, line, name_points, panels, png
 from pipeline.results.summary import Summary, Varied
 from pipeline.results.verdict.answers import leading
 from pipeline.results.wording import plain_name
 
+MOST_NAMED = 6  # of the points in one plot
 BLUE, GREY = "#0B5CAD", "#7A8494"
 ARM_COLOURS = (BLUE, "#D55E00", "#009E73", "#CC79A7")
 
 
 def regret_over_time(
-    summary: Summary, curves: pl.DataFrame, step: str, each: bool = False
+    summary: Summary, curves: pl.DataFrame, step: str, each: bool = False, only: Sequence[str] = ()
 ) -> Image:
     """`step` is what the run is counted in. With `each`, that of every step, and not the sum."""
     figure, axes = new_plot(summary)
-    for name in (names := leading(summary)):
+    for name in (names := [*only] or leading(summary)):
         rounds, regret, errors = curves.filter(policy=name).drop("policy").to_numpy().T
+        if summary.archive:  # whose marks are even shares of a run
+            rounds = rounds / rounds[-1] * summary.settings["horizon"]
         if each:
             line(axes, name, rounds, np.diff(regret, prepend=0) / np.diff(rounds, prepend=0))
         else:
@@ -34,14 +38,17 @@ def regret_over_time(
     axes.set(xlabel=step, ylabel=f"regret in the {step}" if each else "regret so far")
     axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
     caption = f"Lines are means over {summary.settings['repeats']:,} repeats."
+    if summary.archive:
+        caption = f"Lines are sums over {summary.archive.experiments:,} draws of arms."
     if summary.after:
         caption += f" They leave out the {summary.after:,} units that come after."
     return finished(figure, axes, "regret", caption, names)
 
 
-def by_offline_size(summary: Summary, loss: str = "regret") -> Image:
+def by_offline_size(summary: Summary, loss: str = "regret", only: Sequence[str] = ()) -> Image:
     figure, axes = new_plot(summary)
-    names = [name for name in leading(summary) if summary.swept(name)] or [summary.sweep[0].policy]
+    shown = only or leading(summary)
+    names = [name for name in shown if summary.swept(name)] or [summary.sweep[0].policy]
     finite = [point.offline_size for point in summary.swept(names[0]) if point.offline_size] or [1]
     sizes = np.array([*finite, 5 * finite[-1]])
     for name in names:
@@ -49,20 +56,23 @@ def by_offline_size(summary: Summary, loss: str = "regret") -> Image:
         line(axes, name, sizes[-len(losses) :], losses, Z * errors, marker="o")
     flat = {row.policy: row.regret for row in summary.policies}
     flat |= {row.strategy: row.labels for row in summary.strategies}
-    for name in leading(summary):
+    for name in shown:
         is_far_off = name in ("even", "paired-even", FIXED_TEST, *LOOKERS)
         if not summary.swept(name) and not is_far_off:
             line(axes, name, sizes[[0, -1]], [flat[name]] * 2)
             names.append(name)
-    used = summary.settings["offline_size"] or min(arm.offline_rows for arm in summary.arms)
-    axes.axvline(min(used, sizes[-1]), color="#b8bfc9", linewidth=1, zorder=1)
+    used = summary.settings["offline_size"] or min(
+        (a.offline_rows for a in summary.arms), default=0
+    )
+    if used:
+        axes.axvline(min(used, sizes[-1]), color="#b8bfc9", linewidth=1, zorder=1)
     axes.set(xscale="log", xlabel="offline units per arm", ylabel=loss)
     ticks = [10**power for power in range(13) if sizes[0] <= 10**power <= finite[-1]]
     axes.set_xticks([*ticks, sizes[-1]], [*map(short, ticks), "∞"])
     axes.minorticks_off()
     caption = (
-        "How many units to score offline is yours to choose, since they need no reward. The "
-        "upright line is this replay's number. Flat lines use no predictions."
+        "How many units to score offline is yours to choose, since they need no reward. Flat "
+        "lines use no predictions." + " The upright line is this replay's number." * bool(used)
     )
     return finished(figure, axes, "offline_size", caption, names)
 
@@ -88,6 +98,7 @@ def all_arms(summary: Summary, order: list[int]) -> Image:
     ranks = np.arange(1, len(order) + 1)
     axes.vlines(ranks, means - Z * errors, means + Z * errors, color="#c3cedb", linewidth=1)
     axes.plot(ranks, means, ".", color=BLUE, markersize=3)
+    name_points(axes, {summary.best_arm.arm: (1, means[0])})
     axes.set(xlabel="rank", ylabel="mean reward")
     return finished(figure, axes, "arms", f"All {len(order):,} arms, with their 95% intervals.")
 
@@ -112,6 +123,9 @@ def ranking_of_arms(summary: Summary) -> Image:
     axes.plot(x, np.polynomial.Polynomial.fit(x, y, 1)(x), color="#c3cedb", linewidth=1)
     axes.plot(x[~best], y[~best], "o", color=GREY, markersize=4)
     axes.plot(x[best], y[best], "o", color=BLUE, markersize=7)
+    name_points(
+        axes, {summary.arms[k].arm: (x[k], y[k]) for k in ranked_arms(summary)[:MOST_NAMED]}
+    )
     axes.set(xlabel="the arm's mean prediction", ylabel="its mean reward")
     axes.xaxis.set_major_locator(MaxNLocator(5))
     caption = (

@@ -63,7 +63,13 @@ def _markdown(block: Block) -> str:
     raise TypeError(f"{type(block).__name__} has no Markdown")
 
 
-def html(document: Document) -> str:
+def fragment(document: Document) -> str:
+    """A page without plots, in plain tags, which takes on a notebook's own look."""
+    plain = Document(document.title, document.subtitle, list(unfolded(document.blocks)))
+    return html(plain, "notebook.html")
+
+
+def html(document: Document, template: str = "page.html") -> str:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("pipeline.report"),
         autoescape=True,
@@ -74,4 +80,4 @@ def html(document: Document) -> str:
     )
     environment.filters["base64"] = lambda png: base64.b64encode(png).decode()
     environment.filters["kind"] = lambda block: type(block).__name__
-    return environment.get_template("page.html").render(document=document)
+    return environment.get_template(template).render(document=document)

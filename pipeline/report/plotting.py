@@ -1,11 +1,12 @@
-"""The look that all figures share. No label of a user's is drawn, so no font can fail one."""
+"""The look that all figures share."""
 
 import io
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.font_manager import findfont, get_font
 from numpy.typing import ArrayLike
 
 # Okabe and Ito's colours. A twin is its policy's colour, dashed.
@@ -41,6 +42,7 @@ STYLES = {
     "lightgbm": ("#CC79A7", "-"),
 }
 OTHER_COLOURS = ("#7B3294", "#17BECF", "#A6761D", "#E7298A", "#66A61E")
+LONGEST_LABEL = 24
 IN_FRONT = ("ucb", "mla-ucb")
 Z = 1.96  # standard errors on either side, for a 95% band
 
@@ -74,6 +76,29 @@ def line(
 
 def drawable(text: str) -> str:
     return text.encode("ascii", "backslashreplace").decode().replace("$", r"\$").lstrip("_")
+
+
+def arm_label(name: str, otherwise: str) -> str:
+    """An arm's name, unless the font lacks one of its signs."""
+    known = get_font(findfont("DejaVu Sans")).get_charmap()
+    if not all(sign.isprintable() and ord(sign) in known for sign in name):
+        return otherwise
+    short = name if len(name) <= LONGEST_LABEL else f"{name[:12]}…{name[13 - LONGEST_LABEL :]}"
+    return short.replace("\\", "/").replace("$", r"\$")
+
+
+def name_points(axes: Axes, points: Mapping[str, tuple[float, float]]) -> None:
+    """Each name goes towards the middle, and is left out where it would cover an earlier one."""
+    axes.autoscale_view()
+    taken: list[np.ndarray] = []
+    for name, point in points.items():
+        place = (axes.transData + axes.transAxes.inverted()).transform(point)
+        if not any((np.abs(place - other) < (0.35, 0.05)).all() for other in taken):
+            taken.append(place)
+            shift, side = (6, "left") if place[0] < 0.5 else (-6, "right")
+            axes.annotate(
+                arm_label(name, ""), point, (shift, 2), textcoords="offset points", ha=side, size=8
+            )
 
 
 def label_ends(axes: Axes, labels: list[str]) -> None:

@@ -1,5 +1,10 @@
 """The sections that any way's report is made of."""
 
+from dataclasses import replace
+
+import polars as pl
+
+from pipeline.bandits.catalog import CLASSICAL, PAPERS
 from pipeline.report import bars, tabulate
 from pipeline.report.document import Block, Bullets, Heading, Paragraph
 from pipeline.results.summary import Data, Summary
@@ -72,3 +77,14 @@ def reading(data: Data) -> list[Block]:
         Bullets([rows, *data.notes]),
         tabulate.column_table(data),
     ]
+
+
+def papers_plots(summary: Summary, curves: pl.DataFrame) -> list[Block]:
+    """Regret by round and by offline size, for the paper's two policies alone."""
+    from pipeline.report import figures
+
+    pair = (CLASSICAL, PAPERS)
+    plots = [figures.regret_over_time(summary, curves, "round", only=pair)]
+    if summary.swept(PAPERS):
+        plots.append(figures.by_offline_size(summary, only=pair))
+    return [Heading("The paper's comparison"), *(replace(p, name=f"paper_{p.name}") for p in plots)]

@@ -5,7 +5,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from pipeline.report.document import Image
 from pipeline.report.figures import ARM_COLOURS, GREY, finished, new_plot
-from pipeline.report.plotting import label_ends
+from pipeline.report.plotting import arm_label, label_ends
 from pipeline.results.summary import Summary
 from pipeline.results.wording import plain_name
 
@@ -14,7 +14,11 @@ def shares_over_time(summary: Summary, policy: str) -> Image:
     assert summary.periods is not None
     figure, axes = new_plot(summary)
     shares = np.array(summary.periods.shares[policy])
-    labels = ["best arm", "2nd best", "3rd best", "4th best"][: len(shares)]
+    ranks = ["best arm", "2nd best", "3rd best", "4th best"]
+    labels = [
+        arm_label(summary.arms[k].arm, rank)
+        for k, rank in zip(summary.periods.arms, ranks, strict=False)
+    ]
     for colour, share in zip(ARM_COLOURS, shares, strict=False):
         axes.plot(summary.periods.marks, share, color=colour)
     if len(summary.arms) > len(shares):

@@ -5,6 +5,14 @@ import polars as pl
 
 from pipeline.compute.experiment import Experiment
 from pipeline.results import intervals
+from pipeline.results.summary import Summary
+
+# By their titles. A comparison's own `low` and `high` leave out the luck of the log.
+TIDY_COLUMNS = {
+    "reduction": "reduction",
+    "reduction_low": "resampled_low",
+    "reduction_high": "resampled_high",
+} | {key + end: key + end for key in ("saving", "lift") for end in ("", "_low", "_high")}
 
 
 def regret_curves(experiment: Experiment) -> pl.DataFrame:
@@ -24,3 +32,22 @@ def repeats_of(experiment: Experiment, who: str, loss: str, others: list[str]) -
         columns = {who: name, "repeat": np.arange(len(outcome.loss)), loss: outcome.loss}
         tables.append(pl.DataFrame(columns | {key: outcome.each[key] for key in others}))
     return pl.concat(tables)
+
+
+def tidy_table(summary: Summary) -> pl.DataFrame:
+    losses = {row.policy: row.regret for row in summary.policies}
+    losses |= {row.strategy: row.labels for row in summary.strategies}
+    leads = [summary.against(name, summary.baseline) for name in losses]
+    columns = {
+        title: pl.Series([lead and getattr(lead, key) for lead in leads], dtype=pl.Float64)
+        for title, key in TIDY_COLUMNS.items()
+    }
+    return pl.DataFrame(
+        {
+            "policy": list(losses),
+            "advised": [name == summary.verdict.policy for name in losses],
+            "labels" if summary.strategies else "regret": list(losses.values()),
+            "baseline": summary.baseline,
+            **columns,
+        }
+    )

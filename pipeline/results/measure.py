@@ -35,6 +35,7 @@ def policy_row(name: str, outcome: Outcome) -> PolicyRow:
         frozen_share=each["frozen"].mean() if "frozen" in each else 0.0,
         final_gap=each["final_gap"].mean(),
         final_gap_se=intervals.standard_error(each["final_gap"]),
+        looks_first="gains" in sums,
         pull_shares=(sums["pulls"] / sums["pulls"].sum()).tolist(),
     )
 

@@ -5,9 +5,10 @@ from typing import Any, Literal
 
 from pydantic import BaseModel
 
-from pipeline.bandits.catalog import CLASSICAL, FIXED_TEST
+from pipeline.bandits.catalog import CLASSICAL, FIXED_TEST, PAPERS
 from pipeline.project.facts import Column, Finding, Source
 
+PAPERS_KINDS = ("kuairec", "mmlu-pro")
 # A code for --accept also covers the grave warning that has taken over some of its cases.
 SUCCESSORS = {"propensity-sums": "not-eligible"}
 
@@ -151,6 +152,7 @@ class PolicyRow(BaseModel):
     final_gap: float | None = None  # what the arm that it ends on loses per unit, on average
     final_gap_se: float | None = None
     pull_shares: list[float]  # by arm
+    looks_first: bool = False  # it saw each unit's scores before it picked
 
 
 class Comparison(BaseModel):
@@ -311,6 +313,7 @@ class Figures(Data):
     strategies: list[StrategyRow] = []
     choosing: ChoosingFigures | None = None
     contextual: ContextualFigures | None = None
+    holdout: Comparison | None = None  # MLA-UCB against UCB, under the paper's protocol
     may_personalise: bool = False  # the log suggests that a contextual policy would gain
 
     @property
@@ -327,6 +330,12 @@ class Figures(Data):
     @property
     def after(self) -> int:
         return int(self.settings.get("after", 0))
+
+    @property
+    def asks_the_papers_question(self) -> bool:
+        """The data are those of one of the paper's applications, and are replayed as there."""
+        is_papers = self.settings.get("kind") in PAPERS_KINDS and self.way == "rounds"
+        return is_papers and {PAPERS, CLASSICAL} <= set(self.played)
 
     @property
     def has_likely_gaps(self) -> bool:
@@ -355,6 +364,9 @@ class Figures(Data):
 
     def row(self, policy: str) -> PolicyRow | None:
         return next((row for row in self.policies if row.policy == policy), None)
+
+    def looks_first(self, policy: str | None) -> bool:
+        return any(row.looks_first for row in self.policies if row.policy == policy)
 
     def against(self, policy: str, baseline: str) -> Comparison | None:
         pair = (policy, baseline)

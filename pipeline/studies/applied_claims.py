@@ -9,13 +9,13 @@ import numpy as np
 from pipeline.compute.blocks import Run
 from pipeline.compute.experiment import Experiment, run_experiment
 from pipeline.compute.workers import Workers, play_runs
+from pipeline.play.holdout import held_out
 from pipeline.play.likely.evidence import evidence_of
 from pipeline.play.likely.likely_gaps import LikelyGaps, likely_world
 from pipeline.play.offline_samples import UNLIMITED, Offline
-from pipeline.play.pools import OfflinePool, Pools, Truth, starts_of
+from pipeline.play.pools import Pools, Truth
 from pipeline.play.resample import resampled
 from pipeline.play.scenario import Scenario
-from pipeline.play.units import ROLE, shares_of_keys
 from pipeline.project import layers
 from pipeline.project.facts import Facts
 from pipeline.project.paths import Dataset
@@ -175,22 +175,6 @@ def savings_over_splits(
         regrets.append([outcome[name].loss.mean() for name in policies])
     by_policy = np.transpose(regrets)
     return dict(zip(policies, 1 - by_policy / by_policy[0], strict=True))
-
-
-def held_out(pools: Pools, seed: int) -> Pools:
-    """The halves that `--offline-from holdout --seed` makes, with the same arms and surrogate."""
-    held = pools.offline
-    assert pools.units is not None and held is not None and held.units is not None
-    online = shares_of_keys(pools.units, seed, ROLE) >= 0.5
-    offline = shares_of_keys(held.units, seed, ROLE) < 0.5
-    offline_starts = starts_of(np.add.reduceat(offline, held.starts[:-1], dtype=int))
-    return Pools(
-        labels=pools.labels,
-        starts=starts_of(np.add.reduceat(online, pools.starts[:-1], dtype=int)),
-        values=pools.values[online],
-        units=pools.units[online],
-        offline=OfflinePool(offline_starts, held.scores[offline], held.units[offline]),
-    )
 
 
 def _swapped(truth: Truth) -> float:

@@ -13,6 +13,7 @@ from pipeline.base.words import counted
 from pipeline.checks.played import Played, check_periods
 from pipeline.compute.blocks import Run
 from pipeline.compute.experiment import Experiment
+from pipeline.play.own_policies import IN_PERIODS
 from pipeline.play.periods.periods import Periods
 from pipeline.play.pools import Pools
 from pipeline.project.settings import Settings
@@ -52,10 +53,12 @@ DRIFT = {
 
 class PeriodsPlanning(Planning):
     settings = PERIODS
+    policies = POLICIES
+    own_methods = IN_PERIODS
 
     def plan(self, settings: Settings, pools: Pools) -> Plan:
         scenario = _scenario(settings, pools)
-        main = Run(scenario, policies_of(settings, pools, POLICIES), range(settings.repeats))
+        main = Run(scenario, policies_of(settings, pools, self.policies), range(settings.repeats))
         variants = []
         if FIXED_TEST in main.policies:
             served = _served(pools, scenario.periods)

@@ -11,7 +11,6 @@ from pipeline.base.words import rounded
 from pipeline.checks.played import Played, check_rounds
 from pipeline.compute.blocks import Run
 from pipeline.play.pools import Pools
-from pipeline.play.rounds.own_policy import load_policy
 from pipeline.play.rounds.rounds import Rounds
 from pipeline.project.settings import Settings
 from pipeline.project.way_settings import ROUNDS
@@ -19,6 +18,7 @@ from pipeline.report.document import Block, Paragraph, Table
 from pipeline.results.measure import Replayed
 from pipeline.results.plan import Plan, common_fields, offline_sweep, policies_of, without_ranking
 from pipeline.results.summary import Figures, Summary, Theory
+from pipeline.results.verdict.answers import Answer, the_paper
 from pipeline.results.wording import change, number, offline_words
 from pipeline.ways.planning import Planning
 from pipeline.ways.presenting import Presenting
@@ -34,8 +34,6 @@ class RoundsPlanning(Planning):
     def refuse(self, settings: Settings, on_cluster: bool) -> None:
         _refuse_too_much(settings, on_cluster)
         super().refuse(settings, on_cluster)
-        for name in settings.own_policies:
-            load_policy(name)
 
     def plan(self, settings: Settings, pools: Pools) -> Plan:
         policies = policies_of(settings, pools, self.policies)
@@ -65,6 +63,9 @@ class RoundsPresenting(Presenting):
     def length(self, figures: Figures) -> str:
         horizon, batch = figures.settings["horizon"], figures.settings["batch_size"]
         return f"{horizon:,} rounds of {batch:,} units" if batch > 1 else f"{horizon:,} rounds"
+
+    def answers(self, summary: Summary) -> list[Answer]:
+        return [*super().answers(summary), the_paper(summary)]
 
     def details(self, summary: Summary) -> dict[str, list[Block]]:
         return super().details(summary) | {"What the theory predicts": _theory_section(summary)}

@@ -10,6 +10,7 @@ from pipeline.results.describe import describe
 from pipeline.results.load import load_pools
 from pipeline.results.outputs import Results, recorded
 from pipeline.results.summary import Data, Figures
+from pipeline.ways import papers_protocol
 from pipeline.ways.way import Way, concluded
 
 
@@ -43,5 +44,7 @@ class OneLog:
             arm.likely_mean = -mean if settings.minimize else mean
         replayed = measure.Replayed(log, world, experiment)
         way.measure(figures, replayed)
+        if papers_protocol.has_holdout(figures):
+            figures.holdout = papers_protocol.on_one_log(log.pools, plan.main, resamples, workers)
         summary = concluded(figures, self.way.presenting)
         return Results(summary, {"curves": way.curves(replayed), "repeats": way.repeats(replayed)})

@@ -11,7 +11,7 @@ from pipeline.base.words import sentences
 from pipeline.checks.world import World
 from pipeline.compute.experiment import Losses
 from pipeline.play.contextual import signal
-from pipeline.play.contextual.in_context import InContext, looks_first
+from pipeline.play.contextual.in_context import InContext
 from pipeline.play.pools import Pools
 from pipeline.play.precision import effective_rows
 from pipeline.project.settings import Settings
@@ -29,7 +29,6 @@ from pipeline.results.summary import (
     Summary,
     Verdict,
 )
-from pipeline.results.verdict import answers
 from pipeline.results.verdict.answers import Answer
 from pipeline.ways import personal_sections
 from pipeline.ways.in_rounds import RoundsPlanning, RoundsPresenting
@@ -55,17 +54,18 @@ class PersonalPlanning(RoundsPlanning):
     def may_save_nothing(self, replayed: Replayed, policy: str) -> bool:
         """Arms that are equal on average may still suit different units."""
         is_doubtful = super().may_save_nothing(replayed, policy)
-        return is_doubtful and not (looks_first(policy) and _signal(replayed.log) > signal.CLEAR)
+        looks_first = "gains" in replayed.experiment.outcomes[policy].sums
+        return is_doubtful and not (looks_first and _signal(replayed.log) > signal.CLEAR)
 
     def may_personalise(self, log: World) -> bool:
         return False  # this run has the answer
 
     def baselines(self, figures: Figures, policy: str) -> list[str | None]:
-        return [*super().baselines(figures, policy), TWIN if looks_first(policy) else None]
+        return [*super().baselines(figures, policy), TWIN if figures.looks_first(policy) else None]
 
     def measure(self, figures: Figures, replayed: Replayed) -> None:
         super().measure(figures, replayed)
-        log, lookers = replayed.log, [name for name in figures.played if looks_first(name)]
+        log, lookers = replayed.log, [name for name in figures.played if figures.looks_first(name)]
         assert log.pools.contexts is not None
         fewest = effective_rows(log.pools).min()
         if not log.pools.contexts.is_full and fewest < FEWEST_ROWS and not figures.scarcity:
@@ -97,7 +97,7 @@ class PersonalPresenting(RoundsPresenting):
         if personal and pays(figures) and record_of(personal.policy).learns:
             headline = f"Personalising pays. Run {personal.policy}: {gain_words(figures)}"
             return Verdict(kind="run", policy=personal.policy, headline=headline)
-        blind = [row for row in figures.policies if not looks_first(row.policy)]
+        blind = [row for row in figures.policies if not row.looks_first]
         verdict = super().decide(figures.model_copy(update={"policies": blind}))
         if personal:
             verdict.headline = sentences(personal_sections.why_not(figures), verdict.headline)
@@ -113,14 +113,14 @@ class PersonalPresenting(RoundsPresenting):
         return [*super().first_notes(figures), text]
 
     def points(self, figures: Figures, verdict: Verdict) -> list[str]:
-        if verdict.policy and looks_first(verdict.policy):
+        if figures.looks_first(verdict.policy):
             return personal_sections.lessons(figures)
         return super().points(figures, verdict)
 
     def answers(self, summary: Summary) -> list[Answer]:
         if not summary.contextual or summary.verdict.kind in ("unreliable", "too little data"):
             return super().answers(summary)
-        return [*personal_sections.answers_of(summary), answers.the_paper(summary)]
+        return personal_sections.answers_of(summary)
 
     def steps(self, summary: Summary) -> Bars | None:
         return None if pays(summary) else super().steps(summary)

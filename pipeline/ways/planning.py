@@ -4,10 +4,11 @@ from abc import ABC, abstractmethod
 
 import polars as pl
 
-from pipeline.bandits.catalog import CLASSICAL, EVEN_SPLIT, FIXED_TEST, record_of
+from pipeline.bandits.catalog import CLASSICAL, EVEN_SPLIT, FIXED_TEST, is_own, record_of
 from pipeline.base.errors import InputError
 from pipeline.checks.world import World
 from pipeline.play.contextual import signal
+from pipeline.play.own_policies import IN_ROUNDS, load_policy
 from pipeline.play.pools import Pools
 from pipeline.project.settings import Settings
 from pipeline.project.way_settings import WAY_SETTINGS, WaySettings
@@ -22,14 +23,20 @@ class Planning(ABC):
     """Only `settings` and `plan` have no default."""
 
     settings: WaySettings
+    policies: tuple[
+        str, ...
+    ] = ()  # that run by default. Others must name this way in their records.
+    own_methods: tuple[str, ...] = IN_ROUNDS  # that it calls on a user's own policy
 
     # The replay.
 
     def refuse(self, settings: Settings, on_cluster: bool) -> None:
         """What can be told before any file is read."""
         for name in settings.policies:
-            if self.settings.name not in record_of(name).ways:
+            if name not in self.policies and self.settings.name not in record_of(name).ways:
                 raise InputError(self.misplaced(name))
+        for name in settings.own_policies:
+            load_policy(name, self.own_methods)
 
     def misplaced(self, policy: str) -> str:
         """The error for a policy of another way."""
@@ -75,7 +82,9 @@ class Planning(ABC):
         return bool(found and found.z > signal.PLAIN and found.moved > signal.MANY_MOVED)
 
     def baselines(self, figures: Figures, policy: str) -> list[str | None]:
-        return [CLASSICAL, EVEN_SPLIT, FIXED_TEST, twin_in(figures, policy)]
+        # Any policy may turn out the winner, which a user's own is compared with.
+        rivals = figures.played if is_own(policy) else []
+        return [CLASSICAL, EVEN_SPLIT, FIXED_TEST, twin_in(figures, policy), *rivals]
 
     def pairs(self, figures: Figures) -> list[tuple[str, str]]:
         """Each policy with each of its baselines that ran. Those against ucb come first."""

@@ -46,6 +46,7 @@ class Presenting(ABC):
         verdict = decision.no_verdict(figures) or self.decide(figures)
         verdict.notes = self.first_notes(figures) + verdict.notes
         if verdict.kind != "unreliable":
+            verdict.notes += rivals.own_words(figures, verdict.policy)
             verdict.points = self.points(figures, verdict) + self.limits(figures)
         if figures.synthetic:
             verdict.headline = f"Synthetic data. {verdict.headline}"
@@ -88,9 +89,14 @@ class Presenting(ABC):
     # The report.
 
     def answers(self, summary: Summary) -> list[Answer]:
-        """The three that open it."""
-        first = answers.what_to_run(summary, self.extent(summary))
-        return [first, answers.predictions(summary), answers.the_paper(summary)]
+        """What to run, and what else this way was asked."""
+        return [answers.what_to_run(summary, self.extent(summary)), answers.predictions(summary)]
+
+    def opening(self, summary: Summary) -> list[Answer]:
+        """The answers that open the report, with its own question first."""
+        if summary.asks_the_papers_question and not summary.grave:
+            return [answers.the_paper(summary), *self.answers(summary)[:2]]
+        return self.answers(summary)
 
     def steps(self, summary: Summary) -> Bars | None:
         return bars.step_bars(

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from pipeline.bandits.catalog import uses_surrogate
 from pipeline.results.summary import Figures, Summary
 from pipeline.ways.planning import Planning
 from pipeline.ways.presenting import Presenting
@@ -13,5 +14,12 @@ class Way(NamedTuple):
 
 
 def concluded(figures: Figures, presenting: Presenting) -> Summary:
+    verdict = presenting.verdict(figures)
+    if verdict.kind == "run" and (
+        uses_surrogate(verdict.policy or "") or figures.looks_first(verdict.policy)
+    ):
+        # That warning goes by rho² alone. A ranking of the arms, or whom they suit, can pay
+        # without.
+        figures.findings = [each for each in figures.findings if each.code != "useless-surrogate"]
     figures.warnings = [finding.text for finding in figures.findings]
-    return Summary(**figures.model_dump(), verdict=presenting.verdict(figures))
+    return Summary(**figures.model_dump(), verdict=verdict)

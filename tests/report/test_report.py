@@ -7,8 +7,8 @@ import pytest
 from markdown_it import MarkdownIt
 
 import pipeline
-from pipeline.results.summary import Figures, Summary
-from pipeline.results.verdict.standings import OWN_PAIRS, owed_to_surrogate
+from pipeline.results.summary import Figures, Simpler, Summary
+from pipeline.results.verdict.standings import owed_to_surrogate
 from pipeline.ways import presenting_of
 from tests.logs import LONG, QUICK, long_log
 
@@ -162,7 +162,7 @@ def test_a_verdict_says_what_it_could_not_check():
 @pytest.mark.parametrize(("monte_carlo", "advised"), [(0.05, True), (0.01, False)])
 def test_more_repeats_are_advised_only_where_they_would_help(monte_carlo, advised):
     figures = Figures(**verdict(long_log(20_000), surrogate="predicted"))
-    for policy in OWN_PAIRS:
+    for policy in ("mla-gittins", "mla-thompson", "mla-ucb-tight"):
         owed = owed_to_surrogate(figures, policy)
         owed.reduction, owed.resampled_low, owed.resampled_high = 0.04, -0.02, 0.1
         owed.low, owed.high = 0.04 - monte_carlo, 0.04 + monte_carlo
@@ -175,7 +175,9 @@ def test_an_unsure_gain_is_called_worth_serving_only_beside_a_clear_one():
     summary = Summary(**verdict(long_log(20_000), surrogate="predicted"))
     assert presenting_of(summary).answers(summary)[1].sentence.endswith("They are worth serving.")
     owed_to_surrogate(summary, "mla-gittins").resampled_low = -0.2
-    assert "clear with Thompson sampling" in presenting_of(summary).answers(summary)[1].sentence
+    card = presenting_of(summary).answers(summary)[1]
+    assert card.sentence.startswith("That is mla-thompson against thompson")
+    assert "mla-gittins itself" in card.sentence and "-" not in card.interval
 
 
 def test_equal_arms_show_no_clear_difference():
@@ -195,3 +197,31 @@ def test_one_policy_alone_still_gets_a_report(policy, tmp_path):
     options = {"arm": "variant", "reward": "spend", "surrogate": "age", "repeats": 5, "horizon": 50}
     result = pipeline.replay(long_log(), policies=[policy], resamples=0, **options)
     assert "No verdict" in result.write_report(tmp_path).read_text()
+
+
+def test_a_report_opens_with_its_own_question():
+    rounds, periods = (
+        Summary(
+            **pipeline.replay(
+                long_log(),
+                arm="variant",
+                reward="spend",
+                surrogate="predicted",
+                repeats=20,
+                resamples=0,
+                sweep=False,
+                **way,
+            ).summary
+        )
+        for way in ({"horizon": 200}, {"periods": 5})
+    )
+
+    def questions(summary):
+        return ["MLA-UCB" in card.question for card in presenting_of(summary).opening(summary)]
+
+    assert questions(rounds) == [False, False, True]
+    assert questions(periods) == [False, False]
+    rounds.settings["kind"] = "kuairec"
+    assert questions(rounds) == [True, False, False]
+    periods.verdict.simpler = Simpler(policy="ab-sequential", test_periods=None, regret=1)
+    assert presenting_of(periods).opening(periods)[0].figure == "A plain test will do"

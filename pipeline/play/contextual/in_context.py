@@ -18,16 +18,10 @@ from pipeline.play.contextual.context_loop import (
     play_contexts,
     reveal,
 )
+from pipeline.play.own_policies import IN_ROUNDS, blamed_on, new_bandit
 from pipeline.play.pools import Pools
-from pipeline.play.rounds.own_policy import blamed_on, load_policy, new_bandit
 from pipeline.play.rounds.rounds import Rounds
 from pipeline.play.scenario import Outcome, regret_outcome
-
-
-def looks_first(name: str) -> bool:
-    if is_own(name):
-        return "scores" in inspect.signature(load_policy(name).select).parameters
-    return name in LOOKERS
 
 
 class InContext(Rounds):
@@ -37,12 +31,20 @@ class InContext(Rounds):
     def play(
         self, pools: Pools, policies: tuple[str, ...], repeats: range, stop: np.ndarray
     ) -> list[Outcome]:
-        blind = tuple(name for name in policies if not looks_first(name))
+        blind = tuple(name for name in policies if not self._looks_first(pools, name))
         outcomes = dict(zip(blind, super().play(pools, blind, repeats, stop), strict=True))
         for name in policies:
             if name not in blind:
                 outcomes[name] = _condensed(self._looking(pools, name, repeats, stop), pools)
         return [outcomes[name] for name in policies]
+
+    def _looks_first(self, pools: Pools, name: str) -> bool:
+        if not is_own(name):
+            return name in LOOKERS
+        with blamed_on(name, 0):  # only what a factory makes can tell
+            bandit = new_bandit(name, IN_ROUNDS, pools, self, 0)
+        takes_scores = "scores" in inspect.signature(bandit.select).parameters
+        return bool(getattr(bandit, "_looks_first", takes_scores))
 
     def _looking(self, pools: Pools, name: str, repeats: range, stop: np.ndarray) -> Record:
         count, size, crowd = len(pools.labels), self.batch_size, crowd_of(pools)
@@ -51,7 +53,7 @@ class InContext(Rounds):
         if is_own(name):
             for i, repeat in enumerate(repeats):
                 with blamed_on(name, repeat):
-                    bandit = new_bandit(load_policy(name), pools, self, repeat)
+                    bandit = new_bandit(name, IN_ROUNDS, pools, self, repeat)
                     self._play_own(bandit, pools.labels, crowd, repeat, record, i)
             return record
         batch = Batch(np.zeros(size, np.int64), np.zeros(size, np.int64), np.zeros(size))

@@ -68,7 +68,7 @@ def play_periods(
             arms[k].row_key = row_key(seed, first_repeat + i, k)
             for slot in range(ring):
                 work.cells[slot, k].count = 0.0
-        lots, regret, mark, shipped = stream_key(seed, first_repeat + i, TIES), 0.0, 0, -1
+        lots, regret, shipped = stream_key(seed, first_repeat + i, TIES), 0.0, -1
         for period in range(len(stage.traffic) + 1):  # the last one only names the final arm
             if stop[0]:
                 return
@@ -95,23 +95,44 @@ def play_periods(
                         work.shares[k] = k == shipped
             if period == len(stage.traffic):
                 break
-            # Each arm gets its share of the units, rounded up or down by one lot.
-            lot, reached, given = random_share(lots, period), 0.0, 0.0
-            for k in range(len(arms)):
-                reached += work.shares[k] * traffic
-                units = (
-                    min(floor(reached + lot), traffic) if k + 1 < len(arms) else traffic
-                ) - given
-                given += units
-                if shipped < 0:
-                    _serve(stage, work, cells, period, k, units, record.units[i, k])
-                regret += units * stage.gaps[period, k]
-                record.units[i, k] += units
-            if period + 1 == stage.marks[mark]:
-                record.regret[i, mark] = regret
-                for k in range(len(arms)):
-                    record.shares[mark, k] += work.shares[k]
-                mark += 1
+            regret = serve_period(stage, work, record, i, period, lots, regret, shipped < 0)
+
+
+@inlined
+def serve_period(
+    stage: Stage,
+    work: Workspace,
+    record: Record,
+    i: int,
+    period: int,
+    lots: int,
+    regret: float,
+    draws: bool,
+) -> float:
+    """Serve `work.shares`, and return the regret so far. Without `draws`, nobody hears rewards."""
+    cells, traffic, count = (
+        work.cells[period % len(work.cells)],
+        stage.traffic[period],
+        len(work.arms),
+    )
+    # Each arm gets its share of the units, rounded up or down by one lot.
+    lot, reached, given = random_share(lots, period), 0.0, 0.0
+    for k in range(count):
+        reached += work.shares[k] * traffic
+        units = (min(floor(reached + lot), traffic) if k + 1 < count else traffic) - given
+        given += units
+        if draws:
+            _serve(stage, work, cells, period, k, units, record.units[i, k])
+        regret += units * stage.gaps[period, k]
+        record.units[i, k] += units
+    # The marks are evenly spaced, so this is the first that is not past.
+    mark = period * len(stage.marks) // len(stage.traffic)
+    mark += stage.marks[mark] <= period
+    if period + 1 == stage.marks[mark]:
+        record.regret[i, mark] = regret
+        for k in range(count):
+            record.shares[mark, k] += work.shares[k]
+    return regret
 
 
 @inlined

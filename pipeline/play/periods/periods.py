@@ -1,14 +1,18 @@
 """The Python side of the compiled loop."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from pipeline.bandits.catalog import is_own
 from pipeline.bandits.levels import CELL
 from pipeline.bandits.moments import SHARED
 from pipeline.bandits.policies import POLICIES
 from pipeline.bandits.quantiles import quantile_table
 from pipeline.bandits.shares import new_scratch
+from pipeline.play.own_policies import IN_PERIODS, blamed_on, new_bandit
+from pipeline.play.periods.own_shares import play_own
 from pipeline.play.periods.period_loop import Record, Stage, Workspace, play_periods
 from pipeline.play.periods.strata import MOST_STRATA, strata_of
 from pipeline.play.pools import Pools
@@ -39,6 +43,14 @@ class Periods(Scenario):
     def units(self, pools: Pools) -> float:
         return float(self.traffic_in(pools).sum())
 
+    def told(self, pools: Pools) -> dict[str, Any]:
+        return {
+            "horizon": int(self.units(pools)),
+            "floor": self.floor,
+            "batch_size": 1,
+            "batch_rule": "units",
+        }
+
     def traffic_in(self, pools: Pools) -> np.ndarray:
         if not pools.calendar:
             return np.full(self.periods, float(round(self.traffic)))
@@ -65,7 +77,7 @@ class Periods(Scenario):
         horizon, final_gaps = int(traffic.sum()), overall.max() - overall
         # The loop starts each repeat afresh, so the policies can share its memory.
         work = Workspace(
-            self.new_arms(pools, self.rule(policies[0], horizon)),
+            self.new_arms(pools),
             np.zeros(1, SHARED),
             np.zeros((self.delay + 1, count), CELL),
             np.zeros((count, 2)),
@@ -75,16 +87,25 @@ class Periods(Scenario):
             new_scratch(count),
         )
         for name in policies:
-            rule = self.rule(name, horizon)
             record = Record(
                 np.zeros((len(repeats), len(stage.marks))),
                 np.zeros((len(repeats), count)),
                 np.zeros(len(repeats), np.int64),
                 np.zeros((len(stage.marks), count)),
             )
-            ships_after = self.test_periods if POLICIES[name].ships else self.periods + 1
-            mine, table = stage._replace(ships_after=ships_after), quantile_table()
-            play_periods(rule, table, mine, offline, self.seed, repeats.start, work, record, stop)
+            if is_own(name):
+                for i, repeat in enumerate(repeats):
+                    with blamed_on(name, repeat):
+                        bandit = new_bandit(name, IN_PERIODS, pools, self, repeat)
+                        play_own(bandit, pools.labels, stage, self.seed, repeat, work, record, i)
+            else:
+                ships_after = self.test_periods if POLICIES[name].ships else self.periods + 1
+                course = (
+                    self.rule(name, horizon),
+                    quantile_table(),
+                    stage._replace(ships_after=ships_after),
+                )
+                play_periods(*course, offline, self.seed, repeats.start, work, record, stop)
             outcome = regret_outcome(
                 record.regret, record.units, record.final_arm, final_gaps, self.after
             )

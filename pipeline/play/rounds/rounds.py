@@ -61,7 +61,7 @@ def play(
     """Setting stop[0] ends the loop early. `choices` receives the last repeat's arms by round."""
     count = len(pools.labels)
     work = Workspace(
-        arms=scenario.new_arms(pools, rule),
+        arms=scenario.new_arms(pools, rule.units_per_observation),
         shared=np.zeros(1, SHARED),
         ceilings=new_tree(count),
         losers=np.empty(count, np.int64),

@@ -1,6 +1,7 @@
 """How long a run of rounds is, and what is recorded of it. Built-in and own policies share this."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -23,6 +24,13 @@ class Schedule(Scenario):
 
     def units(self, pools: Pools) -> float:
         return self.horizon * self.batch_size
+
+    def told(self, pools: Pools) -> dict[str, Any]:
+        return {
+            "horizon": self.horizon,
+            "batch_size": self.batch_size,
+            "batch_rule": self.batch_rule,
+        }
 
     @property
     def late_from(self) -> int:

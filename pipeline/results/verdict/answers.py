@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from pipeline.bandits.catalog import CLASSICAL, PAPERS, assisted_twins, record_of, uses_surrogate
 from pipeline.results.summary import Comparison, Summary, Verdict
+from pipeline.results.verdict.rivals import simpler_words
 from pipeline.results.verdict.standings import (
     clear_gain,
     lead_of,
@@ -95,6 +96,10 @@ def what_to_run(summary: Summary, extent: str) -> Answer:
     sentence = (
         f"Run {named(lead.policy)}. Over {extent} it saves {saved} against {named(lead.baseline)}."
     )
+    if verdict.simpler and verdict.simpler.policy != lead.policy:
+        plain = simpler_words(summary, lead.policy, verdict.simpler)
+        saves = f"Against {named(lead.baseline)}, {lead.policy} gives {figure} ({interval})."
+        return Answer(question, "A plain test will do", "", f"{plain} {saves}")
     if verdict.kind == "no clear difference" or lead.resampled_low <= 0:
         sentence = f"No clear difference between {named(lead.policy)} and {named(lead.baseline)}."
         if lead.resampled_low > 0:
@@ -116,10 +121,11 @@ def predictions(
     }.get(summary.verdict.kind, "")
     clear = clear_gain(summary, owed)
     if judgement and summary.verdict.kind == "run" and clear and clear is not owed:
-        judgement = (
-            f"This figure is unsure, but their gain is clear with {named(clear.baseline)}, at "
-            f"{change(clear.reduction)} regret. So they are worth serving."
+        judgement += (
+            f" For {owed.policy} itself, rare bad runs leave the gain unsure, at "
+            f"{change(owed.reduction)} regret."
         )
+        owed = clear
     sentence = f"That is {owed.policy} against {owed.baseline}, its twin without them. {judgement}"
     return Answer(question, *figure_of(owed), sentence.strip())
 
@@ -135,4 +141,9 @@ def the_paper(summary: Summary) -> Answer:
     swept = summary.swept(PAPERS)
     if swept and (ample := swept[-1].reduction) is not None and ample > paper.reduction + 0.03:
         sentence += f" With unlimited offline predictions it would lose {change(ample)}."
+    if summary.holdout:
+        figure, interval = regret_figure(summary.holdout)
+        sentence += (
+            f" Under the paper's holdout, on one split of the units, it has {figure} ({interval})."
+        )
     return Answer(question, *regret_figure(paper), sentence)

@@ -1,10 +1,11 @@
 """What may serve a team better than the winner: a plain test, or a policy that ends more surely."""
 
-from pipeline.bandits.catalog import FIXED_TEST, record_of
+from pipeline.bandits.catalog import FIXED_TEST, is_own, record_of
 from pipeline.bandits.records import Family
 from pipeline.base.words import counted, rounded
 from pipeline.results.summary import Figures, Overtaken, Simpler
-from pipeline.results.wording import named, number, percent
+from pipeline.results.verdict.standings import ranking
+from pipeline.results.wording import compared, named, number, percent
 
 ABOUT_AS_WELL = 1.1  # times the winner's regret
 CLEAR = 3.0  # standard errors between two policies' final gaps
@@ -75,3 +76,15 @@ def overtaken_words(figures: Figures, winner: str, overtaken: Overtaken) -> str:
         f"then keep that arm for {overtaken.after:,.0f} more units or over, {overtaken.policy} "
         "does better. Give your number with --after."
     )
+
+
+def own_words(figures: Figures, winner: str | None) -> list[str]:
+    """Each of a user's own policies against the winner, or if it won, against the best of ours."""
+    ours = [name for name in ranking(figures) if not is_own(name)]
+    found = []
+    for name in filter(is_own, figures.played):
+        rival = winner if winner and winner != name else next(iter(ours), "")
+        if comparison := figures.against(name, rival):
+            which = "the winner" if rival == winner else "the best built-in policy"
+            found.append(f"Beside {which}, your {name} has {compared(comparison)}.")
+    return found

@@ -24,7 +24,7 @@ from pipeline.play.periods.drift import with_calendar
 from pipeline.play.pools import Pools
 from pipeline.play.scenario import Scenario
 from pipeline.project.paths import Dataset
-from pipeline.results.load import load_experiments, refuse_odd_calendar
+from pipeline.results.load import load_experiments, load_pools, refuse_odd_calendar
 from pipeline.results.outputs import Results, recorded
 from pipeline.results.plan import Plan, logged_units
 from pipeline.results.summary import (
@@ -34,6 +34,7 @@ from pipeline.results.summary import (
     Figures,
     accepted_codes,
 )
+from pipeline.ways import papers_protocol
 from pipeline.ways.archive import archive_figures
 from pipeline.ways.archive.of_archive import ArchivePresenting
 from pipeline.ways.way import Way, concluded
@@ -50,10 +51,12 @@ PRIOR_VERSION = 1
 class ManyLogs:
     def __init__(self, dataset: Dataset, way: Way) -> None:
         self.name = dataset.name
+        self.folder = dataset.folder("pools")
+        self.sweeps = dataset.settings.sweep
         self.way = way.planning
         self.presenting = ArchivePresenting(way.presenting.usual)
         self.settings = dataset.settings.model_copy(update={"sweep": False})
-        loaded, self.facts = load_experiments(dataset.folder("pools"), self.settings.minimize)
+        loaded, self.facts = load_experiments(self.folder, self.settings.minimize)
         assert self.facts.archive is not None
         self.about, self.left_out = self.facts.archive, dict(self.facts.archive.broken)
         self.pools: dict[str, Pools] = {}
@@ -201,6 +204,12 @@ class ManyLogs:
             list(self.pools), self.times, trials, across, outcomes, likely
         )
         archive_figures.add_figures(figures, played, self.way.pairs)
+        if self.about.draws and papers_protocol.has_holdout(figures):
+            everything, _ = load_pools(self.folder, settings.minimize)
+            draws = dict(zip(self.about.experiments, self.about.draws, strict=True))
+            kept = [draws[name] for name in self.pools]
+            figures.holdout = papers_protocol.over_draws(everything, kept, played, workers)
+            figures.sweep = papers_protocol.sweep_over_draws(played, workers) if self.sweeps else []
         summary = concluded(figures, self.presenting)
         archive_figures.add_gains(summary, played)
         return Results(summary, archive_figures.tables_of(summary, played))

@@ -2,7 +2,6 @@
 
 import polars as pl
 
-from pipeline.bandits.catalog import CLASSICAL, PAPERS
 from pipeline.base.words import sentences
 from pipeline.report.document import Block
 from pipeline.report.tabulate import Columns
@@ -61,11 +60,7 @@ class ArchivePresenting(Presenting):
             )
         if summary.archive.only_ranks:
             helps = helps._replace(sentence=sentences(helps.sentence, ONLY_RANKS))
-        third = (
-            answers.the_paper(summary)
-            if summary.against(PAPERS, CLASSICAL)
-            else archive_sections.how_often(summary)
-        )
+        third = archive_sections.how_often(summary)
         return [answers.what_to_run(summary, self.extent(summary)), helps, third]
 
     def sections(self, summary: Summary, curves: pl.DataFrame) -> list[Block]:

@@ -5,7 +5,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, PercentFormatter
 
 from pipeline.report.document import Image
 from pipeline.report.figures import ARM_COLOURS, GREY, end_label, finished, new_plot, short
-from pipeline.report.plotting import Z, label_ends, line
+from pipeline.report.plotting import Z, label_ends, line, name_points
 from pipeline.results.summary import Summary
 from pipeline.results.verdict.answers import leading
 
@@ -53,6 +53,7 @@ def quality_by_cost(summary: Summary) -> Image:
     if costs.min() > 0 and costs.max() > 20 * costs.min():
         axes.set_xscale("log")
         axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    name_points(axes, {a.arm: (a.cost or 0, a.worth) for a in (best, cheapest, *summary.arms[:8])})
     axes.set(xlabel="cost of a label", ylabel="mean reward")
     caption = "The band is the tolerance of the best arm, and the cheapest arm in it is orange."
     return finished(figure, axes, "prices", caption)

@@ -1,0 +1,39 @@
+"""From a Python call's arguments to a data set, in a folder that lasts as long as the call."""
+
+import os
+import tempfile
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from pipeline.api.in_keywords import naming_keywords
+from pipeline.api.sources import Source, saved
+from pipeline.base import own_objects
+from pipeline.project import layers
+from pipeline.project.paths import Dataset
+from pipeline.project.settings import FILE_KEYS
+
+
+@contextmanager
+def dataset_for(
+    log: Source | None, name: str | None, settings: Mapping[str, Any]
+) -> Iterator[Dataset]:
+    with (
+        tempfile.TemporaryDirectory(prefix="mla-replay-") as folder,
+        naming_keywords(),
+        own_objects.for_one_call(),
+    ):
+        root, options = Path(folder), {**settings, "log": log}
+        for key in FILE_KEYS:
+            if not isinstance(options.get(key), str | os.PathLike | None):
+                options[key] = saved(options[key], root / ("frame" if key == "log" else key))
+        for key in ("policies", "policy"):
+            if not isinstance(options.get(key), str | None):
+                options[key] = _policy_names(options[key])
+        yield layers.dataset_of(layers.Params(root, {}, {}), name, options)
+
+
+def _policy_names(policies: Any) -> list[str]:
+    each = [policies] if callable(policies) or not hasattr(policies, "__iter__") else policies
+    return [policy if isinstance(policy, str) else own_objects.named(policy) for policy in each]

@@ -1,0 +1,51 @@
+"""Replaying a user's own policy in periods, in Python, on the rows that the built-in ones see."""
+
+import inspect
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from pipeline.bandits.arm_totals import ArmTotals
+from pipeline.bandits.levels import observe_period
+from pipeline.bandits.moments import forget
+from pipeline.bandits.randomness import TIES, stream_key
+from pipeline.play.draws import row_key
+from pipeline.play.periods.period_loop import Record, Stage, Workspace, serve_period
+
+ROUNDING = 1e-6
+
+
+def play_own(
+    bandit: Any,
+    labels: tuple[str, ...],
+    stage: Stage,
+    seed: int,
+    repeat: int,
+    work: Workspace,
+    record: Record,
+    i: int,
+) -> None:
+    """It ends on the arm with the best mean, allowing for each period's level, as `ucb` does."""
+    forget(work.arms, work.shared[0])
+    work.arms["row_key"] = [row_key(seed, repeat, k) for k in range(len(labels))]
+    takes_traffic = "traffic" in inspect.signature(bandit.shares).parameters
+    lots, regret, delay = stream_key(seed, repeat, TIES), 0.0, len(work.cells) - 1
+    for period, traffic in enumerate(stage.traffic):
+        told = {"traffic": max(int(traffic), 1)} if takes_traffic else {}
+        work.shares[:] = _checked(bandit.shares(**told), labels)
+        regret = serve_period(stage, work, record, i, period, lots, regret, True)
+        if period >= delay:
+            cells = work.cells[(period - delay) % len(work.cells)]
+            observe_period(work.arms, work.shared[0], cells)
+            bandit.update_period(dict(zip(labels, map(ArmTotals.of, cells), strict=True)))
+    record.final_arm[i] = np.where(work.arms["pulls"], work.arms["reward_mean"], -np.inf).argmax()
+
+
+def _checked(shares: Any, labels: tuple[str, ...]) -> np.ndarray:
+    if not isinstance(shares, Mapping) or not set(shares) <= set(labels):
+        raise ValueError(f"shares() returned {shares!r}, not a dict by labels like {labels[0]!r}")
+    values = np.array([shares.get(label, 0.0) for label in labels], float)
+    if not ((values >= 0).all() and abs(values.sum() - 1) < ROUNDING):
+        raise ValueError(f"shares() returned {shares!r}, which are not shares that add up to 1")
+    return values

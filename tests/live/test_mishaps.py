@@ -1,0 +1,77 @@
+"""Live objects under lost, late and reordered rewards, copying and pickling."""
+
+import copy
+import pickle
+from collections import Counter
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from pipeline import Bandit, Race
+from pipeline.bandits.catalog import RECORDS
+from pipeline.live.recipe import LIVE
+
+ARMS = ("a", "b", "c")
+COPIES = (
+    copy.deepcopy,
+    lambda bandit: pickle.loads(pickle.dumps(bandit)),
+    lambda bandit: Bandit.from_json(bandit.to_json()),
+)
+
+
+@pytest.mark.parametrize("policy", [name for name in LIVE if RECORDS[name].ways != ("periods",)])
+@settings(max_examples=6)
+@given(seed=st.integers(0, 1000), lost=st.floats(0, 0.3), late=st.integers(0, 10))
+def test_a_bandit_and_its_copies_go_on_alike(policy, seed, lost, late):
+    random, record = np.random.default_rng(seed), RECORDS[policy]
+    bandit = Bandit(
+        policy, {arm: random.normal(k, 1, 200) for k, arm in enumerate(ARMS)}, horizon=150
+    )
+    twin, waiting, served = copy.deepcopy(bandit), [], Counter()
+    for turn in range(150):
+        scores = {arm: random.normal(k) for k, arm in enumerate(ARMS)}
+        look = {"scores": scores} if record.looks_first else {}
+        arm = bandit.select(**look)
+        assert twin.select(**look) == arm
+        served[arm] += 1
+        if turn and random.random() >= lost:
+            waiting.append((arm, scores[arm] + random.normal(), look or {"surrogate": scores[arm]}))
+        if len(waiting) > late:
+            arm, reward, rest = waiting.pop(random.integers(len(waiting)))
+            bandit.update(arm, reward, **rest)
+            twin.update(arm, reward, **rest)
+        if turn % 13 == 0:
+            twin = COPIES[turn % 3](twin)
+    assert twin.to_json() == bandit.to_json()
+    if record.learns:
+        assert set(served) == set(ARMS) and served["a"] < 100
+
+
+@pytest.mark.parametrize("policy", ["ab-sequential", "uniform"])
+def test_one_lost_reward_leaves_a_test_even(policy):
+    bandit, served = Bandit(policy, arms=ARMS), Counter()
+    bandit.select()
+    for turn in range(300):
+        served[arm := bandit.select()] += 1
+        bandit.update(arm, turn % 2)
+    assert set(served.values()) == {100}
+
+
+def test_select_says_that_it_has_no_floor():
+    with pytest.warns(UserWarning, match="no effect on select"):
+        Bandit("thompson", arms=ARMS, floor=0.1).select()
+
+
+@pytest.mark.parametrize("labels", [{}, {"a": 0.0}])
+def test_a_race_without_a_comparison_has_no_winner(labels):
+    race = Race(arms=["a", "b"], items=3)
+    race.update(labels)
+    race.update(labels)
+    with pytest.warns(UserWarning, match="no labels to compare"):
+        race.update(labels)
+    assert race.winner is None and Race.from_json(race.to_json()).winner is None
+    race.update({"a": 0.0, "b": 1.0})
+    race.update({"a": 0.0, "b": 1.0})
+    assert race.winner is not None
