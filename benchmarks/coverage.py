@@ -20,6 +20,7 @@ from pipeline import Bandit
 from pipeline.compute.blocks import Run
 from pipeline.compute.experiment import run_experiment
 from pipeline.compute.workers import Workers, play_runs
+from pipeline.play.adjusting import adjusted_means
 from pipeline.play.likely.evidence import evidence_of
 from pipeline.play.likely.likely_gaps import DOUBTFUL, LikelyGaps, likely_world
 from pipeline.play.likely.moving import shifted
@@ -92,6 +93,17 @@ CASES = [
     Case("equal arms", 1000, means=(0.0,) * 6, **SMALL_EFFECTS),
     Case("effects of 0.7 errors", 1000, means=tuple(0.7 * 0.032 * SIX), **SMALL_EFFECTS),
     Case("effects of 1.5 errors", 1000, means=tuple(1.5 * 0.032 * SIX), **SMALL_EFFECTS),
+    Case("strong, trained", 1000, rho2=0.9, trained=True, share_of_logs=0.5),
+    Case("strong, equal arms", 1000, "Gaussian", 0.9, (0.0,) * 6, trained=True, **SMALL_EFFECTS),
+    Case(
+        "strong, effects of 1.5 errors",
+        1000,
+        "Gaussian",
+        0.9,
+        tuple(1.5 * 0.01 * SIX),
+        trained=True,
+        **SMALL_EFFECTS,
+    ),
     Case("one winner among 20", 1000, means=(0.0,) * 19 + (0.13,), **SMALL_EFFECTS),
     Case("a control far below", 1000, means=(-0.6, *(0.016 * SIX[1:])), **SMALL_EFFECTS),
 ]
@@ -122,8 +134,10 @@ def cross_fitted(pools: Pools, seed: int) -> tuple[Pools, float]:
 
 def savings_on(pools: Pools, scenario: Rounds, repeats: int) -> np.ndarray:
     """For each pair: the saving with its interval, as a share and in the reward's units."""
-    likely = LikelyGaps(evidence_of(pools), scenario.seed)
-    pools = likely_world(pools, likely, scenario, 100)
+    found = adjusted_means(pools, pools.offline)
+    adjusted = found.estimates if found else None
+    likely = LikelyGaps(evidence_of(pools, adjusted=adjusted), scenario.seed)
+    pools = likely_world(pools, likely, scenario, 100, adjusted)
     may_be_zero = likely.evidence.chance >= DOUBTFUL
     found = run_experiment(pools, Run(scenario, POLICIES, range(repeats)), 100, Workers())
     savings = [intervals.saving_of(*map(found.losses, pair), may_be_zero) for pair in PAIRS]

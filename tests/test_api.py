@@ -4,6 +4,7 @@ import pytest
 
 import pipeline
 from pipeline.cli.help_pages import FLAGS
+from pipeline.results.wording import span
 from tests.logs import LONG, QUICK, QUICKLY, long_log
 
 COLUMNS = {"arm": "variant", "reward": "spend", **QUICKLY}
@@ -99,7 +100,7 @@ def test_a_result_shows_itself_and_its_table_has_the_verdicts_interval():
     assert "<table>" in page and "&lt;b&gt;$c$" in page and "<b>" not in page
     assert result.plots["regret"]._repr_png_().startswith(b"\x89PNG")
     row = result.table.filter("advised").row(0, named=True)
-    assert f"{row['reduction_low']:.0%} to {row['reduction_high']:.0%}" in result.verdict
+    assert span(row["reduction_low"], row["reduction_high"]) in result.verdict
 
 
 def test_the_short_help_fits_a_screen_and_the_long_one_has_every_flag(cli):

@@ -12,7 +12,7 @@ from pipeline.project.settings import ABOUT
 KEYS = {flag_of(key, about): key for key, about in ABOUT.items() if about.flag}
 KEYS |= {f"--{key}": key for key in ("dataset", "jobs", "scheduler")}
 QUOTED = r"""(?<!\w)(?:'[^']*'|"[^"]*")"""
-VALUE = rf"{QUOTED}|[^\s,]+(?:,[^\s,]+)*?(?=[.,:]?(?:\s|$))"
+VALUE = rf"{QUOTED}|\S+?(?=[.,:]?(?:\s|$))"
 # Quoted text comes first, so that a user's own words stay as they are.
 FLAG = re.compile(rf"{QUOTED}|(?<![\w-])(?P<flag>--[a-z-]*[a-z])(?: (?P<value>(?!--)(?:{VALUE})))?")
 NO_WORD = re.compile(r"[^a-z]")

@@ -42,7 +42,7 @@ class Keywords(TypedDict, total=False):
     weight_cap: float | None
     cost: str | None
     clip: float | None
-    surrogate: str | None
+    surrogate: str | Sequence[str] | None
     features: str | Iterable[str] | None
     unit_features: Source | None
     arm_features: Source | None

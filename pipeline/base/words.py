@@ -1,5 +1,6 @@
 """Small pieces of sentences."""
 
+import shlex
 from collections.abc import Iterable
 
 
@@ -26,3 +27,9 @@ def sentences(*parts: str | None) -> str:
 def rounded(value: float) -> float:
     """To two figures, for a number that is known no better."""
     return float(f"{value:.2g}")
+
+
+def option(flag: str, value: object) -> str:
+    """Advice that is safe to paste into a shell, whatever a user's names and cells hold."""
+    text = str(value)
+    return f"{flag}{'=' if text.startswith('-') else ' '}{shlex.quote(text)}"

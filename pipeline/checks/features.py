@@ -97,6 +97,8 @@ def _not_random(features: Features) -> Texts:
     names = [name for name, share in features.explained.items() if share <= LEAK]
     if not names or features.settings.weight_cap:  # capped weights do not balance the arms
         return
+    if features.prepared.is_full:  # nothing was assigned
+        return
     named = features.prepared.facts.units_named or features.prepared.has("count")
     pairs = _assignments(features.sample) if named else _without_twins(features.sample, names)
     telling = [name for name in names if related(pairs, _bins(pairs, name, 5), LEVEL / len(names))]

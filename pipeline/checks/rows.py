@@ -94,7 +94,7 @@ def _unlabelled(log: Log) -> Texts:
         yield (
             f"{log.shares[1]:.0%} of the rows have no reward, and serve as offline units. If an "
             "empty reward means 0, fill it in. Otherwise the results hold only if the labelled "
-            "rows were picked at random."
+            "rows were picked at random, or by their scores."
         )
 
 

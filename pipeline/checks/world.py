@@ -1,6 +1,6 @@
 """What the two pools say about the surrogate, the weights and the size of the log."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -8,19 +8,22 @@ import polars as pl
 
 from pipeline.base.words import rounded
 from pipeline.checks.registry import Checks, Texts
+from pipeline.play.adjusting import Adjusted, adjusted_means
 from pipeline.play.choosing.items import items_of, on_equal_items
 from pipeline.play.likely.evidence import evidence_of
-from pipeline.play.likely.likely_gaps import DOUBTFUL, LEVEL, LikelyGaps
+from pipeline.play.likely.likely_gaps import DOUBTFUL, LEVEL, LikelyGaps, likely_world
 from pipeline.play.periods.drift import with_calendar
 from pipeline.play.pools import Pools
-from pipeline.play.precision import MOST_ROWS, effective_rows, mean_errors
+from pipeline.play.precision import MOST_ROWS, Estimates, effective_rows, influences_of, mean_errors
+from pipeline.play.scenario import Scenario
 from pipeline.play.shift import measure_shift
-from pipeline.project.facts import Facts
+from pipeline.project.facts import TRAINED, Facts
 from pipeline.project.settings import Settings
 
 USELESS, TOO_GOOD = 0.01, 0.97  # mean rho^2
 FEWEST_EVENTS, FEWEST_ROWS = 10, 30  # on a typical arm
 MOST_ITEM_ROWS = 5_000_000  # up to which holes are looked at only for a warning
+MOST_UNSEEN = 0.25  # of an arm's rows. Labels picked at random leave about 2 / their number.
 EVENT_WORDS = {"click", "conversion", "install", "order", "purchase", "sale", "signup", "visit"}
 
 
@@ -47,15 +50,48 @@ class World:
     @cached_property
     def holes_decide(self) -> str | None:
         """That the best mean is owed to the items which that arm lacks, if it is."""
-        return _holes_decide(self)
+        return None if self.adjusted else _holes_decide(self)
+
+    @property
+    def labels_are_picked(self) -> bool:
+        """The rows with a reward have other scores than the log's rows without one."""
+        held = self.pools.offline
+        return bool(self.facts.has_unlabelled and held and any(held.shift_kept))
+
+    @cached_property
+    def adjusted(self) -> Adjusted | None:
+        """With the scores' help, where further units have them. The paper's protocol has none."""
+        pools, scored = self.dated, self.pools.scored
+        if not self.is_scored or self.settings.holds_out or self.settings.finite:
+            return None
+        assert pools.offline is not None
+        is_like_the_log = self.labels_are_picked or not any(pools.offline.shift_kept)
+        has_further = self.facts.surrogate in TRAINED or self.facts.offline == "apart"
+        if scored is None and has_further and is_like_the_log:
+            scored = pools.offline
+        return adjusted_means(pools, scored, self.labels_are_picked) if scored else None
+
+    @cached_property
+    def estimates(self) -> Estimates:
+        if self.adjusted:
+            return self.adjusted.estimates
+        return Estimates(self.dated.overall_means, self.errors, influences_of(self.pools))
 
     @cached_property
     def likely(self) -> LikelyGaps:
-        return LikelyGaps(evidence_of(self.dated), self.settings.seed)
+        adjusted = self.adjusted and self.adjusted.estimates
+        return LikelyGaps(evidence_of(self.dated, adjusted=adjusted), self.settings.seed)
 
     @property
     def likely_means(self) -> np.ndarray:
-        return np.asarray(self.dated.overall_means.max() + self.likely.means)
+        return np.asarray(self.estimates.means.max() + self.likely.means)
+
+    def likely_world(self, scenario: Scenario, resamples: int) -> Pools:
+        pools = self.dated
+        if self.labels_are_picked and pools.offline:  # a policy would label whatever it serves
+            pools = replace(pools, offline=replace(pools.offline, shift_kept=(0.0, 0.0)))
+        adjusted = self.adjusted and self.adjusted.estimates
+        return likely_world(pools, self.likely, scenario, resamples, adjusted)
 
     @cached_property
     def doubt(self) -> str | None:
@@ -260,8 +296,26 @@ def _useless_surrogate(world: World) -> Texts:
         )
 
 
+@check_world.add("picked-labels", grave=True)
+def _picked_labels(world: World) -> Texts:
+    if world.labels_are_picked and world.adjusted and world.adjusted.unseen.max() > MOST_UNSEEN:
+        k = int(world.adjusted.unseen.argmax())
+        yield (
+            f"The labelled rows were picked by their scores, and {world.adjusted.unseen[k]:.0%} "
+            f"of the rows of the arm {world.pools.labels[k]!r} have a score unlike any of those. "
+            "Nothing says what their rewards are. Label some rows at every score."
+        )
+
+
 @check_world.add("shift")
 def _shift(world: World) -> Texts:
+    if world.labels_are_picked and world.adjusted:
+        yield (
+            "The labelled rows are not a random few: their scores differ from the other rows'. So "
+            "their plain means mislead, and the adjusted ones weigh each level of the score by how "
+            "common it is. That is right if the score alone decided which rows were labelled."
+        )
+        return
     may_differ = world.is_scored and world.facts.offline != "same units"
     if may_differ and any((shift := measure_shift(world.pools)).kept):
         k = int(np.abs(shift.scores).argmax())

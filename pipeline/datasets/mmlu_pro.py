@@ -12,6 +12,7 @@ from pipeline.datasets.download import pinned_file
 from pipeline.datasets.log import shapes
 from pipeline.datasets.raw import RawFile
 from pipeline.project.facts import Facts
+from pipeline.project.field_types import listed
 from pipeline.project.prepared import Prepared
 from pipeline.project.settings import DataSettings
 
@@ -31,7 +32,7 @@ def fetch(settings: DataSettings, root: Path, folder: Path) -> list[RawFile]:
             f"--source {source} is no folder. Name one with model_outputs_*.zip files."
         )
     available = _by_model(sorted(path.name for path in source.iterdir())) if source else published
-    models = [*settings.arms, *filter(None, [settings.surrogate]), *settings.features]
+    models = [*settings.arms, *listed(settings.surrogate or ""), *settings.features]
     for model in models:
         if model == UNJOINABLE:
             raise InputError(

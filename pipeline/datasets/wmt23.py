@@ -9,6 +9,7 @@ from pipeline.datasets.download import pinned_file
 from pipeline.datasets.log import shapes
 from pipeline.datasets.raw import RawFile
 from pipeline.project.facts import Facts
+from pipeline.project.field_types import listed
 from pipeline.project.prepared import Prepared
 from pipeline.project.settings import DataSettings
 
@@ -30,7 +31,7 @@ def fetch(settings: DataSettings, root: Path, folder: Path) -> list[RawFile]:
         known = [p.relative_to(source).as_posix() for p in source.glob("metric-scores/zh-en/*")]
     metrics = {PurePosixPath(p).name.removesuffix(SUFFIX): p for p in sorted(known) if p != human}
     paths = {REWARD: human}
-    for metric in [*filter(None, [settings.surrogate]), *settings.features]:
+    for metric in [*listed(settings.surrogate or ""), *settings.features]:
         if metric not in metrics:
             raise InputError(f"There is no metric {metric!r}. {suggest(metric, metrics)}")
         paths[metric] = metrics[metric]

@@ -60,7 +60,12 @@ def brief_report(summary: Summary) -> Document:
         notes = [note for note in verdict.notes if note not in verdict.headline]
         advice = Callout("answer", first.question, [verdict.headline, *notes])
         opening = [Answers(every[:place]), advice, Answers(every[place + 1 :])]
-    blocks = [*opening, table, *sections.against_control(summary)]
+    blocks = [
+        *opening,
+        *sections.corrected_means(summary),
+        table,
+        *sections.against_control(summary),
+    ]
     return Document(title_of(summary), setting_of(summary), blocks)
 
 
@@ -83,6 +88,7 @@ def check_page(data: Data) -> Document:
         *sections.reading(data),
         *_arms_or_experiments(data),
         *sections.against_control(data),
+        *map(Paragraph, filter(None, [data.role_note])),
         Paragraph(outcome),
     ]
     count = f"{data.archive.experiments:,} experiments · " if data.archive else ""
@@ -133,6 +139,7 @@ def _opening(summary: Summary) -> list[Block]:
         blocks.insert(0, Callout("grave", verdict.headline, verdict.points))
     if notes := [n for n in verdict.notes if not any(n in card.sentence for card in cards)]:
         blocks.append(Bullets(notes))
+    blocks += sections.corrected_means(summary)
     return blocks
 
 

@@ -76,6 +76,7 @@ class Pools:
     weights: np.ndarray | None = None
     totals: Totals | None = None
     offline: OfflinePool | None = None
+    scored: OfflinePool | None = None  # each arm's scores on all units, if `offline` lacks them
     periods: np.ndarray | None = None  # each row's, from 0
     calendar: Calendar | None = None  # what periods/drift.py makes of those
     contexts: Contexts | None = None

@@ -1,10 +1,14 @@
 """How well a log's rows pin down each arm's mean."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from pipeline.play.pools import Pools
 
 MOST_ROWS = 200_000  # of an arm, for a standard error
+# For each arm: a sample of its units, and in proportion what each adds to the error of its mean.
+Influences = list[tuple[np.ndarray, np.ndarray]]
 
 
 def effective_rows(pools: Pools) -> np.ndarray:
@@ -24,19 +28,39 @@ def mean_errors(pools: Pools) -> np.ndarray:
     return np.asarray(np.sqrt(pools.truth.variance * inflations / effective_rows(pools)))
 
 
-def gap_errors(pools: Pools, one: np.ndarray, other: np.ndarray) -> np.ndarray:
-    """The standard errors of some pairs' differences. Shared units make them smaller."""
-    errors = mean_errors(pools)
-    covariances = correlations(pools, one, other) * errors[one] * errors[other]
-    return np.asarray(np.sqrt((errors[one] ** 2 + errors[other] ** 2 - 2 * covariances).clip(0)))
+class Estimates(NamedTuple):
+    """The arms' means, as well as the log can tell them."""
+
+    means: np.ndarray
+    errors: np.ndarray
+    influences: Influences | None  # None if the arms' errors are independent
+
+    @property
+    def gaps(self) -> np.ndarray:
+        return np.asarray(self.means.max() - self.means)
+
+    def gap_errors(self, one: np.ndarray, other: np.ndarray) -> np.ndarray:
+        """The standard errors of some pairs' differences. Shared units make them smaller."""
+        mine, theirs = self.errors[one], self.errors[other]
+        covariances = correlations(self.influences, one, other) * mine * theirs
+        return np.asarray(np.sqrt((mine**2 + theirs**2 - 2 * covariances).clip(0)))
 
 
-def correlations(pools: Pools, one: np.ndarray, other: np.ndarray) -> np.ndarray:
-    """Of the errors of some pairs' means, from the units that both arms have."""
+def plain_estimates(pools: Pools) -> Estimates:
+    return Estimates(pools.overall_means, mean_errors(pools), influences_of(pools))
+
+
+def influences_of(pools: Pools) -> Influences | None:
     if not pools.clustered:
-        return np.asarray(one == other, float)
+        return None
     step = 1 + int(np.diff(pools.starts).max()) // MOST_ROWS
-    influences = [_influences(pools, k, step) for k in range(len(pools.labels))]
+    return [_influences(pools, k, step) for k in range(len(pools.labels))]
+
+
+def correlations(influences: Influences | None, one: np.ndarray, other: np.ndarray) -> np.ndarray:
+    """Of the errors of some pairs' means, from the units that both arms have."""
+    if influences is None:
+        return np.asarray(one == other, float)
     found = np.zeros(len(one))
     for pair, (k, j) in enumerate(zip(one, other, strict=True)):
         (units, mine), (their_units, theirs) = influences[k], influences[j]
@@ -47,7 +71,6 @@ def correlations(pools: Pools, one: np.ndarray, other: np.ndarray) -> np.ndarray
 
 
 def _influences(pools: Pools, k: int, step: int) -> tuple[np.ndarray, np.ndarray]:
-    """A sample of arm k's units, and in proportion what each adds to the error of its mean."""
     kept, weights = pools.units_of(k) % step == 0, pools.weights_of(k)
     terms = pools.values[pools.online_of(k), 0][kept] - pools.truth.mean[k]
     return by_unit(pools.units_of(k)[kept], terms if weights is None else terms * weights[kept])

@@ -60,6 +60,7 @@ class Facts(BaseModel):
     # How the offline pool stands to the online one. Only one that is "apart" can truly differ.
     offline: Literal["held out", "same units", "apart"] = "held out"
     costs: list[float] = Field(default_factory=list)  # of one label, for each candidate
+    has_unlabelled: bool = False  # the offline pool is the log's rows, some of which lack a reward
     has_history: bool = False  # units have rewards on arms that are not candidates
     notes: list[str] = Field(default_factory=list)
     findings: list[Finding] = Field(default_factory=list)

@@ -8,7 +8,8 @@ arm_features   arm, features
 arm_texts      in an archive: experiment, arm, text
 unlabelled     the user's own offline pool: unit, and surrogate (with arm, or for all) or features
 
-A long log with a prediction for every arm has them as `score:ARM`.
+A long log with a prediction for every arm has them as `score:ARM`. Several scores that are
+yet to be combined are `judge:0`, `judge:1` and so on.
 Ids are text. A feature's column is `feature:NAME`, and holds floats, or text for categories.
 """
 
@@ -21,7 +22,8 @@ from pipeline.project import storage
 from pipeline.project.facts import Facts
 from pipeline.tables.table import scan
 
-FEATURE, SCORE = "feature:", "score:"
+FEATURE, SCORE, JUDGE = "feature:", "score:", "judge:"
+FULL = 0.9  # of the cells, from which every unit counts as having every arm
 TABLES = ("observations", "unit_features", "arm_features", "unlabelled", "arm_texts")
 
 
@@ -40,6 +42,22 @@ class Prepared:
     @property
     def is_candidate(self) -> pl.Expr:
         return pl.col("arm").is_in(self.facts.arms)
+
+    @property
+    def is_full(self) -> bool:
+        """Whether nearly every unit has a row on every candidate arm."""
+        if not self.facts.units_named:
+            return False
+        pairs = self.observations.filter(self.is_candidate).select("unit", "arm")
+        if (
+            count(pairs)
+            < len(self.facts.arms)
+            * pairs.select(pl.col("unit").approx_n_unique()).collect().item()
+            / 2
+        ):
+            return False
+        cells = count(pairs.unique())
+        return cells >= FULL * len(self.facts.arms) * count(pairs.select("unit").unique())
 
     def clip_rewards(self, most: float) -> None:
         clipped = count(self.observations.filter(pl.col("reward") > most))

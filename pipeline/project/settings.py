@@ -359,11 +359,12 @@ class DataSettings(Reading, Protocol):
         None
     )
     surrogate: Annotated[
-        str | None,
+        Joined,
         About(
             Topic.SURROGATE,
             "COL",
-            "A column of predictions, or one for each arm: 'pred_{arm}'.",
+            "A column of predictions, or one for each arm: 'pred_{arm}'. A,B,C are combined.",
+            keyword_type="str | Sequence[str]",
             kinds=SCORED,
             excludes=(TRAINS,),
             why="Give either predictions, or features to train a surrogate on, not both",

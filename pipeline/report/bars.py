@@ -61,9 +61,9 @@ def ranked_arms(data: Data) -> list[int]:
 
 def arm_bars(data: Data, most: int) -> Bars:
     arms = [data.arms[k] for k in ranked_arms(data)[:most]]
-    ends = [(arm.worth - 1.96 * arm.mean_se, arm.worth + 1.96 * arm.mean_se) for arm in arms]
+    ends = [(arm.worth - 1.96 * arm.error, arm.worth + 1.96 * arm.error) for arm in arms]
     low, high = min(low for low, _ in ends), max(high for _, high in ends)
-    scale = median(arm.mean_se for arm in arms) or high - low
+    scale = median(arm.error for arm in arms) or high - low
 
     def place(value: float) -> float:
         return 0.02 + 0.96 * (value - low) / (high - low) if high > low else 0.5
@@ -76,5 +76,7 @@ def arm_bars(data: Data, most: int) -> Bars:
     where = "in the log" if arms[0].calendar_mean is None else "allowing for the log's drift"
     if arms[0].item_mean is not None:
         where = "allowing for the items that it lacks"
+    if data.is_adjusted:
+        where = "adjusted by the scores"
     caption = f"{which}: the mean {data.reward} {where}, and its 95% interval."
     return Bars(["arm", "", "mean"], bars, caption)

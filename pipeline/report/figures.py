@@ -94,7 +94,7 @@ def by_setting(
 
 def all_arms(summary: Summary, order: list[int]) -> Image:
     figure, axes = new_plot(summary)
-    means, errors = np.array([(summary.arms[k].worth, summary.arms[k].mean_se) for k in order]).T
+    means, errors = np.array([(summary.arms[k].worth, summary.arms[k].error) for k in order]).T
     ranks = np.arange(1, len(order) + 1)
     axes.vlines(ranks, means - Z * errors, means + Z * errors, color="#c3cedb", linewidth=1)
     axes.plot(ranks, means, ".", color=BLUE, markersize=3)

@@ -40,6 +40,10 @@ def against_control(data: Data) -> list[Block]:
     return [Heading("Each arm against the control"), tabulate.control_table(data)]
 
 
+def corrected_means(data: Data) -> list[Block]:
+    return [tabulate.corrected_table(data)] if data.has_few_labels else []
+
+
 def arms(summary: Summary) -> list[Block]:
     from pipeline.report import figures
 

@@ -4,12 +4,13 @@ from collections.abc import Sequence
 from statistics import median
 
 from pipeline.bandits.catalog import is_own, record_of
-from pipeline.base.words import some_of
+from pipeline.base.words import rounded, some_of
 from pipeline.project.settings import foreign_to
 from pipeline.project.way_settings import WAY_SETTINGS
 from pipeline.report.bars import ranked_arms
 from pipeline.report.document import Table
-from pipeline.results.summary import ArmRow, Comparison, Data, Summary
+from pipeline.results.summary import Comparison, Data, Summary
+from pipeline.results.verdict.best_arm import worth_in_labels
 from pipeline.results.wording import named, number, percent, small_percent, span
 
 MOST_ARMS_SHOWN = 50
@@ -20,7 +21,8 @@ def policy_table(summary: Summary, columns: Columns, only: Sequence[str] = ()) -
     """The savings stand after the first of the columns. `only` picks some of the policies."""
     names = summary.played
     leads = [None if summary.only_guesses else summary.against(n, summary.baseline) for n in names]
-    savings = (_amounts if summary.contextual else _shares)(summary, leads)
+    has_shares = not summary.contextual and all(lead.has_share for lead in leads if lead)
+    savings = (_shares if has_shares or summary.strategies else _amounts)(summary, leads)
     savings["lift"] = [small_percent(c.lift) if c and c.lift is not None else None for c in leads]
     first, *rest = columns.items()
     every: dict[str, Sequence[str | None]] = {
@@ -44,7 +46,7 @@ def _shares(summary: Summary, leads: list[Comparison | None]) -> Columns:
 
 
 def _amounts(summary: Summary, leads: list[Comparison | None]) -> Columns:
-    """Where regret can be negative, a share of it says little."""
+    """Where regret can be negative or next to nothing, a share of it says little."""
     scale = min(abs(row.regret) for row in summary.policies)
     return {
         f"gain over {summary.baseline}": [number(c.saving, scale) if c else None for c in leads],
@@ -77,11 +79,13 @@ def arm_table(data: Data, pulls: dict[str, list[float]] | None = None) -> Table:
     """From the best arm down. `pulls` are shares by policy and arm."""
     order = ranked_arms(data)
     arms = [data.arms[k] for k in order[:MOST_ARMS_SHOWN]]
-    scale = median(arm.mean_se for arm in arms)
+    scale = median(arm.error for arm in arms)
     columns = {
         "arm": [arm.arm for arm in arms],
-        "mean in the log": [_with_error(arm, scale) for arm in arms],
+        "mean in the log": [_with_error(arm.plain, arm.mean_se, scale) for arm in arms],
     }
+    if data.is_adjusted:
+        columns["adjusted mean"] = [_with_error(arm.worth, arm.error, scale) for arm in arms]
     if _has_moved(data):
         columns["likely mean"] = [number(arm.likely_mean or 0, scale, 2) for arm in arms]
     if data.surrogate != "none":
@@ -101,27 +105,45 @@ def arm_table(data: Data, pulls: dict[str, list[float]] | None = None) -> Table:
     return Table(list(columns), rows, "l".ljust(len(columns), "r"), marked)
 
 
-def _with_error(arm: ArmRow, scale: float) -> str:
-    mean = number(arm.worth, scale, 2)
-    return f"{mean} ± {number(arm.mean_se, scale, 2)}" if arm.mean_se > 0 else mean
+def _with_error(mean: float, error: float, scale: float) -> str:
+    text = number(mean, scale, 2)
+    return f"{text} ± {number(error, scale, 2)}" if error > 0 else text
+
+
+def corrected_table(data: Data) -> Table:
+    arms = [data.arms[k] for k in ranked_arms(data)[:MOST_ARMS_SHOWN]]
+    scale, rows = median(arm.error for arm in arms), []
+    for arm in arms:
+        mean, low, high = (number(arm.worth + z * arm.error, scale, 2) for z in (0, -1.96, 1.96))
+        labels = f"{arm.online_rows:,}", number(rounded(worth_in_labels(arm)), 100)
+        rows.append([arm.arm, mean, f"{low} to {high}", number(arm.plain, scale, 2), *labels])
+    header = [
+        "arm",
+        "adjusted mean",
+        "95% interval",
+        "plain mean",
+        "labels",
+        "worth, with the scores",
+    ]
+    return Table(header, rows, "lrrrrr", [0])
 
 
 def _has_moved(data: Data) -> bool:
     moves = (abs(arm.likely_mean - arm.worth) for arm in data.arms if arm.likely_mean is not None)
-    return max(moves, default=0) > 1e-3 * max(arm.mean_se for arm in data.arms)
+    return max(moves, default=0) > 1e-3 * max(arm.error for arm in data.arms)
 
 
 def control_table(data: Data) -> Table:
     arms = [data.arms[k] for k in ranked_arms(data)[:MOST_ARMS_SHOWN]]
     control = next(arm for arm in data.arms if arm.arm == data.control)
-    scale, rows = median(arm.mean_se for arm in arms), []
+    scale, rows = median(arm.error for arm in arms), []
     for arm in arms:
         if arm is not control:
             gap, low, high = (
                 x or 0 for x in (arm.over_control, arm.over_control_low, arm.over_control_high)
             )
             relative = (
-                small_percent(gap / control.worth) if control.worth > 2 * control.mean_se else ""
+                small_percent(gap / control.worth) if control.worth > 2 * control.error else ""
             )
             interval = f"{number(low, scale, 2)} to {number(high, scale, 2)}"
             rows.append([arm.arm, number(gap, scale, 2), interval, relative])
@@ -133,6 +155,8 @@ def arm_caption(data: Data) -> str:
     text = (
         "A mean in the log is that of the arm's online rows, ± its standard error on other units."
     )
+    if data.is_adjusted:
+        text += " The adjusted mean allows for how the scores of those rows differ from all units'."
     if _has_moved(data):
         text += " The likely mean is what is replayed: the log's luck is taken out of the gaps."
     if data.arms[0].calendar_mean is not None:

@@ -7,9 +7,10 @@ from scipy.special import stdtrit
 from pipeline.base.errors import InputError, suggest
 from pipeline.checks.world import World, check_world
 from pipeline.play.pools import Pools
-from pipeline.play.precision import effective_rows, gap_errors
+from pipeline.play.precision import effective_rows
 from pipeline.project.facts import TRAINED
 from pipeline.project.settings import ReplaySettings
+from pipeline.results.roles import role_note
 from pipeline.results.summary import ArmRow, Bin, Data, Distinction
 
 MOST_BINS, MOST_ROWS = 20, 200_000
@@ -35,10 +36,16 @@ def describe(name: str, world: World, settings: ReplaySettings) -> Data:
         for k, label in enumerate(pools.labels)
     ]
     _compare_fairly(arms, world.dated, sign)
+    if world.adjusted:
+        means, errors, _ = estimates = world.estimates
+        for k, arm in enumerate(arms):
+            arm.adjusted_mean = sign * float(means[k])
+            arm.adjusted_se = float(errors[k])
+            arm.best = bool(estimates.gaps[k] == 0)
     for arm, cost in zip(arms, facts.costs, strict=False):
         arm.cost = cost
     if settings.control is not None:
-        _compare_with(settings.control, arms, pools)
+        _compare_with(settings.control, arms, world)
     same_units = _have_same_units(pools)
     assumption = (
         "No propensities weigh the rows, so the replay assumes random assignment of the arms."
@@ -60,6 +67,8 @@ def describe(name: str, world: World, settings: ReplaySettings) -> Data:
         control=settings.control,
         distinction=Distinction(chance=world.likely.evidence.chance, doubt=world.doubt),
         same_units=same_units,
+        level_with_best=_level_with_best(world),
+        role_note=role_note(world),
         calibration=_calibration(pools, sign) if truth.surrogate_variance.any() else [],
         scarcity=world.scarcity,
         notes=[*facts.notes, assumption],
@@ -78,19 +87,31 @@ def _compare_fairly(arms: list[ArmRow], world: Pools, sign: int) -> None:
             arm.calendar_mean, arm.best = sign * float(mean), bool(gap == 0)
 
 
-def _compare_with(control: str, arms: list[ArmRow], pools: Pools) -> None:
+def _compare_with(control: str, arms: list[ArmRow], world: World) -> None:
+    pools = world.pools
     if control not in pools.labels:
         raise InputError(
             f"--control {control!r} is none of the arms. {suggest(control, pools.labels)}"
         )
     number, every = pools.labels.index(control), np.arange(len(arms))
-    errors = gap_errors(pools, every, np.full(len(arms), number))
+    errors = world.estimates.gap_errors(every, np.full(len(arms), number))
     errors[number] = 0
     freedom = np.minimum(effective_rows(pools), effective_rows(pools)[number]).clip(2) - 1
     for arm, margin in zip(arms, (stdtrit(freedom, 0.975) * errors).tolist(), strict=True):
         arm.over_control = arm.worth - arms[number].worth
         arm.over_control_low = arm.over_control - margin
         arm.over_control_high = arm.over_control + margin
+
+
+def _level_with_best(world: World) -> list[str]:
+    gaps = world.estimates.gaps
+    best, *others = order = np.argsort(gaps, kind="stable")
+    margins = 1.96 * world.estimates.gap_errors(order[1:], np.full(len(others), best))
+    return [
+        world.pools.labels[k]
+        for k, margin in zip(others, margins, strict=True)
+        if gaps[k] <= margin
+    ]
 
 
 def _have_same_units(pools: Pools) -> bool:

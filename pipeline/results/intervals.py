@@ -98,7 +98,12 @@ def saving_of(losses: Losses, baseline: Losses, may_be_zero: bool = False) -> Sa
             *_reduction(losses.resampled, baseline.resampled), inner, losses.recentred
         )
         amount = resampled_mean(baseline.resampled - losses.resampled, amount, losses.recentred)
-        outer, amount = agreeing(outer, amount, float(baseline.main.mean()))
+        outer, widened = agreeing(outer, amount, float(baseline.main.mean()))
+        # Where a resample's baseline loses next to nothing, the share is wild. Taken times the
+        # usual loss, it would be an amount that no resample comes near.
+        seen = (baseline.resampled - losses.resampled).mean(axis=1)
+        low, high = min(seen.min(), amount.low, 0.0), max(seen.max(), amount.high, 0.0)
+        amount = Interval(amount.value, max(widened.low, low), min(widened.high, high))
     if may_be_zero:
         outer, amount = _with_zero(outer), _with_zero(amount)
     return Saving(inner, _possible(outer, losses.main), amount)

@@ -17,7 +17,7 @@ from pipeline.project.facts import Facts
 from pipeline.tables.table import scan
 
 FILES = ("online.parquet", "offline.parquet")
-SCORES = "scores.parquet"
+SCORES, SCORED = "scores.parquet", "scored.parquet"
 
 
 def load_pools(folder: Path, minimize: bool) -> tuple[Pools, Facts]:
@@ -28,12 +28,14 @@ def load_pools(folder: Path, minimize: bool) -> tuple[Pools, Facts]:
     pools = _online(online_file, facts)
     if facts.surrogate != "none":
         pools = replace(pools, offline=_offline(offline_file, facts))
+    if (folder / SCORED).is_file():
+        pools = replace(pools, scored=_offline(folder / SCORED, facts))
     if minimize:
         np.negative(pools.values, out=pools.values)
         if pools.contexts:
             np.negative(pools.contexts.scores, out=pools.contexts.scores)
-        if pools.offline:
-            np.negative(pools.offline.scores, out=pools.offline.scores)
+        for pool in filter(None, [pools.offline, pools.scored]):
+            np.negative(pool.scores, out=pool.scores)
     if pools.offline and facts.offline == "apart":
         shifted = replace(pools.offline, shift_kept=measure_shift(pools).kept)
         pools = replace(pools, offline=shifted)

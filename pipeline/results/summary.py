@@ -8,6 +8,7 @@ from pydantic import BaseModel
 from pipeline.bandits.catalog import CLASSICAL, FIXED_TEST, PAPERS
 from pipeline.project.facts import Column, Finding, Source
 
+WIDEST_SHARE = 3.0
 PAPERS_KINDS = ("kuairec", "mmlu-pro")
 # A code for --accept also covers the grave warning that has taken over some of its cases.
 SUCCESSORS = {"propensity-sums": "not-eligible"}
@@ -35,9 +36,22 @@ class ArmRow(BaseModel):
     over_control_low: float | None = None
     over_control_high: float | None = None
 
+    adjusted_mean: float | None = None  # with the help of the scores of further units
+    adjusted_se: float | None = None
+
+    @property
+    def plain(self) -> float:
+        """Its mean without the scores' help."""
+        return next(m for m in (self.calendar_mean, self.item_mean, self.mean) if m is not None)
+
     @property
     def worth(self) -> float:
-        return next(m for m in (self.calendar_mean, self.item_mean, self.mean) if m is not None)
+        return self.plain if self.adjusted_mean is None else self.adjusted_mean
+
+    @property
+    def error(self) -> float:
+        """That of `worth`."""
+        return self.mean_se if self.adjusted_se is None else self.adjusted_se
 
 
 class Bin(BaseModel):
@@ -122,6 +136,9 @@ class Data(BaseModel):
     control: str | None = None
     distinction: Distinction | None = None
     same_units: bool = False  # every arm has rewards on the same units
+    has_unlabelled: bool = False  # some of the log's rows have a score and no reward
+    level_with_best: list[str] = []  # arms that the log cannot tell from its best
+    role_note: str | None = None  # on what a lone column of scores is taken for
     calibration: list[Bin] = []
     scarcity: str | None  # why the log is too small to rank policies, if it is
     notes: list[str]
@@ -133,6 +150,16 @@ class Data(BaseModel):
         """Each with the code to look it up by. Earlier results have none."""
         codes = {finding.text: f" [{finding.code}]" for finding in self.findings}
         return [text + codes.get(text, "") for text in self.warnings]
+
+    @property
+    def is_adjusted(self) -> bool:
+        return any(arm.adjusted_mean is not None for arm in self.arms)
+
+    @property
+    def has_few_labels(self) -> bool:
+        """Most rows have only a score, so the log's first question is which arm is best."""
+        is_mostly = all(arm.offline_rows >= 2 * arm.online_rows for arm in self.arms)
+        return self.has_unlabelled and self.is_adjusted and is_mostly
 
     @property
     def best_arm(self) -> ArmRow:
@@ -171,6 +198,11 @@ class Comparison(BaseModel):
     lift: float | None = None  # the saving, as a share of the baseline's whole reward
     lift_low: float | None = None
     lift_high: float | None = None
+
+    @property
+    def has_share(self) -> bool:
+        """A share of a regret that may be next to nothing can be anything, and says nothing."""
+        return self.resampled_high - self.resampled_low <= WIDEST_SHARE
 
 
 class SweepRow(BaseModel):

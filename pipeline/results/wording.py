@@ -62,8 +62,19 @@ def small_percent(share: float) -> str:
     return f"{number(100 * share, max(abs(100 * share), 0.01), digits=2)}%" if share else "0%"
 
 
+def amount_words(comparison: Comparison) -> tuple[str, str]:
+    """As in "12 less" and "3 to 20"."""
+    saving, ends = comparison.saving, (comparison.saving_low, comparison.saving_high)
+    scale = max(map(abs, ends))
+    low, high = (number(end, scale) for end in sorted(end if saving >= 0 else -end for end in ends))
+    return f"{number(abs(saving), scale)} {'less' if saving >= 0 else 'more'}", f"{low} to {high}"
+
+
 def compared(comparison: Comparison) -> str:
     """As in "12% less regret than ucb (95% interval 3.0% to 20%)"."""
+    if not comparison.has_share:
+        amount, interval = amount_words(comparison)
+        return f"{amount} regret than {comparison.baseline} (95% interval {interval})"
     interval = signed_span(
         comparison.reduction, comparison.resampled_low, comparison.resampled_high
     )

@@ -8,6 +8,7 @@ from pipeline.project import storage
 from pipeline.project.facts import Facts
 from pipeline.project.prepared import Prepared
 from pipeline.project.settings import Settings
+from pipeline.surrogate.judges import with_combined_scores
 from pipeline.surrogate.scoring import OFFLINE_SCHEMA, online_pool, write_pool
 from pipeline.tables.table import scan
 
@@ -35,7 +36,7 @@ def train(prepared: Prepared, settings: Settings, jobs: int, draft: storage.Draf
 def write_pools(prepared: Prepared, models: Path, settings: Settings, draft: storage.Draft) -> None:
     """The offline pool stays empty: an experiment's offline units are like its online ones."""
     prepared.facts = facts = Facts(**storage.read_json(models / "split.json")["facts"])
-    rows = prepared.observations
+    rows = with_combined_scores(prepared, settings.seed).observations
     if facts.surrogate == "other experiments":
         rows = rows.join(
             scan(models / SCORES), ["experiment", "arm"], "left", maintain_order="left"

@@ -10,8 +10,8 @@ import polars as pl
 from pipeline.base.errors import InputError
 from pipeline.play.units import sampled, unit_keys
 from pipeline.project.facts import Facts
-from pipeline.project.prepared import FEATURE, Prepared, count, features_of
-from pipeline.project.settings import TrainSettings
+from pipeline.project.prepared import FEATURE, SCORE, Prepared, count, features_of
+from pipeline.project.settings import Settings, TrainSettings
 from pipeline.surrogate.split import Split
 
 
@@ -23,6 +23,9 @@ def units_to_score(prepared: Prepared, split: Split, settings: TrainSettings) ->
         raise InputError(f"The --offline file has no column {name!r}. Add that feature to it.")
     if "count" in rows.collect_schema():
         return _for_each_arm(rows.select("unit", "count", *context), prepared.facts)
+    if prepared.unlabelled is None and _describe_answers(prepared, context):
+        own = rows.filter(prepared.is_candidate).select("arm", "unit", *context)
+        return _capped(own, count(own), settings.max_offline_rows, split, prepared.facts)
     units = rows.select("unit").unique()
     most = max(settings.max_offline_rows // len(prepared.facts.arms), 1)
     rows = _capped(rows, count(units), most, split, prepared.facts).with_row_index()
@@ -33,6 +36,33 @@ def units_to_score(prepared: Prepared, split: Split, settings: TrainSettings) ->
     chosen = order[_resampled(keys[order], np.ones(len(keys)))]
     held = rows.filter(pl.col("index").is_in(pl.Series(chosen, dtype=pl.UInt32).implode()))
     return _for_each_arm(held.select("unit", *context).collect().lazy(), prepared.facts)
+
+
+def _describe_answers(prepared: Prepared, context: list[str]) -> bool:
+    """Whether every arm has every unit, with features of its own, such as judges' scores.
+
+    Another arm's row of the unit then says nothing of this arm.
+    """
+    if not (context and prepared.is_full):
+        return False
+    rows = prepared.observations.filter(prepared.is_candidate)
+    return count(rows.select("unit", *context).unique()) > 1.5 * count(rows.select("unit").unique())
+
+
+def scores_of_all(prepared: Prepared, settings: Settings) -> pl.LazyFrame | None:
+    """For a log with a column for each arm: those scores on every unit, whichever arm it got."""
+    arms, rows = prepared.facts.arms, prepared.observations
+    if not prepared.has(SCORE + arms[0]) or prepared.unlabelled is not None:
+        return None
+    if not prepared.has("count"):
+        rows = sampled(
+            rows, count(rows), max(settings.max_offline_rows // len(arms), 1), settings.seed
+        )
+    each = (
+        rows.select("unit", pl.col("^count$"), arm=pl.lit(arm), surrogate=SCORE + arm)
+        for arm in arms
+    )
+    return pl.concat(each).drop_nulls("surrogate")
 
 
 def given_scores(prepared: Prepared, split: Split, settings: TrainSettings) -> pl.LazyFrame:

@@ -6,9 +6,8 @@ from typing import NamedTuple
 import polars as pl
 
 from pipeline.base.errors import InputError
-from pipeline.project.prepared import SCORE, Prepared, count, features_of
+from pipeline.project.prepared import FULL, SCORE, Prepared, count, features_of
 
-FULL = 0.9  # of the cells, from which every unit counts as having every arm
 MOST_CELLS = 100_000_000
 MOST_UNASKED_CELLS = (
     2_000_000  # of a log's own scores, for a hint in a report that is not contextual

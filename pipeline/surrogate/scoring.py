@@ -11,8 +11,9 @@ from pipeline.project import storage
 from pipeline.project.facts import TRAINED, Facts
 from pipeline.project.prepared import Prepared
 from pipeline.project.settings import Protocol, Settings
+from pipeline.surrogate.judges import with_combined_scores
 from pipeline.surrogate.matrix import Encoding, arranged
-from pipeline.surrogate.offline_rows import given_scores, units_to_score
+from pipeline.surrogate.offline_rows import given_scores, scores_of_all, units_to_score
 from pipeline.surrogate.score_table import Scorer, score_table
 from pipeline.surrogate.split import Split
 from pipeline.surrogate.train import model_file
@@ -25,8 +26,9 @@ def write_pools(prepared: Prepared, models: Path, settings: Settings, draft: sto
     split, facts = Split(**saved["split"]), Facts(**saved["facts"])
     prepared.facts = facts
     trained = facts.surrogate in TRAINED
-    if trained:
-        prepared = arranged(prepared, split)
+    prepared = arranged(prepared, split) if trained else with_combined_scores(prepared, split.seed)
+    if (scored := scores_of_all(prepared, settings)) is not None:
+        draft.write_table("scored.parquet", scored)
     online = split.rows(prepared, "online").filter(prepared.is_candidate).drop_nulls("reward")
     facts.findings += check_features(Features(prepared, online, split.seed, settings))
     score = _scorer(prepared, split, models) if trained else None

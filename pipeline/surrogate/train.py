@@ -51,6 +51,7 @@ def train(prepared: Prepared, settings: Settings, jobs: int, draft: Draft) -> No
     if not settings.holds_out:
         unlabelled = prepared.observations.filter(prepared.is_candidate, pl.col("reward").is_null())
         apart = prepared.unlabelled is not None or split.cut is not None or count(unlabelled)
+        facts.has_unlabelled = bool(apart) and prepared.unlabelled is None and split.cut is None
         facts.offline = "apart" if apart else "same units"
     if split.cut is not None:
         facts.notes.append("The log is split by time: only its later rows are online.")

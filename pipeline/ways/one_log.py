@@ -3,7 +3,6 @@
 from pipeline.checks.world import World
 from pipeline.compute.experiment import run_experiment
 from pipeline.compute.workers import Workers
-from pipeline.play.likely.likely_gaps import likely_world
 from pipeline.project.paths import Dataset
 from pipeline.results import measure
 from pipeline.results.describe import describe
@@ -29,7 +28,7 @@ class OneLog:
         plan, world = way.plan(settings, log.dated), log.dated
         resamples = plan.settled.get("resamples", settings.resamples)
         if settings.likely_gaps:
-            world = likely_world(world, log.likely, plan.main.scenario, resamples)
+            world = log.likely_world(plan.main.scenario, resamples)
         experiment = run_experiment(world, plan.main, resamples, workers, plan.variants)
         settled = plan.settled | {"policies": list(plan.main.policies), "arms": log.facts.arms}
         figures = Figures(

@@ -6,10 +6,11 @@ from typing import Any
 import polars as pl
 
 from pipeline.bandits.catalog import CLASSICAL, PAPERS
+from pipeline.base.words import sentences
 from pipeline.report import bars, sections, tabulate
 from pipeline.report.document import Bars, Block, Heading, Paragraph
 from pipeline.results.summary import Figures, Summary, Verdict
-from pipeline.results.verdict import answers, decision, points, rivals
+from pipeline.results.verdict import answers, best_arm, decision, points, rivals
 from pipeline.results.verdict.answers import Answer
 from pipeline.results.verdict.standings import twin_in
 
@@ -48,6 +49,8 @@ class Presenting(ABC):
         if verdict.kind != "unreliable":
             verdict.notes += rivals.own_words(figures, verdict.policy)
             verdict.points = self.points(figures, verdict) + self.limits(figures)
+        if figures.arms and verdict.kind != "unreliable":
+            verdict.headline = sentences(best_arm.other_leader(figures), verdict.headline)
         if figures.synthetic:
             verdict.headline = f"Synthetic data. {verdict.headline}"
         return verdict
@@ -55,7 +58,8 @@ class Presenting(ABC):
     def first_notes(self, figures: Figures) -> list[str]:
         """What the first screen says, whatever the verdict."""
         hints = [points.TRY_CONTEXTUAL] if figures.may_personalise else []
-        return [points.best_arm_note(figures), *hints]
+        notes = best_arm.other_leader(figures), best_arm.best_arm_note(figures), figures.role_note
+        return [*filter(None, notes), *hints]
 
     def decide(self, figures: Figures) -> Verdict:
         verdict = decision.by_regret(figures, self.usual)
@@ -96,6 +100,8 @@ class Presenting(ABC):
         """The answers that open the report, with its own question first."""
         if summary.asks_the_papers_question and not summary.grave:
             return [answers.the_paper(summary), *self.answers(summary)[:2]]
+        if summary.has_few_labels and not summary.grave:
+            return [best_arm.which_is_best(summary), *self.answers(summary)[:2]]
         return self.answers(summary)
 
     def steps(self, summary: Summary) -> Bars | None:

@@ -236,7 +236,7 @@ def test_an_own_policy_gets_the_scores(cli):
 )
 def test_what_cannot_be_contextual_is_refused(options):
     scores = {} if "surrogate" in options else {"features": "age"}
-    with pytest.raises(InputError, match="--contextual"):
+    with pytest.raises(InputError, match="`contextual`"):
         pipeline.replay(
             long_log(), arm="variant", reward="spend", contextual=True, **scores, **options
         )

@@ -8,7 +8,8 @@ import polars as pl
 
 from pipeline.base.errors import InputError
 from pipeline.project.facts import Column, Facts
-from pipeline.project.prepared import FEATURE, count
+from pipeline.project.field_types import listed
+from pipeline.project.prepared import FEATURE, JUDGE, count
 from pipeline.project.settings import DataSettings
 from pipeline.tables import dates, numbers, values
 from pipeline.tables.conditions import DAY, holds, refuse_absent
@@ -41,6 +42,15 @@ class Columns:
 
     def numbers(self, name: str, role: str) -> pl.Expr:
         return self._read(numbers.numbers, name, role)
+
+    def scores(self, name: str) -> dict[str, pl.Expr]:
+        """The surrogate. If it lists several, each of them too, and for now their mean."""
+        if name in self.table.names:
+            return {"surrogate": self.numbers(name, "surrogate")}
+        each = {
+            f"{JUDGE}{i}": self.numbers(part, "surrogate") for i, part in enumerate(listed(name))
+        }
+        return each | {"surrogate": pl.mean_horizontal(each.values(), ignore_nulls=False)}
 
     def rewards(self, names: Sequence[str], success: str | None) -> list[pl.Expr]:
         if success is None:

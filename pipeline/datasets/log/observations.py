@@ -82,7 +82,7 @@ def _long(columns: Columns, settings: DataSettings, shared: dict[str, pl.Expr]) 
         is_candidate = cells["arm"].is_in(settings.arms)
         cells["surrogate"] = pl.when(is_candidate).then(pl.coalesce(own)).otherwise(0.0)
     elif settings.surrogate:
-        cells["surrogate"] = columns.numbers(settings.surrogate, "surrogate")
+        cells |= columns.scores(settings.surrogate)
     if settings.propensity:
         cells["weight"] = columns.weights(settings.propensity, settings.weight_cap)
     if settings.has_moments:
@@ -98,10 +98,8 @@ def _wide(
     read = columns.rewards(settings.arms, settings.success)
     rewards = {f"reward {arm}": cells for arm, cells in zip(settings.arms, read, strict=True)}
     surrogate_of = surrogate_columns(settings)
-    scores = {
-        f"surrogate {name}": columns.numbers(name, "surrogate")
-        for name in dict.fromkeys(surrogate_of.values())
-    }
+    by_name = {name: columns.scores(name) for name in dict.fromkeys(surrogate_of.values())}
+    scores = {f"{key} {name}": cells for name in by_name for key, cells in by_name[name].items()}
     columns.table.frame.select(**shared, **rewards, **scores).sink_parquet(scratch / "wide.parquet")
     wide = holes.without_totals(scan(scratch / "wide.parquet"), list(rewards), columns.facts)
     return pl.concat(
@@ -109,7 +107,10 @@ def _wide(
             "unit",
             pl.lit(arm).alias("arm"),
             pl.col(f"reward {arm}").alias("reward"),
-            *([pl.col(f"surrogate {surrogate_of[arm]}").alias("surrogate")] if scores else []),
+            *(
+                pl.col(f"{key} {surrogate_of[arm]}").alias(key)
+                for key in by_name.get(surrogate_of.get(arm, ""), ())
+            ),
             *(name for name in ("time", "count", "experiment") if name in shared),
             *features_of(wide),
         )

@@ -21,11 +21,12 @@ from pipeline.datasets.log.columns import (
     cost_columns,
     surrogate_columns,
 )
-from pipeline.datasets.log.combined_labels import with_combined_labels
+from pipeline.datasets.log.combined_labels import with_combined_labels, with_lists
 from pipeline.datasets.log.observations import costs_of, observations_of, usable
 from pipeline.datasets.log.selection import selected
 from pipeline.datasets.raw import RawFile, raw_files, table_of
 from pipeline.project.facts import Facts
+from pipeline.project.field_types import listed
 from pipeline.project.prepared import Prepared, count
 from pipeline.project.settings import DataSettings
 from pipeline.tables.conditions import condition_of
@@ -95,7 +96,14 @@ def _read_log(files: list[RawFile], settings: DataSettings, scratch: Path) -> Ta
         wanted = Wanted([*dict.fromkeys(names)], optional + more, others=has_others)
         return table_of(files, "log", wanted, settings, scratch)
 
-    return with_combined_labels(read, required, combined)
+    scores = surrogate_columns(settings).values()
+    table = with_lists(read, required, [*combined, *scores])
+    if settings.is_long and settings.scores_each_arm and not set(scores) <= set(table.names):
+        raise InputError(
+            "A long log takes one column for each arm, or several for the arm that a row got. Name "
+            "one pattern with --surrogate, or train on them all with --features."
+        )
+    return with_combined_labels(table, combined)
 
 
 def _condition_columns(settings: DataSettings) -> list[str]:
@@ -152,7 +160,7 @@ def _refuse_double_roles(settings: DataSettings) -> None:
         settings.unit,
         settings.trials,
         *settings.features,
-        *surrogate_columns(settings).values(),
+        *(part for name in surrogate_columns(settings).values() for part in (name, *listed(name))),
     ]
     taken = {folded(name) for name in others if name}
     for name in settings.reward_columns:

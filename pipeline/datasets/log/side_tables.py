@@ -8,10 +8,11 @@ from pipeline.base import limits
 from pipeline.base.errors import InputError, suggest
 from pipeline.checks.as_read import check_join, check_table
 from pipeline.datasets.log.columns import NAMELESS, Columns, surrogate_columns
+from pipeline.datasets.log.combined_labels import with_lists
 from pipeline.datasets.raw import RawFile, paths_of, table_of
 from pipeline.project.prepared import FEATURE, Prepared, count, features_of
 from pipeline.project.settings import DataSettings
-from pipeline.tables.table import Wanted, folded
+from pipeline.tables.table import Table, Wanted, folded
 
 ROLES = ("unit_features", "arm_features", "offline")
 
@@ -100,7 +101,11 @@ def _unlabelled(
     ]
     if not required and not optional:
         raise InputError("--offline holds units, and only arms have features. Add --features.")
-    table = table_of(files, "offline", Wanted(required, optional), settings, scratch)
+
+    def read(names: list[str], more: list[str]) -> Table:
+        return table_of(files, "offline", Wanted(names, optional + more), settings, scratch)
+
+    table = with_lists(read, required, surrogate_of.values())
     columns = Columns(table, prepared.facts.model_copy(deep=True))
     named = settings.unit if settings.unit in table.names else None
     cells = {"unit": columns.units(named, prefix="offline row ")}
@@ -116,13 +121,13 @@ def _unlabelled(
         rows = table.frame.select(**cells)
     elif not settings.arm_column or settings.scores_each_arm:
         rows = pl.concat(
-            table.frame.select(**cells, arm=pl.lit(arm), surrogate=columns.numbers(name, ""))
+            table.frame.select(**cells, arm=pl.lit(arm), **columns.scores(name))
             for arm, name in surrogate_of.items()
         )
     else:
         if settings.arm_column in table.names:
             cells["arm"] = columns.labels(settings.arm_column, "arm")
-        rows = table.frame.select(**cells, surrogate=columns.numbers(surrogate_of[""], ""))
+        rows = table.frame.select(**cells, **columns.scores(surrogate_of[""]))
     if surrogate_of:
         whole = rows.drop_nulls()
         prepared.facts.drop(count(rows) - count(whole), f"a value is missing in {table.name}")

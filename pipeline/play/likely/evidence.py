@@ -6,7 +6,14 @@ import numpy as np
 from scipy.special import chdtrc, ndtr
 
 from pipeline.play.pools import Pools
-from pipeline.play.precision import MOST_ROWS, correlations, effective_rows, mean_errors
+from pipeline.play.precision import (
+    MOST_ROWS,
+    Estimates,
+    Influences,
+    correlations,
+    effective_rows,
+    plain_estimates,
+)
 
 NEIGHBOURS = 2  # on either side in the ranking, whose gaps give an arm its error
 LONE_SHARE = 0.2  # of the test's level, for one arm that stands out. Cochran's Q has the rest.
@@ -39,12 +46,13 @@ class Evidence(NamedTuple):
         return min(spread / (1 - LONE_SHARE), lone / LONE_SHARE, 1.0)
 
 
-def evidence_of(pools: Pools, cautious: bool = True) -> Evidence:
+def evidence_of(pools: Pools, cautious: bool = True, adjusted: Estimates | None = None) -> Evidence:
     """A `cautious` error is never below the arm's own. Over many logs, that would be a bias."""
-    means = -pools.overall_gaps
-    errors = _steadied(pools, mean_errors(pools), cautious)
-    if pools.clustered:
-        errors = errors * np.sqrt(_unshared(pools, means, errors))
+    _, errors, influences = adjusted or plain_estimates(pools)
+    means = -(adjusted.gaps if adjusted else pools.overall_gaps)
+    errors = _steadied(pools, errors, cautious)
+    if influences:
+        errors = errors * np.sqrt(_unshared(influences, means, errors))
     # Rewards that never vary, or vary alike on all arms, leave only the error of rounding.
     return Evidence(means, errors.clip(max(1e-9 * errors.max(), 1e-12 * np.ptp(means), 1e-100)))
 
@@ -80,13 +88,13 @@ def _kurtosis(pools: Pools, k: int) -> float:
     return float(np.average((scores**2) ** 2, weights=None if weights is None else weights[some]))
 
 
-def _unshared(pools: Pools, means: np.ndarray, errors: np.ndarray) -> np.ndarray:
+def _unshared(influences: Influences, means: np.ndarray, errors: np.ndarray) -> np.ndarray:
     """The share of each arm's variance that does not cancel against its neighbours'."""
     order, steps = np.argsort(means, kind="stable"), range(1, NEIGHBOURS + 1)
     one = np.concatenate([order[:-step] for step in steps])
     other = np.concatenate([order[step:] for step in steps])
     apart = errors[one] ** 2 + errors[other] ** 2
-    shared = 2 * correlations(pools, one, other) * errors[one] * errors[other]
+    shared = 2 * correlations(influences, one, other) * errors[one] * errors[other]
     left = 1 - np.divide(shared, apart, out=np.zeros(len(one)), where=apart > 0)
     ends = np.concatenate([one, other])
     return np.asarray(np.bincount(ends, np.tile(left.clip(0), 2)) / np.bincount(ends))

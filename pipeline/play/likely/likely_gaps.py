@@ -9,6 +9,7 @@ from scipy.special import chdtri, chndtrinc
 from pipeline.play.likely.evidence import Evidence
 from pipeline.play.likely.posterior import likely_means, posterior_draws
 from pipeline.play.pools import Pools
+from pipeline.play.precision import Estimates
 from pipeline.play.scenario import Scenario
 
 DRAWS = 1000
@@ -66,10 +67,16 @@ class LikelyGaps:
         return max(needed / float(np.median(signals[signals > 1e-9])), 1.5)
 
 
-def likely_world(pools: Pools, likely: LikelyGaps, scenario: Scenario, resamples: int) -> Pools:
+def likely_world(
+    pools: Pools,
+    likely: LikelyGaps,
+    scenario: Scenario,
+    resamples: int,
+    adjusted: Estimates | None = None,
+) -> Pools:
     """The pools with the likely means, and with other means for each of their resamples."""
-    if likely.is_clear:
+    if likely.is_clear and not adjusted:
         return pools
-    best = pools.overall_means.max()
+    best = (adjusted.means if adjusted else pools.overall_means).max()
     others = best + likely.other_means(resamples) if resamples else None
     return replace(scenario.moved(pools, best + likely.means), other_means=others)

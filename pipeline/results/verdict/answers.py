@@ -14,6 +14,7 @@ from pipeline.results.verdict.standings import (
     twin_in,
 )
 from pipeline.results.wording import (
+    amount_words,
     change,
     lift_span,
     lift_words,
@@ -65,6 +66,9 @@ def leading(summary: Summary) -> list[str]:
 
 def regret_figure(comparison: Comparison) -> tuple[str, str]:
     """A saving as an answer's figure and interval."""
+    if not comparison.has_share:
+        amount, interval = amount_words(comparison)
+        return f"{amount} regret", f"95% interval {interval}"
     ends = signed_span(comparison.reduction, comparison.resampled_low, comparison.resampled_high)
     return f"{change(comparison.reduction)} regret", f"95% interval {ends}"
 
@@ -91,7 +95,7 @@ def what_to_run(summary: Summary, extent: str) -> Answer:
     figure, interval = regret_figure(lead)
     saved = f"{number(lead.saving)} in {summary.reward}"
     if lead.lift is not None:
-        saved += f", or {percent(lead.reduction)} of the regret,"
+        saved += f", or {percent(lead.reduction)} of the regret," * lead.has_share
         figure, interval = lift_words(summary, lead.lift), f"95% interval {lift_span(lead)}"
     sentence = (
         f"Run {named(lead.policy)}. Over {extent} it saves {saved} against {named(lead.baseline)}."

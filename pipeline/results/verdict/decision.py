@@ -62,7 +62,7 @@ def by_regret(figures: Figures, usual: str) -> Verdict:
 def _gain(figures: Figures, lead: Comparison) -> str:
     """In the team's own terms where that makes sense, and in regret."""
     if lead.lift is None:
-        if lead.baseline != FIXED_TEST:
+        if lead.baseline != FIXED_TEST or not lead.has_share:
             return f"has {compared(lead)}"
         low, high = (number(end, lead.saving) for end in (lead.saving_low, lead.saving_high))
         return (
@@ -71,9 +71,11 @@ def _gain(figures: Figures, lead: Comparison) -> str:
         )
     rival = "the A/B test" if lead.baseline == FIXED_TEST else lead.baseline
     regret = signed_span(lead.reduction, lead.resampled_low, lead.resampled_high)
+    text = (
+        f"gives {lift_words(figures, lead.lift)} against {rival} (95% interval {lift_span(lead)})"
+    )
     return (
-        f"gives {lift_words(figures, lead.lift)} against {rival} (95% interval {lift_span(lead)}), "
-        f"which is {change(lead.reduction)} regret ({regret})"
+        f"{text}, which is {change(lead.reduction)} regret ({regret})" if lead.has_share else text
     )
 
 

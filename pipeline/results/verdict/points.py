@@ -20,24 +20,6 @@ TRY_CONTEXTUAL = (
 )
 
 
-def best_arm_note(figures: Figures) -> str:
-    """So that a misread log shows at once."""
-    best, sign = figures.best_arm, -1 if figures.settings["minimize"] else 1
-    second = max((arm for arm in figures.arms if arm is not best), key=lambda a: sign * a.worth)
-    scale = max(best.mean_se, abs(best.worth - second.worth) / 10)
-    means = [number(arm.worth, min(scale, abs(best.worth) or scale), 2) for arm in (best, second)]
-    opening = "The" if best.item_mean is None else "Allowing for missing items, the"
-    text = (
-        f"{opening} best arm in the log is {best.arm!r}, with a mean {figures.reward} of "
-        f"{means[0]}. Next is {second.arm!r}, with {means[1]}."
-    )
-    likeliest = max(figures.arms, key=lambda arm: sign * (arm.likely_mean or 0))
-    is_level = figures.distinction and figures.distinction.doubt  # which the headline says
-    if likeliest.likely_mean != best.likely_mean and not is_level:
-        text += f" That lead is so unsure that {likeliest.arm!r} is the best in the likely world."
-    return text
-
-
 def policy_points(figures: Figures, policy: str, extent: str) -> list[str]:
     """`extent` says how long a run is."""
     return _savings(figures, policy, extent) + _bad_case(figures, policy)

@@ -8,8 +8,6 @@ from pipeline.checks.played import Played, check_choosing
 from pipeline.checks.world import World
 from pipeline.compute.experiment import Experiment
 from pipeline.play.choosing.choosing import Choosing
-from pipeline.play.pools import Pools
-from pipeline.play.precision import gap_errors
 from pipeline.results import intervals
 from pipeline.results.measure import Replayed, compare
 from pipeline.results.summary import Cheapest, ChoosingFigures, Figures, StrategyRow
@@ -25,7 +23,7 @@ def add_rows(figures: Figures, replayed: Replayed) -> None:
     budgets = scenario.marks.astype(int).tolist()
     figures.choosing = ChoosingFigures(
         budgets=budgets,
-        level_with_best=[] if scenario.finite else _level_with_best(log.dated),
+        level_with_best=[] if scenario.finite else figures.level_with_best,
         all_labels=int(log.pools.online_sizes.sum()),
         cheapest=_cheapest(log, scenario) if log.facts.costs else None,
     )
@@ -72,21 +70,14 @@ def _strategy_row(replayed: Replayed, name: str) -> StrategyRow:
     )
 
 
-def _level_with_best(log: Pools) -> list[str]:
-    gaps = log.overall_gaps
-    best, *others = order = np.argsort(gaps, kind="stable")
-    margins = 1.96 * gap_errors(log, order[1:], np.full(len(others), best))
-    return [log.labels[k] for k, margin in zip(others, margins, strict=True) if gaps[k] <= margin]
-
-
 def _cheapest(log: World, scenario: Choosing) -> Cheapest:
-    gaps, costs = log.dated.overall_gaps, np.array(log.facts.costs)
+    gaps, costs = log.estimates.gaps, np.array(log.facts.costs)
     good = np.flatnonzero(gaps <= scenario.tolerance * (1 + 1e-9))
     k = int(good[np.lexsort((gaps[good], costs[good]))[0]])
     chance = 1.0
     if not scenario.finite:
         # With no prior: shrinking the gaps would only make a cheap arm look safer.
-        errors = gap_errors(log.dated, np.arange(len(gaps)), np.full(len(gaps), k))
+        errors = log.estimates.gap_errors(np.arange(len(gaps)), np.full(len(gaps), k))
         # Two arms that agreed on nearly every item may yet differ on a few.
         errors = np.hypot(errors, np.ptp(log.pools.values[:, 0]) / log.pools.online_sizes)
         errors[k] = 0

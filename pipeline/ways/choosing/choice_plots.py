@@ -42,7 +42,7 @@ def right_by_budget(summary: Summary) -> Image:
 def quality_by_cost(summary: Summary) -> Image:
     assert summary.choosing is not None and summary.choosing.cheapest is not None
     figure, axes = new_plot(summary)
-    costs, means, errors = np.array([(arm.cost, arm.worth, arm.mean_se) for arm in summary.arms]).T
+    costs, means, errors = np.array([(arm.cost, arm.worth, arm.error) for arm in summary.arms]).T
     best, sign = summary.best_arm, -1 if summary.settings["minimize"] else 1
     axes.axhspan(best.worth, best.worth - sign * summary.settings["tolerance"], color="#e3eefa")
     margins = None if summary.settings["finite"] else Z * errors

@@ -116,7 +116,7 @@ def _frontier(summary: Summary) -> Table:
         if abs(arm.worth - best) < behind:
             arms.append(arm)
             behind = abs(arm.worth - best)
-    rows = [[a.arm, number(a.cost or 0, digits=2), number(a.worth, a.mean_se, 2)] for a in arms]
+    rows = [[a.arm, number(a.cost or 0, digits=2), number(a.worth, a.error, 2)] for a in arms]
     marked = [i for i, arm in enumerate(arms) if arm.arm == summary.choosing.cheapest.arm]
     return Table(["arm that no cheaper one beats", "cost of a label", "mean"], rows, "lrr", marked)
 

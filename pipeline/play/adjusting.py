@@ -1,0 +1,214 @@
+"""The arms' means with the help of scores, where more units have a score than a reward.
+
+A line predicts the reward from the score. An arm's mean is then moved by how much higher that
+prediction is over all its scored units than over its labelled ones. This is the regression
+estimator of survey sampling, and the paper's Proposition 1. With no further scores it is the plain
+mean.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from pipeline.bandits.policies import PRIOR_COUNT
+from pipeline.play.choosing.items import on_equal_items
+from pipeline.play.pools import OfflinePool, Pools
+from pipeline.play.precision import MOST_ROWS, Estimates, by_unit, effective_rows
+
+FEWEST_FURTHER = 0.02  # scored units beyond the labelled ones, as a share of those
+MOST_STRATA, STRATUM_LABELS = 10, 5
+
+
+class Adjusted(NamedTuple):
+    estimates: Estimates
+    unseen: np.ndarray  # by arm: the share of its units whose scores lie beyond any labelled one's
+
+
+class _Sample(NamedTuple):
+    """One arm's labelled rows, or its scored ones."""
+
+    scores: np.ndarray
+    shares: np.ndarray  # which add up to 1
+    units: np.ndarray
+    spread: np.ndarray | float  # the root of the independent units that a row stands for
+
+
+def adjusted_means(pools: Pools, scored: OfflinePool, stratify: bool = False) -> Adjusted | None:
+    """None if no arm has further scores. `stratify` is for labels that were picked by the score."""
+    arms = range(len(pools.labels))
+    samples = [(_labelled(pools, k), _scored(pools, scored, k)) for k in arms]
+    pulls = [_pull(*pair, pools.clustered) for pair in samples]
+    if not any(pulls) or not pools.truth.surrogate_variance.any():
+        return None
+    slopes, rows = _slopes(pools), effective_rows(pools)
+    step = 1 + int(np.diff(pools.starts).max()) // MOST_ROWS
+    moves, variances, unseen, influences = (
+        np.zeros(len(rows)),
+        np.zeros(len(rows)),
+        np.zeros(len(rows)),
+        [],
+    )
+    explained = np.zeros(len(pools.values))
+    for k, (labelled, everyone) in enumerate(samples):
+        rewards = pools.values[pools.online_of(k), 0] - pools.truth.mean[k]
+        fitted = 1  # beside the mean: the line's slope
+        here, there = (slopes[k] * (s.scores - pools.truth.surrogate_mean[k]) for s in samples[k])
+        if stratify:
+            here, there, labelled, fitted = _by_strata(rewards, labelled, everyone)
+            unseen[k] = _unseen(labelled, everyone)
+        explained[pools.online_of(k)] = pulls[k] * here
+        residuals = rewards - pulls[k] * here
+        moves[k] = labelled.shares @ residuals + pulls[k] * (everyone.shares @ there)
+        residuals -= labelled.shares @ residuals
+        # The fit makes the residuals look smaller than they are.
+        inflation = np.sqrt(max(rows[k], 4) / max(rows[k] - fitted - 1, 1))
+        terms = [
+            inflation * labelled.shares * residuals / labelled.spread,
+            pulls[k] * everyone.shares * (there - everyone.shares @ there) / everyone.spread,
+        ]
+        variances[k], influence = _summed(
+            np.concatenate(terms), np.concatenate([labelled.units, everyone.units]), step
+        )
+        variances[k] += _unseen_disagreement(rewards, rows[k], pulls[k] * here)
+        influences.append(influence)
+    means = _fair_means(pools, explained) + moves
+    return Adjusted(Estimates(means, np.sqrt(variances), influences), unseen)
+
+
+def as_a_feature(pools: Pools) -> Adjusted | None:
+    """If the scores were known before any arm was served, every unit's would serve every arm."""
+    assert pools.units is not None
+    arms, rows = len(pools.labels), len(pools.values)
+    counts = pools.totals and np.tile(pools.totals.counts, arms)
+    everyone = OfflinePool(
+        np.arange(arms + 1) * rows,
+        np.tile(pools.values[:, 1], arms),
+        np.tile(pools.units, arms),
+        counts,
+    )
+    return adjusted_means(pools, everyone)
+
+
+def _labelled(pools: Pools, k: int) -> _Sample:
+    scores, weights = pools.values[pools.online_of(k), 1], pools.weights_of(k)
+    weights = np.ones(len(scores)) if weights is None else weights
+    spread = 1.0 if pools.clustered else np.sqrt(pools.counts_of(k))
+    return _Sample(scores, weights / weights.sum(), pools.units_of(k), spread)
+
+
+def _scored(pools: Pools, scored: OfflinePool, k: int) -> _Sample:
+    assert scored.units is not None
+    scores, counts, units = (
+        scored.scores_of(k),
+        scored.counts_of(k),
+        scored.units[scored.rows_of(k)],
+    )
+    counts = np.ones(len(scores)) if counts is None else counts
+    if pools.clustered:
+        return _Sample(scores, counts / counts.sum(), units, 1.0)
+    # The id of a total names no unit, so it must not tie this row's error to a labelled one's.
+    return _Sample(scores, counts / counts.sum(), ~units, np.sqrt(counts))
+
+
+def _pull(labelled: _Sample, scored: _Sample, clustered: bool) -> float:
+    """How far towards the scored units' mean to go: 1 if they include the labelled ones, and
+    N / (n + N) if they are others. 0 if they are no more than the labelled ones.
+    """
+    if not clustered:
+        n, total = (1 / np.sum((each.shares / each.spread) ** 2) for each in (labelled, scored))
+        if not np.isin(labelled.units, ~scored.units).any():
+            return float(total / (n + total))
+        return float(total > (1 + FEWEST_FURTHER) * n)
+    if np.isin(scored.units, labelled.units) @ scored.shares > 1 - FEWEST_FURTHER:
+        return 0.0
+    units = np.concatenate([labelled.units, scored.units])
+    own = by_unit(units, np.concatenate([labelled.shares, 0 * scored.shares]))[1]
+    apart = by_unit(units, np.concatenate([labelled.shares, -scored.shares]))[1]
+    return float(np.clip(own @ apart / (apart @ apart), 0, 1))
+
+
+def _slopes(pools: Pools) -> np.ndarray:
+    """Each arm's own, with its correlation leaning on that of all arms while its labels are few."""
+    truth, rows = pools.truth, effective_rows(pools)
+    varies = (truth.variance > 0) & (truth.surrogate_variance > 0)
+    own = np.zeros(len(rows))
+    for k in np.flatnonzero(varies).tolist():
+        reward, score = (
+            pools.values[pools.online_of(k)] - (truth.mean[k], truth.surrogate_mean[k])
+        ).T
+        own[k] = np.sign(np.average(reward * score, weights=pools.weights_of(k)))
+    own *= np.sqrt(truth.rho2)
+    pooled = np.average(own, weights=rows * varies) if varies.any() else 0.0
+    correlations = (rows * own + PRIOR_COUNT * pooled) / (rows + PRIOR_COUNT)
+    scales = np.divide(truth.variance, truth.surrogate_variance, out=0 * own, where=varies)
+    return np.asarray(correlations * np.sqrt(scales))
+
+
+def _by_strata(
+    rewards: np.ndarray, labelled: _Sample, scored: _Sample
+) -> tuple[np.ndarray, np.ndarray, _Sample, int]:
+    """A line for units unlike the labelled ones may be far off, so each stratum of the score gets
+    its own level and its due weight. Returns both samples' predictions, the labelled rows with
+    those weights, and the number of fitted values.
+    """
+    values = np.unique(labelled.scores)
+    if len(values) > MOST_STRATA:
+        count = int(np.clip(len(rewards) // (2 * STRATUM_LABELS), 1, MOST_STRATA))
+        values = np.unique(np.quantile(labelled.scores, np.arange(count) / count, method="lower"))
+    here, there = (values[1:].searchsorted(s.scores, "right") for s in (labelled, scored))
+    masses = np.bincount(here, labelled.shares)
+    levels, middles = (
+        np.bincount(here, labelled.shares * each) / masses for each in (rewards, labelled.scores)
+    )
+    steps = labelled.scores - middles[here]
+    squares = labelled.shares @ steps**2
+    slope = (
+        labelled.shares @ (steps * rewards) / squares
+        if squares > 1e-12 * labelled.scores.var()
+        else 0.0
+    )
+    due = np.bincount(there, scored.shares, len(masses))
+    return (
+        levels[here] + slope * steps,
+        levels[there] + slope * (scored.scores - middles[there]),
+        labelled._replace(shares=labelled.shares * (due / masses)[here]),
+        len(masses),
+    )
+
+
+def _unseen(labelled: _Sample, scored: _Sample) -> float:
+    beyond = (scored.scores < labelled.scores.min()) | (scored.scores > labelled.scores.max())
+    return float(scored.shares @ beyond)
+
+
+def _summed(
+    terms: np.ndarray, units: np.ndarray, step: int
+) -> tuple[float, tuple[np.ndarray, np.ndarray]]:
+    """The variance, and a sample of the units with their parts in the error."""
+    kept = units % step == 0
+    distinct, together = by_unit(units[kept], terms[kept])
+    apart = terms[kept] @ terms[kept]
+    return float(terms @ terms * (together @ together / apart if apart else 1.0)), (
+        distinct,
+        together,
+    )
+
+
+def _unseen_disagreement(rewards: np.ndarray, rows: float, predictions: np.ndarray) -> float:
+    """A judge of right and wrong that has not erred on few labels may yet do so. So one more label
+    counts, on which it is no help.
+    """
+    is_two_valued = ((rewards == rewards.min()) | (rewards == rewards.max())).all()
+    return float(np.ptp(predictions) ** 2 / 4 / rows**2) if is_two_valued else 0.0
+
+
+def _fair_means(pools: Pools, explained: np.ndarray) -> np.ndarray:
+    """What the scores explain of the items that an arm lacks must not be allowed for twice."""
+    if pools.item_offsets is None:
+        return pools.overall_means
+    values = pools.values.copy()
+    values[:, 0] -= explained
+    offsets = on_equal_items(replace(pools, values=values, item_offsets=None)).item_offsets
+    assert offsets is not None
+    return np.asarray(pools.truth.mean + offsets)

@@ -1,0 +1,60 @@
+"""What to say of a lone column of scores, whose role only the user knows."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import chdtrc
+
+from pipeline.base.words import option
+from pipeline.checks.world import World
+from pipeline.play.adjusting import as_a_feature
+from pipeline.play.likely.evidence import evidence_of
+from pipeline.play.likely.likely_gaps import DOUBTFUL
+from pipeline.play.precision import mean_errors
+from pipeline.results.wording import number
+
+LEVEL = 1e-3
+MOST_CELLS = 5_000_000  # rows x arms, up to which the hint is worked out
+
+
+def role_note(world: World) -> str | None:
+    settings = world.settings
+    is_lone = world.facts.surrogate == "given" and world.facts.offline == "same units"
+    if (
+        not (is_lone and world.is_scored and settings.kind == "log")
+        or settings.scores_each_arm
+        or settings.finite
+    ):
+        return None
+    if _differs_by_arm(world):
+        return (
+            f"The mean of {settings.surrogate!r} differs by arm. The replay assumes that it can be "
+            "computed for a unit that was never served."
+        )
+    return _as_a_feature(world) if world.doubt and not settings.propensity else None
+
+
+def _differs_by_arm(world: World) -> bool:
+    """By Cochran's Q, with the errors that the scores would have as rewards."""
+    scores = replace(world.dated, values=world.dated.values[:, ::-1])
+    precisions = 1 / mean_errors(scores).clip(1e-100) ** 2
+    steps = scores.truth.mean - np.average(scores.truth.mean, weights=precisions)
+    return bool(chdtrc(len(steps) - 1, precisions @ steps**2) < LEVEL)
+
+
+def _as_a_feature(world: World) -> str | None:
+    pools, sign = world.dated, -1 if world.settings.minimize else 1
+    if len(pools.values) * len(pools.labels) > MOST_CELLS or not (found := as_a_feature(pools)):
+        return None
+    estimates = found.estimates
+    if evidence_of(pools, adjusted=estimates).chance >= DOUBTFUL:
+        return None
+    best, worst = np.argsort(estimates.gaps)[[[0], [-1]]]
+    gap, margin = sign * estimates.gaps[worst[0]], 1.96 * estimates.gap_errors(best, worst)[0]
+    value, low, high = (number(each, margin, 2) for each in (gap, gap - margin, gap + margin))
+    name = str(world.settings.surrogate)
+    return (
+        f"If {name!r} is known before the arm is chosen, {option('--features', name)} in place of "
+        f"--surrogate would settle it: {pools.labels[best[0]]!r} less {pools.labels[worst[0]]!r} "
+        f"is then about {value} ({low} to {high})."
+    )
