@@ -60,8 +60,14 @@ def log_of(crowd: Population, one_arm: bool, seed: int) -> pl.DataFrame:
 def replayed(log: pl.DataFrame, trained: bool = False) -> dict[str, Any]:
     scores = {"features": "pred_0,pred_1,pred_2"} if trained else {"surrogate": "pred_{arm}"}
     plan = {"horizon": 2000, "repeats": 40, "resamples": 40, "sweep": False}
-    roles = {"arm": "arm", "reward": "y", "unit": "unit", "policies": "mla-contextual,mla-gittins"}
+    roles = {"arm": "arm", "reward": "y", "unit": "unit", "policies": OURS}
     return pipeline.replay(log, contextual=True, **roles, **scores, **plan).summary
+
+
+def claims_a_gain(summary: dict[str, Any]) -> bool:
+    """By the bandit, by the fixed rule, or in any segment."""
+    has_segment = any((each["low"] or 0) > 0 for each in summary["contextual"]["segments"])
+    return has_segment or summary["verdict"]["policy"] in ("mla-contextual", "follow-scores")
 
 
 def nothing_to_gain() -> Table:
@@ -72,10 +78,7 @@ def nothing_to_gain() -> Table:
         for seed in range(LOGS):
             crowd = population(3, 3000, gaps=0.1 * (seed % 2), suited=0.0, seed=seed)
             log = log_of(crowd, one_arm, seed)
-            claims += [
-                replayed(log, trained)["verdict"]["policy"] == "mla-contextual"
-                for trained in (False, True)
-            ]
+            claims += [claims_a_gain(replayed(log, trained)) for trained in (False, True)]
         table.add_row("one arm a unit" if one_arm else "full table", *map(str, claims))
     return table
 

@@ -41,6 +41,12 @@ def settings_of(name: str) -> dict[str, object]:
         | {"features": "age,gender,race,height,weight,amiodarone,cyp2c9,vkorc1"},
         "RouterDC": {"log": routed, "arms": pl.read_csv(routed, n_rows=1).columns[3:]}
         | {"unit": "question_id", "features": "task,length"},
+        "RouterBench": {"log": data / "routerbench/calls.parquet", "arm": "model", "unit": "item"}
+        | {"reward": "score", "features": "prompt"},
+        "Starbucks": {"log": data / "starbucks/training.csv", "arm": "Promotion"}
+        | {"reward": "purchase", "features": "V1,V2,V3,V4,V5,V6,V7"},
+        "ACTG 175": {"log": data / "actg175/patients.csv", "arm": "arm", "reward": "no_event"}
+        | {"features": "age,weight,karnofsky,cd4_before"},
         "Hillstrom, visit": emails | {"reward": "visit"},
         "Hillstrom, spend": emails | {"reward": "spend"},
     }[name]

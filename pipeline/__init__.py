@@ -12,14 +12,16 @@ if TYPE_CHECKING:
     from pipeline.base.errors import InputError
     from pipeline.live.bandit import Bandit
     from pipeline.live.race import Race
+    from pipeline.surrogate.portable import Surrogate
 
-__all__ = ["Bandit", "InputError", "Race", "Result", "check", "replay"]
+__all__ = ["Bandit", "InputError", "Race", "Result", "Surrogate", "check", "replay"]
 
 _HOMES = {
     "Bandit": "live.bandit",
     "Race": "live.race",
     "InputError": "base.errors",
     "Result": "api.result",
+    "Surrogate": "surrogate.portable",
     "check": "api.functions",
     "replay": "api.functions",
 }

@@ -14,7 +14,7 @@ from typing import Any
 
 import polars as pl
 
-from pipeline.base import fingerprints
+from pipeline.base import fingerprints, own_objects
 from pipeline.base.console import progress, say
 from pipeline.base.errors import InputError
 from pipeline.base.strict import Group
@@ -127,6 +127,7 @@ def train(dataset: Dataset, compute: Compute) -> str:
     inputs = [
         _made(dataset, "prepared", "prepare") or prepare(dataset),
         dataset.settings.of(SETTINGS["train"]),
+        dataset.settings.model and own_objects.fingerprint(dataset.settings.model, "model"),
     ]
     return _make(dataset.folder("models"), "train", inputs, write, dataset.order)
 
@@ -141,6 +142,8 @@ def pools(dataset: Dataset, compute: Compute) -> str:
         write_pools(prepared, dataset.folder("models"), dataset.settings, draft)
 
     inputs = [_made(dataset, "models", "train") or train(dataset, compute)]
+    if dataset.settings.contextual:  # whose segments name the best arm
+        inputs.append(str(dataset.settings.minimize))
     return _make(dataset.folder("pools"), "pools", inputs, write, dataset.order)
 
 

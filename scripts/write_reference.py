@@ -16,7 +16,7 @@ KEYWORDS = '''"""The settings as type checkers see them. `make reference` writes
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, Literal, TypedDict
 
-from pipeline.api.sources import Source
+from pipeline.tables.sources import Source
 
 
 class Keywords(TypedDict, total=False):

@@ -25,7 +25,7 @@ MAY_IMPORT = {
     "studies": "bandits project play compute surrogate results report ways",
     "stages": "tables project checks datasets surrogate compute results ways pages",
     "api": "bandits live surrogate tables project results report ways pages stages",
-    "cli": "tables play project datasets results report ways pages studies stages",
+    "cli": "surrogate tables play project datasets results report ways pages studies stages",
 }
 
 

@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from pipeline.api.in_keywords import naming_keywords
-from pipeline.api.sources import Source, saved
 from pipeline.base import own_objects
 from pipeline.project import layers
 from pipeline.project.paths import Dataset
 from pipeline.project.settings import FILE_KEYS
+from pipeline.tables.sources import Source, saved
 
 
 @contextmanager
@@ -31,6 +31,8 @@ def dataset_for(
         for key in ("policies", "policy"):
             if not isinstance(options.get(key), str | None):
                 options[key] = _policy_names(options[key])
+        if not isinstance(options.get("model"), str | None):
+            options["model"] = own_objects.named(options["model"])
         yield layers.dataset_of(layers.Params(root, {}, {}), name, options)
 
 

@@ -3,15 +3,17 @@
 import ast
 import sys
 from pathlib import Path
-from typing import Unpack
+from typing import Any, Unpack
 
 from pipeline import stages
 from pipeline.api.calling import dataset_for
 from pipeline.api.keywords import Keywords
 from pipeline.api.result import Checked, Result
 from pipeline.api.signatures import with_keywords
-from pipeline.api.sources import Source
+from pipeline.base import own_objects
 from pipeline.base.errors import InputError
+from pipeline.project.paths import Dataset
+from pipeline.tables.sources import Source
 from pipeline.ways.replaying import refuse_early
 
 
@@ -34,7 +36,7 @@ def replay(
             _refuse_unguarded_script()
         refuse_early(chosen.settings, on_cluster=scheduler is not None)
         stages.replay(chosen, chosen.reports, compute)
-        return Result(chosen.reports)
+        return Result(chosen.reports, _trained(chosen))
 
 
 @with_keywords
@@ -49,6 +51,14 @@ def check(
     """How a log is read, its arms and its warnings. It takes whatever `replay` takes."""
     with dataset_for(log, dataset, settings) as chosen:
         return Checked(stages.check(chosen, stages.Compute(jobs, scheduler)))
+
+
+def _trained(dataset: Dataset) -> Any:
+    if not (dataset.folder("models") / "model.json").is_file():
+        return own_objects.kept(own_objects.FITTED)
+    from pipeline.surrogate.portable import Surrogate
+
+    return Surrogate.load(dataset.folder("models"))
 
 
 def _refuse_unguarded_script() -> None:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, Literal, TypedDict
 
-from pipeline.api.sources import Source
+from pipeline.tables.sources import Source
 
 
 class Keywords(TypedDict, total=False):
@@ -41,6 +41,7 @@ class Keywords(TypedDict, total=False):
     propensity: str | None
     weight_cap: float | None
     cost: str | None
+    cost_weight: float | None
     clip: float | None
     surrogate: str | Sequence[str] | None
     features: str | Iterable[str] | None
@@ -54,6 +55,7 @@ class Keywords(TypedDict, total=False):
     draws: int | None
     train_share: float | None
     online_share: float | None
+    model: Any | None
     trees: int | None
     learning_rate: float | None
     max_train_rows: int | None

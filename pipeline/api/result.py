@@ -3,7 +3,7 @@
 import os
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
@@ -16,11 +16,15 @@ from pipeline.results import frames
 from pipeline.results.summary import Data, Summary
 from pipeline.tables.table import scan
 
+if TYPE_CHECKING:
+    from pipeline.surrogate.portable import Surrogate
+
 
 class Result(Shown):
     """What `replay` found. `summary` is summary.json, and the tables are polars frames."""
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, surrogate: "Surrogate | None" = None) -> None:
+        self.surrogate = surrogate
         self.summary: dict[str, Any] = storage.read_json(folder / "summary.json")
         self._figures = Summary(**self.summary)
         self.verdict: str = self._figures.verdict.headline

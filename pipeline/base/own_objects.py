@@ -1,16 +1,20 @@
 """A user's own classes, factories and models. Settings hold only their names, as module:Name."""
 
 import importlib
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import partial
+from pathlib import Path
 from typing import Any
 
+from pipeline.base import fingerprints
 from pipeline.base.errors import InputError
 
 # Those that a Python call was given, which no import may be able to find.
 _GIVEN: ContextVar[dict[str, Any]] = ContextVar("given")
+FITTED = "the surrogate with a user's own model"
 
 
 @contextmanager
@@ -58,3 +62,19 @@ def loaded(name: str, what: str) -> Any:
             f"Cannot load the {what} {name}: {type(error).__name__}: {error}. Name it as "
             "package.module:Class, with the module in the project's folder or installed."
         ) from error
+
+
+def fingerprint(name: str, what: str) -> str | None:
+    """Of the module that defines it."""
+    loaded(name, what)
+    file = getattr(sys.modules.get(name.partition(":")[0]), "__file__", None)
+    return fingerprints.of_file(Path(file)) if file and Path(file).is_file() else None
+
+
+def keep(name: str, thing: Any) -> None:
+    """For the result of the Python call that is running, if one is."""
+    _GIVEN.get({})[name] = thing
+
+
+def kept(name: str) -> Any:
+    return _GIVEN.get({}).get(name)

@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 from pipeline.base.words import some_of
 from pipeline.checks.registry import Checks, Texts
-from pipeline.checks.world import not_published
+from pipeline.checks.world import idle_cost, not_published
 from pipeline.project.facts import Facts
+from pipeline.project.settings import Settings
 
 MANY = 0.1  # of the experiments
 
@@ -17,6 +18,7 @@ class Collection(NamedTuple):
     by: str | None  # the column, in a log of the user's
     kept: list[str]
     left_out: dict[str, str]  # each with its reason
+    settings: Settings
 
 
 class Disagreement(NamedTuple):
@@ -32,6 +34,11 @@ check_strict = Checks[list[Disagreement]]()
 @check_archive.add("not-published")
 def _not_published(archive: Collection) -> Texts:
     return not_published(archive.facts)
+
+
+@check_archive.add("idle-cost")
+def _idle_cost(archive: Collection) -> Texts:
+    return idle_cost(archive.settings)
 
 
 @check_archive.add("experiments-left-out")

@@ -224,8 +224,15 @@ def _holes_decide(world: World) -> str | None:
 
 @check_world.add("idle-cost")
 def _idle_cost(world: World) -> Texts:
-    if world.settings.cost and world.settings.goal != "choose":
-        yield "--cost has no effect on regret. Add --goal choose to weigh the arms' prices."
+    return idle_cost(world.settings)
+
+
+def idle_cost(settings: Settings) -> Texts:
+    if settings.cost and settings.cost_weight is None and settings.goal != "choose":
+        yield (
+            "--cost has no effect on regret by itself. To count the reward less the cost, add "
+            "--cost-weight 1, or whatever a unit of cost is worth in reward."
+        )
 
 
 @check_world.add("outlier")

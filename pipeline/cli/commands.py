@@ -96,7 +96,6 @@ def replay(
     from pipeline.project import storage, tidy
     from pipeline.ways.replaying import refuse_early
 
-    sys.path.append(str(dataset.root))  # for a user's own policy
     refuse_early(dataset.settings, on_cluster=compute.scheduler is not None)
     folder = out or dataset.reports
     with tidy.undone_if_refused(dataset, folder), storage.locked(folder / storage.LOCK):
@@ -129,6 +128,20 @@ def check(out: Out = None, as_json: AsJson = False, report: Report = True, **opt
     else:
         terminal.show(report_page.check_page(data))
     _warn(data.coded_warnings)
+
+
+@command()
+@taking(DATASET, PARAMS)
+def score(
+    units: Annotated[Path, typer.Option(metavar="FILE", help="The units, with their features.")],
+    out: Annotated[Path, typer.Option(metavar="FILE", help="A .csv or .parquet file to write.")],
+    **options: Any,
+) -> None:
+    """Write the units' rows, with each arm's prediction by the model that a replay trained."""
+    from pipeline.cli.score_units import write_scores
+
+    write_scores(_params(options), options["dataset"], units.expanduser(), out.expanduser())
+    say(f"Wrote {out}")
 
 
 @command()
@@ -269,6 +282,7 @@ def _dataset(options: dict[str, Any], stage: str | None = None) -> tuple["Datase
     dataset = dataset_of(params, name, options)
     if stage and params.is_project:
         dataset = replace(dataset, order=order_for(params, dataset.name, stage))
+    sys.path.append(str(dataset.root))  # for a user's own policy or model
     if jobs and jobs > 0:
         os.environ.setdefault("POLARS_MAX_THREADS", str(jobs))  # read when polars is imported
     from pipeline.stages import Compute

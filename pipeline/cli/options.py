@@ -61,7 +61,7 @@ JOBS = {"jobs": _flag("--jobs", int, "J", "Threads to use. Default: all cores.")
 CLUSTER = {
     "scheduler": _flag("--scheduler", str, "ADDRESS", "A Dask scheduler, or `local` to start one.")
 }
-DATA = DATASET | flags_of([*DataSettings.model_fields, "minimize", "control", "gaps"])
+DATA = DATASET | flags_of([*DataSettings.model_fields, "minimize", "control", "gaps", "model"])
 REPLAY = flags_of(key for key in ABOUT if key not in DATA)
 
 

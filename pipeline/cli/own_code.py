@@ -6,20 +6,21 @@ from collections.abc import Iterator
 from contextlib import redirect_stdout
 from pathlib import Path
 
+from pipeline.base import own_objects
 from pipeline.project.paths import Dataset
 
 
-def own_modules(dataset: Dataset) -> list[Path]:
-    """The files of a user's own policies, and those in the project's folder that they import."""
-    if not dataset.settings.own_policies:
+def own_modules(dataset: Dataset, names: list[str]) -> list[Path]:
+    """The files of a user's own policies or model, and those in the project's folder that they
+    import.
+    """
+    if not names:
         return []
-    from pipeline.play.own_policies import load_policy
-
     sys.path.append(str(dataset.root))
     with redirect_stdout(sys.stderr):
-        for name in dataset.settings.own_policies:
-            load_policy(name)
-    modules = [name.partition(":")[0] for name in dataset.settings.own_policies]
+        for name in names:
+            own_objects.loaded(name, "policy" if name != dataset.settings.model else "model")
+    modules = [name.partition(":")[0] for name in names]
     packages, files = {module.split(".")[0] for module in modules}, []
     for name, module in sys.modules.copy().items():
         top, file = name.split(".")[0], Path(getattr(module, "__dict__", {}).get("__file__") or "")

@@ -105,5 +105,7 @@ def _inputs(dataset: Dataset, checksums: Checksums) -> Inputs:
     }
     inputs["prepare"]["files"] = files
     inputs["download"] = inputs["prepare"]
-    inputs["replay"]["files"] = checksums.of_paths(own_modules(dataset))
+    inputs["replay"]["files"] = checksums.of_paths(own_modules(dataset, settings.own_policies))
+    if settings.model:
+        inputs["train"]["files"] = checksums.of_paths(own_modules(dataset, [settings.model]))
     return inputs

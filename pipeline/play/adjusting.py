@@ -39,7 +39,7 @@ def adjusted_means(pools: Pools, scored: OfflinePool, stratify: bool = False) ->
     arms = range(len(pools.labels))
     samples = [(_labelled(pools, k), _scored(pools, scored, k)) for k in arms]
     pulls = [_pull(*pair, pools.clustered) for pair in samples]
-    if not any(pulls) or not pools.truth.surrogate_variance.any():
+    if not any(pulls) or not (stratify or pools.truth.surrogate_variance.any()):
         return None
     slopes, rows = _slopes(pools), effective_rows(pools)
     step = 1 + int(np.diff(pools.starts).max()) // MOST_ROWS

@@ -43,6 +43,8 @@ class Contexts(NamedTuple):
     scores: np.ndarray  # (item, arm)
     items: np.ndarray  # each online row's
     is_full: bool  # nearly every item has a reward on every arm
+    # The scores with the arms' levels, if they lack those. Only a fixed rule may see them.
+    predictions: np.ndarray | None = None
 
 
 @dataclass(frozen=True)

@@ -31,6 +31,18 @@ class Finding(BaseModel):
     of_holes: bool = False  # a way that shares items allows for its cause
 
 
+class Segment(BaseModel):
+    """Some units, and what their arm gains for each over the best single one. None if too few."""
+
+    rule: str
+    share: float
+    arm: str
+    baseline: str
+    gain: float | None
+    low: float | None
+    high: float | None
+
+
 class ArchiveFacts(BaseModel):
     experiments: list[str] = Field(default_factory=list)  # from the earliest on, if they have times
     times: list[float] | None = None  # of their first rows
@@ -61,6 +73,9 @@ class Facts(BaseModel):
     offline: Literal["held out", "same units", "apart"] = "held out"
     costs: list[float] = Field(default_factory=list)  # of one label, for each candidate
     has_unlabelled: bool = False  # the offline pool is the log's rows, some of which lack a reward
+    cost_weight: float | None = None
+    importance: dict[str, float] = Field(default_factory=dict)  # of the features that matter most
+    segments: list[Segment] = Field(default_factory=list)
     has_history: bool = False  # units have rewards on arms that are not candidates
     notes: list[str] = Field(default_factory=list)
     findings: list[Finding] = Field(default_factory=list)

@@ -355,6 +355,19 @@ class DataSettings(Reading, Protocol):
             kinds=LOG,
         ),
     ] = None
+    cost_weight: Annotated[
+        Annotated[float, Field(ge=0)] | None,
+        About(
+            Topic.LOG,
+            "W",
+            "The reward less W times `cost` is what counts.",
+            kinds=LOG,
+            ways=("rounds", "periods", "contextual"),
+            needs=("cost",),
+            excludes=("minimize",),
+            why="It takes a cost off a reward of which more is better",
+        ),
+    ] = None
     clip: Annotated[float | None, About(Topic.LOG, "VALUE", "The largest reward.", flag=False)] = (
         None
     )
@@ -525,6 +538,19 @@ class TrainSettings(Group):
             flag=False,
         ),
     ] = 0.5
+    model: Annotated[
+        str | None,
+        About(
+            Topic.SURROGATE,
+            "MODULE:NAME",
+            "A scikit-learn regressor, or what makes one. In Python, also the object.",
+            unset="LightGBM and a ridge regression",
+            needs=("features|unit_features|arm_features|history|kind=kuairec",),
+            excludes=("by",),
+            why="It is trained on the features of single units",
+            keyword_type="Any",
+        ),
+    ] = None
     trees: Annotated[
         Count, About(Topic.TRAINING, "N", "The most trees. Training stops early.", flag=False)
     ] = 400

@@ -8,7 +8,7 @@ from pipeline.report.document import Bar, Bars
 from pipeline.results.summary import Data, Summary
 from pipeline.results.verdict.answers import assisted_policy
 from pipeline.results.verdict.standings import ranking, twin_in
-from pipeline.results.wording import change, named, number
+from pipeline.results.wording import change, named, number, percent
 
 Step = tuple[str, str, float]  # what it adds, the policy, and its loss
 
@@ -80,3 +80,15 @@ def arm_bars(data: Data, most: int) -> Bars:
         where = "adjusted by the scores"
     caption = f"{which}: the mean {data.reward} {where}, and its 95% interval."
     return Bars(["arm", "", "mean"], bars, caption)
+
+
+def feature_bars(data: Data) -> Bars:
+    top = max(data.importance.values())
+    bars = [
+        Bar(name, "", percent(share), 0, share / top) for name, share in data.importance.items()
+    ]
+    caption = (
+        "The features that matter: each one's share of how far the predictions move when it is "
+        "shuffled."
+    )
+    return Bars(["feature", "", "share"], bars, caption)

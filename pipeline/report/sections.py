@@ -44,6 +44,12 @@ def corrected_means(data: Data) -> list[Block]:
     return [tabulate.corrected_table(data)] if data.has_few_labels else []
 
 
+def reward_and_cost(summary: Summary) -> list[Block]:
+    if summary.cost_weight is None or not summary.arms:
+        return []
+    return [Heading("Reward and cost"), *tabulate.cost_tables(summary, summary.cost_weight)]
+
+
 def arms(summary: Summary) -> list[Block]:
     from pipeline.report import figures
 
@@ -62,6 +68,8 @@ def predictions(summary: Summary) -> list[Block]:
         blocks.append(figures.ranking_of_arms(summary))
         if caveats := [note for note in summary.notes if "that ranking rests on" in note]:
             blocks.append(Paragraph(caveats[0], small=True))
+    if summary.importance:
+        blocks.append(bars.feature_bars(summary))
     return [Heading("The predictions"), *blocks] if blocks else []
 
 

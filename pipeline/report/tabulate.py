@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from statistics import median
 
+import numpy as np
+
 from pipeline.bandits.catalog import is_own, record_of
 from pipeline.base.words import rounded, some_of
 from pipeline.project.settings import foreign_to
@@ -92,7 +94,9 @@ def arm_table(data: Data, pulls: dict[str, list[float]] | None = None) -> Table:
         columns["surrogate mean"] = [number(arm.surrogate_mean or 0) for arm in arms]
         columns["rho²"] = [f"{arm.rho2:.3f}" for arm in arms]
     if arms[0].cost is not None:
-        columns["cost of a label"] = [number(arm.cost or 0) for arm in arms]
+        columns["cost of a label" if data.cost_weight is None else "cost"] = [
+            number(arm.cost or 0) for arm in arms
+        ]
     columns["online rows"] = [f"{arm.online_rows:,}" for arm in arms]
     if any(round(arm.effective_rows) != arm.online_rows for arm in data.arms):
         columns["effective sample size"] = [f"{arm.effective_rows:,.0f}" for arm in arms]
@@ -149,6 +153,28 @@ def control_table(data: Data) -> Table:
             rows.append([arm.arm, number(gap, scale, 2), interval, relative])
     header = ["arm", f"{data.reward} over {data.control}", "95% interval", "as a share"]
     return Table(header, rows, "lrrr")
+
+
+def cost_tables(summary: Summary, weight: float) -> list[Table]:
+    """By arm, and by policy. One that looks first picks cheap or dear units, so it has no row."""
+    figures = np.array(
+        [(arm.plain + weight * (arm.cost or 0), arm.cost or 0, arm.plain) for arm in summary.arms]
+    )
+    arms = {summary.arms[k].arm: figures[k] for k in ranked_arms(summary)[:MOST_ARMS_SHOWN]}
+    policies = {
+        named(row.policy): row.pull_shares @ figures
+        for row in summary.policies
+        if not row.looks_first
+    }
+    return [
+        Table(
+            [title, "reward a unit", "cost a unit", "net"],
+            [[name, *(number(x, digits=4) for x in each)] for name, each in rows.items()],
+            "lrrr",
+        )
+        for title, rows in (("arm", arms), ("policy", policies))
+        if rows
+    ]
 
 
 def arm_caption(data: Data) -> str:

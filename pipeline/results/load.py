@@ -33,7 +33,9 @@ def load_pools(folder: Path, minimize: bool) -> tuple[Pools, Facts]:
     if minimize:
         np.negative(pools.values, out=pools.values)
         if pools.contexts:
-            np.negative(pools.contexts.scores, out=pools.contexts.scores)
+            for scores in (pools.contexts.scores, pools.contexts.predictions):
+                if scores is not None:
+                    np.negative(scores, out=scores)
         for pool in filter(None, [pools.offline, pools.scored]):
             np.negative(pool.scores, out=pool.scores)
     if pools.offline and facts.offline == "apart":
@@ -106,10 +108,23 @@ def _online(file: Path, facts: Facts) -> Pools:
 
 
 def _contexts(file: Path, items: np.ndarray, facts: Facts) -> Contexts:
+    scores, predictions = (
+        _by_item(file, name, int(items.max()) + 1, facts)
+        if name in scan(file).collect_schema()
+        else None
+        for name in ("surrogate", "prediction")
+    )
+    assert scores is not None
+    return Contexts(
+        scores, items.astype(np.int64), storage.read_stamp(file)["is_full"], predictions
+    )
+
+
+def _by_item(file: Path, name: str, count: int, facts: Facts) -> np.ndarray:
     """A score that the log lacks is the arm's usual one, moved as the unit's other scores are."""
-    scores = np.full((int(items.max()) + 1, len(facts.arms)), np.nan)
+    scores = np.full((count, len(facts.arms)), np.nan)
     cells = scan(file).select(
-        "item", pl.col("arm").cast(pl.Enum(facts.arms)).to_physical(), "surrogate"
+        "item", pl.col("arm").cast(pl.Enum(facts.arms)).to_physical(), surrogate=name
     )
     for batch in cells.collect_batches():
         scores[batch["item"].to_numpy(), batch["arm"].to_numpy()] = batch["surrogate"].to_numpy()
@@ -117,7 +132,7 @@ def _contexts(file: Path, items: np.ndarray, facts: Facts) -> Contexts:
         usual = np.nanmean(scores, axis=0)
         common = np.nansum(scores - usual, axis=1) / np.count_nonzero(~is_lacking, axis=1).clip(1)
         scores = np.where(is_lacking, usual + common[:, None], scores)
-    return Contexts(scores, items.astype(np.int64), storage.read_stamp(file)["is_full"])
+    return scores
 
 
 def _with_parts(pools: Pools, columns: dict[str, np.ndarray], facts: Facts) -> Pools:

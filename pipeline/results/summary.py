@@ -6,7 +6,7 @@ from typing import Any, Literal
 from pydantic import BaseModel
 
 from pipeline.bandits.catalog import CLASSICAL, FIXED_TEST, PAPERS
-from pipeline.project.facts import Column, Finding, Source
+from pipeline.project.facts import Column, Finding, Segment, Source
 
 WIDEST_SHARE = 3.0
 PAPERS_KINDS = ("kuairec", "mmlu-pro")
@@ -136,6 +136,8 @@ class Data(BaseModel):
     control: str | None = None
     distinction: Distinction | None = None
     same_units: bool = False  # every arm has rewards on the same units
+    importance: dict[str, float] = {}  # each feature's share of how the predictions move
+    cost_weight: float | None = None  # if set, every reward is net of this times its cost
     has_unlabelled: bool = False  # some of the log's rows have a score and no reward
     level_with_best: list[str] = []  # arms that the log cannot tell from its best
     role_note: str | None = None  # on what a lone column of scores is taken for
@@ -293,6 +295,8 @@ class ContextualFigures(BaseModel):
     trust_high: float | None
     common: float | None  # the slope c
     served: list[Served]
+    rule_over_best_arm: Comparison | None = None  # the same for following the scores
+    segments: list[Segment] = []
 
 
 class Theory(BaseModel):

@@ -20,8 +20,11 @@ def train(prepared: Prepared, settings: Settings, jobs: int, draft: storage.Draf
     facts.offline = "same units"
     if settings.trains:
         from pipeline.surrogate.new_arms import arm_scores
+        from pipeline.surrogate.portable import write_model
 
-        draft.write_table(SCORES, arm_scores(prepared, settings.seed))
+        scores, model = arm_scores(prepared, settings.seed, settings.arm_text)
+        draft.write_table(SCORES, scores)
+        write_model(model, settings, draft)
         facts.surrogate = "other experiments"
         which = "earlier" if prepared.has("time") else "other"
         facts.notes.append(

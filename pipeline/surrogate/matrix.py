@@ -6,12 +6,14 @@ import numpy as np
 import polars as pl
 from pydantic import BaseModel
 
-from pipeline.project.prepared import Prepared, features_of
+from pipeline.project.prepared import FEATURE, Prepared, features_of
 from pipeline.surrogate.history import with_history
 from pipeline.surrogate.split import Split
+from pipeline.tables.values import FREE_TEXT
 
 # Rarer categories count as missing. An id would otherwise be a category for every row.
 MOST_CATEGORIES = 250
+TEXT = "text of "
 FLOAT32_LIMIT = 1e38
 
 
@@ -21,15 +23,28 @@ class Encoding(BaseModel):
     columns: list[str]
     categories: dict[str, list[str]]
     origins: dict[str, float]  # subtracted first, since 32-bit floats hold only 7 digits
+    texts: list[str] = []  # free text. Trees get its length, and the text goes along beside it.
+
+    @property
+    def inputs(self) -> list[str]:
+        """The columns of encoded rows that a model may read."""
+        return [*self.columns, *(TEXT + name for name in self.texts)]
 
     @property
     def categorical(self) -> list[int]:
         return [i for i, name in enumerate(self.columns) if name in self.categories]
 
     def _encoded(self, table: pl.LazyFrame | None) -> pl.LazyFrame | None:
-        return None if table is None else table.with_columns(map(self._column, features_of(table)))
+        return None if table is None else self.encoded(table)
+
+    def encoded(self, table: pl.LazyFrame) -> pl.LazyFrame:
+        names = features_of(table)
+        texts = (pl.col(name).alias(TEXT + name) for name in names if name in self.texts)
+        return table.with_columns(*texts, *map(self._column, names))
 
     def _column(self, name: str) -> pl.Expr:
+        if name in self.texts:
+            return pl.col(name).str.len_chars().log1p().cast(pl.Float32)
         if name in self.categories:
             known = self.categories[name]
             return pl.col(name).cast(pl.Enum(known), strict=False).to_physical().cast(pl.Float32)
@@ -43,7 +58,7 @@ class Encoding(BaseModel):
             unit_features=self._encoded(prepared.unit_features),
             arm_features=self._encoded(prepared.arm_features),
         )
-        return encoded.with_features(rows.with_columns(map(self._column, features_of(rows))))
+        return encoded.with_features(self.encoded(rows))
 
     def matrix(self, prepared: Prepared, rows: pl.DataFrame) -> np.ndarray:
         matrix = np.empty((len(rows), len(self.columns)), np.float32)
@@ -57,10 +72,14 @@ class Encoding(BaseModel):
 def encoding_of(prepared: Prepared) -> Encoding:
     """Looks at features alone, never at a reward."""
     encoding = Encoding(columns=[], categories={}, origins={})
+    texts = {column.name for column in prepared.facts.columns if column.read_as == FREE_TEXT}
     for table in (prepared.observations, prepared.unit_features, prepared.arm_features):
         for name in features_of(table):
             assert table is not None
             encoding.columns.append(name)
+            if name.removeprefix(FEATURE) in texts:
+                encoding.texts.append(name)
+                continue
             values = table.select(value=pl.col(name)).drop_nulls()
             if table.collect_schema()[name].is_float():
                 typical = values.head(1001).select(pl.col("value").median()).collect().item()

@@ -9,36 +9,37 @@ from collections.abc import Iterator
 
 import numpy as np
 import polars as pl
-from scipy import sparse
-from scipy.sparse.linalg import LinearOperator, cg
 
 from pipeline.base.errors import InputError
 from pipeline.project.facts import ArchiveFacts
 from pipeline.project.prepared import FEATURE, Prepared, features_of, size_of
+from pipeline.surrogate.arm_model import ArmModel, unfitted
+from pipeline.surrogate.ridge import Rows, by_gradients
 
 KEYS = ["experiment", "arm"]
 FOLDS = 10
 FEWEST_TEACHERS, GROWTH = 10, 1.15  # the model is refitted whenever its experiments have so grown
 RIDGE = 3.0  # on the earlier half of the Upworthy archive, 3 to 30 do about equally well
-BINS = 4  # of a number, beside the number itself, so that its effect may bend
 
 
-def arm_scores(prepared: Prepared, seed: int) -> pl.DataFrame:
-    """Of each experiment and arm: its `surrogate`."""
+def arm_scores(prepared: Prepared, seed: int, text: str | None) -> tuple[pl.DataFrame, ArmModel]:
+    """Each experiment's arms with their `surrogate`, and a model of all, for the next one."""
     archive = prepared.facts.archive
     assert archive is not None
     arms = _arms(prepared, archive)
-    features, numbers = _features(arms), arms["number"].to_numpy()
-    targets, weights = _targets(arms)
+    model = unfitted(arms, text)
+    features, numbers = model.matrix(arms), arms["number"].to_numpy()
+    rows = Rows(features, *_targets(arms), numbers)
     scores, slopes = np.zeros(len(arms)), np.zeros(features.shape[1])
     for teachers, pupils in _lessons(archive, seed):
         known, new = teachers[numbers], pupils[numbers]
         # In time, the last fit is a good start. Another fold's has seen this one's rewards.
         start = slopes if archive.times else 0 * slopes
-        slopes = _ridge(features[known], targets[known], weights[known], numbers[known], start)
+        slopes = by_gradients(rows.where(known), RIDGE, start)
         scores[new] = features[new] @ slopes
+    model.slopes = by_gradients(rows, RIDGE, slopes).tolist()
     scored = arms.select(*KEYS, surrogate=scores)
-    return scored.with_columns(pl.col("surrogate") - pl.mean("surrogate").over("experiment"))
+    return scored.with_columns(pl.col("surrogate") - pl.mean("surrogate").over("experiment")), model
 
 
 def _arms(prepared: Prepared, archive: ArchiveFacts) -> pl.DataFrame:
@@ -87,36 +88,6 @@ def _targets(arms: pl.DataFrame) -> tuple[np.ndarray, np.ndarray]:
     return found["target"].to_numpy(), found["weight"].to_numpy()
 
 
-def _features(arms: pl.DataFrame) -> sparse.csr_array:
-    """They look at no reward."""
-    blocks = _words(arms["text"].fill_null("")) if "text" in arms else []
-    for name in features_of(arms.lazy()):
-        column = arms[name]
-        if column.dtype.is_float():
-            scores = ((column - column.mean()) / column.std()).fill_nan(0).fill_null(0).clip(-4, 4)
-            blocks.append(sparse.csr_array(scores.to_numpy()[:, None]))
-            column = (column.rank() * BINS / (len(column) + 1)).floor()
-        codes = column.rank("dense").fill_null(0).to_numpy()
-        blocks.append(sparse.csr_array((np.full(len(arms), 0.5), (np.arange(len(arms)), codes))))
-    return sparse.csr_array(sparse.hstack(blocks or [sparse.csr_array((len(arms), 1))]))
-
-
-def _words(texts: pl.Series) -> list[sparse.csr_array]:
-    """TF-IDF of words and their pairs, and of groups of letters, which serve any language."""
-    from sklearn.feature_extraction.text import TfidfVectorizer
-
-    distinct, places = np.unique(texts.to_numpy(), return_inverse=True)
-    words = {"ngram_range": (1, 2), "token_pattern": r"\w+|[^\w\s]"}
-    blocks = []
-    for options in (words, {"analyzer": "char_wb", "ngram_range": (3, 4)}):
-        try:
-            counts = TfidfVectorizer(sublinear_tf=True, **options).fit_transform(distinct)
-        except ValueError:  # every text is empty
-            continue
-        blocks.append(sparse.csr_array(counts)[places])
-    return blocks
-
-
 def _lessons(archive: ArchiveFacts, seed: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Which experiments teach, and which are then predicted."""
     count = len(archive.experiments)
@@ -131,22 +102,3 @@ def _lessons(archive: ArchiveFacts, seed: int) -> Iterator[tuple[np.ndarray, np.
         if times[0] < times[first]:
             yield times < times[first], (first <= places) & (places < last)
         first = last
-
-
-def _ridge(
-    features: sparse.csr_array,
-    targets: np.ndarray,
-    weights: np.ndarray,
-    groups: np.ndarray,
-    start: np.ndarray,
-) -> np.ndarray:
-    """By conjugate gradients, since centring would fill the sparse matrix."""
-    masses = np.bincount(groups, weights).clip(1e-300)
-
-    def gradient(values: np.ndarray) -> np.ndarray:
-        centred = values - (np.bincount(groups, weights * values) / masses)[groups]
-        return np.asarray(features.T @ (weights * centred))
-
-    shape = (len(start), len(start))
-    system = LinearOperator(shape, lambda slopes: gradient(features @ slopes) + RIDGE * slopes)
-    return np.asarray(cg(system, gradient(targets), start, rtol=1e-2, maxiter=200)[0])

@@ -18,7 +18,7 @@ Scorer = Callable[[pl.LazyFrame], pl.LazyFrame]
 
 class ScoreTable(NamedTuple):
     online: pl.LazyFrame  # with each row's item, or -1
-    scores: pl.LazyFrame  # item, arm, surrogate
+    scores: pl.LazyFrame  # item, arm and surrogate, among others
     is_full: bool
 
 
@@ -36,7 +36,7 @@ def score_table(
         items = numbered.select(pl.max("item")).collect().item() + 1
         if rows >= FULL * items * len(arms):
             scored = score(numbered) if score else numbered
-            return ScoreTable(numbered, scored.select("item", "arm", "surrogate"), True)
+            return ScoreTable(numbered, scored, True)
     if not (score or has_columns):
         raise InputError(
             "--contextual needs each unit's score for every arm, and this log has it only for "
@@ -57,4 +57,4 @@ def score_table(
         return ScoreTable(numbered, pl.concat(each), False)
     contexts = kept.select("item", "unit", *features_of(prepared.observations))
     every = pl.LazyFrame({"arm": arms}).join(contexts, how="cross", maintain_order="left_right")
-    return ScoreTable(numbered, score(every).select("item", "arm", "surrogate"), False)
+    return ScoreTable(numbered, score(every), False)

@@ -1,10 +1,11 @@
 """The pools stage: score the online rows, and every offline unit for every candidate arm."""
 
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-import numpy as np
 import polars as pl
 
+from pipeline.base import own_objects
 from pipeline.base.errors import InputError
 from pipeline.checks.features import Features, check_features
 from pipeline.project import storage
@@ -12,11 +13,13 @@ from pipeline.project.facts import TRAINED, Facts
 from pipeline.project.prepared import Prepared
 from pipeline.project.settings import Protocol, Settings
 from pipeline.surrogate.judges import with_combined_scores
-from pipeline.surrogate.matrix import Encoding, arranged
+from pipeline.surrogate.matrix import arranged
 from pipeline.surrogate.offline_rows import given_scores, scores_of_all, units_to_score
 from pipeline.surrogate.score_table import Scorer, score_table
 from pipeline.surrogate.split import Split
-from pipeline.surrogate.train import model_file
+
+if TYPE_CHECKING:
+    from pipeline.surrogate.unit_model import UnitModel
 
 OFFLINE_SCHEMA = pl.Schema({"arm": pl.String, "unit": pl.String, "surrogate": pl.Float64})
 
@@ -31,10 +34,21 @@ def write_pools(prepared: Prepared, models: Path, settings: Settings, draft: sto
         draft.write_table("scored.parquet", scored)
     online = split.rows(prepared, "online").filter(prepared.is_candidate).drop_nulls("reward")
     facts.findings += check_features(Features(prepared, online, split.seed, settings))
-    score = _scorer(prepared, split, models) if trained else None
+    model = _model(prepared, split, models, settings) if trained else None
+    score = _scorer(prepared, split, model) if model else None
+    levelled = None
+    if model and settings.contextual:
+        from pipeline.surrogate.levelling import with_levels
+        from pipeline.surrogate.segments import segments_of
+
+        facts.segments = segments_of(model, prepared, split, settings.minimize)
+        levelled = with_levels(model, split)
     if table := score_table(online, prepared, score, settings.contextual):
         online = table.online
-        draft.write_table("scores.parquet", table.scores, is_full=table.is_full)
+        scores = table.scores.select(
+            "item", "arm", "surrogate", *([] if levelled is None else [levelled])
+        )
+        draft.write_table("scores.parquet", scores, is_full=table.is_full)
     if score:
         online, offline = score(online), score(units_to_score(prepared, split, settings))
     elif facts.surrogate == "given":
@@ -82,25 +96,30 @@ def _part_of_total() -> pl.Expr:
     return pl.when(number == 0).then(pl.lit("")).otherwise(later)
 
 
-def _scorer(prepared: Prepared, split: Split, models: Path) -> Scorer:
-    from pipeline.surrogate.model import Target, load_booster
+def _model(prepared: Prepared, split: Split, models: Path, settings: Settings) -> "UnitModel":
+    from pipeline.surrogate.fitting import fit_model
+    from pipeline.surrogate.levelling import make_servable
+    from pipeline.surrogate.portable import Surrogate
+    from pipeline.surrogate.unit_model import read_unit_model
 
-    about = storage.read_json(models / "model.json")
-    encoding = Encoding(**about["encoding"])
-    targets = [Target(**each) for each in [about["target"], *about.get("further_targets", [])]]
-    boosters = [load_booster(models / model_file(fold)) for fold in range(len(targets))]
+    if settings.model:
+        model, _ = fit_model(prepared, split, settings, jobs=1)
+        own_objects.keep(own_objects.FITTED, Surrogate(model, settings))
+        return model
+    model = read_unit_model(models, storage.read_json(models / "model.json"))
+    if not model.serving.arms:
+        make_servable(model, prepared, split)
+    return model
 
+
+def _scorer(prepared: Prepared, split: Split, model: "UnitModel") -> Scorer:
     def predict(rows: pl.Series) -> pl.Series:
         # polars calls this with one chunk at a time, on each of its own threads.
-        table, scores = rows.struct.unnest(), np.empty(len(rows))
-        for fold in table["fold"].unique():
-            mine = table["fold"] == fold
-            features = table.filter(mine).drop("fold").to_numpy(order="c")
-            predictions = boosters[fold].predict(features, num_threads=1)
-            scores[mine.to_numpy()] = targets[fold].undone(np.asarray(predictions))
-        return pl.Series(scores)
+        table = rows.struct.unnest()
+        return pl.Series(model.scores(table, table["fold"].to_numpy()))
 
-    cells = pl.struct(*encoding.columns, fold=split.fold)
+    encoding = model.encoding
+    cells = pl.struct(*encoding.inputs, fold=split.fold)
     scores = cells.map_batches(predict, pl.Float64, is_elementwise=True)
     return lambda rows: encoding.apply(prepared, rows).with_columns(surrogate=scores)
 

@@ -6,6 +6,10 @@ from pipeline.tables.dates import NotDatesError, dates
 from pipeline.tables.numbers import NotNumbersError, numbers, present
 from pipeline.tables.table import Table
 
+FREE_TEXT = "free text"
+SAMPLED, FEWEST_TEXTS, FEWEST_WORDS = 50_000, 50, 4
+UNSPACED = r"[\p{Han}\p{Hiragana}\p{Katakana}\p{Thai}]{8}"
+
 
 def labels(table: Table, name: str) -> pl.Expr:
     """As written: 007 is not 7, and NA is a name like any other. Only an empty cell is missing."""
@@ -35,4 +39,26 @@ def feature(table: Table, name: str) -> pl.Expr:
     numeric = text.drop_nulls().str.contains("^[-+]?[0-9][0-9.,]*$").mean()
     if table.frame.select(numeric).collect().item() >= 0.9:
         table.nearly_numbers.append(fault)
+    elif _is_free_text(table, text):
+        table.read_as[name] = FREE_TEXT
     return text
+
+
+def _is_free_text(table: Table, text: pl.Expr) -> bool:
+    """Many different values, of several words each or in a script that has no spaces."""
+    values = table.frame.select(text).drop_nulls().head(SAMPLED).collect().to_series().unique()
+    is_prose = (values.str.count_matches(r"\S+") >= FEWEST_WORDS) | values.str.contains(UNSPACED)
+    return len(values) >= FEWEST_TEXTS and is_prose.sum() > len(values) / 2
+
+
+def as_trained(table: Table, name: str, is_numeric: bool) -> pl.Expr:
+    """A feature as the kind that it was in training, whatever these few rows would suggest."""
+    if not is_numeric:
+        return labels(table, name)
+    try:
+        return numbers(table, name)
+    except NotNumbersError as error:
+        try:
+            return dates(table, name)
+        except NotDatesError:
+            raise error from None

@@ -7,13 +7,18 @@ from pipeline.bandits.catalog import (
 )
 from pipeline.base.words import sentences
 from pipeline.play.contextual.signal import CLEAR
-from pipeline.report.document import Bar, Bars, Block, Bullets, Heading
+from pipeline.project.facts import TRAINED
+from pipeline.report.document import Bar, Bars, Block, Bullets, Heading, Paragraph, Table
 from pipeline.results.summary import Comparison, Figures, Summary
 from pipeline.results.verdict.answers import Answer
 from pipeline.results.wording import lift_span, lift_words, named, number, percent
 
 TWIN = str(record_of(PERSONALISER).twin)
 MOST_BARS = 12
+NEEDS_THIS_LOG = (
+    "That is a fixed rule, which learns nothing as it runs. It needs a log like this one to be "
+    "fitted or checked on, where the bandits start from nothing."
+)
 
 
 def _over_twin(figures: Figures) -> Comparison | None:
@@ -24,6 +29,19 @@ def pays(figures: Figures) -> bool:
     """Against the same bandit without the look, or else against the best single arm."""
     lead = _over_twin(figures) or (figures.contextual and figures.contextual.over_best_arm)
     return bool(lead and lead.saving_low > 0)
+
+
+def rule_wins(figures: Figures) -> bool:
+    """It has no arm to learn, so only a gain over the best single one counts."""
+    if not (figures.contextual and (rule := figures.contextual.rule_over_best_arm)):
+        return False
+    return rule.saving_low > 0 and rule.saving >= figures.contextual.over_best_arm.saving
+
+
+def rule_words(figures: Figures) -> str:
+    assert figures.contextual is not None and figures.contextual.rule_over_best_arm is not None
+    figure, interval = _gain(figures, figures.contextual.rule_over_best_arm)
+    return f"it gives {figure} than the best single arm ({interval})."
 
 
 def _gain(figures: Figures, comparison: Comparison) -> tuple[str, str]:
@@ -74,7 +92,22 @@ def answers_of(summary: Summary) -> list[Answer]:
     against = f"{named(lead.policy)} against {named(lead.baseline)}"
     if lead.baseline == TWIN:
         against += ", which has the same scores and does not look first"
-    if pays(summary):
+    if rule_wins(summary) and (rule := summary.contextual.rule_over_best_arm):
+        figure, interval = _gain(summary, rule)
+        text = (
+            f"Run {named(rule.policy)}. That is its gain over the best single arm. {NEEDS_THIS_LOG}"
+        )
+        cards = [Answer(question, f"Yes: {figure}", interval, text)]
+        if (bandit := summary.contextual.over_best_arm).policy != rule.policy:
+            text = (
+                f"That is {named(bandit.policy)} against the best single arm, with what it costs "
+                "to learn."
+            )
+            cards.append(
+                Answer("What would a bandit gain, from nothing?", *_gain(summary, bandit), text)
+            )
+        return cards
+    if pays(summary) and record_of(lead.policy).learns:
         first = Answer(question, f"Yes: {figure}", interval, f"That is {against}.")
     else:
         advice = summary.verdict.policy and f"Run {named(summary.verdict.policy)} instead."
@@ -108,8 +141,10 @@ def lessons(figures: Figures) -> list[str]:
     blind = figures.against(FIXED_RULE, TWIN)
     if blind:
         found.append(f"Trusting the scores blindly gives {_gain(figures, blind)[0]} than {TWIN}.")
-    if blind and figures.surrogate == "held-out units":
-        found[-1] += " These scores leave out each arm's level, which a policy has to learn."
+    if blind and figures.surrogate in TRAINED:
+        found[-1] += (
+            " That rule also gets each arm's level, from other units. A bandit has to learn it."
+        )
     if not personal.is_exact:
         found.append(
             "Each unit has one arm in the log, so a round counts only if the policy picks that "
@@ -143,7 +178,31 @@ def sections_of(summary: Summary) -> list[Block]:
         caption += f" These are the {MOST_BARS} most served of {len(personal.served):,}."
     return [
         Heading("Who gets which arm"),
+        *_segments(summary),
         Bars(["arm", "", "units"], bars, caption),
         Heading("What it learnt of the scores"),
         Bullets(lessons(summary)),
     ]
+
+
+def _segments(summary: Summary) -> list[Block]:
+    """Where personalising does not pay, they would only describe the model's noise."""
+    assert summary.contextual is not None
+    if not (summary.contextual.segments and summary.looks_first(summary.verdict.policy)):
+        return []
+    rows = []
+    for each in summary.contextual.segments:
+        figures = ["too few rows", ""] if each.arm != each.baseline else ["", ""]
+        if each.arm != each.baseline and each.gain is not None:
+            gain, low, high = (
+                number(x or 0, (each.high or 0) - each.gain, 2)
+                for x in (each.gain, each.low, each.high)
+            )
+            figures = [gain, f"{low} to {high}"]
+        rows.append([each.rule, percent(each.share), each.arm, *figures])
+    header = ["units", "share", "arm", f"gain a unit over {each.baseline}", "95% interval"]
+    caption = (
+        "A plain outline of the model. The gains are measured on other units than those that "
+        "chose the segments."
+    )
+    return [Table(header, rows, "lrlrr"), Paragraph(caption, small=True)]

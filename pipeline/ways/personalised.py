@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from pipeline.bandits.catalog import LOOKERS, PERSONALISER, record_of
+from pipeline.bandits.catalog import FIXED_RULE, LOOKERS, PERSONALISER, record_of
 from pipeline.bandits.policies import DEFAULT_POLICIES
 from pipeline.base.words import sentences
 from pipeline.checks.world import World
@@ -94,6 +94,16 @@ class PersonalPresenting(RoundsPresenting):
 
     def decide(self, figures: Figures) -> Verdict:
         personal = figures.contextual
+        if personal_sections.rule_wins(figures):
+            headline = (
+                f"Personalising pays. Run {FIXED_RULE}: {personal_sections.rule_words(figures)}"
+            )
+            return Verdict(
+                kind="run",
+                policy=FIXED_RULE,
+                headline=headline,
+                notes=[personal_sections.NEEDS_THIS_LOG],
+            )
         if personal and pays(figures) and record_of(personal.policy).learns:
             headline = f"Personalising pays. Run {personal.policy}: {gain_words(figures)}"
             return Verdict(kind="run", policy=personal.policy, headline=headline)
@@ -123,7 +133,7 @@ class PersonalPresenting(RoundsPresenting):
         return personal_sections.answers_of(summary)
 
     def steps(self, summary: Summary) -> Bars | None:
-        return None if pays(summary) else super().steps(summary)
+        return None if summary.looks_first(summary.verdict.policy) else super().steps(summary)
 
     def course(self, summary: Summary, curves: pl.DataFrame) -> list[Block]:
         return [*personal_sections.sections_of(summary), *super().course(summary, curves)]
@@ -151,21 +161,27 @@ def _unless_borne_out(comparison: Comparison, z: float) -> None:
         comparison.lift_low = comparison.lift_low and min(comparison.lift_low, 0.0)
 
 
-def _figures(replayed: Replayed, policy: str) -> ContextualFigures:
-    log, pools, experiment = replayed
-    assert pools.contexts is not None
-    losses, (_, each, sums), z = (
-        experiment.losses(policy),
-        experiment.outcomes[policy],
-        _signal(log),
-    )
+def _over_best_arm(replayed: Replayed, policy: str, z: float) -> Comparison:
+    losses = replayed.experiment.losses(policy)
     nothing = Losses(0 * losses.main, 0 * losses.resampled)
-    over_best = measure.comparison_of(
+    found = measure.comparison_of(
         policy, "the best single arm", intervals.saving_of(losses, nothing)
     )
     if (total := measure.best_total(replayed)) is not None:
-        measure.add_lift(over_best, total)
-    _unless_borne_out(over_best, z)
+        measure.add_lift(found, total)
+    _unless_borne_out(found, z)
+    return found
+
+
+def _figures(replayed: Replayed, policy: str) -> ContextualFigures:
+    log, pools, experiment = replayed
+    assert pools.contexts is not None
+    _, each, sums = experiment.outcomes[policy]
+    z = _signal(log)
+    segments = [each.model_copy() for each in log.facts.segments]
+    for segment in segments:
+        if segment.low is not None and z <= signal.CLEAR:
+            segment.low = min(segment.low, 0.0)
     is_exact, shares = pools.contexts.is_full, sums["pulls"] / sums["pulls"].sum()
     # Only a full table has the best arm's reward on the same units.
     is_paired = len(log.pools.values) == pools.contexts.scores.size
@@ -186,7 +202,11 @@ def _figures(replayed: Replayed, policy: str) -> ContextualFigures:
         policy=policy,
         is_exact=is_exact,
         signal=z,
-        over_best_arm=over_best,
+        over_best_arm=_over_best_arm(replayed, policy, z),
+        rule_over_best_arm=_over_best_arm(replayed, FIXED_RULE, z)
+        if FIXED_RULE in experiment.outcomes
+        else None,
+        segments=segments,
         served=served,
         **(slopes if policy == PERSONALISER else dict.fromkeys(slopes)),
     )

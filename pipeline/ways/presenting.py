@@ -113,6 +113,7 @@ class Presenting(ABC):
         return [
             *self.course(summary, curves),
             *sections.arms(summary),
+            *sections.reward_and_cost(summary),
             *sections.predictions(summary),
         ]
 

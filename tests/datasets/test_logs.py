@@ -253,7 +253,7 @@ def test_propensities_recover_the_true_means(cli, surrogate):
 
 def test_without_its_propensities_the_same_log_warns(cli):
     data = check(cli, confounded_log(), "--features age")
-    assert data["arms"][0]["best"]  # wrongly
+    assert data["arms"][0]["mean"] > data["arms"][1]["mean"]  # wrongly
     assert "Assignment was not random" in data["warnings"][0]
     assert "assumes random assignment" in data["notes"][-1]
 

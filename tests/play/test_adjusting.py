@@ -64,9 +64,9 @@ def judged_log(seed=0):
     random = np.random.default_rng(seed)
     judge = random.normal([[0.0], [0.3]], 1, (2, 500))
     judge -= judge.mean(axis=1, keepdims=True) - [[0.0], [0.3]]
-    judge[0, :60] = np.sort(judge[0, :60])[::-1]
+    judge[:, :30] += [[0.25], [0.1]] - judge[:, :30].mean(axis=1, keepdims=True)
     human = judge + 0.2 * random.normal(size=judge.shape)
-    human[:, 35:] = human[:, :5] = np.nan
+    human[:, 30:] = np.nan
     columns = {"model": np.repeat(["a", "b"], 500), "item": np.tile(np.arange(500), 2)}
     return pl.DataFrame(columns | {"judge": judge.ravel(), "human": human.ravel()})
 

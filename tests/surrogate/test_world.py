@@ -114,7 +114,7 @@ def test_unlabelled_rows_are_offline_units(cli, picked):
         "of the rows have no reward, and serve as offline units. If an empty" in data["warnings"][0]
     )
     shifted = picked == "by score"
-    assert ("more than chance: the mean surrogate" in " ".join(data["warnings"])) == shifted
+    assert ("labelled rows are not a random few" in " ".join(data["warnings"])) == shifted
     assert loaded().shift == pytest.approx(-1.37 * shifted, abs=0.1 * shifted)
 
 

@@ -52,6 +52,13 @@ class Columns:
         }
         return each | {"surrogate": pl.mean_horizontal(each.values(), ignore_nulls=False)}
 
+    def costs(self, name: str) -> pl.Expr:
+        cost = self.numbers(name, "cost")
+        self.table.refuse(
+            name, cost < 0, "is no cost. Give a number from 0, or leave the cell empty."
+        )
+        return cost
+
     def rewards(self, names: Sequence[str], success: str | None) -> list[pl.Expr]:
         if success is None:
             try:

@@ -14,6 +14,7 @@ from pipeline.checks.rows import Log
 from pipeline.checks.whole_log import examine
 from pipeline.datasets.log.candidates import natural_order
 from pipeline.datasets.log.columns import Columns
+from pipeline.datasets.log.costs import net_of_cost
 from pipeline.datasets.log.observations import observations_of, usable
 from pipeline.project.facts import ArchiveFacts, Facts, Finding
 from pipeline.project.prepared import Prepared, size_of
@@ -55,9 +56,8 @@ def prepare_archive(table: Table, settings: DataSettings, facts: Facts, scratch:
             f"An archive needs two experiments, and {len(archive.experiments)} of {len(names):,} "
             f"can be replayed. In {name!r}, for one, {reason}. Check --by and --arm."
         )
-    prepared = Prepared(
-        facts, observations.filter(pl.col("experiment").is_in(archive.experiments)).lazy()
-    )
+    kept = observations.filter(pl.col("experiment").is_in(archive.experiments)).lazy()
+    prepared = Prepared(facts, net_of_cost(kept, settings, facts))
     if settings.arm_text:
         arm, text = (
             labels(table, str(settings.arm_column)),

@@ -54,8 +54,7 @@ def costs_of(columns: Columns, settings: DataSettings, arms: list[str]) -> list[
     named = {"copies": settings.count, "trials": settings.trials} if settings.cost else {}
     sizes = {key: numbers(table, name) if name else pl.lit(1.0) for key, name in named.items()}
     for arm, name in cost_columns(settings).items():
-        cost = columns.numbers(name, "cost")
-        table.refuse(name, cost < 0, "is no cost. Give a number from 0, or leave the cell empty.")
+        cost = columns.costs(name)
         label = pl.lit(arm) if arm else labels(table, str(settings.arm_column))
         rows = table.frame.select(arm=label, cost=cost, **sizes).drop_nulls()
         paid = (pl.col("cost") * pl.col("copies")).sum() / (
@@ -85,6 +84,9 @@ def _long(columns: Columns, settings: DataSettings, shared: dict[str, pl.Expr]) 
         cells |= columns.scores(settings.surrogate)
     if settings.propensity:
         cells["weight"] = columns.weights(settings.propensity, settings.weight_cap)
+    if settings.cost_weight is not None:  # like the reward, it is a sum over --trials
+        trials = numbers(columns.table, settings.trials).clip(1) if settings.trials else 1
+        cells["cost"] = columns.costs(str(settings.cost)) / trials
     if settings.has_moments:
         cells |= statistics.moments(columns, settings, cells["reward"], shared.get("count"))
     elif settings.trials:
@@ -100,6 +102,8 @@ def _wide(
     surrogate_of = surrogate_columns(settings)
     by_name = {name: columns.scores(name) for name in dict.fromkeys(surrogate_of.values())}
     scores = {f"{key} {name}": cells for name in by_name for key, cells in by_name[name].items()}
+    priced = cost_columns(settings) if settings.cost_weight is not None else {}
+    scores |= {f"cost {arm}": columns.costs(name) for arm, name in priced.items()}
     columns.table.frame.select(**shared, **rewards, **scores).sink_parquet(scratch / "wide.parquet")
     wide = holes.without_totals(scan(scratch / "wide.parquet"), list(rewards), columns.facts)
     return pl.concat(
@@ -111,6 +115,7 @@ def _wide(
                 pl.col(f"{key} {surrogate_of[arm]}").alias(key)
                 for key in by_name.get(surrogate_of.get(arm, ""), ())
             ),
+            *([pl.col(f"cost {arm}").alias("cost")] if priced else []),
             *(name for name in ("time", "count", "experiment") if name in shared),
             *features_of(wide),
         )

@@ -12,7 +12,7 @@ import polars as pl
 from pipeline.base.errors import InputError
 from pipeline.checks.as_read import check_table
 from pipeline.checks.joins import Joined, check_outcomes
-from pipeline.datasets.log.columns import NAMELESS, Columns
+from pipeline.datasets.log.columns import NAMELESS, Columns, cost_columns
 from pipeline.datasets.log.selection import meeting
 from pipeline.project.facts import Facts
 from pipeline.project.prepared import count
@@ -30,6 +30,16 @@ def _combined(rewards: pl.Expr, how: str) -> pl.Expr:
     if how == "mean":
         return rewards.mean()
     return (rewards != 0).any().cast(pl.Float64) if how == "any" else rewards.sum()
+
+
+def _costs(table: Table, settings: DataSettings, facts: Facts) -> dict[str, pl.Expr]:
+    """A unit has cost what all its rows did, unless its reward is their mean."""
+    found: dict[str, pl.Expr] = {}
+    for name in cost_columns(settings).values():
+        cost = Columns(table, facts).costs(name)
+        whole = cost.mean() if settings.per_unit == "mean" else cost.sum()
+        found[column_key(name)] = pl.when(cost.count() > 0).then(whole)
+    return found
 
 
 def _keys(table: Table, settings: DataSettings) -> dict[str, pl.Expr]:
@@ -60,6 +70,7 @@ def from_own_rows(table: Table, settings: DataSettings, facts: Facts, scratch: P
     how, names = str(settings.per_unit), settings.reward_columns
     read = Columns(table, facts).rewards(names, settings.success)
     wholes = {column_key(n): _combined(cells, how) for n, cells in zip(names, read, strict=True)}
+    wholes |= _costs(table, settings, facts)
     units = table.frame.group_by(pair=_keys(table, settings)["pair"])
     rewards = units.agg(_first_row(table, settings.time).alias(ROW), **wholes).drop("pair")
     merged = _with_rewards(table, rewards, scratch / "units.parquet")
@@ -82,7 +93,10 @@ def from_outcomes(
         exposure["since"] = _exposures(table, rows, settings, facts).min()
     first = _first_row(table, settings.time or next(iter(settings.since), None)).alias(ROW)
     units = table.frame.group_by(pair=keys["pair"]).agg(
-        first, keys["id"].first().alias("id"), **exposure
+        first,
+        keys["id"].first().alias("id"),
+        **exposure,
+        **(costs := _costs(table, settings, facts)),
     )
     units = units.drop("pair").collect().lazy()
 
@@ -92,10 +106,10 @@ def from_outcomes(
     counts = pl.col("time") >= pl.col("since") if settings.since else pl.lit(True)
     joined = rows.join(units, on="id").with_columns(counts=counts.fill_null(False))
     sums = joined.filter("counts").group_by(ROW).agg(_combined(pl.col("reward"), how))
-    rewards = units.select(ROW).join(sums, on=ROW, how="left")
+    rewards = units.select(ROW, *costs).join(sums, on=ROW, how="left")
     merged = _with_rewards(
         table,
-        rewards.select(ROW, pl.col("reward").fill_null(0.0).alias(column_key(reward))),
+        rewards.select(ROW, *costs, pl.col("reward").fill_null(0.0).alias(column_key(reward))),
         scratch / "units.parquet",
     )
 

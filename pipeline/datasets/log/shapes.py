@@ -22,6 +22,7 @@ from pipeline.datasets.log.columns import (
     surrogate_columns,
 )
 from pipeline.datasets.log.combined_labels import with_combined_labels, with_lists
+from pipeline.datasets.log.costs import net_of_cost
 from pipeline.datasets.log.observations import costs_of, observations_of, usable
 from pipeline.datasets.log.selection import selected
 from pipeline.datasets.raw import RawFile, raw_files, table_of
@@ -151,7 +152,7 @@ def prepare_table(table: Table, settings: DataSettings, facts: Facts, scratch: P
         others = sum(rows.values()) - sum(rows[arm] for arm in facts.arms)
         facts.drop(others, "the arm is not a candidate")
         observations = observations.filter(pl.col("arm").is_in(facts.arms))
-    return Prepared(facts, observations)
+    return Prepared(facts, net_of_cost(observations, settings, facts))
 
 
 def _refuse_double_roles(settings: DataSettings) -> None:

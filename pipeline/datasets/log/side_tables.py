@@ -128,6 +128,11 @@ def _unlabelled(
         if settings.arm_column in table.names:
             cells["arm"] = columns.labels(settings.arm_column, "arm")
         rows = table.frame.select(**cells, **columns.scores(surrogate_of[""]))
+    if surrogate_of and settings.cost_weight:  # as the log's own scores
+        if "arm" not in rows.collect_schema():
+            rows = rows.join(pl.LazyFrame({"arm": prepared.facts.arms}), how="cross")
+        costs = pl.col("arm").replace_strict(prepared.facts.arms, prepared.facts.costs, default=0.0)
+        rows = rows.with_columns(pl.col("surrogate") - settings.cost_weight * costs)
     if surrogate_of:
         whole = rows.drop_nulls()
         prepared.facts.drop(count(rows) - count(whole), f"a value is missing in {table.name}")

@@ -56,6 +56,9 @@ class InContext(Rounds):
                     bandit = new_bandit(name, IN_ROUNDS, pools, self, repeat)
                     self._play_own(bandit, pools.labels, crowd, repeat, record, i)
             return record
+        assert pools.contexts is not None
+        if not LOOKERS[name].learns and pools.contexts.predictions is not None:
+            crowd = crowd._replace(scores=pools.contexts.predictions)
         batch = Batch(np.zeros(size, np.int64), np.zeros(size, np.int64), np.zeros(size))
         rule, offline = (
             contextual_rule(self.horizon * size),
@@ -106,7 +109,7 @@ class InContext(Rounds):
 
 def crowd_of(pools: Pools) -> Crowd:
     assert pools.contexts is not None
-    scores, items, is_full = pools.contexts
+    scores, items, is_full, _ = pools.contexts
     rewards, lots, best = np.empty((0, len(pools.labels))), items, int(pools.truth.gap.argmin())
     if is_full:
         rewards, lots = pools.derived(_rewards), pools.derived(_lots)

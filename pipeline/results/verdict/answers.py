@@ -3,7 +3,14 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from pipeline.bandits.catalog import CLASSICAL, PAPERS, assisted_twins, record_of, uses_surrogate
+from pipeline.bandits.catalog import (
+    CLASSICAL,
+    FIXED_RULE,
+    PAPERS,
+    assisted_twins,
+    record_of,
+    uses_surrogate,
+)
 from pipeline.results.summary import Comparison, Summary, Verdict
 from pipeline.results.verdict.rivals import simpler_words
 from pipeline.results.verdict.standings import (
@@ -57,6 +64,7 @@ def leading(summary: Summary) -> list[str]:
         summary.baseline,
         chosen,
         summary.contextual and summary.contextual.policy,
+        FIXED_RULE,
         best,
         best and twin_in(summary, best),
     ]

@@ -123,7 +123,7 @@ class ManyLogs:
         every, facts = list(self.pools.values()), self.facts
         by = self.settings.by if self.settings.kind == "log" else None
         findings = facts.findings + check_archive(
-            Collection(facts, by, list(self.pools), self.left_out)
+            Collection(facts, by, list(self.pools), self.left_out, self.settings)
         )
         chance = spreads.chance_of(self.effects)
         doubt = None

@@ -1,12 +1,17 @@
 """Frames as files, so that Python and the command line read a log by the same rules."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Protocol
 
 import polars as pl
 
 from pipeline.base.errors import InputError
+from pipeline.tables.files import read_table
+from pipeline.tables.listing import listing_of
+from pipeline.tables.reading import Reading
+from pipeline.tables.table import Table, Wanted
 
 
 class Frame(Protocol):
@@ -41,3 +46,18 @@ def _from_pandas(frame: Any) -> pl.DataFrame:
             column = column.astype(str).where(column.notna(), None)
         columns[str(name)] = pl.from_pandas(column.rename(None))
     return pl.DataFrame(columns)
+
+
+def table_from(source: Source, wanted: Wanted, reading: Reading, scratch: Path) -> Table:
+    is_path = isinstance(source, str | os.PathLike)
+    path = (
+        Path(str(source)).expanduser().absolute() if is_path else saved(source, scratch / "frame")
+    )
+    listing = listing_of(path)
+    # Rows are read by their columns, so one that nobody needs keeps their number.
+    return read_table(
+        listing.files,
+        replace(wanted, others=not (wanted.required or wanted.everything)),
+        reading,
+        scratch,
+    )

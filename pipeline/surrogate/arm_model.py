@@ -1,0 +1,82 @@
+"""An archive's model of arms, such as headlines: a line through their words and features."""
+
+import numpy as np
+import polars as pl
+from pydantic import BaseModel
+from scipy import sparse
+
+from pipeline.project.prepared import FEATURE, features_of
+from pipeline.surrogate.vocabulary import Vocabulary, vocabulary_of
+from pipeline.tables.table import Table, Wanted
+from pipeline.tables.values import as_trained, labels
+
+BINS = 4  # of a number, beside the number itself, so that its effect may bend
+
+
+class Number(BaseModel):
+    mean: float
+    spread: float
+    tops: list[float]  # of its bins
+
+
+class ArmModel(BaseModel):
+    text: str | None = None  # the column
+    words: list[Vocabulary] = []
+    features: dict[str, Number | list[str]] = {}  # a category has its values
+    slopes: list[float] = []
+
+    def matrix(self, arms: pl.DataFrame) -> sparse.csr_array:
+        blocks = [each.matrix(arms["text"]) for each in self.words]
+        for name, known in self.features.items():
+            column = arms[name]
+            if isinstance(known, Number):
+                scores = ((column - known.mean) / known.spread).fill_nan(0).fill_null(0).clip(-4, 4)
+                blocks.append(sparse.csr_array(scores.to_numpy()[:, None]))
+                places = 1 + np.searchsorted(known.tops[:-1], column.to_numpy())
+                codes, width = np.where(column.is_null(), 0, places), len(known.tops)
+            else:
+                codes = (
+                    (column.cast(pl.Enum(known), strict=False).to_physical().cast(pl.Int64) + 1)
+                    .fill_null(0)
+                    .to_numpy()
+                )
+                width = len(known)
+            cells = np.full(len(arms), 0.5), (np.arange(len(arms)), codes)
+            blocks.append(sparse.csr_array(cells, (len(arms), width + 1)))
+        return sparse.csr_array(sparse.hstack([*blocks, sparse.csr_array((len(arms), 1))]))
+
+    @property
+    def wanted(self) -> Wanted:
+        return Wanted(
+            [*filter(None, [self.text]), *(name.removeprefix(FEATURE) for name in self.features)]
+        )
+
+    def predict(self, table: Table) -> pl.DataFrame:
+        cells = {
+            name: as_trained(table, name.removeprefix(FEATURE), isinstance(known, Number))
+            for name, known in self.features.items()
+        }
+        if self.text:
+            cells["text"] = labels(table, self.text)
+        return pl.DataFrame(
+            {"pred": self.matrix(table.frame.select(**cells).collect()) @ np.array(self.slopes)}
+        )
+
+
+def unfitted(arms: pl.DataFrame, text: str | None) -> ArmModel:
+    """It looks at no reward."""
+    model = ArmModel(text=text)
+    if text:
+        model.words = [vocabulary_of(arms["text"], "pairs"), vocabulary_of(arms["text"], "letters")]
+    for name in features_of(arms.lazy()):
+        column = arms[name].drop_nulls()
+        if column.dtype.is_float():
+            bins = pl.DataFrame(
+                {"value": column, "bin": (column.rank() * BINS / (len(arms) + 1)).floor()}
+            )
+            tops = bins.group_by("bin").max()["value"].sort().to_list()
+            mean, spread = bins.select(pl.mean("value"), spread=pl.std("value")).fill_null(0).row(0)
+            model.features[name] = Number(mean=mean, spread=spread, tops=tops)
+        else:
+            model.features[name] = column.unique().sort().to_list()
+    return model

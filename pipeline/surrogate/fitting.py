@@ -1,0 +1,173 @@
+"""Fitting the model of units: one member, or one for each fold."""
+
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from pipeline.base.errors import InputError
+from pipeline.play.units import VALIDATION, sampled, share_of
+from pipeline.project.prepared import FEATURE, Prepared, count, features_of, size_of
+from pipeline.project.settings import Settings
+from pipeline.project.storage import Json
+from pipeline.surrogate.design import Design, design_of
+from pipeline.surrogate.history import HISTORY
+from pipeline.surrogate.levelling import importance, make_servable
+from pipeline.surrogate.matrix import ARM_ITSELF, Encoding, encoding_of
+from pipeline.surrogate.members import Blend, Inputs, Own, blended, fit_own
+from pipeline.surrogate.model import Examples, fit_best
+from pipeline.surrogate.ridge import Rows
+from pipeline.surrogate.split import Split
+from pipeline.surrogate.unit_model import UnitModel
+
+VALIDATION_SHARE = 0.2
+FEWEST_ARMS_TO_HOLD_OUT = 5
+FEWEST_ROWS = 30
+MOST_CELLS = 450_000_000  # 1.8 GB of features
+# Past this many rows, a fold's model gets a quarter of the log. More would mostly cost time.
+AMPLE_FOLD_ROWS = 200_000
+MOST_LINE_CELLS = 10_000_000  # a line needs few rows
+
+
+class Fitted(NamedTuple):
+    member: Blend | Own
+    rows: int  # that it was trained on
+    words: str  # what it is
+    metrics: Json
+
+
+def fit_model(
+    prepared: Prepared, split: Split, settings: Settings, jobs: int
+) -> tuple[UnitModel, Json]:
+    """`prepared` is arranged for it, and gets the notes. The metrics are the first fold's."""
+    encoding = encoding_of(prepared)
+    rows = split.rows(prepared, "train").drop_nulls("reward")
+    most = min(settings.max_train_rows, MOST_CELLS // len(encoding.columns))
+    parts = [rows.filter(split.fold != fold) for fold in range(split.folds)] or [rows]
+    if split.folds:
+        most = min(most, max(AMPLE_FOLD_ROWS, count(rows) // 4))
+    model = UnitModel(encoding, _design(prepared, rows, encoding, settings), [])
+    fits = [
+        _fit(prepared, _chosen(part, most, split), model, split, settings, jobs) for part in parts
+    ]
+    model.members = [each.member for each in fits]
+    make_servable(model, prepared, split)
+    prepared.facts.importance = importance(model, prepared)
+    prepared.facts.notes.append(_note(fits[0], split))
+    if (available := count(parts[0])) > most:
+        prepared.facts.notes.append(f"Training was capped at about {most:,} of {available:,} rows.")
+    return model, fits[0].metrics
+
+
+def _design(
+    prepared: Prepared, rows: pl.LazyFrame, encoding: Encoding, settings: Settings
+) -> Design | None:
+    """None for trees alone: on KuaiRec, as in the paper, and where a line could undo a history.
+
+    A history leaves its row's own reward out. Given features that tell the units apart, a line can
+    work that reward out again.
+    """
+    of_units = set(features_of(prepared.observations) + features_of(prepared.unit_features))
+    is_unsafe = settings.history and of_units - set(HISTORY)
+    if (settings.kind == "kuairec" or is_unsafe) and not settings.model:
+        return None
+    few = sampled(rows, count(rows), MOST_LINE_CELLS // len(encoding.columns), settings.seed)
+    return design_of(encoding.apply(prepared, few).collect(), encoding)
+
+
+def _chosen(rows: pl.LazyFrame, most: int, split: Split) -> pl.DataFrame:
+    return sampled(rows, count(rows), most, split.seed).head(most).collect()
+
+
+def _fit(
+    prepared: Prepared,
+    chosen: pl.DataFrame,
+    model: UnitModel,
+    split: Split,
+    settings: Settings,
+    jobs: int,
+) -> Fitted:
+    held_out, held_by = _validation_rows(chosen, split)
+    if len(chosen) < FEWEST_ROWS or held_out.all() or not held_out.any():
+        raise InputError(
+            f"Only {len(chosen)} rows of {chosen['unit'].n_unique()} units are left to train the "
+            "surrogate on. Export more rows, or leave out the features."
+        )
+    encoding, within_arms = model.encoding, split.folds > 0
+    if settings.model:
+        own = fit_own(
+            settings.model, _for_a_line(prepared, chosen, model)[1], within_arms, split.seed
+        )
+        return Fitted(
+            own, len(chosen), f"It is your own model, {settings.model}, which is not stored.", {}
+        )
+    training, validation = (
+        Examples(encoding.matrix(prepared, part), *_rewards_of(part))
+        for part in (chosen.filter(~held_out), chosen.filter(held_out))
+    )
+    best, trials = fit_best(
+        training, validation, encoding, settings, split.seed, jobs, within_arms, settings.contextual
+    )
+    blend, share = Blend(best.booster, best.target), 0.0
+    if model.design:
+        step = 1 + len(chosen) * len(encoding.columns) // MOST_LINE_CELLS
+        inputs, rows = _for_a_line(prepared, chosen.gather_every(step), model)
+        arms = len(encoding.categories.get(ARM_ITSELF, []))
+        blend, share = blended(blend, inputs, rows, held_out.gather_every(step).to_numpy(), arms)
+    target = "logarithm of the reward" if best.target.logarithmic else "reward"
+    words = (
+        f"It is LightGBM, with {best.booster.best_iteration} trees of {best.leaves} leaves on the "
+        f"{target}"
+    )
+    if model.design:
+        words += f", and a ridge regression with {share:.0%} of the say"
+    gains = zip(encoding.columns, best.booster.feature_importance("gain").tolist(), strict=True)
+    metrics = {
+        "train_rows": len(training.rewards),
+        "validation_rows": len(validation.rewards),
+        "validation_correlation": best.correlation,
+        "trees": best.booster.best_iteration,
+        "ridge_share": share,
+        "trials": [
+            {"log": fit.target.logarithmic, "leaves": fit.leaves, "correlation": fit.correlation}
+            for fit in trials
+        ],
+        "gain": {name.removeprefix(FEATURE) or "(the arm)": gain for name, gain in gains if gain},
+    }
+    words += f", as chosen on {len(validation.rewards):,} rows of further {held_by}s."
+    return Fitted(blend, len(training.rewards), words, metrics)
+
+
+def _rewards_of(rows: pl.DataFrame) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """With each row's arm as a number, and the units that it stands for."""
+    sizes = rows.select(size_of(rows)).to_series().to_numpy()
+    return rows["reward"].to_numpy(), rows["arm"].rank("dense").to_numpy().astype(np.int64), sizes
+
+
+def _for_a_line(prepared: Prepared, rows: pl.DataFrame, model: UnitModel) -> tuple[Inputs, Rows]:
+    inputs = model.inputs(model.encoding.apply(prepared, rows.lazy()).collect())
+    rewards, arms, sizes = _rewards_of(rows)
+    return inputs, Rows(inputs.design, rewards, sizes / sizes.mean(), arms)
+
+
+def _note(first: Fitted, split: Split) -> str:
+    if split.folds:
+        return (
+            f"The surrogate is cross-fitted: each of {split.folds} folds of units is scored by a "
+            "model of the other folds, which predicts how far a reward lies from its arm's mean. "
+            f"The first model was trained on {first.rows:,} rows. {first.words}"
+        )
+    source = "arms that are not candidates (a cold start)" if split.cold_start else "held-out units"
+    return f"The surrogate was trained on {first.rows:,} rows of {source}. {first.words}"
+
+
+def _validation_rows(rows: pl.DataFrame, split: Split) -> tuple[pl.Series, str]:
+    """A cold start is judged on unseen arms, as it will be used. Otherwise units are held out."""
+    arms = rows.select(pl.col("arm").unique())
+    if split.cold_start and len(arms) >= FEWEST_ARMS_TO_HOLD_OUT:
+        shuffled = arms.sort(share_of("arm", split.seed, VALIDATION))["arm"]
+        return rows["arm"].is_in(
+            shuffled.head(round(VALIDATION_SHARE * len(arms))).to_list()
+        ), "arm"
+    held_out = share_of("unit", split.seed, VALIDATION) < VALIDATION_SHARE
+    return rows.select(held_out).to_series(), "unit"

@@ -1,0 +1,195 @@
+"""One fold's model: trees and a line, blended on validation rows, or else a user's own."""
+
+import inspect
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from pipeline.base import own_objects
+from pipeline.base.errors import InputError
+from pipeline.surrogate.model import Target, lightgbm
+from pipeline.surrogate.ridge import Rows, best_penalty, solver_of
+
+MOST_OWN_SLOPES = 200  # arms, up to which each gets slopes of its own
+MOST_DENSE_COLUMNS = 2_000
+SHARES = np.linspace(0, 1, 11)
+
+
+class Inputs(NamedTuple):
+    """Some rows, in each form that a member may want."""
+
+    columns: np.ndarray
+    design: sparse.csr_array | None
+    arms: np.ndarray  # their places among the candidates, or -1
+
+    def where(self, kept: np.ndarray) -> "Inputs":
+        return Inputs(
+            self.columns[kept], None if self.design is None else self.design[kept], self.arms[kept]
+        )
+
+
+class Line(NamedTuple):
+    # (feature and then 1, arm). The last column serves an arm that has no slopes of its own.
+    slopes: np.ndarray
+
+    def predict(self, features: sparse.csr_array, arms: np.ndarray) -> np.ndarray:
+        column = np.where(arms < self.slopes.shape[1], arms, -1)
+        rows = np.repeat(np.arange(len(arms)), np.diff(features.indptr))
+        terms = features.data * self.slopes[features.indices, column[rows]]
+        return np.asarray(np.bincount(rows, terms, len(arms)) + self.slopes[-1, column])
+
+
+@dataclass(frozen=True)
+class Blend:
+    booster: lightgbm.Booster
+    target: Target
+    tree_weight: float = 1.0
+    line: Line | None = None  # with its weight in its slopes
+
+    def predict(self, inputs: Inputs) -> np.ndarray:
+        scores = np.zeros(len(inputs.arms))
+        if self.tree_weight:
+            predictions = np.asarray(self.booster.predict(inputs.columns, num_threads=1))
+            scores += self.tree_weight * self.target.undone(predictions)
+        if self.line and inputs.design is not None:
+            scores += self.line.predict(inputs.design, inputs.arms)
+        return scores
+
+
+def blended(
+    trees: Blend, inputs: Inputs, rows: Rows, held_out: np.ndarray, arms: int
+) -> tuple[Blend, float]:
+    """With the line's share. `arms` is how many may get slopes of their own."""
+    own = inputs.arms if arms <= MOST_OWN_SLOPES else np.full(len(held_out), -1)
+    count = arms if arms <= MOST_OWN_SLOPES else 0
+    training, validation = rows.where(~held_out), rows.where(held_out)
+    penalties, trial = _chosen(training, own[~held_out], validation, own[held_out], count)
+    by_line = trial.predict(validation.features, own[held_out])
+    by_trees = trees.predict(inputs.where(held_out))
+    # Trees on a logarithm rank well, and are on another scale than the reward.
+    scale = slope_on(by_trees, validation) if trees.target.logarithmic else 1.0
+    errors = [
+        validation.error(share * by_line + (1 - share) * scale * by_trees) for share in SHARES
+    ]
+    share = float(SHARES[np.argmin(errors)])
+    if not share:
+        return Blend(trees.booster, trees.target, scale), 0.0
+    slopes = share * _slopes(rows, own, count, *penalties)
+    # No arm's own level goes in, since that would hand a policy the log's answer.
+    weight, middle = (1 - share) * scale, rows.weights @ rows.features / rows.weights.sum()
+    level = 0.0
+    if not trees.target.within_arms:
+        level = np.average(rows.targets, weights=rows.weights) - weight * by_trees.mean()
+    line = Line(np.vstack([slopes, level - middle @ slopes]))
+    return Blend(trees.booster, trees.target, weight, line), share
+
+
+def slope_on(scores: np.ndarray, rows: Rows) -> float:
+    """Of the reward on the scores, within the arms, and never below 0."""
+    steps = rows.centred(scores)
+    squares = rows.weights @ steps**2
+    return max(float(rows.weights @ (steps * rows.targets) / squares), 0.0) if squares else 1.0
+
+
+def _chosen(
+    training: Rows, arms: np.ndarray, validation: Rows, their_arms: np.ndarray, count: int
+) -> tuple[tuple[float, float], Line]:
+    """The penalty of the slopes that all arms share, and then that of each arm's departure."""
+    solve = solver_of(training)
+    shared = best_penalty(lambda penalty: validation.error(validation.features @ solve(penalty)))
+    common = solve(shared)
+    left = training._replace(targets=training.targets - training.features @ common)
+    solvers = [solver_of(left.where(arms == k)) for k in range(count)]
+
+    def line_at(penalty: float) -> Line:
+        slopes = np.column_stack([*(common + each(penalty) for each in solvers), common])
+        return Line(np.pad(slopes, ((0, 1), (0, 0))))
+
+    own = best_penalty(
+        lambda penalty: validation.error(line_at(penalty).predict(validation.features, their_arms))
+    )
+    return (shared, own), line_at(own)
+
+
+def _slopes(rows: Rows, arms: np.ndarray, count: int, shared: float, own: float) -> np.ndarray:
+    common = solver_of(rows)(shared)
+    left = rows._replace(targets=rows.targets - rows.features @ common)
+    each = [
+        common + solver_of(left.where(arms == k))(own) for k in range(count if own < np.inf else 0)
+    ]
+    return np.column_stack([*each, common])
+
+
+@dataclass(frozen=True)
+class Own:
+    regressor: Any
+
+    def predict(self, inputs: Inputs) -> np.ndarray:
+        assert inputs.design is not None
+        scores = np.asarray(self.regressor.predict(_for_own(inputs.design)), float).ravel()
+        if len(scores) != len(inputs.arms) or not np.isfinite(scores).all():
+            raise InputError("Your model's predict must give one finite number for each row.")
+        return scores
+
+
+def new_regressor(name: str, seed: int) -> Any:
+    """An unfitted copy of the model, or what its class or factory makes."""
+    from sklearn.base import BaseEstimator, clone, is_classifier
+
+    given = own_objects.loaded(name, "model")
+    is_maker = isinstance(given, type) or (callable(given) and not hasattr(given, "fit"))
+    try:
+        regressor = given() if is_maker else clone(given, safe=False)
+    except Exception as error:
+        raise InputError(
+            f"Cannot make the model {name}: {type(error).__name__}: {error}. It must take no "
+            "arguments."
+        ) from error
+    is_sklearn = isinstance(regressor, BaseEstimator)
+    if not (hasattr(regressor, "fit") and hasattr(regressor, "predict")) or (
+        is_sklearn and is_classifier(regressor)
+    ):
+        raise InputError(
+            f"The model {name} must be a regressor, with fit(X, y) and a predict(X) that gives "
+            "numbers. That holds for rewards of 0 and 1 too."
+        )
+    if is_sklearn:  # so that a run can be repeated
+        unseeded = [
+            key
+            for key, value in regressor.get_params().items()
+            if key.endswith("random_state") and value is None
+        ]
+        regressor.set_params(**dict.fromkeys(unseeded, seed % 2**32))
+    return regressor
+
+
+def fit_own(name: str, rows: Rows, within_arms: bool, seed: int) -> Own:
+    regressor, weights = new_regressor(name, seed), {}
+    if np.ptp(rows.weights):
+        if "sample_weight" not in inspect.signature(regressor.fit).parameters:
+            raise InputError(
+                f"The rows are totals, and the fit of {name} takes no sample_weight. Use a model "
+                "whose fit does."
+            )
+        weights = {"sample_weight": rows.weights}
+    try:
+        regressor.fit(
+            _for_own(rows.features),
+            rows.centred(rows.targets) if within_arms else rows.targets,
+            **weights,
+        )
+    except Exception as error:
+        raise InputError(
+            f"The model {name} failed to fit: {type(error).__name__}: {error}. It gets a matrix of "
+            f"numbers, which is sparse beyond {MOST_DENSE_COLUMNS:,} columns."
+        ) from error
+    return Own(regressor)
+
+
+def _for_own(features: sparse.csr_array) -> Any:
+    if features.shape[1] <= MOST_DENSE_COLUMNS:
+        return features.toarray()
+    parts = features.data, features.indices.astype(np.int32), features.indptr.astype(np.int32)
+    return sparse.csr_matrix(parts, features.shape)

@@ -1,0 +1,189 @@
+"""The model of a unit's reward on each arm: its folds' members, and what serving it takes."""
+
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+from pydantic import BaseModel
+
+from pipeline.base.errors import InputError
+from pipeline.project import storage
+from pipeline.project.prepared import FEATURE, features_of
+from pipeline.surrogate.design import Design
+from pipeline.surrogate.history import HISTORY
+from pipeline.surrogate.matrix import ARM_ITSELF, Encoding
+from pipeline.surrogate.members import Blend, Inputs, Line, Own
+from pipeline.surrogate.model import Target, load_booster
+from pipeline.tables.table import Table, Wanted, scan
+from pipeline.tables.values import as_trained, labels
+
+LINES, ARMS, UNITS = "lines.parquet", "arm_features.parquet", "unit_features.parquet"
+BATCH_CELLS = 4_000_000
+
+
+class Serving(BaseModel):
+    """A prediction is the arm's level, plus `scale` times the members' mean score."""
+
+    arms: list[str] = []
+    levels: list[float] = []
+    scale: float = 1.0
+    levels_without: list[list[float]] = []  # by fold: from the other folds' rewards alone
+    unit: str | None = None  # the column that the table of units is joined on
+
+
+@dataclass
+class UnitModel:
+    encoding: Encoding
+    design: Design | None
+    members: list[Blend | Own]
+    serving: Serving = field(default_factory=Serving)
+    arm_features: pl.DataFrame = field(default_factory=pl.DataFrame)  # of the candidates, in order
+    unit_features: pl.LazyFrame | None = None
+
+    def inputs(self, encoded: pl.DataFrame) -> Inputs:
+        arms = (
+            encoded[ARM_ITSELF].fill_null(-1).to_numpy()
+            if ARM_ITSELF in encoded
+            else np.full(len(encoded), -1)
+        )
+        columns = encoded.select(self.encoding.columns).to_numpy(order="c")
+        return Inputs(
+            columns, self.design.matrix(encoded) if self.design else None, arms.astype(np.int64)
+        )
+
+    def scores(self, encoded: pl.DataFrame, folds: np.ndarray | None = None) -> np.ndarray:
+        """By each row's own fold's member, or else by the mean of them all."""
+        scores, step = np.zeros(len(encoded)), max(BATCH_CELLS // len(self.encoding.columns), 1)
+        for start in range(0, len(encoded), step):
+            part = slice(start, start + step)
+            inputs = self.inputs(encoded[part])
+            for fold, member in enumerate(self.members):
+                if folds is None:
+                    scores[part] += member.predict(inputs) / len(self.members)
+                elif (mine := folds[part] == fold).any():
+                    scores[part][mine] = member.predict(inputs.where(mine))
+        return scores
+
+    def on_arm(self, encoded: pl.DataFrame, k: int) -> pl.DataFrame:
+        """Units' encoded features, with those of the k-th arm."""
+        arm = self.encoding.encoded(self.arm_features[k].lazy()).collect().drop("arm")
+        return encoded.with_columns(
+            pl.lit(column[0], column.dtype).alias(column.name) for column in arm
+        )
+
+    @property
+    def of_units(self) -> list[str]:
+        return [name for name in self.encoding.columns if name not in self.arm_features]
+
+    @property
+    def wanted(self) -> Wanted:
+        beside = features_of(self.unit_features)
+        own, joined = (
+            [n.removeprefix(FEATURE) for n in self.of_units if (n in beside) == side]
+            for side in (False, True)
+        )
+        return Wanted(own, [*joined, *filter(None, [self.serving.unit])])
+
+    def predict(self, table: Table) -> pl.DataFrame:
+        encoded, serving = self.encoding.encoded(self._features(table)).collect(), self.serving
+        return pl.DataFrame(
+            {
+                f"pred_{arm}": serving.levels[k]
+                + serving.scale * self.scores(self.on_arm(encoded, k))
+                for k, arm in enumerate(serving.arms)
+            }
+        )
+
+    def _features(self, table: Table) -> pl.LazyFrame:
+        """From the table's own columns, and failing that from the side table."""
+        cells = {
+            name: as_trained(table, name.removeprefix(FEATURE), name in self.encoding.origins)
+            for name in self.of_units
+            if name.removeprefix(FEATURE) in table.names
+        }
+        rows = table.frame.select("row", **cells)
+        if not (lacking := [name for name in self.of_units if name not in cells]):
+            return rows
+        unit = self.serving.unit
+        assert self.unit_features is not None and unit is not None
+        name = lacking[0].removeprefix(FEATURE)
+        if unit not in table.names:
+            raise InputError(
+                f"{table.name} lacks the feature {name!r}, and {unit!r} to look it up by. Add one "
+                "of the two."
+            )
+        known = self.unit_features.select("unit", *lacking, is_known=True)
+        rows = table.frame.select(unit=labels(table, unit), **cells).join(
+            known, on="unit", how="left", maintain_order="left"
+        )
+        if (
+            set(lacking) - set(HISTORY)
+            and rows.select(pl.col("is_known").is_null().all() & (pl.len() > 0)).collect().item()
+        ):
+            raise InputError(
+                f"{table.name} lacks the feature {name!r}, and none of its ids is in the table of "
+                "features that the model was trained with. Add that table's columns to it."
+            )
+        return rows
+
+    def write(self, draft: storage.Draft) -> storage.Json:
+        """Write its further files, and return what model.json holds."""
+        blends = [member for member in self.members if isinstance(member, Blend)]
+        if not blends:
+            raise InputError(
+                "Nothing is pickled, so your own model lives only in the Python result. Keep the "
+                "predictions, or fit it again."
+            )
+        for fold, blend in enumerate(blends):
+            # LightGBM appends its options. The number of threads among them must change no file.
+            text = re.sub(
+                r"\[num_threads: \d+\]", "[num_threads: 0]", blend.booster.model_to_string()
+            )
+            draft.write_text(model_file(fold), text)
+        slopes = {
+            f"{fold}/{k}": column
+            for fold, blend in enumerate(blends)
+            if blend.line
+            for k, column in enumerate(blend.line.slopes.T)
+        }
+        if slopes:
+            draft.write_table(LINES, pl.DataFrame(slopes))
+        draft.write_table(ARMS, self.arm_features)
+        if self.unit_features is not None:
+            draft.write_table(UNITS, self.unit_features)
+        target, *further = (blend.target.model_dump() for blend in blends)
+        return {
+            "encoding": self.encoding.model_dump(),
+            "target": target,
+            "further_targets": further,
+            "tree_weights": [blend.tree_weight for blend in blends],
+            "design": self.design.model_dump() if slopes and self.design else None,
+            "serving": self.serving.model_dump(),
+            "has_units": self.unit_features is not None,
+        }
+
+
+def model_file(fold: int) -> str:
+    return f"model-{fold}.txt" if fold else "model.txt"
+
+
+def read_unit_model(folder: Path, about: storage.Json) -> UnitModel:
+    """A model of an earlier release has trees alone, and nothing for serving."""
+    targets = [Target(**each) for each in [about["target"], *about.get("further_targets", [])]]
+    weights = about.get("tree_weights", [1.0] * len(targets))
+    design = Design(**about["design"]) if about.get("design") else None
+    slopes = scan(folder / LINES).collect() if design else pl.DataFrame()
+    members: list[Blend | Own] = []
+    for fold, (target, weight) in enumerate(zip(targets, weights, strict=True)):
+        own = slopes.select(pl.col(f"^{fold}/.*$"))
+        line = Line(own.to_numpy()) if own.width else None
+        members.append(Blend(load_booster(folder / model_file(fold)), target, weight, line))
+    model = UnitModel(Encoding(**about["encoding"]), design, members)
+    if "serving" in about:
+        model.serving = Serving(**about["serving"])
+        model.arm_features = scan(folder / ARMS).collect()
+        # In memory, so that the model outlives its folder.
+        model.unit_features = scan(folder / UNITS).collect().lazy() if about["has_units"] else None
+    return model
