@@ -3,7 +3,7 @@ import runpy
 
 import pytest
 
-from pipeline.bandits.catalog import LOOKERS
+from pipeline.bandits.catalog import EARLY, LOOKERS
 from pipeline.bandits.policies import POLICIES
 from pipeline.bandits.strategies import STRATEGIES
 from pipeline.checks.codes import severities
@@ -49,7 +49,7 @@ def test_the_python_page(cli, tmp_path):
 def test_every_setting_and_policy_is_documented():
     for names, page in (
         (Settings.model_fields, "settings.md"),
-        ([*POLICIES, *LOOKERS, *STRATEGIES], "method.md"),
+        ([*POLICIES, *LOOKERS, *EARLY, *STRATEGIES], "method.md"),
     ):
         assert [name for name in names if f"`{name}`" not in (DOCS / page).read_text()] == []
 

@@ -32,6 +32,9 @@ class Keywords(TypedDict, total=False):
     per_unit: Literal["sum", "mean", "any"] | None
     outcomes: Source | None
     since: str | Iterable[str] | None
+    window: str | float | None
+    as_of: Any | None
+    early: str | None
     split: str | Mapping[Any, float] | None
     where: str | Iterable[str] | Mapping[str, Any] | None
     arms: str | Iterable[str | float] | None
@@ -73,6 +76,7 @@ class Keywords(TypedDict, total=False):
     periods: int | None
     traffic: int | None
     delay: int | None
+    early_delay: int | None
     floor: float | None
     test_periods: int | None
     goal: Literal["regret", "choose"] | None

@@ -26,7 +26,28 @@ LOOKERS = {
         uses_surrogate=True,
     ),
 }
-RECORDS: dict[str, Record] = {**POLICIES, **STRATEGIES, **LOOKERS}
+# These see an early signal. Their formulas are in early.py.
+EARLY = {
+    "early-thompson": Record(
+        "Thompson sampling with an early signal",
+        "Thompson sampling that steers by the early signal, and learns how far to trust it",
+        Family.EARLY,
+        ("periods",),
+        twin="thompson",
+        role=Role.STEERER,
+    ),
+    # A yardstick, and never the advice: nothing would tell it when the signal misleads.
+    "follow-early": Record(
+        "Following the early signal",
+        "Thompson sampling on the early signal alone",
+        Family.EARLY,
+        ("periods",),
+        twin="thompson",
+        role=Role.FOLLOWER,
+        live=False,
+    ),
+}
+RECORDS: dict[str, Record] = {**POLICIES, **STRATEGIES, **LOOKERS, **EARLY}
 
 
 def holder_of(role: Role) -> str:
@@ -39,6 +60,9 @@ EVEN_SPLIT = holder_of(Role.EVEN_SPLIT)
 FIXED_TEST = holder_of(Role.FIXED_TEST)
 PERSONALISER = holder_of(Role.PERSONALISER)
 FIXED_RULE = holder_of(Role.FIXED_RULE)
+
+STEERER = holder_of(Role.STEERER)
+FOLLOWER = holder_of(Role.FOLLOWER)
 
 
 def record_of(name: str) -> Record:
@@ -62,4 +86,6 @@ def twin_of(name: str, batch_size: int, batch_rule: str) -> str | None:
 
 def assisted_twins(name: str) -> list[str]:
     """Those whose twin this one is."""
-    return [other for other, record in RECORDS.items() if record.twin == name]
+    return [
+        other for other, record in RECORDS.items() if record.twin == name and record.uses_surrogate
+    ]

@@ -13,6 +13,7 @@ class Family(Enum):
     HORIZON_AWARE = auto()
     SEQUENTIAL_TEST = auto()
     CONTEXTUAL = auto()
+    EARLY = auto()
     FIXED = auto()  # learns nothing while it runs
     EVEN = auto()
     RACE = auto()
@@ -27,6 +28,8 @@ class Role(Enum):
     EVEN_SPLIT = auto()
     FIXED_TEST = auto()  # the A/B test that a team would run otherwise
     PERSONALISER = auto()
+    STEERER = auto()  # steers by an early signal, as far as ripe rewards bear it out
+    FOLLOWER = auto()  # trusts an early signal blindly
     FIXED_RULE = auto()  # gives each unit the arm with its best score
 
 

@@ -81,7 +81,7 @@ def fill_shares(
         indices.start_estimating(rule, arms, shared)
         _upper_bounds(rule, table, scratch, int(served + traffic))
     if rule.multiplier == DRAW:
-        _chances_of_being_best(scratch.bounds[0], scratch.chances, shares)
+        chances_of_being_best(scratch.bounds[0], scratch.chances, shares)
     else:
         _fill_period(scratch.bounds, waiting, traffic, shares)
     total = 0.0
@@ -104,7 +104,7 @@ def _plan_for_after(part: float, total: float, scratch: Scratch, units: np.ndarr
     chances, whole = scratch.chances[2], 0.0
     for k in range(len(units)):
         scratch.bounds[0, k, 1] = scratch.arms[k].width
-    _chances_of_being_best(scratch.bounds[0], scratch.chances, chances)
+    chances_of_being_best(scratch.bounds[0], scratch.chances, chances)
     for k in range(len(units)):
         whole += chances[k]
     for k in range(len(units)):
@@ -179,7 +179,7 @@ def _gittins_bounds(rule: Rule, scratch: Scratch, t: int) -> None:
 
 
 @inlined
-def _chances_of_being_best(bounds: np.ndarray, chances: np.ndarray, shares: np.ndarray) -> None:
+def chances_of_being_best(bounds: np.ndarray, chances: np.ndarray, shares: np.ndarray) -> None:
     """Walk up a grid. Each step's gain in the chance that all draws lie below it is shared out.
 
     A step is a fraction of the narrowest arm that is still in reach, so unequal widths cost little.

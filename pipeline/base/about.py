@@ -17,6 +17,7 @@ class Topic(Enum):
     REPLAY = "Any replay"
     ROUNDS = "Rounds"
     PERIODS = "Traffic shares, set once a period"
+    LATE = "Rewards that come late"
     CHOOSING = "Choosing the best arm"
 
 

@@ -12,7 +12,7 @@ from pipeline.play.adjusting import Adjusted, adjusted_means
 from pipeline.play.choosing.items import items_of, on_equal_items
 from pipeline.play.likely.evidence import evidence_of
 from pipeline.play.likely.likely_gaps import DOUBTFUL, LEVEL, LikelyGaps, likely_world
-from pipeline.play.periods.drift import with_calendar
+from pipeline.play.periods.drift import with_calendar, with_later_periods
 from pipeline.play.pools import Pools
 from pipeline.play.precision import MOST_ROWS, Estimates, effective_rows, influences_of, mean_errors
 from pipeline.play.scenario import Scenario
@@ -38,7 +38,9 @@ class World:
         """With the log's calendar if it has one, and with its holes allowed for if the way does."""
         if self.settings.way.shares_items:
             return self.on_equal_items
-        return self.pools if self.pools.periods is None else with_calendar(self.pools)
+        if self.pools.periods is None:
+            return self.pools
+        return with_later_periods(with_calendar(self.pools), self.facts.unripe_traffic)
 
     @cached_property
     def on_equal_items(self) -> Pools:
@@ -268,7 +270,7 @@ def _extreme_weights(world: World) -> Texts:
 
 @check_world.add("no-surrogate")
 def _no_surrogate(world: World) -> Texts:
-    if world.facts.surrogate == "none":
+    if world.facts.surrogate == "none" and world.pools.signals is None:
         text = (
             "There is no surrogate, so only policies without one are replayed. To learn what "
             "predictions would save, name a column of them with --surrogate, or columns to train "

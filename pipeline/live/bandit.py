@@ -18,6 +18,7 @@ from pipeline.live.inputs import Label
 from pipeline.live.personal import Personal
 from pipeline.live.recipe import Recipe
 from pipeline.live.saved import FORMAT_VERSION, SavedBandit, reading
+from pipeline.live.steering import Steering
 
 
 class Bandit:
@@ -71,7 +72,7 @@ class Bandit:
         """
         if isinstance(self._learner, Personal):
             return self._labels[self._learner.select_for(self._scores(scores))]
-        self._refuse_scores(scores)
+        self._refuse_units(scores)
         if self._recipe.floor:
             warnings.warn(
                 "floor has no effect on select(). It holds for shares(), so draw the arm from "
@@ -106,7 +107,7 @@ class Bandit:
                 raise InputError("An update holds one unit: one reward, and that unit's scores.")
             learner.observe_unit(k, float(rewards[0]), self._scores(scores))
             return
-        self._refuse_scores(scores)
+        self._refuse_units(scores)
         rewards, surrogates = inputs.observations(reward, surrogate, self._needs, self._minimize)
         if len(rewards) != learner.rule.batch_size:
             raise InputError(
@@ -118,7 +119,12 @@ class Bandit:
     def _scores(self, scores: Any) -> np.ndarray:
         return inputs.scores_of(scores, self._numbers, self._recipe.policy, self._minimize)
 
-    def _refuse_scores(self, scores: Any) -> None:
+    def _refuse_units(self, scores: Any) -> None:
+        if isinstance(self._learner, Steering):
+            raise InputError(
+                f"{self._recipe.policy} works in periods. Use shares, update_signals and "
+                "update_period."
+            )
         if scores is not None:
             raise InputError(
                 f"{self._recipe.policy} does not look at a unit's scores for all arms. Drop "
@@ -167,6 +173,19 @@ class Bandit:
                 if len(units[0]):
                     levels.summarise(*units, cells[k])
         self._learner.observe_period(cells)
+
+    def update_signals(self, signals: Mapping[Any, ArrayLike]) -> None:
+        """For early-thompson: one whole period's early signals, as {arm: signals}.
+
+        Once that period is ripe, pass its (rewards, signals) to `update_period`.
+        """
+        if not isinstance(self._learner, Steering):
+            raise InputError(f"{self._recipe.policy} takes no early signal. Use early-thompson.")
+        cells = np.zeros(len(self._labels), levels.CELL)
+        for k, (values, _) in inputs.by_arm(signals, self._numbers, None, self._minimize).items():
+            if len(values):
+                levels.summarise(values, values, cells[k])
+        self._learner.observe_signals(cells)
 
     def update_totals(self, totals: Mapping[Any, Any]) -> None:
         """Learn from one whole period of 0/1 rewards: {arm: (successes, trials)}.
@@ -243,5 +262,6 @@ class Bandit:
 
     @property
     def _needs(self) -> str | None:
-        """The policy's name, if it cannot do without the surrogate."""
-        return self._recipe.policy if self._learner.rule.assisted else None
+        """The policy's name, if it cannot do without the surrogate, or the early signal."""
+        is_needed = self._learner.rule.assisted or isinstance(self._learner, Steering)
+        return self._recipe.policy if is_needed else None

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pipeline.bandits.archive_prior import Prior
+from pipeline.bandits.early import Link
 from pipeline.bandits.moments import mean_score
 from pipeline.base.errors import InputError, suggest
 from pipeline.base.limits import LARGEST_VALUE, MOST_COUNT
@@ -167,3 +168,15 @@ def prior_of(saved: Mapping[str, Any]) -> Prior:
             f'`prior` must be summary["archive"]["prior"] of a replay with --by: {error!r}'
         ) from error
     return prior
+
+
+def link_of(saved: Mapping[str, Any]) -> Link:
+    """`minimize` negates both the reward and the signal, which leaves the slope as it is."""
+    try:
+        if saved.get("format_version", 1) != 1:
+            raise ValueError(f"its format is {saved['format_version']}; upgrade mla-replay")
+        return Link(*np.asarray_chkfinite([saved["slope"], saved["deviation"]], float).tolist())
+    except (AttributeError, KeyError, TypeError, ValueError) as error:
+        raise InputError(
+            f'`prior` must be summary["early"]["prior"] of a replay with an early signal: {error!r}'
+        ) from error

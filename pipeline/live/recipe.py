@@ -7,15 +7,17 @@ from typing import Any
 import numpy as np
 
 from pipeline.bandits.archive_prior import Prior
-from pipeline.bandits.catalog import LOOKERS, RECORDS
+from pipeline.bandits.catalog import EARLY, LOOKERS, RECORDS
 from pipeline.bandits.policies import POLICIES, contextual_rule, rule_of
 from pipeline.bandits.records import Family, Record
 from pipeline.base.errors import InputError, suggest
 from pipeline.live import inputs
 from pipeline.live.learners import HorizonAware, Learner, SequentialTest
 from pipeline.live.personal import Personal
+from pipeline.live.steering import Steering
 
-LIVE = [name for name, record in {**POLICIES, **LOOKERS}.items() if record.live]
+LIVE = [name for name, record in {**POLICIES, **LOOKERS, **EARLY}.items() if record.live]
+PRIOR_KEYS = {*Prior._fields, "deviation"}
 LEARNERS = {Family.HORIZON_AWARE: HorizonAware, Family.SEQUENTIAL_TEST: SequentialTest}
 
 
@@ -41,6 +43,9 @@ class Recipe:
         if self.record.looks_first:
             rule = contextual_rule(size * max(horizon, 1))
             return Personal(rule, arms, seed, size, self.record.learns)
+        if self.record.family is Family.EARLY:
+            link = None if self.prior is None else inputs.link_of(self.prior)
+            return Steering(rule_of(str(self.record.twin), horizon=horizon), arms, seed, link)
         prior = Prior() if self.prior is None else inputs.prior_of(self.prior)
         rule = rule_of(self.policy, size, self.batch_rule, horizon)
         rule = rule._replace(after=(self.after or 0) / size, prior=prior)
@@ -68,8 +73,10 @@ class Recipe:
             given = {"floor": floor, "after": self.after, "batch_rule": self.batch_rule != "units"}
             if name := next((name for name in given if given[name]), None):
                 raise InputError(f"{policy} takes no {name}. Drop it.")
-        if self.prior is not None and family is not Family.HORIZON_AWARE:
-            raise InputError(f"A prior is for gittins and mla-gittins, not {policy}. Drop it.")
+        if self.prior is not None and family not in (Family.HORIZON_AWARE, Family.EARLY):
+            raise InputError(
+                f"A prior is for gittins, mla-gittins and early-thompson, not {policy}. Drop it."
+            )
 
     def saved(self, learner: Learner) -> dict[str, Any]:
         state = {
@@ -83,6 +90,8 @@ class Recipe:
             "horizon": learner.rule.horizon or None,
             "after": int(self.after or 0) or None,
             "floor": self.floor,
-            "prior": None if self.prior is None else learner.rule.prior._asdict(),
+            "prior": None
+            if self.prior is None
+            else {key: float(value) for key, value in self.prior.items() if key in PRIOR_KEYS},
         }
         return state | {key: value for key, value in optional.items() if value is not None}

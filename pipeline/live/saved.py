@@ -45,19 +45,9 @@ class Rewards(Part):
     highest: float
 
 
-class Saved(Part):
-    format_version: int
-    arms: list[StrictStr | StrictInt]
-    minimize: bool
+class Learnt(Part):
     moments: Moments
     rewards: Rewards | None
-
-    @field_validator("format_version")
-    @classmethod
-    def _is_known(cls, version: int) -> int:
-        if version != FORMAT_VERSION:
-            raise ValueError(f"its format is {version}; upgrade mla-replay")
-        return version
 
     def restore_moments(self, arms: np.ndarray, shared: np.ndarray) -> None:
         fill(arms, self.moments.model_dump(), Moments.model_fields)
@@ -65,6 +55,19 @@ class Saved(Part):
             if self.rewards is None:
                 raise ValueError("it lacks the range of its rewards")
             fill(shared, self.rewards.model_dump(), Rewards.model_fields)
+
+
+class Saved(Learnt):
+    format_version: int
+    arms: list[StrictStr | StrictInt]
+    minimize: bool
+
+    @field_validator("format_version")
+    @classmethod
+    def _is_known(cls, version: int) -> int:
+        if version != FORMAT_VERSION:
+            raise ValueError(f"its format is {version}; upgrade mla-replay")
+        return version
 
 
 class SavedBandit(Saved):
@@ -81,6 +84,7 @@ class SavedBandit(Saved):
     # Of the horizon-aware pair.
     priors: dict[str, list[float]] | None = None
     fitted: dict[str, float] = {}
+    signals: Learnt | None = None  # of a policy that steers by an early signal
     # Of a sequential test.
     beaten: list[float] = []
     first_look: float = 0.0

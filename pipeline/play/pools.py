@@ -4,12 +4,14 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar, cast
 
 import numpy as np
 
 from pipeline.bandits.moments import mean_score
 from pipeline.play.draws import Rows, fill_aliases
+
+Derived = TypeVar("Derived")
 
 
 class Truth(NamedTuple):
@@ -79,6 +81,7 @@ class Pools:
     totals: Totals | None = None
     offline: OfflinePool | None = None
     scored: OfflinePool | None = None  # each arm's scores on all units, if `offline` lacks them
+    signals: np.ndarray | None = None  # each row's early signal
     periods: np.ndarray | None = None  # each row's, from 0
     calendar: Calendar | None = None  # what periods/drift.py makes of those
     contexts: Contexts | None = None
@@ -129,14 +132,14 @@ class Pools:
         rows = self.online_of(k)
         return self.totals.counts[rows] if self.totals else np.ones(rows.stop - rows.start)
 
-    def derived(self, table_of: Callable[["Pools"], np.ndarray]) -> np.ndarray:
+    def derived(self, table_of: Callable[["Pools"], Derived]) -> Derived:
         """A table that a way of playing needs, made once for all its blocks."""
         if table_of not in self._tables:
             self._tables[table_of] = table_of(self)
-        return self._tables[table_of]
+        return cast(Derived, self._tables[table_of])
 
     @cached_property
-    def _tables(self) -> dict[object, np.ndarray]:
+    def _tables(self) -> dict[object, object]:
         return {}
 
     @cached_property

@@ -59,6 +59,7 @@ def with_copies(pools: Pools, copies: np.ndarray, starts: np.ndarray, named: boo
         weights=weights,
         totals=totals,
         contexts=contexts,
+        signals=None if pools.signals is None else _repeated(pools.signals, copies, starts[-1]),
     )
 
 

@@ -74,6 +74,9 @@ class Facts(BaseModel):
     costs: list[float] = Field(default_factory=list)  # of one label, for each candidate
     has_unlabelled: bool = False  # the offline pool is the log's rows, some of which lack a reward
     cost_weight: float | None = None
+    unripe_traffic: list[float] = Field(
+        default_factory=list
+    )  # in the periods after the last ripe one
     importance: dict[str, float] = Field(default_factory=dict)  # of the features that matter most
     segments: list[Segment] = Field(default_factory=list)
     has_history: bool = False  # units have rewards on arms that are not candidates

@@ -8,6 +8,7 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from pipeline.base.errors import suggest
+from pipeline.project.durations import amount_of
 
 CLASS_NAME = re.compile(r".*:.*")  # package.module:Class
 
@@ -91,11 +92,17 @@ def _known_policies(names: tuple[str, ...]) -> tuple[str, ...]:
     return names
 
 
+def _duration(value: str) -> str:
+    amount_of(value)
+    return value
+
+
 Whole = Annotated[int, BeforeValidator(_whole), Field(ge=0)]
 Count = Annotated[int, BeforeValidator(_whole), Field(ge=1)]
 Share = Annotated[float, Field(gt=0, lt=1)]
 Names = Annotated[tuple[str, ...], BeforeValidator(listed), AfterValidator(_distinct)]
 Label = Annotated[str | None, BeforeValidator(_name)]
+Duration = Annotated[Annotated[str, AfterValidator(_duration)] | None, BeforeValidator(_name)]
 Joined = Annotated[str | None, BeforeValidator(_joined)]
 Split = Annotated[str | None, BeforeValidator(_split)]
 Conditions = Annotated[tuple[str, ...], BeforeValidator(_conditions)]

@@ -1,11 +1,12 @@
 """The tables that every data set becomes.
 
 observations   unit, arm, reward, and where the log has them surrogate, weight, time, count,
-               experiment and features.
+               experiment, early and features.
                A row with a null reward is unlabelled, and can still serve as an offline row.
 unit_features  unit, features
 arm_features   arm, features
 arm_texts      in an archive: experiment, arm, text
+unripe         as observations, of the units whose window is still open. Their rewards are so far.
 unlabelled     the user's own offline pool: unit, and surrogate (with arm, or for all) or features
 
 A long log with a prediction for every arm has them as `score:ARM`. Several scores that are
@@ -24,7 +25,7 @@ from pipeline.tables.table import scan
 
 FEATURE, SCORE, JUDGE = "feature:", "score:", "judge:"
 FULL = 0.9  # of the cells, from which every unit counts as having every arm
-TABLES = ("observations", "unit_features", "arm_features", "unlabelled", "arm_texts")
+TABLES = ("observations", "unit_features", "arm_features", "unlabelled", "arm_texts", "unripe")
 
 
 @dataclass
@@ -35,6 +36,7 @@ class Prepared:
     arm_features: pl.LazyFrame | None = None
     unlabelled: pl.LazyFrame | None = None
     arm_texts: pl.LazyFrame | None = None
+    unripe: pl.LazyFrame | None = None
 
     def has(self, column: str) -> bool:
         return column in self.observations.collect_schema()

@@ -1,5 +1,7 @@
 """Every setting of one data set, described once. The groups follow the stages that read them."""
 
+from contextlib import suppress
+from math import ceil
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
@@ -7,10 +9,12 @@ from pydantic import Field, model_validator
 from pipeline.base import limits
 from pipeline.base.about import About, Topic, described
 from pipeline.base.strict import Group
+from pipeline.project.durations import amount_of, length_of
 from pipeline.project.field_types import (
     CLASS_NAME,
     Conditions,
     Count,
+    Duration,
     Joined,
     Label,
     Names,
@@ -260,6 +264,47 @@ class DataSettings(Reading, Protocol):
             why="It picks among the rows of that table",
         ),
     ] = ()
+    window: Annotated[
+        Duration,
+        About(
+            Topic.LATE,
+            "14d|36h",
+            "Only outcomes this soon after the exposure count. A unit whose window is still "
+            "open is left out.",
+            kinds=LOG,
+            needs=("since",),
+            why="It runs from each unit's exposure",
+            keyword_type="str | float",
+        ),
+    ] = None
+    as_of: Annotated[
+        Label,
+        About(
+            Topic.LATE,
+            "TIME",
+            "When the data end.",
+            unset="the latest time in either table",
+            kinds=LOG,
+            needs=("window",),
+            why="It says whose window is still open",
+            keyword_type="Any",
+        ),
+    ] = None
+    early: Annotated[
+        str | None,
+        About(
+            Topic.LATE,
+            "COL",
+            "A signal of the reward that is measured after serving, and known sooner.",
+            unset="with `window`, the outcomes so far",
+            kinds=LOG,
+            ways=("periods",),
+            needs=("arm|arm_from",),
+            excludes=("by", "trials", "sd"),
+            why="It takes one experiment's log with each unit's own signal, and steers while "
+            "rewards are late",
+        ),
+    ] = None
     split: Annotated[
         Split,
         About(
@@ -678,8 +723,20 @@ class ReplaySettings(Protocol):
         About(
             Topic.PERIODS,
             "D",
-            "Periods, after its own, until a reward is known.",
+            "Periods, after its own, until a reward is known. On a calendar, `window` sets it.",
             ways=("periods",),
+        ),
+    ] = 0
+    early_delay: Annotated[
+        Whole,
+        About(
+            Topic.LATE,
+            "D",
+            "Periods, after its own, until the early signal is known.",
+            ways=("periods",),
+            needs=("early|window",),
+            excludes=("by",),
+            why="It delays one experiment's early signal",
         ),
     ] = 0
     floor: Annotated[
@@ -789,7 +846,29 @@ LOGS_FOLDER = "data/logs"
 
 class Settings(ReplaySettings, TrainSettings, DataSettings):
     def of(self, group: type[Group]) -> dict[str, Any]:
-        return self.model_dump(mode="json", include=set(group.model_fields))
+        values = self.model_dump(mode="json", include=set(group.model_fields))
+        # The outcomes so far are read with the log, and depend on the replay's settings.
+        return values | ({"so_far": self.so_far} if group is DataSettings and self.window else {})
+
+    @property
+    def so_far(self) -> tuple[float, int] | None:
+        """If the outcomes so far are the signal: a period's length, and the signal's delay."""
+        if not self.window or self.early or self.by or self.delay <= self.early_delay:
+            return None
+        return length_of(self.window, self.period) or amount_of(
+            self.window
+        ) / self.delay, self.early_delay
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_the_windows_delay(cls, given: dict[str, Any]) -> dict[str, Any]:
+        if "delay" in given or not given.get("window"):
+            return given
+        with suppress(ValueError):  # which the field itself reports
+            window = str(given["window"])
+            if length := length_of(window, given.get("period")):
+                return given | {"delay": ceil(amount_of(window) / length)}
+        return given
 
     @property
     def foreign_keys(self) -> set[str]:
@@ -810,6 +889,10 @@ class Settings(ReplaySettings, TrainSettings, DataSettings):
             raise ValueError(
                 "--contextual needs each unit's score for every arm. Add --surrogate 'pred_{arm}' "
                 "or --features"
+            )
+        if self.early_delay > self.delay:
+            raise ValueError(
+                "--early-delay is longer than --delay, so that signal is not early. Lower it"
             )
         if len(self.arms) == 1 or len(self.arms) > limits.MOST_ARMS:
             raise ValueError(f"--arms must name 2 to {limits.MOST_ARMS:,} arms, as in A,B,C")

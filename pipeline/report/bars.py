@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from statistics import median
 
-from pipeline.bandits.catalog import is_own, uses_surrogate
+from pipeline.bandits.catalog import STEERER, is_own, uses_surrogate
 from pipeline.report.document import Bar, Bars
 from pipeline.results.summary import Data, Summary
 from pipeline.results.verdict.answers import assisted_policy
@@ -39,6 +39,8 @@ def regret_steps(summary: Summary) -> list[Step]:
         last = chosen
     plain = twin_in(summary, last) if uses_surrogate(last) else last
     wanted = {summary.baseline: "The baseline"}
+    if last == STEERER:
+        wanted |= {str(twin_in(summary, last)): "A better rule", last: "With the early signal"}
     wanted.setdefault(plain or last, "A better rule")
     wanted.setdefault(last, "With predictions")
     rows = [(addition, row) for name, addition in wanted.items() if (row := summary.row(name))]

@@ -23,6 +23,8 @@ STYLES = {
     "ab-sequential": ("#E69F00", "--"),
     "mla-ab-sequential": ("#E69F00", "-"),
     "mla-contextual": ("#009E73", "-"),
+    "early-thompson": ("#D55E00", "-"),
+    "follow-early": ("#CC79A7", ":"),
     "follow-scores": ("#CC79A7", ":"),
     "paired-even": ("#222222", "-"),
     "even": ("#999999", "-"),

@@ -96,7 +96,9 @@ def some_arms(pools: Pools, labels: list[str]) -> Pools:
 
 
 def _online(file: Path, facts: Facts) -> Pools:
-    optional = [name for name in ("count", "period", "item") if name in scan(file).collect_schema()]
+    optional = [
+        name for name in ("count", "period", "item", "early") if name in scan(file).collect_schema()
+    ]
     if "count" in optional or scan(file).select((pl.col("weight") != 1).any()).collect().item():
         optional.append("weight")
     starts, units, values, columns = _by_arm(file, facts.arms, ["reward", "surrogate"], optional)
@@ -136,7 +138,7 @@ def _by_item(file: Path, name: str, count: int, facts: Facts) -> np.ndarray:
 
 
 def _with_parts(pools: Pools, columns: dict[str, np.ndarray], facts: Facts) -> Pools:
-    pools = replace(pools, weights=columns.get("weight"))
+    pools = replace(pools, weights=columns.get("weight"), signals=columns.get("early"))
     if "count" in columns:
         totals = Totals(columns["count"], clustered=facts.clustered)
         pools = replace(pools, weights=columns["weight"] * totals.counts, totals=totals)

@@ -29,7 +29,8 @@ def role_note(world: World) -> str | None:
     if _differs_by_arm(world):
         return (
             f"The mean of {settings.surrogate!r} differs by arm. The replay assumes that it can be "
-            "computed for a unit that was never served."
+            "computed for a unit that was never served. If it is measured after serving, name it "
+            "with --early instead."
         )
     return _as_a_feature(world) if world.doubt and not settings.propensity else None
 

@@ -299,6 +299,15 @@ class ContextualFigures(BaseModel):
     segments: list[Segment] = []
 
 
+class EarlyFigures(BaseModel):
+    signal: str
+    rho2: float  # with the reward, within the arms
+    means: list[float]  # by arm
+    leader: str  # the arm that the signal ranks first
+    agreement: float  # the share of the pairs of arms that it orders as the reward does
+    prior: dict[str, int | float]  # for `Bandit`
+
+
 class Theory(BaseModel):
     predicted_reduction: float
     sufficient_offline_size: float | None
@@ -349,6 +358,7 @@ class Figures(Data):
     strategies: list[StrategyRow] = []
     choosing: ChoosingFigures | None = None
     contextual: ContextualFigures | None = None
+    early: EarlyFigures | None = None
     holdout: Comparison | None = None  # MLA-UCB against UCB, under the paper's protocol
     may_personalise: bool = False  # the log suggests that a contextual policy would gain
 

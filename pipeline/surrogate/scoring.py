@@ -72,7 +72,13 @@ def online_pool(rows: pl.LazyFrame, prepared: Prepared, settings: Settings) -> p
     weight = pl.col("weight") if prepared.has("weight") else pl.lit(1.0).alias("weight")
     period = [pl.col("time").alias("period")] if settings.period else []
     rows = rows.select(
-        "arm", "unit", "reward", "surrogate", weight, pl.col("^(count|experiment|item)$"), *period
+        "arm",
+        "unit",
+        "reward",
+        "surrogate",
+        weight,
+        pl.col("^(count|experiment|item|early)$"),
+        *period,
     )
     if prepared.has("count") and not prepared.facts.clustered:
         return rows.with_columns(pl.col("unit") + _part_of_total())

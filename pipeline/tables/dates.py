@@ -1,7 +1,7 @@
 """Dates and times as people write them, as seconds since 1970."""
 
 from contextlib import suppress
-from datetime import datetime
+from datetime import UTC, datetime
 
 import polars as pl
 
@@ -18,6 +18,7 @@ MOMENT = (
     r"(?::(?<second>[0-6][0-9](?:[.,][0-9]+)?))?\s*(?<half>[ap]m)?)?"
     r"\s*(?:z|utc|gmt)?(?:(?<sign>[-+])(?<zone_hour>[0-9]{2}):?(?<zone_minute>[0-9]{2})?)?$"
 )
+EARLIEST_SECONDS = 1e8  # 1973. Smaller numbers count something else, such as days.
 
 
 class NotDatesError(InputError):
@@ -57,6 +58,19 @@ def dates(table: Table, name: str, local: bool = False) -> pl.Expr:
         table.refuse(name, days["dmy"] != days["mdy"], problem)
     table.read_as[name] = "dates"
     return (days[order].dt.epoch("us") + _microseconds(parts, local)) / 1e6
+
+
+def moment_of(text: str, what: str) -> float:
+    """A time that the user gave, on the scale of a column's."""
+    with suppress(ValueError):
+        moment = datetime.fromisoformat(text)
+        return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
+    with suppress(ValueError):
+        return float(text)
+    raise InputError(
+        f"{what} is {text!r}. Give a plain number, or a date written like 2024-01-31 or "
+        "2024-01-31T14:00."
+    )
 
 
 def _by_clock(moments: pl.Expr, zone: str) -> pl.Expr:

@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from pipeline.bandits.catalog import FIXED_TEST, record_of
+from pipeline.bandits.catalog import EARLY, FIXED_TEST, record_of
 from pipeline.bandits.policies import DEFAULT_POLICIES
 from pipeline.bandits.records import Family
 from pipeline.bandits.shares import default_floor
@@ -32,8 +32,9 @@ from pipeline.results.plan import (
     without_ranking,
 )
 from pipeline.results.summary import Figures, PeriodFigures, Summary
-from pipeline.results.verdict.answers import leading
+from pipeline.results.verdict.answers import Answer, leading
 from pipeline.results.wording import number, percent
+from pipeline.ways import early_signal
 from pipeline.ways.planning import Planning
 from pipeline.ways.presenting import Presenting
 
@@ -41,6 +42,7 @@ POLICIES = (*DEFAULT_POLICIES, FIXED_TEST, "ab-sequential", "mla-ab-sequential")
 LIKELY_WINNERS = (
     Family.THOMPSON,
     Family.HORIZON_AWARE,
+    Family.EARLY,
 )  # for which other delays and floors are tried
 ARMS_WITH_SHARES = 4
 DRIFT = {
@@ -58,7 +60,14 @@ class PeriodsPlanning(Planning):
 
     def plan(self, settings: Settings, pools: Pools) -> Plan:
         scenario = _scenario(settings, pools)
-        main = Run(scenario, policies_of(settings, pools, self.policies), range(settings.repeats))
+        if pools.signals is None and (
+            named := [name for name in settings.policies if name in EARLY]
+        ):
+            raise InputError(
+                f"{named[0]} needs an early signal. Add --early COL, or --window with a --delay."
+            )
+        usual = self.policies if pools.signals is None else (*self.policies, *EARLY)
+        main = Run(scenario, policies_of(settings, pools, usual), range(settings.repeats))
         variants = []
         if FIXED_TEST in main.policies:
             served = _served(pools, scenario.periods)
@@ -85,6 +94,8 @@ class PeriodsPlanning(Planning):
         _, pools, experiment = replayed
         assert isinstance(experiment.scenario, Periods)
         figures.periods = _figures(pools, experiment.scenario, experiment)
+        if pools.signals is not None:
+            figures.early = early_signal.figures_of(replayed)
         figures.findings += check_periods(Played(pools, experiment.scenario, experiment.outcomes))
 
 
@@ -96,6 +107,16 @@ class PeriodsPresenting(Presenting):
         length = f"{settings['period']}s of about" if settings["period"] else "periods of"
         late = f" (delay {settings['delay']:,})" if settings["delay"] else ""
         return f"{settings['periods']:,} {length} {settings['traffic']:,} units{late}"
+
+    def answers(self, summary: Summary) -> list[Answer]:
+        first, predictions = super().answers(summary)
+        if not summary.early:
+            return [first, predictions]
+        return [
+            first,
+            early_signal.answer_of(summary),
+            *[predictions] * (summary.surrogate != "none"),
+        ]
 
     def own_points(self, figures: Figures, policy: str) -> list[str]:
         return _points(figures, policy)
@@ -122,7 +143,9 @@ def _served(pools: Pools, count: int) -> np.ndarray:
 def _scenario(settings: Settings, pools: Pools) -> Periods:
     arms = len(pools.labels)
     count = len(pools.calendar.traffic) if pools.calendar else int(settings.periods or 0)
-    traffic = float(settings.traffic or logged_units(pools, settings) / count)
+    # A calendar may also hold units that are not ripe yet, and so are in no pool.
+    share = pools.online_sizes.sum() / pools.calendar.traffic.sum() if pools.calendar else 1.0
+    traffic = float(settings.traffic or logged_units(pools, settings) / share / count)
     floor = default_floor(arms) if settings.floor is None else settings.floor
     served = _served(pools, count)
     test = settings.test_periods or int(served[len(served) // 2 - 1]) + 1
@@ -148,12 +171,22 @@ def _scenario(settings: Settings, pools: Pools) -> Periods:
             f"Periods x arms is {count * arms:,}, and the limit is {limits.MOST_PERIOD_CELLS:,}. "
             "Use longer periods."
         )
-    return Periods(count, traffic, floor, settings.delay, test, **common_fields(settings, pools))
+    return Periods(
+        count,
+        traffic,
+        floor,
+        settings.delay,
+        test,
+        settings.early_delay,
+        **common_fields(settings, pools),
+    )
 
 
 def _sweeps(main: Run, scenario: Periods, pools: Pools) -> list[Run]:
     likely = tuple(name for name in main.policies if record_of(name).family in LIKELY_WINNERS)
-    delays = [delay for delay in (0, 1, 2, 4, 7) if delay < scenario.periods - 1]
+    delays = [
+        delay for delay in (0, 1, 2, 4, 7) if scenario.early_delay <= delay < scenario.periods - 1
+    ]
     floors = [0.0, *(share / len(pools.labels) for share in (0.1, 0.25, 0.5))]
     served, smallest = (
         int(scenario.periods * scenario.traffic),

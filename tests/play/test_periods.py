@@ -202,7 +202,7 @@ def test_an_arm_that_was_served_alone_gets_no_credit_for_its_periods_level():
 
 def test_an_ab_test_by_pencil():
     pools = pools_of([np.array([0.0, 0.1]), np.array([1.0, 1.1])], [np.zeros(2)] * 2)
-    for delay, even_periods in ((0, 2), (1, 2), (3, 4)):
+    for delay, even_periods in ((0, 2), (1, 3), (3, 5)):
         outcome = played(pools, Periods(8, 100.0, 0.1, delay, test_periods=2), "ab-test", 5)
         assert outcome.loss == pytest.approx(50 * even_periods)
         assert not outcome.each["wrong_arm"].any()

@@ -7,6 +7,7 @@ from functools import partial
 import polars as pl
 
 from pipeline.base.errors import InputError
+from pipeline.project.durations import SECONDS
 from pipeline.project.facts import Column, Facts
 from pipeline.project.field_types import listed
 from pipeline.project.prepared import FEATURE, JUDGE, count
@@ -18,8 +19,9 @@ from pipeline.tables.table import ROW, Table
 # A log with this column is labelled as synthetic wherever its figures appear.
 SYNTHETIC = "synthetic_example"
 NAMELESS = "row "  # and its number: the id of a log's row that has none
+# Columns that a window adds to the log.
+IS_RIPE, SO_FAR = "(is ripe)", "(outcomes so far)"
 SMALLEST_PROPENSITY = 1e-12
-SECONDS = {"hour": 3600, "day": DAY, "week": 7 * DAY}
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ import re
 from contextlib import suppress
 from dataclasses import dataclass, field
 
+import numpy as np
 import polars as pl
 
 from pipeline.base.errors import InputError
@@ -11,11 +12,12 @@ from pipeline.base.words import some_of
 from pipeline.checks.aggregates import RATE_WORDS, TRIAL_WORDS
 from pipeline.checks.sample import DATE_WORDS, EXPERIMENT_WORDS, PAST_WORDS, TIME_WORDS
 from pipeline.tables.conditions import DAY
-from pipeline.tables.dates import dates
+from pipeline.tables.dates import EARLIEST_SECONDS, dates
 from pipeline.tables.numbers import numbers
 from pipeline.tables.table import Table
 
 MOST_ARMS, MOST_LEVELS, MOST_DAYS = 200, 4, 200
+USUAL_WINDOW = 14  # days
 HINTS = {
     "arm": "arm|variant|variation|treatment|group|segment|model|system|action|bucket"
     "|condition|product",
@@ -210,11 +212,26 @@ def _from_outcomes(guess: Guess, file: str, other: Guess) -> None:
     rewards = other.free(amounts, HINTS["reward"]) or amounts or ["COL"]
     guess.roles |= {"unit": unit, "outcomes": file, "reward": rewards[0]}
     if guess.times and other.days:
-        guess.roles["since"] = f"{guess.times[0]},{next(iter(other.days))}"
+        happened = next(iter(other.days))
+        guess.roles["since"] = f"{guess.times[0]},{happened}"
+        _window(guess, guess.days[guess.times[0]], other.days[happened])
     guess.doubts.append(
         f"Unsure: the reward adds up a column of {file}, which has "
         f"{some_of(other.cells.columns, 10)}. For the share of units with any, add --per-unit any."
     )
+
+
+def _window(guess: Guess, exposed: pl.Series, happened: pl.Series) -> None:
+    """Where the last units have had far less time than the first. The series count days."""
+    first, last = np.nanmin(exposed.to_numpy()), np.nanmax(exposed.to_numpy())
+    end = max(last, np.nanmax(happened.to_numpy()))
+    days = min(USUAL_WINDOW, round((end - first) / 2))
+    if first * DAY >= EARLIEST_SECONDS and days >= 1 and end - last < days / 2:
+        guess.roles["window"] = f"{days}d"
+        guess.doubts.append(
+            f"Unsure: outcomes count for {days} days from the exposure. Set --window to what "
+            "yours take."
+        )
 
 
 def _scores_of_each_arm(guess: Guess, predictions: list[str]) -> None:

@@ -15,6 +15,7 @@ from pipeline.tables.numbers import numbers
 from pipeline.tables.table import Table
 
 WORDS = {name: name for name in ("arm", "reward", "surrogate", "time", "count")} | {
+    "early": "early signal",
     "weight": "propensity",
     "variance": "spread",
     "experiment": "experiment",

@@ -6,7 +6,7 @@ import polars as pl
 
 from pipeline.base.errors import InputError
 from pipeline.datasets.log import holes, statistics, totals
-from pipeline.datasets.log.columns import NAMELESS, Columns, cost_columns, surrogate_columns
+from pipeline.datasets.log.columns import NAMELESS, SO_FAR, Columns, cost_columns, surrogate_columns
 from pipeline.project.facts import Facts
 from pipeline.project.prepared import SCORE, features_of
 from pipeline.project.settings import DataSettings
@@ -82,6 +82,10 @@ def _long(columns: Columns, settings: DataSettings, shared: dict[str, pl.Expr]) 
         cells["surrogate"] = pl.when(is_candidate).then(pl.coalesce(own)).otherwise(0.0)
     elif settings.surrogate:
         cells |= columns.scores(settings.surrogate)
+    if settings.early:
+        cells["early"] = columns.numbers(settings.early, "early signal")
+    elif SO_FAR in columns.table.names:
+        cells["early"] = columns.table.column(SO_FAR)
     if settings.propensity:
         cells["weight"] = columns.weights(settings.propensity, settings.weight_cap)
     if settings.cost_weight is not None:  # like the reward, it is a sum over --trials

@@ -11,14 +11,16 @@ import polars as pl
 
 from pipeline.base.errors import InputError
 from pipeline.checks.as_read import check_table
+from pipeline.checks.follow_up import FollowUp, check_follow_up
 from pipeline.checks.joins import Joined, check_outcomes
-from pipeline.datasets.log.columns import NAMELESS, Columns, cost_columns
+from pipeline.datasets.log.columns import IS_RIPE, NAMELESS, SO_FAR, Columns, cost_columns
 from pipeline.datasets.log.selection import meeting
+from pipeline.project.durations import amount_of, has_unit
 from pipeline.project.facts import Facts
 from pipeline.project.prepared import count
-from pipeline.project.settings import DataSettings
+from pipeline.project.settings import DataSettings, Settings
 from pipeline.tables.conditions import DAY, condition_of
-from pipeline.tables.dates import times
+from pipeline.tables.dates import EARLIEST_SECONDS, moment_of, times
 from pipeline.tables.table import ROW, Table, column_key, folded, scan
 from pipeline.tables.values import labels
 
@@ -82,7 +84,7 @@ def from_own_rows(table: Table, settings: DataSettings, facts: Facts, scratch: P
 
 
 def from_outcomes(
-    table: Table, outcomes: Table, settings: DataSettings, facts: Facts, scratch: Path
+    table: Table, outcomes: Table, settings: Settings, facts: Facts, scratch: Path
 ) -> Table:
     how, reward = settings.per_unit or "sum", str(settings.reward)
     own = [text for text in settings.where if condition_of(text).column not in table.names]
@@ -95,6 +97,7 @@ def from_outcomes(
     units = table.frame.group_by(pair=keys["pair"]).agg(
         first,
         keys["id"].first().alias("id"),
+        labels(table, str(settings.arm_column)).first().alias("arm"),
         **exposure,
         **(costs := _costs(table, settings, facts)),
     )
@@ -103,16 +106,32 @@ def from_outcomes(
     # With --by, a unit's exposure in one experiment says nothing of another.
     if settings.since and not settings.by:
         units = units.with_columns(pl.col("since").min().over("id"))
-    counts = pl.col("time") >= pl.col("since") if settings.since else pl.lit(True)
-    joined = rows.join(units, on="id").with_columns(counts=counts.fill_null(False))
-    sums = joined.filter("counts").group_by(ROW).agg(_combined(pl.col("reward"), how))
-    rewards = units.select(ROW, *costs).join(sums, on=ROW, how="left")
-    merged = _with_rewards(
-        table,
-        rewards.select(ROW, *costs, pl.col("reward").fill_null(0.0).alias(column_key(reward))),
-        scratch / "units.parquet",
+    is_after = pl.col("time") >= pl.col("since") if settings.since else pl.lit(True)
+    joined = rows.join(units, on="id").with_columns(is_after=is_after.fill_null(False))
+    counted, wholes, added = joined.filter("is_after"), {reward: pl.col("reward")}, {}
+    if settings.window:
+        window = _window(settings, units)
+        is_within = pl.col("time") < pl.col("since") + window
+        facts.drop(
+            count(counted.filter(~is_within)),
+            f"the row of {outcomes.name} is after its unit's window",
+        )
+        counted = counted.filter(is_within)
+        added[IS_RIPE] = pl.col("since") + window <= _end(rows, units, settings)
+    if settings.so_far:
+        length, delay = settings.so_far
+        known_by = ((pl.col("since") / length).floor() + delay + 1) * length
+        wholes[SO_FAR] = pl.when(pl.col("time") < known_by).then("reward")
+    sums = counted.group_by(ROW).agg(
+        _combined(cells, how).alias(column_key(name)) for name, cells in wholes.items()
     )
-
+    rewards = units.join(sums, on=ROW, how="left").select(
+        ROW,
+        *costs,
+        pl.col(*map(column_key, wholes)).fill_null(0.0),
+        *(cells.alias(column_key(name)) for name, cells in added.items()),
+    )
+    merged = _with_rewards(table, rewards, scratch / "units.parquet")
     total, unknown = count(rows), count(rows.join(units, on="id", how="anti"))
     if unknown == total:
         raise InputError(
@@ -123,7 +142,7 @@ def from_outcomes(
     facts.drop(unknown, f"the unit in {outcomes.name} is not in the log")
     if settings.since:
         facts.drop(
-            count(joined.filter(~pl.col("counts"))),
+            count(joined.filter(~pl.col("is_after"))),
             f"the row of {outcomes.name} is before its unit's exposure, or undated",
         )
     facts.notes.append(
@@ -132,8 +151,18 @@ def from_outcomes(
     )
     facts.findings += check_table(outcomes)
     facts.findings += check_outcomes(Joined(table, outcomes, settings, unknown / total))
+    if settings.since and not settings.window:
+        facts.findings += check_follow_up(
+            FollowUp(
+                units,
+                counted,
+                _end(rows, units, settings),
+                _combined(pl.col("reward"), how),
+                settings,
+            )
+        )
     others = [name for name in merged.others if folded(name) != folded(reward)]
-    return replace(merged, names=[*table.names, reward], others=others)
+    return replace(merged, names=[*table.names, *wholes, *added], others=others)
 
 
 def _rewards_of(outcomes: Table, settings: DataSettings, facts: Facts) -> pl.LazyFrame:
@@ -168,17 +197,36 @@ def _exposures(table: Table, rows: pl.LazyFrame, settings: DataSettings, facts: 
     time = pl.col("time")
     latest, only_days = rows.select(time.max(), days=(time % DAY == 0).all()).collect().row(0)
     earliest = table.frame.select(moments.min()).collect().item()
-    if latest is None or (latest < 1e8) != (earliest < 1e8):
+    if latest is None or (latest < EARLIEST_SECONDS) != (earliest < EARLIEST_SECONDS):
         raise InputError(
             f"--since cannot compare {name!r} with {settings.since[-1]!r}: only one of them holds "
             "dates. Name two columns of one kind."
         )
-    if only_days and latest > 1e8:
+    if only_days and latest > EARLIEST_SECONDS:
         facts.notes.append(
             "The outcomes have dates alone, so those on the day of the exposure count."
         )
         return (moments / DAY).floor() * DAY
     return moments
+
+
+def _window(settings: DataSettings, units: pl.LazyFrame) -> float:
+    has_dates = units.select(pl.max("since")).collect().item() >= EARLIEST_SECONDS
+    if has_dates != has_unit(str(settings.window)):
+        fix = "Give it a unit, as in 14d" if has_dates else "Give it as a plain number too"
+        raise InputError(
+            f"--window is {settings.window}, and {settings.since[0]!r} holds "
+            f"{'dates' if has_dates else 'plain numbers'}. {fix}."
+        )
+    return amount_of(str(settings.window))
+
+
+def _end(rows: pl.LazyFrame, units: pl.LazyFrame, settings: DataSettings) -> float:
+    """When the data end."""
+    if settings.as_of is not None:
+        return moment_of(settings.as_of, "--as-of")
+    ends = rows.select(pl.max("time")), units.select(time=pl.max("since"))
+    return float(pl.concat(ends).max().collect().item())
 
 
 def _first_id(table: Table, settings: DataSettings) -> str:

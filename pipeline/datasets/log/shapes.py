@@ -14,6 +14,7 @@ from pipeline.datasets.log import (
     experiments,
     per_unit,
     side_tables,
+    windows,
 )
 from pipeline.datasets.log.columns import (
     SYNTHETIC,
@@ -29,7 +30,7 @@ from pipeline.datasets.raw import RawFile, raw_files, table_of
 from pipeline.project.facts import Facts
 from pipeline.project.field_types import listed
 from pipeline.project.prepared import Prepared, count
-from pipeline.project.settings import DataSettings
+from pipeline.project.settings import DataSettings, Settings
 from pipeline.tables.conditions import condition_of
 from pipeline.tables.files import read_table
 from pipeline.tables.table import Table, Wanted, folded
@@ -46,7 +47,7 @@ def fetch(settings: DataSettings, root: Path, folder: Path) -> list[RawFile]:
     ]
 
 
-def prepare(files: list[RawFile], settings: DataSettings, scratch: Path) -> Prepared:
+def prepare(files: list[RawFile], settings: Settings, scratch: Path) -> Prepared:
     if settings.is_long and settings.scores_each_arm and not settings.arms:
         settings = settings.model_copy(update={"arms": _arms_in(files, settings, scratch)})
     _refuse_double_roles(settings)
@@ -63,7 +64,9 @@ def prepare(files: list[RawFile], settings: DataSettings, scratch: Path) -> Prep
         settings = settings.model_copy(
             update={"success": None, "per_unit": settings.per_unit or "sum"}
         )
-    prepared = prepare_table(table, settings, facts, scratch)
+    ripe = windows.ripe_part(table, settings, facts)
+    prepared = prepare_table(ripe, settings, facts, scratch)
+    windows.attach_unripe(prepared, table, settings, scratch)
     side_tables.attach(prepared, files, settings, scratch)
     return prepared
 
@@ -79,7 +82,7 @@ def _arms_in(files: list[RawFile], settings: DataSettings, scratch: Path) -> tup
 
 def _read_log(files: list[RawFile], settings: DataSettings, scratch: Path) -> Table:
     roles = [settings.arm_column, settings.unit, settings.time, settings.propensity, settings.by]
-    roles += [settings.arm_text]
+    roles += [settings.arm_text, settings.early]
     roles += [settings.trials, settings.count, settings.sd, settings.squares, *settings.since[:1]]
     required = [*filter(None, roles), *surrogate_columns(settings).values()]
     required += cost_columns(settings).values()
@@ -160,6 +163,7 @@ def _refuse_double_roles(settings: DataSettings) -> None:
         settings.arm_column,
         settings.unit,
         settings.trials,
+        settings.early,
         *settings.features,
         *(part for name in surrogate_columns(settings).values() for part in (name, *listed(name))),
     ]
@@ -168,5 +172,10 @@ def _refuse_double_roles(settings: DataSettings) -> None:
         if folded(name) in taken:
             raise InputError(
                 f"{name!r} is a reward, so it cannot also be the arm, the unit, the trials, a "
-                "feature or the surrogate. Name it once."
+                "feature, the early signal or the surrogate. Name it once."
             )
+    if settings.early and [*map(folded, filter(None, others))].count(folded(settings.early)) > 1:
+        raise InputError(
+            f"{settings.early!r} is measured after serving, so it cannot also be a feature or the "
+            "surrogate, which are known without serving. Name it once."
+        )

@@ -36,7 +36,11 @@ def with_calendar(pools: Pools) -> Pools:
     fitted_x, levels_x, _ = cells.effects(values[:, 1] - pools.truth.surrogate_mean[arms], traffic)
     values[:, 1] -= fitted_x[periods]
 
-    world = replace(pools, values=values, periods=None)
+    signals = pools.signals
+    if signals is not None:  # its trend is not put back, since a policy takes that out anyway
+        usual = np.bincount(arms, cells.weights * signals) / np.bincount(arms, cells.weights)
+        signals = signals - cells.effects(signals - usual[arms], traffic)[0][periods]
+    world = replace(pools, values=values, periods=None, signals=signals)
     drift = "shared" if levels.any() else "none"
     if changes.any():
         means = offsets - world.truth.gap
@@ -44,6 +48,20 @@ def with_calendar(pools: Pools) -> Pools:
         overtaken = np.average(means.argmax(axis=1) != best, weights=traffic)
         drift = "places" if overtaken > OVERTAKEN else "gaps"
     return replace(world, calendar=Calendar(traffic, offsets, levels_x, drift))
+
+
+def with_later_periods(pools: Pools, traffic: list[float]) -> Pools:
+    """The calendar goes on through the periods whose units are all unripe, at its usual level."""
+    if not (pools.calendar and traffic):
+        return pools
+    known, offsets, surrogate_offsets, drift = pools.calendar
+    usual = np.tile(np.average(offsets, 0, known), (len(traffic), 1))
+    longer = (
+        np.append(known, traffic),
+        np.vstack([offsets, usual]),
+        np.pad(surrogate_offsets, (0, len(traffic))),
+    )
+    return replace(pools, calendar=Calendar(*longer, drift))
 
 
 class _Cells:

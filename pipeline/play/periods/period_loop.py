@@ -27,7 +27,8 @@ class Stage(NamedTuple):
     gaps: np.ndarray  # (period, arm), to the best single arm
     marks: np.ndarray  # the periods, from 1, after which figures are recorded
     floor: float
-    ships_after: int  # periods, from when all traffic goes to the leader
+    ships: bool  # all traffic goes to the leader, once the test periods' rewards are in
+    test_periods: int
 
 
 class Workspace(NamedTuple):
@@ -89,11 +90,17 @@ def play_periods(
                     work.scratch,
                     work.shares,
                 )
-                if period >= stage.ships_after and not np.isnan(shared.origin):
+                if (
+                    stage.ships
+                    and period >= stage.test_periods + ring - 1
+                    and not np.isnan(shared.origin)
+                ):
                     shipped = record.final_arm[i]
                     for k in range(len(arms)):
                         work.shares[k] = k == shipped
             if period == len(stage.traffic):
+                if stage.ships and shipped < 0:
+                    record.final_arm[i] = _awaited_leader(stage, work)
                 break
             regret = serve_period(stage, work, record, i, period, lots, regret, shipped < 0)
 
@@ -133,6 +140,17 @@ def serve_period(
         for k in range(count):
             record.shares[mark, k] += work.shares[k]
     return regret
+
+
+@inlined
+def _awaited_leader(stage: Stage, work: Workspace) -> int:
+    """A test whose results are not in when the run ends waits for them."""
+    ring, leader = len(work.cells), 0
+    for period in range(max(len(stage.traffic) - ring + 1, 0), stage.test_periods):
+        observe_period(work.arms, work.shared[0], work.cells[period % ring])
+    for k in range(len(work.arms)):
+        leader = k if work.arms[k].reward_mean > work.arms[leader].reward_mean else leader
+    return leader
 
 
 @inlined

@@ -5,13 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from pipeline.bandits.catalog import is_own
+from pipeline.bandits.catalog import EARLY, FIXED_TEST, FOLLOWER, is_own
+from pipeline.bandits.early import new_signals
 from pipeline.bandits.levels import CELL
 from pipeline.bandits.moments import SHARED
 from pipeline.bandits.policies import POLICIES
 from pipeline.bandits.quantiles import quantile_table
 from pipeline.bandits.shares import new_scratch
 from pipeline.play.own_policies import IN_PERIODS, blamed_on, new_bandit
+from pipeline.play.periods.early_loop import link_of, play_early, rising
 from pipeline.play.periods.own_shares import play_own
 from pipeline.play.periods.period_loop import Record, Stage, Workspace, play_periods
 from pipeline.play.periods.strata import MOST_STRATA, strata_of
@@ -29,6 +31,7 @@ class Periods(Scenario):
     floor: float
     delay: int = 0
     test_periods: int = 1
+    early_delay: int = 0
     most_drawn: int = 150  # an arm's units in a period, up to which each is drawn
 
     @property
@@ -71,7 +74,16 @@ class Periods(Scenario):
         is_large = traffic.max() > most_drawn
         strata = pools.derived(strata_of) if is_large else np.zeros((count, MOST_STRATA, 6))
         stage = Stage(
-            pools.rows, strata, traffic, offsets, surrogate_offsets, gaps, self.marks, self.floor, 0
+            pools.rows,
+            strata,
+            traffic,
+            offsets,
+            surrogate_offsets,
+            gaps,
+            self.marks,
+            self.floor,
+            False,
+            self.test_periods,
         )
         offline, outcomes = self.offline_means(pools, policies, repeats), []
         horizon, final_gaps = int(traffic.sum()), overall.max() - overall
@@ -98,17 +110,42 @@ class Periods(Scenario):
                     with blamed_on(name, repeat):
                         bandit = new_bandit(name, IN_PERIODS, pools, self, repeat)
                         play_own(bandit, pools.labels, stage, self.seed, repeat, work, record, i)
+            elif name in EARLY:
+                world = pools.derived(rising)
+                own = stage._replace(
+                    rows=world.rows,
+                    strata=world.derived(strata_of) if is_large else strata,
+                    surrogate_offsets=0 * surrogate_offsets,
+                )
+                twin = self.rule(str(EARLY[name].twin), horizon)
+                policy = world.derived(link_of), name == FOLLOWER, min(self.early_delay, self.delay)
+                play_early(
+                    twin,
+                    quantile_table(),
+                    own,
+                    *policy,
+                    self.seed,
+                    repeats.start,
+                    work,
+                    new_signals(count),
+                    record,
+                    stop,
+                )
             else:
-                ships_after = self.test_periods if POLICIES[name].ships else self.periods + 1
                 course = (
                     self.rule(name, horizon),
                     quantile_table(),
-                    stage._replace(ships_after=ships_after),
+                    stage._replace(ships=POLICIES[name].ships),
                 )
                 play_periods(*course, offline, self.seed, repeats.start, work, record, stop)
             outcome = regret_outcome(
                 record.regret, record.units, record.final_arm, final_gaps, self.after
             )
+            if name == FIXED_TEST:  # those who come after are split evenly while it still waits
+                waiting = max(self.test_periods + self.delay - self.periods, 0) * self.traffic
+                outcome.loss[:] += min(waiting, self.after) * (
+                    final_gaps.mean() - outcome.each["final_gap"]
+                )
             outcome.sums["shares"] = record.shares
             outcomes.append(outcome)
         return outcomes

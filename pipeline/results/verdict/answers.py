@@ -6,7 +6,9 @@ from typing import NamedTuple
 from pipeline.bandits.catalog import (
     CLASSICAL,
     FIXED_RULE,
+    FOLLOWER,
     PAPERS,
+    STEERER,
     assisted_twins,
     record_of,
     uses_surrogate,
@@ -65,6 +67,7 @@ def leading(summary: Summary) -> list[str]:
         chosen,
         summary.contextual and summary.contextual.policy,
         FIXED_RULE,
+        *((STEERER, record_of(STEERER).twin, FOLLOWER) if summary.early else ()),
         best,
         best and twin_in(summary, best),
     ]

@@ -1,6 +1,14 @@
 """The headline, and the policy that it names."""
 
-from pipeline.bandits.catalog import CLASSICAL, EVEN_SPLIT, FIXED_TEST, is_own, uses_surrogate
+from pipeline.bandits.catalog import (
+    CLASSICAL,
+    EVEN_SPLIT,
+    FIXED_TEST,
+    STEERER,
+    is_own,
+    record_of,
+    uses_surrogate,
+)
 from pipeline.results.summary import Comparison, Figures, Verdict
 from pipeline.results.verdict.points import more_repeats
 from pipeline.results.verdict.standings import clear_gain, lead_of, owed_to_surrogate, ranking
@@ -53,6 +61,7 @@ def by_regret(figures: Figures, usual: str) -> Verdict:
             kind="no clear difference", policy=ranked[0], headline=headline, points=points
         )
     best = _safest(figures, best, contenders)
+    best = _without_the_signal(figures, best)
     if without := _without_surrogate(figures, best):
         return without
     headline = f"Run {best}: it {_gain(figures, lead_of(figures, best) or lead)}."
@@ -88,6 +97,20 @@ def _safest(figures: Figures, best: str, contenders: list[str]) -> str:
         if is_safer and row.regret <= CLOSE * leader.regret and not _doubt(figures, row.policy):
             return row.policy
     return best
+
+
+def _without_the_signal(figures: Figures, best: str) -> str:
+    """If the answer to steering is no, the same policy unsteered wins where it is close."""
+    twin = str(record_of(STEERER).twin)
+    leader, row = figures.row(best), figures.row(twin)
+    if (
+        not (figures.early and leader and row)
+        or best == STEERER
+        or uses_surrogate(best)
+        or is_own(best)
+    ):
+        return best
+    return twin if row.regret <= CLOSE * leader.regret and not _doubt(figures, twin) else best
 
 
 def _doubt(figures: Figures, policy: str) -> Comparison | None:

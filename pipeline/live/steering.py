@@ -1,0 +1,43 @@
+"""The learner of a policy that steers by an early signal."""
+
+from typing import Any
+
+import numpy as np
+
+from pipeline.bandits import early, moments
+from pipeline.bandits.policies import Rule
+from pipeline.bandits.shares import new_scratch
+from pipeline.live.learners import Learner
+from pipeline.live.saved import SavedBandit, moments_of
+
+
+class Steering(Learner):
+    """Ripe units are kept as its twin keeps them, with their signals in the surrogate's place."""
+
+    def __init__(self, rule: Rule, count: int, seed: int, link: early.Link | None) -> None:
+        super().__init__(rule, count, seed)
+        self.link = link
+        self.signals = early.new_signals(count)
+        moments.forget(self.signals.arms, self.signals.shared[0])
+
+    def observe_signals(self, cells: np.ndarray) -> None:
+        early.observe_signals(self.signals, cells)
+
+    def shares(self, waiting: np.ndarray, traffic: float, floor: float) -> np.ndarray:
+        link = self.link or early.link_in(self.arms)
+        if not (link and early.has_unripe(self.signals.arms, self.arms)):
+            return super().shares(waiting, traffic, floor)
+        shares = np.empty(len(self.arms))
+        early.fill_early_shares(
+            link, False, self.signals.arms, self.arms, floor, new_scratch(len(shares)), shares
+        )
+        return shares
+
+    def saved(self) -> dict[str, Any]:
+        return super().saved() | {"signals": moments_of(self.signals.arms, self.signals.shared)}
+
+    def restore(self, saved: SavedBandit) -> None:
+        super().restore(saved)
+        if saved.signals is None:
+            raise ValueError("it lacks its signals")
+        saved.signals.restore_moments(self.signals.arms, self.signals.shared)

@@ -1,0 +1,99 @@
+"""The compiled loop of the policies that see an early signal. It takes no shortcut."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pipeline.bandits.early import Link, Signals, fill_early_shares, has_unripe, observe_signals
+from pipeline.bandits.levels import observe_period
+from pipeline.bandits.moments import forget
+from pipeline.bandits.policies import Rule
+from pipeline.bandits.randomness import TIES, stream_key
+from pipeline.bandits.shares import fill_shares
+from pipeline.base.jit import compiled
+from pipeline.play.draws import row_key
+from pipeline.play.periods.period_loop import Record, Stage, Workspace, serve_period
+from pipeline.play.pools import Pools
+
+
+def signalled(pools: Pools) -> Pools:
+    """The same rows, with the signal in the surrogate's place."""
+    assert pools.signals is not None
+    return replace(
+        pools,
+        values=np.column_stack([pools.values[:, 0], pools.signals]),
+        signals=None,
+        offline=None,
+    )
+
+
+def rising(pools: Pools) -> Pools:
+    """`signalled`, and turned so that more signal is more reward. Its sign then moves no draw."""
+    world = signalled(pools)
+    return replace(world, values=world.values * (1, -1)) if link_of(world).slope < 0 else world
+
+
+def link_of(pools: Pools) -> Link:
+    """Within the arms of `signalled` pools, as a model of earlier units would have it."""
+    truth, sizes = pools.truth, pools.online_sizes
+    steps = (
+        pools.values[pools.online_of(k)] - (truth.mean[k], truth.surrogate_mean[k])
+        for k in range(len(sizes))
+    )
+    covariances = [
+        np.average(each.prod(axis=1), weights=pools.weights_of(k)) for k, each in enumerate(steps)
+    ]
+    squares = sizes @ truth.surrogate_variance
+    slope = float(sizes @ covariances / squares) if squares else 0.0
+    return Link(slope, float(np.sqrt(np.average(truth.variance, weights=sizes))))
+
+
+@compiled
+def play_early(
+    twin: Rule,
+    table: np.ndarray,
+    stage: Stage,
+    link: Link,
+    blind: bool,
+    early_delay: int,
+    seed: int,
+    first_repeat: int,
+    work: Workspace,
+    signals: Signals,
+    record: Record,
+    stop: np.ndarray,
+) -> None:
+    ripe, shared, ring = work.arms, work.shared[0], len(work.cells)
+    for i in range(len(record.regret)):
+        forget(ripe, shared)
+        forget(signals.arms, signals.shared[0])
+        for k in range(len(ripe)):
+            ripe[k].row_key = row_key(seed, first_repeat + i, k)
+            ripe[k].offline_mean = work.waiting[k, 0] = 0.0
+            for slot in range(ring):
+                work.cells[slot, k].count = 0.0
+        lots, regret = stream_key(seed, first_repeat + i, TIES), 0.0
+        for period in range(len(stage.traffic) + 1):  # the last one only names the final arm
+            if stop[0]:
+                return
+            observe_period(ripe, shared, work.cells[period % ring])
+            if period > early_delay:
+                observe_signals(signals, work.cells[(period - early_delay - 1) % ring])
+            if blind or has_unripe(signals.arms, ripe):
+                record.final_arm[i] = fill_early_shares(
+                    link, blind, signals.arms, ripe, stage.floor, work.scratch, work.shares
+                )
+            else:
+                record.final_arm[i] = fill_shares(
+                    twin,
+                    table,
+                    ripe,
+                    shared,
+                    work.waiting,
+                    1.0,
+                    stage.floor,
+                    work.scratch,
+                    work.shares,
+                )
+            if period < len(stage.traffic):
+                regret = serve_period(stage, work, record, i, period, lots, regret, True)

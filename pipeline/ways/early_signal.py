@@ -1,0 +1,74 @@
+"""Can we steer by the early signal? Its figures, and the card that answers."""
+
+import numpy as np
+
+from pipeline.bandits.catalog import FOLLOWER, STEERER, record_of
+from pipeline.base.words import sentences
+from pipeline.play.periods.early_loop import link_of, signalled
+from pipeline.results.measure import Replayed
+from pipeline.results.summary import EarlyFigures, Figures
+from pipeline.results.verdict.answers import NOTHING, Answer, regret_figure
+from pipeline.results.verdict.decision import WORTHWHILE
+from pipeline.results.wording import compared, percent
+
+QUESTION = "Can we steer by the early signal?"
+TWIN = str(record_of(STEERER).twin)
+PRIOR_VERSION = 1
+NO_PROMISE = "One log cannot promise that the signal will serve for other arms."
+
+
+def figures_of(replayed: Replayed) -> EarlyFigures:
+    log, settings = replayed.log, replayed.log.settings
+    pools = signalled(log.dated)
+    link, means = link_of(pools), pools.truth.surrogate_mean
+    one, other = np.triu_indices(len(means), 1)
+    foreseen, rewards = link.slope * means, log.estimates.means
+    slope = -link.slope if settings.minimize else link.slope
+    return EarlyFigures(
+        signal=settings.early or "the outcomes so far",
+        rho2=float(pools.truth.rho2.mean()),
+        means=means.tolist(),
+        leader=pools.labels[int(foreseen.argmax())],
+        agreement=float(
+            np.mean((foreseen[one] - foreseen[other]) * (rewards[one] - rewards[other]) > 0)
+        ),
+        prior={"format_version": PRIOR_VERSION, "slope": slope, "deviation": link.deviation},
+    )
+
+
+def ranking_words(figures: Figures) -> str:
+    early, best = figures.early, figures.best_arm.arm
+    assert early is not None
+    if early.agreement == 1:
+        return "It ranks the arms as the reward does."
+    if early.leader == best:
+        return (
+            f"It has the same best arm as the reward, and orders {percent(early.agreement)} of "
+            "the pairs alike."
+        )
+    return f"It ranks {early.leader!r} first, where the reward has {best!r}."
+
+
+def answer_of(figures: Figures) -> Answer:
+    if not (steering := figures.against(STEERER, TWIN)):
+        return Answer(QUESTION, NOTHING, "", f"{STEERER} did not run beside {TWIN}.")
+    if figures.settings["delay"] <= figures.settings["early_delay"]:
+        return Answer(
+            QUESTION,
+            "Nothing to gain",
+            "",
+            "The rewards are known as soon as the signal. If they come later, say so with --delay.",
+        )
+    figure, interval = regret_figure(steering)
+    blind = figures.against(FOLLOWER, TWIN)
+    text = sentences(
+        f"That is {STEERER} against {TWIN}.",
+        ranking_words(figures),
+        f"Blind trust has {compared(blind)}." if blind else None,
+    )
+    if figures.grave:
+        return Answer(QUESTION, figure, interval, text)
+    if steering.resampled_low > 0 and steering.reduction >= WORTHWHILE:
+        return Answer(QUESTION, f"Yes: {figure}", interval, f"{text} {NO_PROMISE}")
+    word = "No" if steering.resampled_high < WORTHWHILE else "Not on this evidence"
+    return Answer(QUESTION, word, f"{figure}, {interval}", text)
