@@ -7,14 +7,24 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from pipeline.api.functions import check, replay
+    from pipeline.api.functions import audit, check, replay, shares
     from pipeline.api.result import Result
     from pipeline.base.errors import InputError
     from pipeline.live.bandit import Bandit
     from pipeline.live.race import Race
     from pipeline.surrogate.portable import Surrogate
 
-__all__ = ["Bandit", "InputError", "Race", "Result", "Surrogate", "check", "replay"]
+__all__ = [
+    "Bandit",
+    "InputError",
+    "Race",
+    "Result",
+    "Surrogate",
+    "audit",
+    "check",
+    "replay",
+    "shares",
+]
 
 _HOMES = {
     "Bandit": "live.bandit",
@@ -22,6 +32,8 @@ _HOMES = {
     "InputError": "base.errors",
     "Result": "api.result",
     "Surrogate": "surrogate.portable",
+    "audit": "api.functions",
+    "shares": "api.functions",
     "check": "api.functions",
     "replay": "api.functions",
 }

@@ -25,7 +25,8 @@ def shape_of(text):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "page", ["guide", "archives", "data", "settings", "method", "warnings", "architecture"]
+    "page",
+    ["guide", "run-it", "archives", "data", "settings", "method", "warnings", "architecture"],
 )
 def test_a_pages_examples_print_what_it_shows(page, tmp_path):
     text = (DOCS / f"{page}.md").read_text()

@@ -24,8 +24,11 @@ MAY_IMPORT = {
     "pages": "bandits project results report ways",
     "studies": "bandits project play compute surrogate results report ways",
     "stages": "tables project checks datasets surrogate compute results ways pages",
-    "api": "bandits live surrogate tables project results report ways pages stages",
-    "cli": "surrogate tables play project datasets results report ways pages studies stages",
+    "running": "tables bandits live play project checks datasets results report pages stages",
+    "api": "running bandits live surrogate tables project results report ways pages stages",
+    "cli": (
+        "running surrogate tables play project datasets results report ways pages studies stages"
+    ),
 }
 
 

@@ -16,9 +16,9 @@ from pipeline.tables.sources import Source, saved
 
 
 @contextmanager
-def dataset_for(
-    log: Source | None, name: str | None, settings: Mapping[str, Any]
-) -> Iterator[Dataset]:
+def options_for(
+    log: Source | None, settings: Mapping[str, Any]
+) -> Iterator[tuple[layers.Params, dict[str, Any]]]:
     with (
         tempfile.TemporaryDirectory(prefix="mla-replay-") as folder,
         naming_keywords(),
@@ -33,7 +33,15 @@ def dataset_for(
                 options[key] = _policy_names(options[key])
         if not isinstance(options.get("model"), str | None):
             options["model"] = own_objects.named(options["model"])
-        yield layers.dataset_of(layers.Params(root, {}, {}), name, options)
+        yield layers.Params(root, {}, {}), options
+
+
+@contextmanager
+def dataset_for(
+    log: Source | None, name: str | None, settings: Mapping[str, Any]
+) -> Iterator[Dataset]:
+    with options_for(log, settings) as (params, options):
+        yield layers.dataset_of(params, name, options)
 
 
 def _policy_names(policies: Any) -> list[str]:

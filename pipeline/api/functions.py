@@ -2,17 +2,20 @@
 
 import ast
 import sys
+import warnings
 from pathlib import Path
 from typing import Any, Unpack
 
 from pipeline import stages
-from pipeline.api.calling import dataset_for
+from pipeline.api.calling import dataset_for, options_for
+from pipeline.api.deploying import offline_scores
 from pipeline.api.keywords import Keywords
-from pipeline.api.result import Checked, Result
+from pipeline.api.result import Audit, Checked, Result
 from pipeline.api.signatures import with_keywords
 from pipeline.base import own_objects
 from pipeline.base.errors import InputError
 from pipeline.project.paths import Dataset
+from pipeline.running import asked
 from pipeline.tables.sources import Source
 from pipeline.ways.replaying import refuse_early
 
@@ -36,7 +39,7 @@ def replay(
             _refuse_unguarded_script()
         refuse_early(chosen.settings, on_cluster=scheduler is not None)
         stages.replay(chosen, chosen.reports, compute)
-        return Result(chosen.reports, _trained(chosen))
+        return Result(chosen.reports, _trained(chosen), offline_scores(chosen))
 
 
 @with_keywords
@@ -51,6 +54,42 @@ def check(
     """How a log is read, its arms and its warnings. It takes whatever `replay` takes."""
     with dataset_for(log, dataset, settings) as chosen:
         return Checked(stages.check(chosen, stages.Compute(jobs, scheduler)))
+
+
+@with_keywords
+def shares(
+    log: Source | None = None,
+    *,
+    dataset: str | None = None,
+    jobs: int | None = None,
+    **settings: Unpack[Keywords],
+) -> dict[str, float]:
+    """Each arm's share of the next period, from the log so far. It keeps no state.
+
+    It needs `time` and `period`. `arms` are those on offer, and `horizon` counts units. A grave
+    warning raises `InputError`, and any other is a Python warning.
+    """
+    with options_for(log, settings) as (params, options):
+        found = asked.shares(params, dataset, options, jobs)
+    for text in found.warnings:
+        warnings.warn(text, stacklevel=2)
+    return found.shares
+
+
+@with_keywords
+def audit(
+    log: Source | None = None,
+    *,
+    dataset: str | None = None,
+    jobs: int | None = None,
+    **settings: Unpack[Keywords],
+) -> Audit:
+    """What a bandit earned, how its arms compare, and whether one may ship.
+
+    It needs `time` and `period`, and takes `control`, `tolerance` and `risk`.
+    """
+    with options_for(log, settings) as (params, options):
+        return Audit(asked.audit(params, dataset, options, jobs)[1])
 
 
 def _trained(dataset: Dataset) -> Any:

@@ -1,4 +1,4 @@
-"""What `pipeline.replay` and `pipeline.check` return."""
+"""What `replay`, `check` and `audit` return."""
 
 import os
 from functools import cached_property
@@ -8,12 +8,17 @@ from typing import TYPE_CHECKING, Any
 import polars as pl
 
 from pipeline import stages
+from pipeline.api.deploying import Scores, winner_of
 from pipeline.api.shown import Shown, with_warnings
+from pipeline.live.bandit import Bandit
 from pipeline.pages import report_page
+from pipeline.pages.audit_page import brief_audit
 from pipeline.project import storage
 from pipeline.report.document import Document, Image, unfolded
 from pipeline.results import frames
+from pipeline.results.audit_summary import AuditSummary
 from pipeline.results.summary import Data, Summary
+from pipeline.running.auditing import write_audit
 from pipeline.tables.table import scan
 
 if TYPE_CHECKING:
@@ -23,7 +28,10 @@ if TYPE_CHECKING:
 class Result(Shown):
     """What `replay` found. `summary` is summary.json, and the tables are polars frames."""
 
-    def __init__(self, folder: Path, surrogate: "Surrogate | None" = None) -> None:
+    def __init__(
+        self, folder: Path, surrogate: "Surrogate | None" = None, offline: Scores | None = None
+    ) -> None:
+        self._offline = offline or {}
         self.surrogate = surrogate
         self.summary: dict[str, Any] = storage.read_json(folder / "summary.json")
         self._figures = Summary(**self.summary)
@@ -47,6 +55,13 @@ class Result(Shown):
         """The report's, by name. Each shows itself in a notebook, and has `png` and `caption`."""
         blocks = unfolded(report_page.whole_report(self._figures, self.curves).blocks)
         return {block.name: block for block in blocks if isinstance(block, Image)}
+
+    def bandit(self, **changes: Any) -> Bandit:
+        """The winner, with the replay's settings, offline scores and prior, and no reward yet.
+
+        Any keyword of `Bandit` overrides those. With a trained model, feed it `surrogate.predict`.
+        """
+        return winner_of(self._figures, self._offline, self.surrogate, changes)
 
     def write_report(self, folder: str | os.PathLike[str]) -> Path:
         """Write what `pipeline replay --out folder` would, and return the HTML page's path."""
@@ -75,3 +90,26 @@ class Checked(Shown):
 
     def _page(self) -> Document:
         return with_warnings(report_page.check_page(self._data), self._data.coded_warnings)
+
+
+class Audit(Shown):
+    """What `audit` found. `summary` is its summary.json, and the tables are polars frames."""
+
+    def __init__(self, found: AuditSummary) -> None:
+        self._found = found
+        self.summary: dict[str, Any] = {
+            "format_version": storage.FORMAT_VERSION,
+            **found.model_dump(),
+        }
+        self.winner = found.winner
+        self.warnings = list(found.warnings)
+        self.arms, self.gains = (
+            pl.DataFrame(self.summary[key], infer_schema_length=None) for key in ("arms", "gains")
+        )
+
+    def write_report(self, folder: str | os.PathLike[str]) -> Path:
+        """Write what `pipeline audit --out folder` would, and return the HTML page's path."""
+        return write_audit(self._found, Path(folder))
+
+    def _page(self) -> Document:
+        return brief_audit(self._found)

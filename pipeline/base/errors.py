@@ -14,6 +14,14 @@ class InputError(PipelineError, ValueError):
     """A setting or a file is wrong. The message names the cause and the fix. Exit status 2."""
 
 
+class NothingYetError(InputError):
+    """The log has no usable row. For a bandit's first days, that is no fault."""
+
+    def __init__(self, message: str, arms: Iterable[str] = ()) -> None:
+        super().__init__(message)
+        self.arms = list(arms)  # that it has served so far
+
+
 def suggest(name: str, known: Iterable[str], most: int = 12) -> str:
     """A sentence that offers the closest known name, or else lists the choices."""
     by_folded = {choice.casefold(): choice for choice in known}

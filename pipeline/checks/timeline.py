@@ -71,8 +71,8 @@ def _part_time(log: Log) -> Texts:
         yield (
             f"The arm {spans['arm'][k]!r} ran in only {last[k] - first[k]:,} of {len(times):,} "
             f"{log.settings.period}s{others}. "
-            "The replay offers it throughout, and assumes that its gap to the others holds at "
-            "other times. If you doubt that, leave it out with --arms."
+            "The replay offers an arm only while it was live, and counts regret against the best "
+            "live one. An arm whose share had dwindled first counts as starved, and stays on offer."
         )
 
 

@@ -9,11 +9,12 @@ import polars as pl
 from pipeline.base.words import rounded
 from pipeline.checks.registry import Checks, Texts
 from pipeline.play.adjusting import Adjusted, adjusted_means
+from pipeline.play.audit.cells import Cells, cells_of
 from pipeline.play.choosing.items import items_of, on_equal_items
 from pipeline.play.likely.evidence import evidence_of
 from pipeline.play.likely.likely_gaps import DOUBTFUL, LEVEL, LikelyGaps, likely_world
 from pipeline.play.periods.drift import with_calendar, with_later_periods
-from pipeline.play.pools import Pools
+from pipeline.play.pools import OfflinePool, Pools
 from pipeline.play.precision import MOST_ROWS, Estimates, effective_rows, influences_of, mean_errors
 from pipeline.play.scenario import Scenario
 from pipeline.play.shift import measure_shift
@@ -63,15 +64,30 @@ class World:
     @cached_property
     def adjusted(self) -> Adjusted | None:
         """With the scores' help, where further units have them. The paper's protocol has none."""
-        pools, scored = self.dated, self.pools.scored
-        if not self.is_scored or self.settings.holds_out or self.settings.finite:
+        if not self.further_scores or self.settings.holds_out or self.settings.finite:
             return None
-        assert pools.offline is not None
-        is_like_the_log = self.labels_are_picked or not any(pools.offline.shift_kept)
+        return adjusted_means(self.dated, self.further_scores, self.labels_are_picked)
+
+    @property
+    def further_scores(self) -> OfflinePool | None:
+        """Each arm's scores on more units than its own labelled ones, if the log has such."""
+        held = self.pools.offline
+        if not (self.is_scored and held) or self.pools.scored:
+            return self.pools.scored
+        is_like_the_log = self.labels_are_picked or not any(held.shift_kept)
         has_further = self.facts.surrogate in TRAINED or self.facts.offline == "apart"
-        if scored is None and has_further and is_like_the_log:
-            scored = pools.offline
-        return adjusted_means(pools, scored, self.labels_are_picked) if scored else None
+        return held if has_further and is_like_the_log else None
+
+    @cached_property
+    def cells(self) -> Cells:
+        """For a calendar. Scores cut the noise only if every unit has them for every arm."""
+        if not self.has_scores_for_all:
+            return cells_of(self.pools)
+        return cells_of(self.pools, replace(self.pools, offline=self.further_scores).offline_means)
+
+    @property
+    def has_scores_for_all(self) -> bool:
+        return bool(self.further_scores and (self.pools.scored or self.facts.surrogate in TRAINED))
 
     @cached_property
     def estimates(self) -> Estimates:

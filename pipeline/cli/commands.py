@@ -14,6 +14,7 @@ import typer
 from pipeline.base.console import say
 from pipeline.base.errors import InputError
 from pipeline.cli.options import (
+    AUDIT,
     CLUSTER,
     DATA,
     DATASET,
@@ -21,6 +22,8 @@ from pipeline.cli.options import (
     JOBS,
     PARAMS,
     REPLAY,
+    RUNNING_LOG,
+    SHARES,
     Strict,
     taking,
 )
@@ -128,6 +131,7 @@ def check(out: Out = None, as_json: AsJson = False, report: Report = True, **opt
     else:
         terminal.show(report_page.check_page(data))
     _warn(data.coded_warnings)
+    say("Next: `pipeline replay`, with the same options.")
 
 
 @command()
@@ -142,6 +146,56 @@ def score(
 
     write_scores(_params(options), options["dataset"], units.expanduser(), out.expanduser())
     say(f"Wrote {out}")
+
+
+@command()
+@taking(RUNNING_LOG, SHARES, PARAMS, JOBS, HELP_ALL)
+def shares(as_json: AsJson = False, **options: Any) -> None:
+    """Give the next period's traffic shares, from the log so far. Keeps no state."""
+    params, name, jobs = _tidied(options)
+    from pipeline.project import storage
+    from pipeline.report import terminal
+    from pipeline.report.document import Document, Table
+    from pipeline.running import asked
+
+    found = asked.shares(params, name, options, jobs)
+    if as_json:
+        _print_json({"format_version": storage.FORMAT_VERSION, **found.model_dump()})
+    else:
+        table = Table(
+            ["arm", "share"], [[arm, f"{share:.4f}"] for arm, share in found.shares.items()], "lr"
+        )
+        terminal.show(
+            Document(
+                f"Shares for {found.period or 'the next period'}",
+                f"by {found.policy}, from {found.units:,} rewards",
+                [table],
+            )
+        )
+    for note in found.notes:
+        say(note)
+    _warn(found.warnings)
+    say("Next: `pipeline audit`, with the same log, says what these shares have earned.")
+
+
+@command()
+@taking(RUNNING_LOG, AUDIT, PARAMS, JOBS, HELP_ALL)
+def audit(out: Out = None, as_json: AsJson = False, **options: Any) -> None:
+    """Say what a bandit earned, how its arms compare, and whether one may ship."""
+    params, name, jobs = _tidied(options)
+    from pipeline.pages.audit_page import brief_audit
+    from pipeline.project import storage
+    from pipeline.report import terminal
+    from pipeline.running import asked, auditing
+
+    dataset, found = asked.audit(params, name, options, jobs)
+    page = auditing.write_audit(found, out or dataset.reports / "audit")
+    if as_json:
+        _print_json(storage.read_json(page.with_name("summary.json")))
+        _warn([f"{each.text} [{each.code}]" for each in found.findings])
+    else:
+        terminal.show(brief_audit(found))
+    say(f"Wrote {_shown(page)}")
 
 
 @command()
@@ -259,14 +313,23 @@ def _params(options: dict[str, Any]) -> "Params":
     return params
 
 
+def _tidied(options: dict[str, Any]) -> tuple["Params", str | None, int | None]:
+    """Leave only the settings, and return the project, the data set's name and the threads."""
+    params, jobs = _params(options), options.pop("jobs")
+    options.pop("help_all")
+    options |= {key: ",".join(options[key]) for key in ("policies", "accept") if options.get(key)}
+    sys.path.append(str(params.root))  # for a user's own policy or model
+    if jobs and jobs > 0:
+        os.environ.setdefault("POLARS_MAX_THREADS", str(jobs))  # read when polars is imported
+    return params, options.pop("dataset"), jobs
+
+
 def _dataset(options: dict[str, Any], stage: str | None = None) -> tuple["Dataset", "Compute"]:
     from pipeline.cli.under_dvc import order_for
     from pipeline.project.layers import dataset_of, validated
 
-    params, name = _params(options), options.pop("dataset")
-    options.pop("help_all")
-    jobs, scheduler = options.pop("jobs"), options.pop("scheduler", None)
-    options |= {key: ",".join(options[key]) for key in ("policies", "accept") if options.get(key)}
+    params, name, jobs = _tidied(options)
+    scheduler = options.pop("scheduler", None)
     roles = (
         name,
         params.overrides,
@@ -282,9 +345,6 @@ def _dataset(options: dict[str, Any], stage: str | None = None) -> tuple["Datase
     dataset = dataset_of(params, name, options)
     if stage and params.is_project:
         dataset = replace(dataset, order=order_for(params, dataset.name, stage))
-    sys.path.append(str(dataset.root))  # for a user's own policy or model
-    if jobs and jobs > 0:
-        os.environ.setdefault("POLARS_MAX_THREADS", str(jobs))  # read when polars is imported
     from pipeline.stages import Compute
 
     return dataset, Compute(jobs, scheduler)
@@ -303,6 +363,8 @@ def _present(summary: "Summary", folder: Path, as_json: bool, written: str) -> N
     for sentence in wording.dropped_words(summary):
         say(sentence)
     _warn(summary.coded_warnings if as_json else report_page.remaining_warnings(summary))
+    if step := report_page.next_step(summary):
+        say(step)
     say(f"Wrote {_shown(folder / written)}")
 
 

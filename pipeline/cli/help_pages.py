@@ -9,6 +9,10 @@ from pipeline.project.settings import ABOUT
 FLAGS = {key: flag_of(key, about) for key, about in ABOUT.items()}
 USUAL = {FLAGS[key] for key, about in ABOUT.items() if about.usual}
 USUAL |= {"--dataset", "--out", "--json", "--help-all"}
+ALSO_USUAL = {
+    "shares": {"--arms", "--floor", "--horizon", "--trials"},
+    "audit": {"--tolerance", "--risk", "--propensity", "--trials"},
+}
 MOST_FLAGS = 20  # that a command shows whole in any case
 EXAMPLES = {
     "replay": {
@@ -42,7 +46,7 @@ def write_help(command: Any, context: Any, page: Any) -> None:
     for option in sorted(options, key=lambda each: _place(each.rich_help_panel)):
         if is_whole:
             topics.setdefault(option.rich_help_panel or "Output", []).append(option)
-        elif option.opts[0] in USUAL:
+        elif option.opts[0] in USUAL | ALSO_USUAL.get(command.name, set()):
             topics.setdefault("Usual options", []).append(option)
     for title, members in topics.items():
         if members:

@@ -1,6 +1,7 @@
 """The flags that several commands share. Those of the settings follow from their descriptions."""
 
 import inspect
+from collections import ChainMap
 from collections.abc import Callable, Iterable
 from itertools import takewhile
 from pathlib import Path
@@ -63,6 +64,27 @@ CLUSTER = {
 }
 DATA = DATASET | flags_of([*DataSettings.model_fields, "minimize", "control", "gaps", "model"])
 REPLAY = flags_of(key for key in ABOUT if key not in DATA)
+RUNNING_LOG = {
+    key: flag
+    for key, flag in (DATA | flags_of(["accept", "delay"])).items()
+    if key not in ("gaps", "offline_from", "control", "contextual", "by", "arm_text", "source")
+}
+SHARES = flags_of(["floor", "traffic", "after", "early_delay"]) | {
+    "policies": _flag(
+        "--policy", list[str], "NAME", "By default thompson, or its twin with scores or a signal."
+    ),
+    "arms": _flag(
+        "--arms", str, "A,B,NEW", "The arms on offer, new ones too. Default: those of the log."
+    ),
+    "horizon": _flag(
+        "--horizon", str, "UNITS", "For gittins: about how many units it serves in all."
+    ),
+}
+AUDIT = flags_of(["control", "tolerance", "risk"]) | {
+    "contextual": _flag(
+        "--contextual", bool, "", "Each user got their own chances, which --propensity names."
+    ),
+}
 
 
 def _show_all(context: typer.Context, asked: bool) -> None:
@@ -117,8 +139,7 @@ def taking(*groups: Flags) -> Callable[[Command], Command]:
         own = inspect.signature(command).parameters.values()
         shared = [
             inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind)
-            for group in groups
-            for name, kind in group.items()
+            for name, kind in ChainMap(*reversed(groups)).items()
         ]
         parameters = [*(p for p in own if p.kind is not p.VAR_KEYWORD), *shared]
         command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]

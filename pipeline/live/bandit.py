@@ -2,23 +2,28 @@
 
 import json
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import fields
-from typing import Any, Literal, Self
+from typing import TYPE_CHECKING, Any, Literal, Self
+from uuid import UUID
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pipeline.bandits import levels
 from pipeline.bandits.arm_totals import ArmTotals
+from pipeline.bandits.offers import OFF
 from pipeline.bandits.shares import default_floor
 from pipeline.base.errors import InputError
 from pipeline.live import inputs
+from pipeline.live.assigning import arm_for
 from pipeline.live.inputs import Label
 from pipeline.live.personal import Personal
 from pipeline.live.recipe import Recipe
 from pipeline.live.saved import FORMAT_VERSION, SavedBandit, reading
 from pipeline.live.steering import Steering
+
+if TYPE_CHECKING:
+    import polars as pl
 
 
 class Bandit:
@@ -54,32 +59,43 @@ class Bandit:
             policy, batch_size, seed, batch_rule, bool(minimize), horizon, floor, after, prior
         )
         self._start(recipe, (offline or {}) if arms is None else arms)
-        record, learner = recipe.record, self._learner
-        if record.uses_surrogate and (record.learns or not record.looks_first):
-            inputs.set_offline(learner.arms, self._labels, offline or {}, policy, recipe.minimize)
-            learner.arms["offline_count"] /= learner.rule.units_per_observation
+        self._set_offline(self._learner.arms, self._labels, offline or {})
 
-    def _start(self, recipe: Recipe, arms: Iterable[Label]) -> None:
+    def _set_offline(
+        self, arms: np.ndarray, labels: list[Label], offline: Mapping[Any, ArrayLike]
+    ) -> None:
+        record = self._recipe.record
+        if record.uses_surrogate and (record.learns or not record.looks_first):
+            inputs.set_offline(arms, labels, offline, self._recipe.policy, self._minimize)
+            arms["offline_count"] /= self._learner.rule.units_per_observation
+
+    def _start(
+        self, recipe: Recipe, arms: Iterable[Label], standings: Sequence[int] | None = None
+    ) -> None:
         self._recipe = recipe
         self._labels = inputs.labels_of(arms)
         self._numbers = {label: k for k, label in enumerate(self._labels)}
-        self._learner = recipe.learner(len(self._labels))
+        self._learner = recipe.learner(len(self._labels), standings.count(OFF) if standings else 0)
+        self._periods: dict[str, set[str]] = {}
 
-    def select(self, scores: Mapping[Any, float] | None = None) -> Label:
+    def select(
+        self, scores: Mapping[Any, float] | None = None, *, among: Iterable[Label] | None = None
+    ) -> Label:
         """The arm to pull next. It may be called many times before the rewards come back.
 
-        A contextual policy takes the unit's `scores`, one for every arm.
+        A contextual policy takes the unit's `scores`, one for every arm. `among` names the arms
+        that this unit may get.
         """
+        offered = np.flatnonzero(self._standings(among))
         if isinstance(self._learner, Personal):
-            return self._labels[self._learner.select_for(self._scores(scores))]
+            return self._labels[self._learner.select_for(offered, self._scores(scores, offered))]
         self._refuse_units(scores)
         if self._recipe.floor:
             warnings.warn(
-                "floor has no effect on select(). It holds for shares(), so draw the arm from "
-                "those.",
+                "floor has no effect on select(). It holds for shares(), and so for assign().",
                 stacklevel=2,
             )
-        return self._labels[self._learner.select()]
+        return self._labels[self._learner.select(offered)]
 
     def update(
         self,
@@ -105,7 +121,7 @@ class Bandit:
             rewards = inputs.checked(reward, "The reward", self._minimize)
             if len(rewards) != 1:
                 raise InputError("An update holds one unit: one reward, and that unit's scores.")
-            learner.observe_unit(k, float(rewards[0]), self._scores(scores))
+            learner.observe_unit(k, float(rewards[0]), self._scores(scores, [k]))
             return
         self._refuse_units(scores)
         rewards, surrogates = inputs.observations(reward, surrogate, self._needs, self._minimize)
@@ -116,8 +132,20 @@ class Bandit:
             )
         learner.observe(k, rewards, surrogates)
 
-    def _scores(self, scores: Any) -> np.ndarray:
-        return inputs.scores_of(scores, self._numbers, self._recipe.policy, self._minimize)
+    def _scores(self, scores: Any, arms: Iterable[int]) -> list[float | None]:
+        needed = [self._labels[k] for k in arms]
+        return inputs.scores_of(scores, self._numbers, needed, self._recipe.policy, self._minimize)
+
+    def _standings(self, among: Iterable[Label] | None) -> np.ndarray:
+        standings = self._learner.standings
+        if among is None:
+            return standings
+        if isinstance(among, str) or not isinstance(among, Iterable):
+            raise InputError(f"`among` must be a list of arms, not {among!r}.")
+        numbers = [inputs.number_of(arm, self._numbers) for arm in among]
+        if not (kept := standings * np.isin(range(len(standings)), numbers)).any():
+            raise InputError("`among` names no arm that is on offer. Name one that is not retired.")
+        return np.asarray(kept)
 
     def _refuse_units(self, scores: Any) -> None:
         if isinstance(self._learner, Steering):
@@ -132,83 +160,156 @@ class Bandit:
             )
 
     def shares(
-        self, traffic: int | None = None, waiting: Mapping[Any, ArrayLike] | None = None
+        self,
+        traffic: int | None = None,
+        waiting: Mapping[Any, ArrayLike] | None = None,
+        *,
+        among: Iterable[Label] | None = None,
     ) -> dict[Label, float]:
-        """Each arm's share of the next period. Log them as propensities.
+        """Each offered arm's share of the next period. Log them as propensities.
 
         `traffic` is the period's expected units, by default as many as the last one had. `waiting`
         maps arms to the surrogate's scores of units that were served and have no reward yet.
         """
-        self._refuse_batches()
-        if traffic is not None and not (isinstance(traffic, int | np.integer) and traffic > 0):
-            raise InputError(f"traffic must be a whole number from 1, not {traffic!r}.")
         if not isinstance(waiting, Mapping | None):
             raise InputError("`waiting` must be a dict from arms to their units' scores.")
-        count = len(self._labels)
-        pending = np.zeros((count, 2))
+        pending = np.zeros((len(self._labels), 2))
         for arm, values in (waiting or {}).items():
             if len(scores := inputs.checked(values, "The waiting scores", self._minimize)):
                 pending[inputs.number_of(arm, self._numbers)] = len(scores), scores.mean()
-        size = float(traffic or self._learner.traffic or count)
-        floor = default_floor(count) if self._recipe.floor is None else float(self._recipe.floor)
-        shares = self._learner.shares(pending, size, floor)
-        return dict(zip(self._labels, shares.tolist(), strict=True))
+        return self._shares(inputs.optional_count(traffic, "traffic"), pending, among)
 
-    def update_period(self, results: Mapping[Any, Any]) -> None:
+    def _shares(
+        self, traffic: int | None, pending: np.ndarray, among: Iterable[Label] | None
+    ) -> dict[Label, float]:
+        self._refuse_batches()
+        standings = self._standings(among)
+        offered = np.flatnonzero(standings)
+        size = float(traffic or self._learner.traffic or len(offered))
+        floor = (
+            default_floor(len(offered)) if self._recipe.floor is None else float(self._recipe.floor)
+        )
+        shares = self._learner.shares(standings, pending, size, floor)
+        return {self._labels[k]: float(shares[k]) for k in offered}
+
+    def assign(
+        self, unit: str | int, *, among: Iterable[Label] | None = None
+    ) -> tuple[Label, float]:
+        """The arm for a unit with this id, and the chance that it had. It changes no state.
+
+        So any worker that has loaded the same state gives the unit the same arm.
+        """
+        if not isinstance(unit, str | int | np.integer | UUID):
+            raise InputError(f"A unit's id must be a text or a whole number, not {unit!r}.")
+        shares = self.shares(among=among)
+        arm = arm_for(unit, shares, int(self._recipe.seed))
+        return arm, shares[arm]
+
+    def update_period(self, results: Mapping[Any, Any], period: Hashable = None) -> None:
         """Learn from one whole period: {arm: (rewards, surrogates)}, of any lengths.
 
-        The arms are compared within the period, so a trend that they share does no harm. Bad input
-        raises ValueError and changes nothing.
+        The arms are compared within the period, so a trend that they share does no harm. A `period`
+        that was seen, such as a date, is not counted again. Bad input raises ValueError and changes
+        nothing.
         """
         self._refuse_batches()
         inputs.warn_of_totals(results, self._needs)
-        cells = np.zeros(len(self._labels), levels.CELL)
-        if isinstance(results, Mapping) and all(isinstance(x, ArmTotals) for x in results.values()):
-            for arm, totals in results.items():  # as a replay hands them to a user's own policy
-                cells[inputs.number_of(arm, self._numbers)] = totals.cell(self._minimize)
-        else:
-            for k, units in inputs.by_arm(
-                results, self._numbers, self._needs, self._minimize
-            ).items():
-                if len(units[0]):
-                    levels.summarise(*units, cells[k])
-        self._learner.observe_period(cells)
+        cells = inputs.cells_of_period(results, self._numbers, self._needs, self._minimize)
+        if self._is_new("rewards", period):
+            self._learner.observe_period(cells)
 
-    def update_signals(self, signals: Mapping[Any, ArrayLike]) -> None:
-        """For early-thompson: one whole period's early signals, as {arm: signals}.
-
-        Once that period is ripe, pass its (rewards, signals) to `update_period`.
-        """
-        if not isinstance(self._learner, Steering):
-            raise InputError(f"{self._recipe.policy} takes no early signal. Use early-thompson.")
-        cells = np.zeros(len(self._labels), levels.CELL)
-        for k, (values, _) in inputs.by_arm(signals, self._numbers, None, self._minimize).items():
-            if len(values):
-                levels.summarise(values, values, cells[k])
-        self._learner.observe_signals(cells)
-
-    def update_totals(self, totals: Mapping[Any, Any]) -> None:
+    def update_totals(self, totals: Mapping[Any, Any], period: Hashable = None) -> None:
         """Learn from one whole period of 0/1 rewards: {arm: (successes, trials)}.
 
         It is `update_period` with those units written out. A policy with a surrogate must have
         just one offline score for each arm. Bad input raises ValueError and changes nothing.
         """
         self._refuse_batches()
-        if self._needs and (self._learner.arms["offline_count"] != 1).any():
+        arms = self._learner.arms
+        if self._needs and (arms["offline_count"] != 1).any():
             twin = self._recipe.record.twin or "thompson"
             raise InputError(
                 f"Totals hold no scores, which {self._needs} needs. Use {twin}, or update_period, "
                 "or give `offline` one prediction for each arm."
             )
-        cells, sign = np.zeros(len(self._labels), levels.CELL), -1.0 if self._minimize else 1.0
-        for k, (successes, trials) in inputs.totals_by_arm(totals, self._numbers).items():
-            if trials:
-                cell, ends = cells[k], (sign * (successes == trials), sign * (successes > 0))
-                cell["count"], cell["reward_mean"] = trials, sign * successes / trials
-                cell["reward_squares"] = successes * (1 - successes / trials)
-                cell["surrogate_mean"] = self._learner.arms[k]["offline_mean"]
-                cell["lowest"], cell["highest"] = min(ends), max(ends)
-        self._learner.observe_period(cells)
+        cells = inputs.cells_of_totals(totals, self._numbers, arms["offline_mean"], self._minimize)
+        if self._is_new("rewards", period):
+            self._learner.observe_period(cells)
+
+    def update_signals(self, signals: Mapping[Any, Any], period: Hashable = None) -> None:
+        """For early-thompson: one whole period's early signals, as {arm: signals}.
+
+        Once that period is ripe, pass its (rewards, signals) to `update_period`.
+        """
+        if not isinstance(self._learner, Steering):
+            raise InputError(f"{self._recipe.policy} takes no early signal. Use early-thompson.")
+        if isinstance(signals, Mapping) and all(isinstance(x, ArmTotals) for x in signals.values()):
+            cells = inputs.cells_of_period(signals, self._numbers, None, self._minimize)
+        else:
+            units = inputs.by_arm(signals, self._numbers, None, self._minimize)
+            cells = inputs.cells_of({k: (x, x) for k, (x, _) in units.items()}, len(self._labels))
+        if self._is_new("signals", period):
+            self._learner.observe_signals(cells)
+
+    def _is_new(self, kind: str, period: Hashable) -> bool:
+        """And from now on it is not. Keys count as their text, which JSON keeps."""
+        if period is None:
+            return True
+        seen = self._periods.setdefault(kind, set())
+        is_new = str(period) not in seen
+        seen.add(str(period))
+        return is_new
+
+    def add_arm(self, arm: Label, offline: ArrayLike | None = None) -> None:
+        """Offer a new arm, or a retired one again. The others keep what is known of them.
+
+        A new arm gets an even share until it has a few rewards.
+        """
+        (label,) = inputs.labels_of([arm])
+        learner, offered = self._learner, np.count_nonzero(self._learner.standings) + 1
+        if label in self._numbers and learner.standings[self._numbers[label]]:
+            raise InputError(f"{label!r} is on offer already.")
+        if (self._recipe.floor or 0) * offered > 1:
+            raise InputError(
+                f"A floor of {self._recipe.floor} leaves no room for {offered} arms. Retire one "
+                "first."
+            )
+        if label in self._numbers:
+            learner.reinstate(self._numbers[label])
+            return
+        new = np.zeros(1, learner.arms.dtype)
+        self._set_offline(new, [label], {} if offline is None else {label: offline})
+        learner.add_arm()
+        learner.arms[-1] = new[0]
+        self._numbers[label] = len(self._labels)
+        self._labels.append(label)
+
+    def retire_arm(self, arm: Label) -> None:
+        """Offer it no more. Its late rewards are still taken."""
+        k = inputs.number_of(arm, self._numbers)
+        if not np.delete(self._learner.standings, k).any():
+            raise InputError(f"{arm!r} is the last arm on offer. Add another first.")
+        self._learner.retire(k)
+
+    def standings(self) -> "pl.DataFrame":
+        """Each arm's units and mean, from the best down. In periods, the mean allows for a trend.
+
+        It has no intervals, since those of a bandit's own data mislead. `pipeline.audit` has them.
+        """
+        import polars as pl
+
+        learner, sign = self._learner, -1.0 if self._minimize else 1.0
+        table = pl.DataFrame(
+            {
+                "arm": inputs.as_column(self._labels),
+                "units": learner.arms["pulls"] * learner.rule.batch_size,
+                "mean": pl.Series(sign * learner.means()).fill_nan(None),
+                "offered": learner.standings > 0,
+            }
+        )
+        return table.sort(
+            "mean", descending=not self._minimize, nulls_last=True, maintain_order=True
+        )
 
     def _refuse_batches(self) -> None:
         if self._recipe.record.looks_first:
@@ -233,8 +334,10 @@ class Bandit:
         return dict(zip(self._labels, signed.tolist(), strict=True))
 
     def to_json(self) -> str:
-        state = {"format_version": FORMAT_VERSION, "arms": self._labels}
+        state: dict[str, Any] = {"format_version": FORMAT_VERSION, "arms": self._labels}
         state |= self._recipe.saved(self._learner) | self._learner.saved()
+        if self._periods:
+            state["periods"] = {kind: sorted(keys) for kind, keys in self._periods.items()}
         return json.dumps(state, allow_nan=False)
 
     @classmethod
@@ -243,8 +346,9 @@ class Bandit:
         with reading(SavedBandit, text, "Bandit") as saved:
             recipe = Recipe(**{field.name: getattr(saved, field.name) for field in fields(Recipe)})
             bandit = object.__new__(cls)  # the state stands in for the offline scores
-            bandit._start(recipe, saved.arms)
+            bandit._start(recipe, saved.arms, saved.standings)
             bandit._learner.restore(saved)
+            bandit._periods = {kind: set(keys) for kind, keys in saved.periods.items()}
         return bandit
 
     def __repr__(self) -> str:

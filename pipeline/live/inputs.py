@@ -9,7 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pipeline.bandits.archive_prior import Prior
+from pipeline.bandits.arm_totals import ArmTotals
 from pipeline.bandits.early import Link
+from pipeline.bandits.levels import CELL, summarise
 from pipeline.bandits.moments import mean_score
 from pipeline.base.errors import InputError, suggest
 from pipeline.base.limits import LARGEST_VALUE, MOST_COUNT
@@ -25,6 +27,12 @@ def labels_of(arms: Iterable[Label]) -> list[Label]:
     if not labels or not plain or len(set(labels)) < len(labels):
         raise InputError("Name the arms, in `offline` or `arms`, as distinct texts or integers.")
     return labels
+
+
+def as_column(labels: list[Label]) -> list[Label]:
+    """A frame's column has one type."""
+    is_mixed = len({type(label) for label in labels}) > 1
+    return [str(label) for label in labels] if is_mixed else labels
 
 
 def number_of(arm: Any, numbers: Mapping[Label, int]) -> int:
@@ -144,16 +152,57 @@ def optional_count(value: Any, name: str) -> int | None:
     return None if value is None else int(value)
 
 
-def scores_of(scores: Any, numbers: Mapping[Label, int], who: str, minimize: bool) -> np.ndarray:
-    """One unit's, for every arm."""
+def scores_of(
+    scores: Any, numbers: Mapping[Label, int], needed: Iterable[Label], who: str, minimize: bool
+) -> list[float | None]:
+    """One unit's, by arm."""
     if not isinstance(scores, Mapping):
         raise InputError(f"{who} needs scores={{arm: score}}, with one for every arm.")
     for arm in scores:
         number_of(arm, numbers)
-    for arm in numbers:
+    for arm in needed:
         if arm not in scores:
             raise InputError(f"The scores lack the arm {arm!r}. Give one for every arm.")
-    return checked([scores[arm] for arm in numbers], "The scores", minimize)
+    values = dict(
+        zip(scores, checked(list(scores.values()), "The scores", minimize).tolist(), strict=True)
+    )
+    return [values.get(arm) for arm in numbers]
+
+
+def cells_of(units: Mapping[int, tuple[np.ndarray, np.ndarray]], count: int) -> np.ndarray:
+    cells = np.zeros(count, CELL)
+    for k, (rewards, surrogates) in units.items():
+        if len(rewards):
+            summarise(rewards, surrogates, cells[k])
+    return cells
+
+
+def cells_of_period(
+    results: Any, numbers: Mapping[Label, int], needed_by: str | None, minimize: bool
+) -> np.ndarray:
+    if not (
+        isinstance(results, Mapping) and all(isinstance(x, ArmTotals) for x in results.values())
+    ):
+        return cells_of(by_arm(results, numbers, needed_by, minimize), len(numbers))
+    cells = np.zeros(len(numbers), CELL)
+    for arm, totals in results.items():  # as a replay hands them to a user's own policy
+        cells[number_of(arm, numbers)] = totals.cell(minimize)
+    return cells
+
+
+def cells_of_totals(
+    totals: Any, numbers: Mapping[Label, int], scores: np.ndarray, minimize: bool
+) -> np.ndarray:
+    """`scores` has the one that all of an arm's units share."""
+    cells, sign = np.zeros(len(numbers), CELL), -1.0 if minimize else 1.0
+    for k, (successes, trials) in totals_by_arm(totals, numbers).items():
+        if trials:
+            cell, ends = cells[k], (sign * (successes == trials), sign * (successes > 0))
+            cell["count"], cell["reward_mean"] = trials, sign * successes / trials
+            cell["reward_squares"] = successes * (1 - successes / trials)
+            cell["surrogate_mean"] = scores[k]
+            cell["lowest"], cell["highest"] = min(ends), max(ends)
+    return cells
 
 
 def prior_of(saved: Mapping[str, Any]) -> Prior:

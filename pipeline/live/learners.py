@@ -7,14 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from pipeline.bandits import gittins, levels, moments, sequential
+from pipeline.bandits import gittins, levels, moments, offers, sequential
 from pipeline.bandits.indices import best_of, fill_indices, start_estimating
 from pipeline.bandits.learnt_prior import new_models
 from pipeline.bandits.policies import Rule
 from pipeline.bandits.quantiles import quantile_table
 from pipeline.bandits.randomness import DRAWS, TIES, random_bits, stream_key
-from pipeline.bandits.shares import fill_shares, new_scratch
+from pipeline.bandits.shares import new_scratch
 from pipeline.live.saved import SavedBandit, fields_of, fill, moments_of
+
+
+def with_one_more(rows: np.ndarray) -> np.ndarray:
+    return np.concatenate([rows, np.zeros((1, *rows.shape[1:]), rows.dtype)])
 
 
 class Learner:
@@ -25,8 +29,10 @@ class Learner:
         self.seed = seed
         self.arms = np.zeros(count, moments.ARM)
         self.shared = np.zeros(1, moments.SHARED)  # a view of its one record would not be copied
+        self.standings = np.full(count, offers.ON)
         self.selections = 0
         self.traffic = 0  # of the last period
+        self.levels = 0.0  # the sum, over all units, of what their periods' levels took out
         moments.forget(self.arms, self.shared[0])
 
     @property
@@ -42,21 +48,32 @@ class Learner:
     def unanswered(self) -> int:
         return self.turn - 1 - self.updates
 
-    def select(self) -> int:
-        arm = self.choose()
+    def add_arm(self) -> None:
+        self.arms = with_one_more(self.arms)
+        self.standings = np.append(self.standings, offers.JOINED)
+
+    def retire(self, k: int) -> None:
+        self.standings[k] = offers.OFF
+
+    def reinstate(self, k: int) -> None:
+        self.standings[k] = offers.JOINED
+
+    def select(self, offered: np.ndarray) -> int:
+        """`offered` lists the arms to pick among."""
+        arm = self.choose(offered)
         self.selections = self.turn
         return arm
 
-    def choose(self) -> int:
-        owed = np.flatnonzero(self.arms["pulls"] < self.rule.initial_pulls)
-        due = (self.turn - 1) % len(self.arms)
+    def choose(self, offered: np.ndarray) -> int:
+        is_owed = self.arms["pulls"][offered] < self.rule.initial_pulls
+        owed, due = offered[is_owed], offered[(self.turn - 1) % len(offered)]
         # While rewards are late, an arm that is owed pulls gets its turn, and not all the traffic.
         overdue = self.unanswered >= self.rule.initial_pulls * len(self.arms)
         if due in owed or (len(owed) and not overdue):
             # Arms take turns: the first one that is owed a pull, from this turn's arm on.
             return int(owed[np.searchsorted(owed, due) % len(owed)])
-        indices = self.indices()
-        indices[owed] = -np.inf
+        indices = np.full(len(self.arms), -np.inf)
+        indices[offered[~is_owed]] = self.indices()[offered[~is_owed]]
         return best_of(indices, stream_key(self.seed, 0, TIES), self.lot)
 
     @property
@@ -75,22 +92,44 @@ class Learner:
         moments.observe_batch(self.arms[k], self.shared[0], rewards, surrogates, self.rule.averaged)
 
     def observe_period(self, cells: np.ndarray) -> None:
+        known = self._reward_sum()
         levels.observe_period(self.arms, self.shared[0], cells)
+        self.levels += float(cells["count"] @ cells["reward_mean"]) + known - self._reward_sum()
         self.traffic = int(cells["count"].sum()) or self.traffic
 
-    def shares(self, waiting: np.ndarray, traffic: float, floor: float) -> np.ndarray:
-        shares = np.empty(len(self.arms))
+    def _reward_sum(self) -> float:
+        origin = np.nan_to_num(self.shared[0]["origin"])
+        return float(self.arms["pulls"] @ (self.arms["reward_mean"] + origin))
+
+    def means(self) -> np.ndarray:
+        """At the periods' average level. NaN for an arm with no reward."""
+        level = self.shared[0]["origin"] + self.levels / max(self.updates, 1)
+        return np.where(self.arms["pulls"], self.arms["reward_mean"] + level, np.nan)
+
+    def shares(
+        self, standings: np.ndarray, waiting: np.ndarray, traffic: float, floor: float
+    ) -> np.ndarray:
+        count = len(self.arms)
+        shares, room = np.empty(count), (offers.new_packed(count), new_scratch(count))
         state = self.rule, quantile_table(), self.arms, self.shared[0]
-        fill_shares(*state, waiting, traffic, floor, new_scratch(len(shares)), shares)
+        offers.fill_offered_shares(*state, waiting, traffic, floor, standings, *room, shares)
         return shares
 
     def saved(self) -> dict[str, Any]:
         state = {"selections": self.selections, **moments_of(self.arms, self.shared)}
+        if (self.standings != offers.ON).any():
+            state["standings"] = self.standings.tolist()
+        if self.levels:
+            state["levels"] = self.levels
         return state | ({"traffic": self.traffic} if self.traffic else {})
 
     def restore(self, saved: SavedBandit) -> None:
         self.selections = saved.selections
-        self.traffic = saved.traffic
+        self.traffic, self.levels = saved.traffic, saved.levels
+        if saved.standings is not None:
+            self.standings[:] = np.reshape(saved.standings, len(self.arms))
+            if not self.standings.any():
+                raise ValueError("it has no arm on offer")
         saved.restore_moments(self.arms, self.shared)
         # Periods count for less than their units.
         counts = self.arms["count"]
@@ -105,6 +144,10 @@ class HorizonAware(Learner):
     @property
     def lot(self) -> int:
         return 0
+
+    def add_arm(self) -> None:
+        super().add_arm()
+        self.shared["next_refit"] = 0.0  # the new arm has no prior yet
 
     def indices(self) -> np.ndarray:
         indices = np.full(len(self.arms), np.inf)
@@ -149,10 +192,22 @@ class SequentialTest(Learner):
 
     last: int | None = None  # the arm of the latest selection
 
-    def choose(self) -> int:
-        left = np.flatnonzero(self.arms["beaten"] == 0)
-        if self.unanswered and self.last is not None:
-            # The pulls say nothing of whose turn it is, since a reward may be lost for good.
+    def retire(self, k: int) -> None:
+        super().retire(k)
+        self.arms["beaten"][k] = 1.0
+        if self.arms["beaten"].all():  # the test starts again among those that it had dropped
+            self.arms["beaten"] = self.standings == offers.OFF
+
+    def reinstate(self, k: int) -> None:
+        super().reinstate(k)
+        self.arms["beaten"][k] = 0.0
+
+    def choose(self, offered: np.ndarray) -> int:
+        left = offered[self.arms["beaten"][offered] == 0]
+        left = left if len(left) else offered
+        is_irregular = len(offered) < len(self.arms) or (self.standings != offers.ON).any()
+        if (self.unanswered or is_irregular) and self.last is not None:
+            # The pulls say nothing of whose turn it is, if a reward is lost or an arm came late.
             place = left.searchsorted(self.last, "right")
         else:
             place = left.searchsorted(sequential.least_pulled(self.arms)) + self.unanswered

@@ -1,5 +1,6 @@
 """The learner of a policy that looks at each unit's scores before it picks."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,8 @@ from pipeline.bandits import contextual, gittins
 from pipeline.bandits.learnt_prior import new_models
 from pipeline.bandits.policies import Rule
 from pipeline.bandits.randomness import TIES, stream_key
-from pipeline.live.learners import HorizonAware
+from pipeline.base.errors import InputError
+from pipeline.live.learners import HorizonAware, with_one_more
 from pipeline.live.saved import SavedBandit
 
 FIT = ("means", "products", "slopes")
@@ -23,30 +25,51 @@ class Personal(HorizonAware):
         self.learns = learns
         empty = contextual.new_state(count)
         self.fit = {name: getattr(empty, name) for name in FIT}
-        self.waiting: list[tuple[int, float, list[float]]] = []  # until they fill a batch
+        self.waiting: list[tuple[int, float, list[float | None]]] = []  # until they fill a batch
 
     @property
     def state(self) -> contextual.State:
         return contextual.State(self.arms, self.shared, new_models(), **self.fit)
 
-    def select_for(self, scores: np.ndarray) -> int:
+    def add_arm(self) -> None:
+        super().add_arm()
+        self.fit |= {name: with_one_more(self.fit[name]) for name in ("means", "products")}
+        self.waiting = [(k, reward, [*seen, None]) for k, reward, seen in self.waiting]
+
+    def retire(self, k: int) -> None:
+        if self.learns and not self.arms["pulls"][k]:
+            raise InputError(
+                "A contextual bandit needs one reward of every arm. Retire this one after its "
+                "first."
+            )
+        super().retire(k)
+
+    def filled(self, scores: Sequence[float | None]) -> np.ndarray:
+        """An arm that has no score gets its usual one."""
+        given = np.array(scores, float)
+        return np.where(np.isnan(given), self.arms["offline_mean"], given)
+
+    def select_for(self, offered: np.ndarray, scores: Sequence[float | None]) -> int:
         key = stream_key(self.seed, 0, TIES)
         turn = max(self.selections, self.updates + len(self.waiting))
         self.selections = turn + 1
+        values = self.filled(scores)[offered]
         if not self.learns:
-            return contextual.highest(scores, key, turn)
+            return int(offered[contextual.highest(values, key, turn)])
         if not self.arms["pulls"].all():  # the arms take turns until each has a reward
-            return turn % len(self.arms)
-        return contextual.select(self.state, scores, key)
+            return int(offered[turn % len(offered)])
+        return int(
+            offered[contextual.select(self.state._replace(arms=self.arms[offered]), values, key)]
+        )
 
-    def observe_unit(self, k: int, reward: float, scores: np.ndarray) -> None:
-        self.waiting.append((k, reward, scores.tolist()))
+    def observe_unit(self, k: int, reward: float, scores: list[float | None]) -> None:
+        self.waiting.append((k, reward, scores))
         if len(self.waiting) < self.batch_size:
             return
         for arm, value, seen in self.waiting:
             is_ready = bool(np.delete(self.arms["pulls"], arm).all())
             contextual.learn(
-                self.rule, self.state, arm, value, np.array(seen), self.updates + 1, is_ready
+                self.rule, self.state, arm, value, self.filled(seen), self.updates + 1, is_ready
             )
         self.waiting = []
 

@@ -172,8 +172,7 @@ class Race:
                     np.sqrt(arm["reward_squares"] / (counts[k] - 1) / n), unseen_jumps
                 )
         means = sign * (means + np.nan_to_num(shared["origin"]))
-        is_mixed = len({type(label) for label in self._labels}) > 1
-        names = [str(label) for label in self._labels] if is_mixed else self._labels
+        names = inputs.as_column(self._labels)
         columns = {"arm": names, "labels": counts.astype(np.int64), "mean": means}
         table = pl.DataFrame(columns | {"low": means - margins, "high": means + margins}).fill_nan(
             None

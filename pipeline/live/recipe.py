@@ -37,8 +37,8 @@ class Recipe:
     def record(self) -> Record:
         return RECORDS[self.policy]
 
-    def learner(self, arms: int) -> Learner:
-        self._refuse_odd(arms)
+    def learner(self, arms: int, retired: int) -> Learner:
+        self._refuse_odd(max(arms - retired, 1))
         size, seed, horizon = int(self.batch_size), int(self.seed), int(self.horizon or 0)
         if self.record.looks_first:
             rule = contextual_rule(size * max(horizon, 1))

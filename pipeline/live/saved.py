@@ -78,12 +78,15 @@ class SavedBandit(Saved):
     selections: Whole
     horizon: int | None = None
     traffic: Whole = 0
+    levels: float = 0.0
     after: Whole = 0
     floor: float | None = None
     prior: dict[str, float] | None = None
     # Of the horizon-aware pair.
     priors: dict[str, list[float]] | None = None
     fitted: dict[str, float] = {}
+    standings: list[Literal[0, 1, 2]] | None = None  # as in offers.py
+    periods: dict[str, list[str]] = {}  # the keys that were seen, of rewards and of signals
     signals: Learnt | None = None  # of a policy that steers by an early signal
     # Of a sequential test.
     beaten: list[float] = []
@@ -91,7 +94,7 @@ class SavedBandit(Saved):
     last: Whole | None = None
     # Of a policy that looks at the scores.
     units_in_batch: int = 1
-    waiting: list[tuple[Whole, float, list[float]]] = []
+    waiting: list[tuple[Whole, float, list[float | None]]] = []
     means: list[list[float]] = []
     products: list[list[list[float]]] = []
     slopes: list[float] = []

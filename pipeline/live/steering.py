@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 
 from pipeline.bandits import early, moments
+from pipeline.bandits.offers import pack
 from pipeline.bandits.policies import Rule
 from pipeline.bandits.shares import new_scratch
-from pipeline.live.learners import Learner
+from pipeline.live.learners import Learner, with_one_more
 from pipeline.live.saved import SavedBandit, moments_of
 
 
@@ -23,14 +24,31 @@ class Steering(Learner):
     def observe_signals(self, cells: np.ndarray) -> None:
         early.observe_signals(self.signals, cells)
 
-    def shares(self, waiting: np.ndarray, traffic: float, floor: float) -> np.ndarray:
+    def add_arm(self) -> None:
+        super().add_arm()
+        arms, shared, cells = self.signals
+        self.signals = early.Signals(with_one_more(arms), shared, with_one_more(cells))
+
+    def shares(
+        self, standings: np.ndarray, waiting: np.ndarray, traffic: float, floor: float
+    ) -> np.ndarray:
         link = self.link or early.link_in(self.arms)
         if not (link and early.has_unripe(self.signals.arms, self.arms)):
-            return super().shares(waiting, traffic, floor)
-        shares = np.empty(len(self.arms))
-        early.fill_early_shares(
-            link, False, self.signals.arms, self.arms, floor, new_scratch(len(shares)), shares
-        )
+            return super().shares(standings, waiting, traffic, floor)
+        shares, places = np.empty(len(self.arms)), np.empty(len(self.arms), np.int64)
+        count, left = pack(standings, self.signals.arms, places, shares)
+        if count:
+            some, own = places[:count], np.empty(count)
+            early.fill_early_shares(
+                link,
+                False,
+                self.signals.arms[some],
+                self.arms[some],
+                floor / left,
+                new_scratch(count),
+                own,
+            )
+            shares[some] = left * own
         return shares
 
     def saved(self) -> dict[str, Any]:

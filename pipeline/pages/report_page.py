@@ -2,8 +2,10 @@
 
 import polars as pl
 
-from pipeline.bandits.catalog import CLASSICAL, PAPERS, is_own
+from pipeline.bandits.catalog import CLASSICAL, FIXED_RULE, PAPERS, is_own, record_of
+from pipeline.bandits.records import Family
 from pipeline.base.words import counted
+from pipeline.project.facts import TRAINED
 from pipeline.project.storage import FORMAT_VERSION, Draft, Json
 from pipeline.report import markup, sections, tabulate
 from pipeline.report.document import (
@@ -46,6 +48,8 @@ def whole_report(summary: Summary, curves: pl.DataFrame) -> Document:
     blocks += way.sections(summary, curves)
     if summary.against(PAPERS, CLASSICAL) and the_paper(summary) not in way.opening(summary):
         blocks += [Heading("The paper's comparison"), Answers([the_paper(summary)])]
+    if step := next_step(summary):
+        blocks += [Heading("Run it"), Paragraph(step.replace("`", ""))]
     return Document(title_of(summary), setting_of(summary), blocks + _details(summary))
 
 
@@ -67,6 +71,31 @@ def brief_report(summary: Summary) -> Document:
         *sections.against_control(summary),
     ]
     return Document(title_of(summary), setting_of(summary), blocks)
+
+
+def next_step(summary: Summary) -> str | None:
+    """How to run what won."""
+    policy = summary.verdict.policy
+    if policy is None or is_own(policy) or not record_of(policy).live:
+        return None
+    if summary.strategies:
+        return "Next: pipeline.Race, in Python, runs a race on your next evaluation."
+    if policy == FIXED_RULE and summary.surrogate in TRAINED:
+        return (
+            f"Next: `pipeline score --dataset {summary.dataset} --units FILE --out FILE`, and "
+            "serve each unit's best."
+        )
+    if not summary.periods:
+        return "Next: in Python, result.bandit() gives the winner, ready to run."
+    horizon = f" --horizon {summary.periods.units}" * (
+        record_of(policy).family is Family.HORIZON_AWARE
+    )
+    floor = "" if summary.settings["floor"] is None else f" --floor {summary.settings['floor']:g}"
+    return (
+        f"Next: `pipeline shares --policy {policy}{horizon}{floor}`, with your live log and its "
+        "--time and --period, gives each period's shares. Later, `pipeline audit` says what they "
+        "earned."
+    )
 
 
 def remaining_warnings(summary: Summary) -> list[str]:

@@ -30,6 +30,7 @@ class Calendar(NamedTuple):
     offsets: np.ndarray  # (period, arm), added to the rewards
     surrogate_offsets: np.ndarray  # by period
     drift: str  # "none", a "shared" trend, "gaps" that change, or arms that change "places"
+    offered: np.ndarray | None = None  # (period, arm), if some arms came late or left early
 
 
 class Totals(NamedTuple):
@@ -83,6 +84,7 @@ class Pools:
     scored: OfflinePool | None = None  # each arm's scores on all units, if `offline` lacks them
     signals: np.ndarray | None = None  # each row's early signal
     periods: np.ndarray | None = None  # each row's, from 0
+    listed: dict[int, tuple[int, int]] | None = None  # by arm: the periods that its empty rows span
     calendar: Calendar | None = None  # what periods/drift.py makes of those
     contexts: Contexts | None = None
     item_offsets: np.ndarray | None = None  # added to the means, for the items that an arm lacks

@@ -51,6 +51,10 @@ class Scenario(ABC):
         """How many a repeat serves before `after`, if its loss is reward that they miss."""
         return None
 
+    def best_total(self, pools: Pools) -> float:
+        """The reward of a whole run with no regret."""
+        return float(((self.units(pools) or 0) + self.after) * pools.overall_means.max())
+
     def told(self, pools: Pools) -> dict[str, Any]:
         """What a user's own policy may ask to know of the run."""
         return {}

@@ -77,6 +77,11 @@ class Facts(BaseModel):
     unripe_traffic: list[float] = Field(
         default_factory=list
     )  # in the periods after the last ripe one
+    listed: dict[str, tuple[float, float]] = Field(
+        default_factory=dict
+    )  # periods of rows with no trials
+    has_dates: bool = False  # else a calendar's times are plain numbers
+    last_period: float | None = None  # of a running log, that is whole
     importance: dict[str, float] = Field(default_factory=dict)  # of the features that matter most
     segments: list[Segment] = Field(default_factory=list)
     has_history: bool = False  # units have rewards on arms that are not candidates

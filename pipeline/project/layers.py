@@ -64,7 +64,9 @@ def read_params(file: Path | None = None, assignments: Sequence[str] = ()) -> Pa
     return Params(path.parent, tree, overrides, is_project)
 
 
-def dataset_of(params: Params, name: str | None, options: Mapping[str, Any]) -> Dataset:
+def dataset_of(
+    params: Params, name: str | None, options: Mapping[str, Any], model: type[Settings] = Settings
+) -> Dataset:
     """`options` are flags or keyword arguments. Their paths are relative to the working folder."""
     given = {
         key: value.tolist() if hasattr(value, "tolist") else value  # from NumPy or pandas
@@ -93,7 +95,7 @@ def dataset_of(params: Params, name: str | None, options: Mapping[str, Any]) -> 
         params.overrides,
         given,
     ]
-    settings = validated(Settings, _merged(layers), f"data set {name}")
+    settings = validated(model, _merged(layers), f"data set {name}")
     return Dataset(name, params.root, settings, params.root / "data", params.is_project)
 
 

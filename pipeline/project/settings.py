@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 from math import ceil
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -76,6 +76,9 @@ class Protocol(Group):
 
 
 class DataSettings(Reading, Protocol):
+    # True for the log of a bandit that is still running, which may hold next to nothing yet.
+    is_running: ClassVar[bool] = False
+
     kind: Annotated[
         Literal[*KINDS],  # type: ignore[valid-type]
         About(
@@ -285,8 +288,6 @@ class DataSettings(Reading, Protocol):
             "When the data end.",
             unset="the latest time in either table",
             kinds=LOG,
-            needs=("window",),
-            why="It says whose window is still open",
             keyword_type="Any",
         ),
     ] = None
@@ -890,6 +891,8 @@ class Settings(ReplaySettings, TrainSettings, DataSettings):
                 "--contextual needs each unit's score for every arm. Add --surrogate 'pred_{arm}' "
                 "or --features"
             )
+        if self.as_of is not None and not (self.window or self.is_running):
+            raise ValueError("--as-of says whose window is still open. Add --window, or drop it")
         if self.early_delay > self.delay:
             raise ValueError(
                 "--early-delay is longer than --delay, so that signal is not early. Lower it"
@@ -930,6 +933,10 @@ class Settings(ReplaySettings, TrainSettings, DataSettings):
                 "--history needs a log with --arm and --unit. In a wide table, name the other "
                 "arms' columns with --features"
             )
+
+
+class RunningSettings(Settings):
+    is_running: ClassVar[bool] = True
 
 
 ABOUT = described(Settings)

@@ -13,6 +13,7 @@ from pipeline.bandits.catalog import FIXED_TEST, LOOKERS
 from pipeline.report.bars import ranked_arms
 from pipeline.report.document import Image
 from pipeline.report.plotting import Z, drawable, label_ends, line, name_points, panels, png
+from pipeline.results.audit_summary import AuditSummary
 from pipeline.results.summary import Summary, Varied
 from pipeline.results.verdict.answers import leading
 from pipeline.results.wording import plain_name
@@ -135,14 +136,14 @@ def ranking_of_arms(summary: Summary) -> Image:
     return finished(figure, axes, "ranking", caption)
 
 
-def new_plot(summary: Summary) -> tuple[Figure, Axes]:
+def new_plot(summary: Summary | AuditSummary) -> tuple[Figure, Axes]:
     """A figure may be pasted elsewhere, so it carries its own caveat."""
     figure, (axes,) = panels(height=3.3, width=5.2)
     axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:z,.10g}"))
     axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:z,.10g}"))
     if summary.synthetic:
         axes.set_title("synthetic data", loc="left", fontsize=9, color="#8a5a00")
-    elif summary.is_stand_in:
+    elif isinstance(summary, Summary) and summary.is_stand_in:
         axes.set_title("not the published files", loc="left", fontsize=9, color="#8a5a00")
     return figure, axes
 

@@ -7,6 +7,7 @@ import polars as pl
 from pipeline.bandits.catalog import CLASSICAL, PAPERS
 from pipeline.report import bars, tabulate
 from pipeline.report.document import Block, Bullets, Heading, Paragraph
+from pipeline.results.audit_summary import AuditSummary
 from pipeline.results.summary import Data, Summary
 from pipeline.results.verdict.answers import leading
 from pipeline.results.wording import dropped_words
@@ -82,7 +83,7 @@ def intervals_explained(summary: Summary) -> str:
     )
 
 
-def reading(data: Data) -> list[Block]:
+def reading(data: Data | AuditSummary) -> list[Block]:
     dropped = dropped_words(data)
     rows = " ".join([f"{data.rows_read:,} rows were read.", *(dropped or ["None was dropped."])])
     return [

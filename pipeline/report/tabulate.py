@@ -11,6 +11,7 @@ from pipeline.project.settings import foreign_to
 from pipeline.project.way_settings import WAY_SETTINGS
 from pipeline.report.bars import ranked_arms
 from pipeline.report.document import Table
+from pipeline.results.audit_summary import AuditSummary
 from pipeline.results.summary import Comparison, Data, Summary
 from pipeline.results.verdict.best_arm import worth_in_labels
 from pipeline.results.wording import named, number, percent, small_percent, span
@@ -196,7 +197,7 @@ def arm_caption(data: Data) -> str:
     return text
 
 
-def column_table(data: Data) -> Table:
+def column_table(data: Data | AuditSummary) -> Table:
     groups: dict[tuple[str, str], list[str]] = {}
     for column in data.columns:
         groups.setdefault((column.role, column.read_as), []).append(column.name)
@@ -215,7 +216,7 @@ def settings_table(summary: Summary) -> Table:
     return Table(["setting", "value"], rows, "ll")
 
 
-def source_table(data: Data) -> Table:
+def source_table(data: Data | AuditSummary) -> Table:
     words = {True: "the published file", False: "not the published file", None: ""}
     rows = [[s.name, f"{s.bytes:,}", s.sha256, words[s.published]] for s in data.sources[:20]]
     if len(data.sources) > 20:

@@ -6,9 +6,10 @@ from scipy.special import stdtrit
 
 from pipeline.base.errors import InputError, suggest
 from pipeline.checks.world import World, check_world
+from pipeline.play.audit.within_periods import Z, gap_of
 from pipeline.play.pools import Pools
 from pipeline.play.precision import effective_rows
-from pipeline.project.facts import TRAINED
+from pipeline.project.facts import TRAINED, Finding
 from pipeline.project.settings import ReplaySettings
 from pipeline.results.roles import role_note
 from pipeline.results.summary import ArmRow, Bin, Data, Distinction
@@ -56,9 +57,7 @@ def describe(name: str, world: World, settings: ReplaySettings) -> Data:
         assumption = "Rows are weighted by 1 / propensity. The propensities are taken as correct."
     elif facts.surrogate not in TRAINED:
         assumption += " Without features, that cannot be tested."
-    allows_for_holes = world.dated.item_offsets is not None
-    findings = [each for each in facts.findings if not (each.of_holes and allows_for_holes)]
-    findings += check_world(world)
+    findings = findings_of(world)
     return Data(
         **facts.model_dump(include=set(Data.model_fields) - {"arms", "notes", "findings"}),
         dataset=name,
@@ -75,6 +74,12 @@ def describe(name: str, world: World, settings: ReplaySettings) -> Data:
         findings=findings,
         warnings=[finding.text for finding in findings],
     )
+
+
+def findings_of(world: World) -> list[Finding]:
+    allows_for_holes = world.dated.item_offsets is not None
+    findings = [each for each in world.facts.findings if not (each.of_holes and allows_for_holes)]
+    return findings + check_world(world)
 
 
 def _compare_fairly(arms: list[ArmRow], world: Pools, sign: int) -> None:
@@ -101,6 +106,15 @@ def _compare_with(control: str, arms: list[ArmRow], world: World) -> None:
         arm.over_control = arm.worth - arms[number].worth
         arm.over_control_low = arm.over_control - margin
         arm.over_control_high = arm.over_control + margin
+    if pools.periods is None:
+        return
+    # A calendar's shares may have followed its rewards, so the audit's intervals serve.
+    sign = -1 if world.settings.minimize else 1
+    for k, arm in enumerate(arms):
+        if gap := gap_of(world.cells, k, number):
+            arm.over_control = sign * gap.value
+            arm.over_control_low = arm.over_control - Z * gap.error
+            arm.over_control_high = arm.over_control + Z * gap.error
 
 
 def _level_with_best(world: World) -> list[str]:

@@ -20,12 +20,13 @@ FILES = ("online.parquet", "offline.parquet")
 SCORES, SCORED = "scores.parquet", "scored.parquet"
 
 
-def load_pools(folder: Path, minimize: bool) -> tuple[Pools, Facts]:
+def load_pools(folder: Path, minimize: bool, fewest_periods: int = 2) -> tuple[Pools, Facts]:
     """With `minimize`, rewards and surrogates are negated, so that more is better."""
     online_file, offline_file = (folder / name for name in FILES)
     facts = facts_of(folder)
     storage.read_stamp(offline_file)
     pools = _online(online_file, facts)
+    refuse_odd_calendar(pools, fewest_periods)
     if facts.surrogate != "none":
         pools = replace(pools, offline=_offline(offline_file, facts))
     if (folder / SCORED).is_file():
@@ -103,7 +104,6 @@ def _online(file: Path, facts: Facts) -> Pools:
         optional.append("weight")
     starts, units, values, columns = _by_arm(file, facts.arms, ["reward", "surrogate"], optional)
     pools = _with_parts(Pools(tuple(facts.arms), starts, values, units), columns, facts)
-    refuse_odd_calendar(pools)
     if "item" in columns:
         pools = replace(pools, contexts=_contexts(file.with_name(SCORES), columns["item"], facts))
     return pools
@@ -143,9 +143,13 @@ def _with_parts(pools: Pools, columns: dict[str, np.ndarray], facts: Facts) -> P
         totals = Totals(columns["count"], clustered=facts.clustered)
         pools = replace(pools, weights=columns["weight"] * totals.counts, totals=totals)
     if "period" in columns:
-        pools = replace(
-            pools, periods=(columns["period"] - columns["period"].min()).astype(np.int64)
-        )
+        start = columns["period"].min()
+        listed = {
+            k: (int(span[0] - start), int(span[1] - start))
+            for k, arm in enumerate(pools.labels)
+            if (span := facts.listed.get(arm))
+        }
+        pools = replace(pools, periods=(columns["period"] - start).astype(np.int64), listed=listed)
     return pools
 
 
@@ -155,11 +159,11 @@ def _offline(file: Path, facts: Facts) -> OfflinePool:
     return OfflinePool(starts, scores.ravel(), units, columns.get("count"))
 
 
-def refuse_odd_calendar(pools: Pools) -> None:
+def refuse_odd_calendar(pools: Pools, fewest: int = 2) -> None:
     if pools.periods is None:
         return
     count, arms = int(pools.periods.max()) + 1, len(pools.labels)
-    if count < 2:
+    if count < fewest:
         raise InputError("All rows lie in one period. Choose a shorter --period, or use --periods.")
     if count > limits.MOST_PERIODS or count * arms > limits.MOST_PERIOD_CELLS:
         raise InputError(

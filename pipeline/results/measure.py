@@ -77,7 +77,7 @@ def best_total(replayed: Replayed) -> float | None:
     is_far_from_zero = (sign * log.pools.truth.mean > 2 * log.errors).all()
     if units is None or not (is_never_negative or is_far_from_zero):
         return None
-    return float((units + experiment.scenario.after) * pools.overall_means.max())
+    return experiment.scenario.best_total(pools)
 
 
 def add_lift(comparison: Comparison, baselines_total: float) -> None:

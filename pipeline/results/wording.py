@@ -4,6 +4,7 @@ from math import floor, log10
 
 from pipeline.bandits.catalog import record_of
 from pipeline.base.words import counted
+from pipeline.results.audit_summary import AuditSummary
 from pipeline.results.summary import Comparison, Data, Figures
 
 
@@ -86,7 +87,7 @@ def fewer(reduction: float) -> str:
     return change(reduction).replace("less", "fewer")
 
 
-def dropped_words(data: Data) -> list[str]:
+def dropped_words(data: Data | AuditSummary) -> list[str]:
     return [
         f"Dropped {counted(n, 'observation')} where {reason}." for reason, n in data.dropped.items()
     ]

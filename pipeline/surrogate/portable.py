@@ -6,6 +6,7 @@ import warnings
 from pathlib import Path
 from typing import Self
 
+import numpy as np
 import polars as pl
 
 from pipeline.base.errors import InputError
@@ -39,6 +40,15 @@ class Surrogate:
             return self._model.predict(
                 table_from(units, self._model.wanted, self._reading, Path(scratch))
             )
+
+    def _in_rewards_units(self, scores: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+        """A pool's scores, on the scale of what `predict` gives."""
+        assert isinstance(self._model, UnitModel)
+        serving = self._model.serving
+        return {
+            arm: level + serving.scale * scores[arm]
+            for arm, level in zip(serving.arms, serving.levels, strict=True)
+        }
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """As JSON, parquet and LightGBM's text. Nothing is pickled."""

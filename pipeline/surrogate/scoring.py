@@ -60,7 +60,9 @@ def write_pools(prepared: Prepared, models: Path, settings: Settings, draft: sto
         "offline", offline.select(*OFFLINE_SCHEMA, pl.col("^count$")), facts, settings, draft
     )
     _refuse_empty_arms(
-        draft.folder / "online.parquet", facts, fewest=1 if prepared.has("count") else 2
+        draft.folder / "online.parquet",
+        facts,
+        fewest=1 if prepared.has("count") or settings.is_running else 2,
     )
     if facts.surrogate != "none":
         _refuse_empty_arms(draft.folder / "offline.parquet", facts, fewest=1)

@@ -66,6 +66,12 @@ class PeriodsPlanning(Planning):
             raise InputError(
                 f"{named[0]} needs an early signal. Add --early COL, or --window with a --delay."
             )
+        if pools.signals is not None and pools.calendar and pools.calendar.offered is not None:
+            raise InputError(
+                "An early signal is replayed on arms that ran throughout, and some of these came "
+                "late or left early. Name those that ran side by side with --arms, or use "
+                "--periods in place of --period."
+            )
         usual = self.policies if pools.signals is None else (*self.policies, *EARLY)
         main = Run(scenario, policies_of(settings, pools, usual), range(settings.repeats))
         variants = []

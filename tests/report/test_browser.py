@@ -45,7 +45,15 @@ def write_reports(folder):
     }
     for name, (log, options) in kinds.items():
         pipeline.replay(log, **options).write_report(folder / name)
-    return [write_index(folder), *(folder / name / "report.html" for name in kinds)]
+    dated = hostile.with_columns(day=pl.int_range(pl.len()) % 9)
+    audit = pipeline.audit(
+        dated, arm="variant", reward="spend", time="day", period="day", control=HOSTILE[-2]
+    )
+    return [
+        write_index(folder),
+        *(folder / name / "report.html" for name in kinds),
+        audit.write_report(folder / "audit"),
+    ]
 
 
 @pytest.mark.slow
@@ -74,6 +82,6 @@ def test_no_outside_request_no_overflow_and_labels_as_text(tmp_path):
             text = tab.locator("main").inner_text()
             if page.parent.name == "archive":  # which names the first few that it leaves out
                 assert [label for label in (*HOSTILE[:5], HOSTILE[-2]) if label not in text] == []
-            if page.parent.name in ("rounds", "periods", "choosing", "contextual"):
+            if page.parent.name in ("rounds", "periods", "choosing", "contextual", "audit"):
                 assert [label for label in HOSTILE if label not in text] == []
     assert {url for url in requests if not url.startswith("data:")} == {p.as_uri() for p in pages}

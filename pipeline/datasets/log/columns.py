@@ -2,7 +2,9 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from functools import partial
+from typing import TypeVar
 
 import polars as pl
 
@@ -21,6 +23,8 @@ SYNTHETIC = "synthetic_example"
 NAMELESS = "row "  # and its number: the id of a log's row that has none
 # Columns that a window adds to the log.
 IS_RIPE, SO_FAR = "(is ripe)", "(outcomes so far)"
+MONDAY = 3 * DAY  # before 1970, which began on a Thursday
+Seconds = TypeVar("Seconds", float, pl.Expr)
 SMALLEST_PROPENSITY = 1e-12
 
 
@@ -96,15 +100,20 @@ class Columns:
         return times / 1000 ** sum(high > 10**digits for digits in (11, 14, 17))  # or thousandths
 
     def periods(self, name: str, period: str) -> pl.Expr:
+        return self.exact_periods(name, period).floor()
+
+    def exact_periods(self, name: str, period: str) -> pl.Expr:
         """By the clock of the column's zone, with weeks from Monday. Small numbers stay."""
         # A change to summer time skips an hour of the clock, and no time.
         seconds = self.seconds(name, local=period != "hour")
+        self.facts.has_dates = seconds is not None
         if seconds is None:
-            self.facts.notes.append(f"Each whole number of {name!r} is taken as one {period}.")
-            return numbers.numbers(self.table, name).floor()
-        if period == "week":  # 1970 began on a Thursday
-            seconds += 3 * DAY
-        return (seconds / SECONDS[period]).floor()
+            if (
+                note := f"Each whole number of {name!r} is taken as one {period}."
+            ) not in self.facts.notes:
+                self.facts.notes.append(note)
+            return numbers.numbers(self.table, name)
+        return period_of(seconds, period)
 
     def features(self, names: Iterable[str], role: str = "feature") -> dict[str, pl.Expr]:
         return {FEATURE + name: self._read(values.feature, name, role) for name in names}
@@ -130,6 +139,14 @@ class Columns:
                 f"{capped:,} weights are capped at {cap:g}, which trades some bias for less noise."
             )
         return (1 / propensity).clip(upper_bound=cap) if cap else 1 / propensity
+
+
+def period_of(seconds: Seconds, period: str) -> Seconds:
+    return (seconds + MONDAY * (period == "week")) / SECONDS[period]
+
+
+def start_of(number: float, period: str) -> datetime:
+    return datetime.fromtimestamp(number * SECONDS[period] - MONDAY * (period == "week"), UTC)
 
 
 def cost_columns(settings: DataSettings) -> dict[str, str]:

@@ -41,6 +41,15 @@ def usable(
 ) -> pl.LazyFrame:
     """Without the rows that lack something, and with totals as rewards that have counts."""
     observations = holes.without_holes(read, not settings.arm_column, keep_unlabelled, facts)
+    if settings.has_totals and settings.period and not settings.by:
+        spans = (
+            observations.filter(pl.col("count") == 0)
+            .group_by("arm")
+            .agg(first=pl.min("time"), last=pl.max("time"))
+        )
+        facts.listed = {
+            arm: (first, last) for arm, first, last in spans.sort("arm").collect().iter_rows()
+        }
     if settings.has_moments:
         return totals.as_units(statistics.as_rewards(observations, facts), False, facts)
     if settings.has_totals:

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import polars as pl
 
-from pipeline.base.errors import InputError
+from pipeline.base.errors import InputError, NothingYetError
 from pipeline.checks.as_read import check_table
 from pipeline.checks.rows import Log
 from pipeline.checks.sample import MOST_SAMPLED_ARMS
@@ -14,6 +14,7 @@ from pipeline.datasets.log import (
     experiments,
     per_unit,
     side_tables,
+    still_running,
     windows,
 )
 from pipeline.datasets.log.columns import (
@@ -64,6 +65,8 @@ def prepare(files: list[RawFile], settings: Settings, scratch: Path) -> Prepared
         settings = settings.model_copy(
             update={"success": None, "per_unit": settings.per_unit or "sum"}
         )
+    if settings.is_running:
+        table = still_running.in_whole_periods(table, settings, facts)
     ripe = windows.ripe_part(table, settings, facts)
     prepared = prepare_table(ripe, settings, facts, scratch)
     windows.attach_unripe(prepared, table, settings, scratch)
@@ -145,7 +148,16 @@ def prepare_table(table: Table, settings: DataSettings, facts: Facts, scratch: P
     if settings.arm and not settings.arms:
         candidates.refuse_an_id(observations, settings.arm)
     rows = candidates.rows_by_arm(observations)
-    facts.arms = candidates.choose_candidates(rows, settings.arms, table.left_out)
+    if settings.is_running:  # every arm tells each period's level, on offer or not
+        facts.arms = [
+            arm
+            for arm in rows
+            if rows[arm] and (arm in settings.arms or not settings.scores_each_arm)
+        ]
+        if len(facts.arms) < 2:
+            raise NothingYetError("Only one arm has rewards so far.", rows)
+    else:
+        facts.arms = candidates.choose_candidates(rows, settings.arms, table.left_out)
     facts.costs = costs_of(columns, settings, facts.arms)
     facts.findings += check_table(table)
     examine(Log(table, read, observations, rows, settings, facts))

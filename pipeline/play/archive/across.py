@@ -77,6 +77,8 @@ class Across(Scenario):
             world = scenario.moved(world, trial.means[number % self.worlds])
         repeats = range(number * self.repeats, (number + 1) * self.repeats)
         marks, best = np.append(0, scenario.marks), world.overall_means.max()
+        if world.calendar and world.calendar.offered is not None:
+            best = scenario.best_total(world) / ((scenario.units(world) or 0) + scenario.after)
         found: list[dict[str, Any]] = []
         for name, (loss, each, sums) in zip(
             policies, scenario.play(world, policies, repeats, stop), strict=True

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from pipeline.play.periods.offered import offered_of
 from pipeline.play.pools import Calendar, Pools
 from pipeline.play.precision import effective_rows, mean_errors
 from pipeline.play.shift import beyond_chance
@@ -47,21 +48,27 @@ def with_calendar(pools: Pools) -> Pools:
         best = np.average(means, axis=0, weights=traffic).argmax()
         overtaken = np.average(means.argmax(axis=1) != best, weights=traffic)
         drift = "places" if overtaken > OVERTAKEN else "gaps"
-    return replace(world, calendar=Calendar(traffic, offsets, levels_x, drift))
+    offered = offered_of(pools)
+    return replace(
+        world,
+        calendar=Calendar(traffic, offsets, levels_x, drift, None if offered.all() else offered),
+    )
 
 
 def with_later_periods(pools: Pools, traffic: list[float]) -> Pools:
     """The calendar goes on through the periods whose units are all unripe, at its usual level."""
     if not (pools.calendar and traffic):
         return pools
-    known, offsets, surrogate_offsets, drift = pools.calendar
+    known, offsets, surrogate_offsets, drift, offered = pools.calendar
+    if offered is not None:
+        offered = np.pad(offered, ((0, len(traffic)), (0, 0)), "edge")
     usual = np.tile(np.average(offsets, 0, known), (len(traffic), 1))
     longer = (
         np.append(known, traffic),
         np.vstack([offsets, usual]),
         np.pad(surrogate_offsets, (0, len(traffic))),
     )
-    return replace(pools, calendar=Calendar(*longer, drift))
+    return replace(pools, calendar=Calendar(*longer, drift, offered))
 
 
 class _Cells:

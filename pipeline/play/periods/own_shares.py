@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Mapping
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from pipeline.bandits.arm_totals import ArmTotals
 from pipeline.bandits.levels import observe_period
 from pipeline.bandits.moments import forget
+from pipeline.bandits.offers import OFF
 from pipeline.bandits.randomness import TIES, stream_key
 from pipeline.play.draws import row_key
 from pipeline.play.periods.period_loop import Record, Stage, Workspace, serve_period
@@ -29,17 +31,27 @@ def play_own(
     """It ends on the arm with the best mean, allowing for each period's level, as `ucb` does."""
     forget(work.arms, work.shared[0])
     work.arms["row_key"] = [row_key(seed, repeat, k) for k in range(len(labels))]
-    takes_traffic = "traffic" in inspect.signature(bandit.shares).parameters
+    takes = inspect.signature(bandit.shares).parameters
     lots, regret, delay = stream_key(seed, repeat, TIES), 0.0, len(work.cells) - 1
     for period, traffic in enumerate(stage.traffic):
-        told = {"traffic": max(int(traffic), 1)} if takes_traffic else {}
-        work.shares[:] = _checked(bandit.shares(**told), labels)
+        live = (
+            stage.standings[period] != OFF if len(stage.standings) else np.ones(len(labels), bool)
+        )
+        told = {"traffic": max(int(traffic), 1), "among": list(compress(labels, live))}
+        work.shares[:] = _checked(
+            bandit.shares(**{key: told[key] for key in told if key in takes}), labels
+        )
+        if not live.all():
+            kept = work.shares * live if work.shares @ live else live
+            work.shares[:] = kept / kept.sum()
         regret = serve_period(stage, work, record, i, period, lots, regret, True)
         if period >= delay:
             cells = work.cells[(period - delay) % len(work.cells)]
             observe_period(work.arms, work.shared[0], cells)
             bandit.update_period(dict(zip(labels, map(ArmTotals.of, cells), strict=True)))
-    record.final_arm[i] = np.where(work.arms["pulls"], work.arms["reward_mean"], -np.inf).argmax()
+    record.final_arm[i] = np.where(
+        live & (work.arms["pulls"] > 0), work.arms["reward_mean"], -np.inf
+    ).argmax()
 
 
 def _checked(shares: Any, labels: tuple[str, ...]) -> np.ndarray:

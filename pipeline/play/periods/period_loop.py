@@ -7,6 +7,7 @@ import numpy as np
 
 from pipeline.bandits.levels import observe_period, summarise
 from pipeline.bandits.moments import Arms, forget
+from pipeline.bandits.offers import OFF, Packed, fill_offered_shares
 from pipeline.bandits.policies import SEQUENTIAL, Rule
 from pipeline.bandits.randomness import TIES, random_bits, random_share, stream_key
 from pipeline.bandits.sequential import drop_beaten
@@ -29,6 +30,7 @@ class Stage(NamedTuple):
     floor: float
     ships: bool  # all traffic goes to the leader, once the test periods' rewards are in
     test_periods: int
+    standings: np.ndarray  # (period, arm), as offers.py has them. Empty if all arms are always on.
 
 
 class Workspace(NamedTuple):
@@ -40,6 +42,7 @@ class Workspace(NamedTuple):
     rewards: np.ndarray  # as many as are drawn one by one
     surrogates: np.ndarray
     scratch: Scratch
+    packed: Packed
 
 
 class Record(NamedTuple):
@@ -79,25 +82,15 @@ def play_periods(
                 if rule.multiplier == SEQUENTIAL:
                     drop_beaten(rule, arms, shared)
                 _count_waiting(work, period % ring)
-                record.final_arm[i] = fill_shares(
-                    rule,
-                    table,
-                    arms,
-                    shared,
-                    work.waiting,
-                    traffic,
-                    stage.floor,
-                    work.scratch,
-                    work.shares,
-                )
+                record.final_arm[i] = _decide(rule, table, stage, work, period, traffic)
                 if (
                     stage.ships
                     and period >= stage.test_periods + ring - 1
                     and not np.isnan(shared.origin)
                 ):
                     shipped = record.final_arm[i]
-                    for k in range(len(arms)):
-                        work.shares[k] = k == shipped
+            if shipped >= 0:
+                _ship(stage, work, period, shipped)
             if period == len(stage.traffic):
                 if stage.ships and shipped < 0:
                     record.final_arm[i] = _awaited_leader(stage, work)
@@ -143,13 +136,60 @@ def serve_period(
 
 
 @inlined
+def _decide(
+    rule: Rule, table: np.ndarray, stage: Stage, work: Workspace, period: int, traffic: float
+) -> int:
+    arms, shared = work.arms, work.shared[0]
+    if not len(stage.standings):
+        return fill_shares(
+            rule, table, arms, shared, work.waiting, traffic, stage.floor, work.scratch, work.shares
+        )
+    standings = stage.standings[min(period, len(stage.traffic) - 1)]
+    return fill_offered_shares(
+        rule,
+        table,
+        arms,
+        shared,
+        work.waiting,
+        traffic,
+        stage.floor,
+        standings,
+        work.packed,
+        work.scratch,
+        work.shares,
+    )
+
+
+@inlined
+def _is_on(stage: Stage, period: int, k: int) -> bool:
+    return not len(stage.standings) or bool(
+        stage.standings[min(period, len(stage.traffic) - 1), k] != OFF
+    )
+
+
+@inlined
+def _ship(stage: Stage, work: Workspace, period: int, shipped: int) -> None:
+    """Once the shipped arm is gone, the test has nothing to go by, and splits evenly."""
+    offered = 0.0
+    for k in range(len(work.arms)):
+        offered += _is_on(stage, period, k)
+    for k in range(len(work.arms)):
+        work.shares[k] = (
+            1.0 * (k == shipped)
+            if _is_on(stage, period, shipped)
+            else _is_on(stage, period, k) / offered
+        )
+
+
+@inlined
 def _awaited_leader(stage: Stage, work: Workspace) -> int:
     """A test whose results are not in when the run ends waits for them."""
     ring, leader = len(work.cells), 0
     for period in range(max(len(stage.traffic) - ring + 1, 0), stage.test_periods):
         observe_period(work.arms, work.shared[0], work.cells[period % ring])
     for k in range(len(work.arms)):
-        leader = k if work.arms[k].reward_mean > work.arms[leader].reward_mean else leader
+        is_better = work.arms[k].reward_mean > work.arms[leader].reward_mean
+        leader = k if is_better and work.arms[k].pulls else leader
     return leader
 
 

@@ -9,6 +9,7 @@ from pipeline.bandits.catalog import EARLY, FIXED_TEST, FOLLOWER, is_own
 from pipeline.bandits.early import new_signals
 from pipeline.bandits.levels import CELL
 from pipeline.bandits.moments import SHARED
+from pipeline.bandits.offers import JOINED, ON, new_packed
 from pipeline.bandits.policies import POLICIES
 from pipeline.bandits.quantiles import quantile_table
 from pipeline.bandits.shares import new_scratch
@@ -60,16 +61,37 @@ class Periods(Scenario):
         pattern = pools.calendar.traffic
         return np.asarray(np.round(pattern / pattern.mean() * self.traffic))
 
+    def _means(self, pools: Pools) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """By period and arm, the same over the whole time, and each period's best live arm."""
+        offsets = pools.calendar.offsets if pools.calendar else np.zeros((self.periods, 1))
+        means = offsets - pools.truth.gap
+        overall = np.average(means, axis=0, weights=self.traffic_in(pools))
+        offered = pools.calendar and pools.calendar.offered
+        live = np.ones(means.shape, bool) if offered is None else offered
+        return means, overall, np.where(live, overall, -np.inf).argmax(axis=1)
+
+    def _gaps(self, pools: Pools) -> tuple[np.ndarray, np.ndarray]:
+        """In each period, and of the arm that a run ends on."""
+        means, overall, best = self._means(pools)
+        return np.take_along_axis(means, best[:, None], 1) - means, (
+            overall[best[-1]] - overall
+        ).clip(0)
+
+    def best_total(self, pools: Pools) -> float:
+        _, overall, best = self._means(pools)
+        missed = (overall.max() - overall)[best]  # while the best of all is not on offer
+        whole = (self.units(pools) + self.after) * pools.overall_means.max()
+        return float(whole - self.traffic_in(pools) @ missed - self.after * missed[-1])
+
     def play(
         self, pools: Pools, policies: tuple[str, ...], repeats: range, stop: np.ndarray
     ) -> list[Outcome]:
         count, traffic = len(pools.labels), self.traffic_in(pools)
         offsets, surrogate_offsets = np.zeros((self.periods, count)), np.zeros(self.periods)
+        offered = None
         if pools.calendar:
-            _, offsets, surrogate_offsets, _ = pools.calendar
-        means = offsets - pools.truth.gap
-        overall = np.average(means, axis=0, weights=traffic)
-        gaps = means[:, [overall.argmax()]] - means
+            _, offsets, surrogate_offsets, _, offered = pools.calendar
+        gaps, final_gaps = self._gaps(pools)
         most_drawn = int(traffic.max()) if pools.in_order else self.most_drawn
         is_large = traffic.max() > most_drawn
         strata = pools.derived(strata_of) if is_large else np.zeros((count, MOST_STRATA, 6))
@@ -84,9 +106,10 @@ class Periods(Scenario):
             self.floor,
             False,
             self.test_periods,
+            _standings(offered),
         )
         offline, outcomes = self.offline_means(pools, policies, repeats), []
-        horizon, final_gaps = int(traffic.sum()), overall.max() - overall
+        horizon = int(traffic.sum())
         # The loop starts each repeat afresh, so the policies can share its memory.
         work = Workspace(
             self.new_arms(pools),
@@ -97,6 +120,7 @@ class Periods(Scenario):
             np.empty(most_drawn),
             np.empty(most_drawn),
             new_scratch(count),
+            new_packed(count),
         )
         for name in policies:
             record = Record(
@@ -146,6 +170,17 @@ class Periods(Scenario):
                 outcome.loss[:] += min(waiting, self.after) * (
                     final_gaps.mean() - outcome.each["final_gap"]
                 )
+            if offered is not None:  # the best arm changes, so this goes by the recorded shares
+                on_best = record.shares[
+                    np.arange(len(stage.marks)), self._means(pools)[2][stage.marks - 1]
+                ]
+                outcome.each["best_arm_share"][:] = on_best.mean() / len(repeats)
             outcome.sums["shares"] = record.shares
             outcomes.append(outcome)
         return outcomes
+
+
+def _standings(offered: np.ndarray | None) -> np.ndarray:
+    if offered is None:
+        return np.zeros((0, 0), np.int64)
+    return np.asarray(offered * np.where(offered[0], ON, JOINED), np.int64)

@@ -1,0 +1,71 @@
+"""From a replay's result to its winner, ready to run."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pipeline.bandits.catalog import STEERER, is_own, record_of
+from pipeline.bandits.records import Family
+from pipeline.base.errors import InputError
+from pipeline.live.bandit import Bandit
+from pipeline.project.paths import Dataset
+from pipeline.results.summary import Summary
+from pipeline.tables.table import scan
+
+if TYPE_CHECKING:
+    from pipeline.surrogate.portable import Surrogate
+
+MOST_SCORES = 100_000  # of an arm, where totals have to be written out
+Scores = dict[str, np.ndarray]
+
+
+def offline_scores(dataset: Dataset) -> Scores:
+    found = {}
+    pool = scan(dataset.folder("pools") / "offline.parquet").drop("unit").collect()
+    for (arm,), rows in pool.partition_by("arm", as_dict=True).items():
+        scores = rows["surrogate"].to_numpy()
+        if "count" in rows:
+            ends = rows["count"].to_numpy().cumsum()
+            size = max(min(round(ends[-1]), MOST_SCORES), 1)
+            scores = scores[ends.searchsorted((np.arange(size) + 0.5) / size * ends[-1])]
+        found[str(arm)] = scores
+    return found
+
+
+def winner_of(
+    summary: Summary, offline: Scores, surrogate: "Surrogate | None", changes: dict[str, Any]
+) -> Bandit:
+    policy, settings = changes.pop("policy", summary.verdict.policy), summary.settings
+    if summary.strategies:
+        raise InputError(
+            "This replay chose among strategies of labelling. Run one with pipeline.Race."
+        )
+    if policy is None:
+        raise InputError(
+            f"No policy won. {summary.verdict.headline} To run one anyway, pass policy=NAME."
+        )
+    if is_own(policy):
+        raise InputError(f"{policy} is your own policy, so make it yourself, or pass policy=NAME.")
+    record, options = record_of(policy), {key: settings[key] for key in ("seed", "minimize")}
+    if summary.archive:
+        if not changes.keys() & {"arms", "offline"}:
+            raise InputError(
+                "An archive's winner is for the next experiment. Pass its `arms` or `offline`, "
+                "and its `horizon`."
+            )
+        if record.family is Family.HORIZON_AWARE:
+            options["prior"] = summary.archive.prior
+    else:
+        options["horizon"] = summary.periods.units if summary.periods else settings["horizon"]
+        if "offline" not in changes:
+            options["arms"] = [arm.arm for arm in summary.arms]
+            options["offline"] = surrogate._in_rewards_units(offline) if surrogate else offline
+    if summary.way == "periods":
+        options["floor"] = settings["floor"]
+    else:
+        options["batch_size"] = settings["batch_size"]
+    if not record.looks_first:
+        options |= {"after": summary.after, "batch_rule": settings["batch_rule"]}
+    if policy == STEERER and summary.early:
+        options["prior"] = summary.early.prior
+    return Bandit(policy, **options | changes)

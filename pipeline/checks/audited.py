@@ -1,0 +1,52 @@
+"""Doubts that only an audit can raise."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import chdtrc
+
+from pipeline.checks.registry import Checks, Texts
+from pipeline.play.audit.cells import Cells
+from pipeline.play.pools import Pools
+
+LEVEL = 1e-4
+FEWEST_DUE = 5.0  # units, for a cell to be tested
+MANY_GUESSED = 0.1
+
+
+class Audited(NamedTuple):
+    pools: Pools
+    cells: Cells
+    guessed: float  # the share of a baseline's units whose arm was never served again
+
+
+check_audit = Checks[Audited]()
+
+
+@check_audit.add("propensity-sums")
+def _against_counts(audited: Audited) -> Texts:
+    pools, cells, _ = audited
+    if pools.weights is None or cells.is_personal or (pools.weights == pools.row_counts).all():
+        return
+    chances = np.zeros(cells.units.shape)
+    chances[pools.periods, pools.row_arms] = pools.row_counts / pools.weights
+    due = chances * cells.units.sum(axis=1, keepdims=True)
+    scores = np.where(due >= FEWEST_DUE, (cells.units - due) / np.sqrt(due.clip(FEWEST_DUE)), 0.0)
+    if chdtrc(max(np.count_nonzero(due >= FEWEST_DUE), 1), np.sum(scores**2)) < LEVEL:
+        period, k = np.unravel_index(np.abs(scores).argmax(), scores.shape)
+        yield (
+            f"The counts do not fit the propensities: in period {period + 1}, the arm "
+            f"{pools.labels[k]!r} has {cells.units[period, k]:,.0f} units where "
+            f"{due[period, k]:,.0f} were due. The audit goes by the counts. If units were lost, "
+            "or kept an earlier arm, the arms' units are not alike. Find out why."
+        )
+
+
+@check_audit.add("starved")
+def _starved(audited: Audited) -> Texts:
+    if audited.guessed > MANY_GUESSED:
+        yield (
+            f"Some arms were starved for good, so {audited.guessed:.0%} of a baseline rests on "
+            "the rewards that starved them. The gain is then too kind, and its interval is "
+            "widened. A floor avoids this."
+        )

@@ -1,0 +1,69 @@
+"""The log of a bandit that is still running: which periods are whole, and which are ripe."""
+
+import time
+from dataclasses import replace
+
+import polars as pl
+
+from pipeline.base.errors import NothingYetError
+from pipeline.datasets.log.columns import IS_RIPE, Columns, period_of
+from pipeline.project.facts import Facts
+from pipeline.project.prepared import count
+from pipeline.project.settings import Settings
+from pipeline.tables.dates import EARLIEST_SECONDS, moment_of
+from pipeline.tables.table import Table, column_key
+from pipeline.tables.values import labels
+
+CUT_SHORT = 0.1  # of a period, by which the last one's rows must end sooner than all others'
+
+
+def in_whole_periods(table: Table, settings: Settings, facts: Facts) -> Table:
+    """Without a period that is still running, and with a column that says which rows are ripe."""
+    assert settings.time and settings.period
+    exact = Columns(table, facts).exact_periods(settings.time, settings.period)
+    period = exact.floor()
+    has_reward = (
+        pl.lit(True) if settings.success else table.column(str(settings.reward)).is_not_null()
+    )
+    ends = table.frame.group_by(period=period).agg(
+        end=(exact - period).max(), has_reward=has_reward.any()
+    )
+    found = ends.drop_nulls().sort("period").collect()
+    if found.is_empty():
+        return table
+    last = found["period"][-1]
+    if _is_running(found, settings, facts):
+        facts.drop(
+            count(table.frame.filter(period == last)), f"the {settings.period} is still running"
+        )
+        found = found.head(-1)
+        if found.is_empty():
+            arms = table.frame.select(
+                labels(table, str(settings.arm_column)).drop_nulls().unique().sort()
+            )
+            raise NothingYetError(
+                f"The first {settings.period} is still running.", arms.collect().to_series()
+            )
+        table = replace(table, frame=table.frame.filter(period.ne_missing(last)))
+    facts.last_period = found["period"][-1]
+    rewarded = found.filter("has_reward")["period"]
+    is_ripe = period <= min(
+        found["period"][-1] - settings.delay, rewarded[-1] if len(rewarded) else -1
+    )
+    if IS_RIPE in table.names:
+        is_ripe &= table.column(IS_RIPE)
+    frame = table.frame.with_columns(is_ripe.fill_null(True).alias(column_key(IS_RIPE)))
+    return replace(table, frame=frame, names=[*dict.fromkeys([*table.names, IS_RIPE])])
+
+
+def _is_running(periods: pl.DataFrame, settings: Settings, facts: Facts) -> bool:
+    """By the clock, or because the export stops earlier in it than in any other period."""
+    *others, end = periods["end"].to_list()
+    last = periods["period"][-1]
+    now = time.time() if settings.as_of is None else moment_of(settings.as_of, "--as-of")
+    current = period_of(now, str(settings.period)) if now >= EARLIEST_SECONDS else now
+    if settings.as_of is not None:
+        return bool(current < last + 1)
+    return bool(
+        (facts.has_dates and current // 1 == last) or (others and end < min(others) - CUT_SHORT)
+    )

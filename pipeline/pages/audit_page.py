@@ -1,0 +1,162 @@
+"""What an audit's report says, and in which order."""
+
+from pipeline.base.words import counted, some_of
+from pipeline.report import sections, tabulate
+from pipeline.report.document import (
+    Answers,
+    Block,
+    Callout,
+    Details,
+    Document,
+    Heading,
+    Paragraph,
+    Table,
+)
+from pipeline.results.audit_summary import AuditedArm, AuditSummary, GainRow
+from pipeline.results.verdict.answers import Answer
+from pipeline.results.wording import number, small_percent
+
+METHOD = (
+    "Arms are compared within each period, so a trend that they share cancels, and the intervals "
+    "hold although the shares followed the rewards. A mean is what the arm would have had over the "
+    "whole time. An even split is among the arms that were on offer."
+)
+
+
+def brief_audit(summary: AuditSummary) -> Document:
+    blocks: list[Block] = [Answers([_earned(summary), _compared(summary), _may_we_ship(summary)])]
+    if grave := summary.grave:
+        blocks.insert(
+            0,
+            Callout(
+                "grave",
+                "These figures may mislead.",
+                [f"{each.text} [{each.code}]" for each in grave],
+            ),
+        )
+    blocks.append(_arm_table(summary))
+    if mild := [f"{each.text} [{each.code}]" for each in summary.findings if each not in grave]:
+        blocks.append(Callout("warning", "Before you rely on this", mild))
+    title = f"Bandit audit: {summary.title}" + " (synthetic data)" * summary.synthetic
+    parts = [
+        f"{len(summary.arms):,} arms",
+        counted(summary.periods, summary.settings["period"]),
+        counted(summary.units, "unit"),
+    ]
+    return Document(
+        title, " · ".join(parts + ["scores cut the noise"] * summary.uses_scores), blocks
+    )
+
+
+def audit_page(summary: AuditSummary) -> Document:
+    from pipeline.report.share_plot import logged_shares
+
+    brief = brief_audit(summary)
+    blocks = [
+        *brief.blocks,
+        Paragraph(METHOD, small=True),
+        Heading("Where the traffic went"),
+        logged_shares(summary),
+        Details(
+            "How the data were read", [*sections.reading(summary), tabulate.source_table(summary)]
+        ),
+    ]
+    return Document(brief.title, brief.subtitle, blocks)
+
+
+def _gain_words(summary: AuditSummary, gain: GainRow) -> tuple[str, str]:
+    side = "more" if (gain.per_unit >= 0) != summary.settings["minimize"] else "less"
+    ends = sorted(end if gain.per_unit >= 0 else -end for end in (gain.low, gain.high))
+    if gain.lift:
+        low, high = (small_percent(end * gain.lift / gain.per_unit) for end in ends)
+        return (
+            f"{small_percent(abs(gain.lift))} {side} {summary.reward}",
+            f"95% interval {low} to {high}",
+        )
+    size, low, high = (
+        number(each, gain.high - gain.low, 2) for each in (abs(gain.per_unit), *ends)
+    )
+    return f"{size} {side} {summary.reward} a unit", f"95% interval {low} to {high}"
+
+
+def _earned(summary: AuditSummary) -> Answer:
+    even, *others = summary.gains
+    text = f"That is against an even split, and comes to {number(abs(even.total))} in all."
+    if even.low == even.high == 0:
+        text = "The log is itself an even split."
+    elif even.low <= 0 <= even.high:
+        text += " It may be chance."
+    for gain in others:
+        figure, interval = _gain_words(summary, gain)
+        text += (
+            f" Against serving only {summary.settings['control']!r}, it is {figure} ({interval})."
+        )
+    return Answer("What did the bandit earn?", *_gain_words(summary, even), text)
+
+
+def _compared(summary: AuditSummary) -> Answer:
+    leader, *others = summary.ranked
+    level = [
+        repr(arm.arm)
+        for arm in others
+        if arm.offered and (arm.over_leader_low or 0) <= 0 <= (arm.over_leader_high or 0)
+    ]
+    text = (
+        f"The log cannot tell it from {some_of(level, 3)}."
+        if level
+        else "It is clearly above every other arm on offer."
+    )
+    if summary.settings["minimize"] and not level:
+        text = text.replace("above", "below")
+    return Answer(
+        "How do the arms compare?",
+        f"{leader.arm} leads",
+        f"mean {summary.reward} {number(leader.mean, digits=4)}",
+        text,
+    )
+
+
+def _may_we_ship(summary: AuditSummary) -> Answer:
+    question, settings = "May we stop and ship?", summary.settings
+    tolerance = number(settings["tolerance"], digits=2)
+    if summary.grave:
+        return Answer(question, "No advice", "", "Mend the data first, as the warning above says.")
+    if summary.winner is None:
+        text = (
+            f"Another arm may yet beat the leader by over {tolerance}. Keep it running, and look "
+            "again whenever you like."
+        )
+        return Answer(question, "Not yet", "", text)
+    text = (
+        f"No arm beats it by over {tolerance}, at a risk of {100 * settings['risk']:g}%, however "
+        "often you have looked. If a smaller gap matters, lower --tolerance."
+    )
+    return Answer(question, f"Yes: {summary.winner}", "", text)
+
+
+def _arm_table(summary: AuditSummary) -> Table:
+    control, arms = summary.settings["control"], summary.ranked[: tabulate.MOST_ARMS_SHOWN]
+    key = "over_leader" if control is None else "over_control"
+
+    def gap_of(arm: AuditedArm) -> list[float]:
+        return [getattr(arm, key + end) or 0.0 for end in ("", "_low", "_high")]
+
+    scale = min((high - low for _, low, high in map(gap_of, arms) if high > low), default=0) / 4
+    rows = []
+    for arm in arms:
+        gap, low, high = (number(each, scale, 2) for each in gap_of(arm))
+        figures = [gap, f"{low} to {high}"] if low != high else ["", ""]
+        rows.append(
+            [
+                arm.arm + " (retired)" * (not arm.offered),
+                f"{arm.units:,}",
+                number(arm.mean, scale, 2),
+                *figures,
+            ]
+        )
+    return Table(
+        ["arm", "units", "mean", f"over {control or arms[0].arm}", "95% interval"],
+        rows,
+        "lrrrr",
+        [0],
+    )

@@ -1,0 +1,1 @@
+"""What a log says whose shares followed its own rewards."""

@@ -1,0 +1,1 @@
+"""After the decision: the next period's shares, and the audit of what was earned."""

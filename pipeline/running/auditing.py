@@ -1,0 +1,144 @@
+"""The audit of a bandit's log: what it earned, how the arms compare, and whether one may ship."""
+
+from pathlib import Path
+
+import numpy as np
+
+from pipeline import stages
+from pipeline.bandits.stopping import DEFAULT_TOLERANCE
+from pipeline.base.errors import InputError, suggest
+from pipeline.base.words import rounded
+from pipeline.checks.audited import Audited, check_audit
+from pipeline.pages.audit_page import audit_page
+from pipeline.play.audit import within_periods
+from pipeline.play.audit.cells import Cells, cells_of
+from pipeline.project import storage
+from pipeline.project.paths import Dataset
+from pipeline.report import markup
+from pipeline.results.audit_summary import AuditedArm, AuditSummary, GainRow
+from pipeline.results.outputs import recorded
+from pipeline.running.log_so_far import LogSoFar, log_so_far
+
+UNUSED = ("policies", "policy", "floor", "traffic", "after", "early_delay")
+PERSONAL = (
+    "With an arm for each user, arms within a period got different users. The audit then needs "
+    "each row's chance. Name that column with --propensity."
+)
+
+
+def audit_of(
+    dataset: Dataset,
+    tolerance: float | None,
+    risk: float,
+    is_personal: bool,
+    compute: stages.Compute,
+) -> AuditSummary:
+    if is_personal and not dataset.settings.propensity:
+        raise InputError(PERSONAL)
+    with log_so_far(dataset, compute) as log:
+        for finding in log.grave:
+            if finding.code == "not-random" and not dataset.settings.propensity:
+                raise InputError(f"{finding.text.partition('. ')[0]}. {PERSONAL}")
+        return _summary(log, tolerance, risk)
+
+
+def _summary(log: LogSoFar, tolerance: float | None, risk: float) -> AuditSummary:
+    world, settings = log.world, log.dataset.settings
+    pools, facts, cells = world.pools, world.facts, world.cells
+    if settings.control is not None and settings.control not in pools.labels:
+        raise InputError(
+            f"--control {settings.control!r} is none of the arms. "
+            f"{suggest(settings.control, pools.labels)}"
+        )
+    control = None if settings.control is None else pools.labels.index(settings.control)
+    # Where the scores chose the arms, they are part of what was earned.
+    plain = cells_of(pools) if cells.is_personal else cells
+    baselines = {"uniform": within_periods.even_split(cells)}
+    if control is not None:
+        baselines["control"] = within_periods.only(cells, control)
+    gains = {name: within_periods.gain_over(plain, shares) for name, shares in baselines.items()}
+    findings = log.findings + check_audit(
+        Audited(pools, cells, max(each.guessed for each in gains.values()))
+    )
+    if tolerance is None:
+        tolerance = rounded(
+            DEFAULT_TOLERANCE
+            * np.sqrt(np.average(pools.truth.variance, weights=pools.online_sizes))
+        )
+    winner = None if log.grave else within_periods.winner_of(cells, tolerance, risk)
+    sign = -1 if settings.minimize else 1
+    return AuditSummary(
+        **facts.model_dump(
+            include={
+                "title",
+                "reward",
+                "synthetic",
+                "sources",
+                "columns",
+                "rows_read",
+                "dropped",
+                "notes",
+            }
+        ),
+        dataset=log.dataset.name,
+        settings=recorded(settings) | {"tolerance": tolerance, "risk": risk},
+        periods=int(np.count_nonzero(cells.units.sum(axis=1))),
+        units=int(cells.units.sum()),
+        uses_scores=world.has_scores_for_all,
+        arms=_arms(log, cells, control, sign),
+        gains=[
+            _gain_row(name, gain, (sign * pools.values[:, 0]).min() >= 0)
+            for name, gain in gains.items()
+        ],
+        winner=None if winner is None else pools.labels[winner],
+        shares=(cells.units / cells.units.sum(axis=1, keepdims=True).clip(1)).T.round(4).tolist(),
+        findings=findings,
+        warnings=[finding.text for finding in findings],
+    )
+
+
+def _arms(log: LogSoFar, cells: Cells, control: int | None, sign: int) -> list[AuditedArm]:
+    pools, means = log.world.pools, within_periods.fair_means(cells)
+    leader, rows = (
+        int(np.where(cells.offered[-1], np.nan_to_num(means, nan=-np.inf), -np.inf).argmax()),
+        [],
+    )
+    for k, label in enumerate(pools.labels):
+        gaps: dict[str, float] = {}
+        for name, other in (("over_control", control), ("over_leader", leader)):
+            if other is not None and (gap := within_periods.gap_of(cells, k, other)):
+                value, margin = sign * gap.value, within_periods.Z * gap.error
+                gaps |= {name: value, f"{name}_low": value - margin, f"{name}_high": value + margin}
+        mean = sign * (pools.truth.mean[k] if np.isnan(means[k]) else means[k])
+        rows.append(
+            AuditedArm(
+                arm=label,
+                units=pools.online_sizes[k],
+                mean=mean,
+                plain_mean=sign * pools.truth.mean[k],
+                leads=k == leader,
+                offered=cells.offered[-1, k],
+                **gaps,
+            )
+        )
+    return rows
+
+
+def _gain_row(baseline: str, gain: within_periods.Gain, has_lift: bool) -> GainRow:
+    value, low, high = ((gain.value + z * gain.margin) / gain.units for z in (0, -1, 1))
+    lift = gain.value / abs(gain.baseline) if has_lift and gain.baseline else None
+    return GainRow(
+        baseline=baseline, per_unit=value, low=low, high=high, total=gain.value, lift=lift
+    )
+
+
+def write_audit(summary: AuditSummary, folder: Path) -> Path:
+    if storage.fingerprint_in(folder, "replay"):
+        raise InputError(
+            f"{folder} holds a replay's results, which the audit would overwrite. Name another "
+            "folder."
+        )
+    with storage.locked(folder / storage.LOCK), storage.publishing(folder, "audit", "") as draft:
+        draft.write_json("summary.json", summary.model_dump())
+        markup.write_pages(audit_page(summary), draft)
+    return folder / "report.html"

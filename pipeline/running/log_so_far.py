@@ -1,0 +1,86 @@
+"""Reading a running bandit's log. Nothing is kept between two calls."""
+
+import tempfile
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from pipeline import stages
+from pipeline.base.errors import InputError
+from pipeline.checks.codes import refuse_unknown
+from pipeline.checks.world import World
+from pipeline.project import layers
+from pipeline.project.facts import Finding
+from pipeline.project.paths import Dataset
+from pipeline.project.settings import RunningSettings
+from pipeline.results.describe import findings_of
+from pipeline.results.load import load_pools
+from pipeline.results.summary import accepted_codes
+
+# These say what a replay could show or would do, which is not asked here.
+OF_A_REPLAY = {
+    "no-surrogate",
+    "too-little-data",
+    "indistinct",
+    "small-offline-pool",
+    "part-time",
+    "extreme-weights",
+}
+ONLY_FOR_A_REPLAY = (
+    "repeats",
+    "resamples",
+    "sweep",
+    "gaps",
+    "test_periods",
+    "offline_size",
+    "offline_from",
+    "scheduler",
+)
+
+
+class LogSoFar(NamedTuple):
+    dataset: Dataset  # whose stages' files last as long as the call
+    world: World
+    findings: list[Finding]
+
+    @property
+    def grave(self) -> list[Finding]:
+        accepted = accepted_codes(self.dataset.settings.accept)
+        return [each for each in self.findings if each.grave and each.code not in accepted]
+
+
+def running_dataset(
+    params: layers.Params,
+    name: str | None,
+    options: Mapping[str, Any],
+    command: str,
+    unused: tuple[str, ...],
+) -> Dataset:
+    """An entry of params.yaml may hold a replay's settings. Given outright, they are refused."""
+    for key in (*ONLY_FOR_A_REPLAY, *unused):
+        if options.get(key) is not None:
+            raise InputError(f"--{key.replace('_', '-')} has no effect on {command}. Drop it.")
+    dataset = layers.dataset_of(params, name, options, RunningSettings)
+    settings = dataset.settings
+    if not (settings.period and settings.is_long) or settings.is_archive or settings.holds_out:
+        raise InputError(
+            f"{command} takes the log of one experiment, with each row's arm and time. Give --arm, "
+            "--reward, --time and --period, and pick one experiment with --where."
+        )
+    refuse_unknown(settings.accept)
+    return dataset
+
+
+@contextmanager
+def log_so_far(dataset: Dataset, compute: stages.Compute) -> Iterator[LogSoFar]:
+    with tempfile.TemporaryDirectory(prefix="mla-replay-") as name:
+        passing = replace(dataset, data=Path(name))
+        stages.pools(passing, compute)
+        world = World(
+            *load_pools(passing.folder("pools"), passing.settings.minimize, 1), passing.settings
+        )
+        yield LogSoFar(
+            passing, world, [each for each in findings_of(world) if each.code not in OF_A_REPLAY]
+        )

@@ -1,0 +1,117 @@
+import json
+
+import numpy as np
+import polars as pl
+import pytest
+
+import pipeline
+from pipeline import InputError
+from pipeline.play.audit import within_periods
+from pipeline.play.audit.cells import cells_of
+from tests.running.test_shares import FLAGS, ROLES, TOTALS, log_of
+from tests.simulated import bandit_month, daily_totals, pools_of_month
+
+UNEQUAL = np.array([0.1, 0.12, 0.16])
+
+
+def codes(audit):
+    return {finding["code"] for finding in audit.summary["findings"]}
+
+
+def test_the_gain_by_hand():
+    rows = [(1, "a", 1000, 100), (1, "b", 1000, 200), (2, "a", 200, 24), (2, "b", 1800, 396)]
+    log = pl.DataFrame(rows, ["day", "arm", "units", "hits"], orient="row")
+    found = pipeline.audit(log, control="a", **TOTALS)
+    assert found.gains["baseline"].to_list() == ["uniform", "control"]
+    assert found.gains["total"].to_list() == pytest.approx([80, 280])
+    assert found.gains["lift"].to_list() == pytest.approx([80 / 640, 280 / 440])
+    assert found.arms["over_control"].to_list() == pytest.approx([0, 0.1])
+    lowest = pipeline.audit(log, control="a", minimize=True, **TOTALS)
+    assert lowest.gains["total"].to_list() == pytest.approx([-80, -280])
+    assert lowest.arms["over_control"].to_list() == pytest.approx([0, 0.1])
+    assert (found.winner, lowest.winner) == ("b", "a")
+
+
+@pytest.mark.parametrize("policy", ["thompson", "greedy"])
+def test_equal_arms_under_a_trend_show_no_gap_and_no_gain(policy):
+    scores = []
+    for seed in range(150):
+        cells = cells_of(pools_of_month(bandit_month(policy, np.full(3, 0.1), 0.2, "0/1", seed)))
+        gap = within_periods.gap_of(cells, 1, 0)
+        gain = within_periods.gain_over(cells, within_periods.even_split(cells))
+        scores.append([gap.value / gap.error, 1.96 * gain.value / gain.margin])
+    assert np.abs(np.mean(scores, axis=0)).max() < 0.25
+    assert np.std(scores, axis=0) == pytest.approx([1, 1], abs=0.2)
+
+
+def test_a_clear_winner_may_ship_and_equal_arms_may_not():
+    for means, winner in ((UNEQUAL, "arm 2"), (np.full(3, 0.1), None)):
+        log = daily_totals(bandit_month("thompson", means, 0.1, "0/1", 0, floor=0.1))
+        assert pipeline.audit(log, tolerance=0.0, **TOTALS).winner == winner
+
+
+def test_scores_cut_the_noise():
+    log = log_of(10).drop("x")
+    plain, scored = (
+        pipeline.audit(log, control="a", **ROLES, **more).arms.row(2, named=True)
+        for more in ({}, {"surrogate": "pred_{arm}"})
+    )
+    widths = [each["over_control_high"] - each["over_control_low"] for each in (plain, scored)]
+    assert widths[1] / widths[0] == pytest.approx(0.71, abs=0.08)
+    assert scored["over_control_low"] < 0.12 < scored["over_control_high"]
+
+
+def test_propensities_are_checked_against_the_counts():
+    log = daily_totals(bandit_month("thompson", UNEQUAL, 0.0, "0/1", 0, floor=0.05))
+    log = log.with_columns(p=pl.col("units") / 500)
+    assert "propensity-sums" not in codes(pipeline.audit(log, propensity="p", **TOTALS))
+    wrong = log.with_columns(p=pl.lit(1 / 3))
+    assert "propensity-sums" in codes(pipeline.audit(wrong, propensity="p", **TOTALS))
+
+
+def test_an_arm_for_each_user_needs_propensities_and_is_right_with_them():
+    random = np.random.default_rng(0)
+    keen = random.random(20_000) < 0.5
+    chance = np.where(keen, 0.85, 0.15)
+    gets = random.random(len(keen)) < chance
+    log = pl.DataFrame(
+        {
+            "day": np.arange(len(keen)) % 10,
+            "arm": np.where(gets, "offer", "none"),
+            "y": keen + gets * (keen - 0.5) + random.normal(size=len(keen)),
+            "p": np.where(gets, chance, 1 - chance),
+        }
+    )
+    with pytest.raises(InputError, match="`propensity`"):
+        pipeline.audit(log, contextual=True, **ROLES)
+    found = pipeline.audit(log, contextual=True, propensity="p", control="none", **ROLES)
+    offer = found.arms.row(1, named=True)
+    assert offer["over_control_low"] < 0 < offer["over_control_high"]
+    assert (found.gains["low"] < 0.175).all() and (found.gains["high"] > 0.175).all()
+    assert (found.gains["low"] > 0.1).all()
+
+
+def test_an_arm_that_is_starved_for_good_is_named_as_a_doubt():
+    log = daily_totals(bandit_month("greedy", UNEQUAL, 0.0, "0/1", 0, floor=0.0))
+    found = pipeline.audit(log.filter(pl.col("units") > 0), **TOTALS)
+    assert "starved" in codes(found) and found.arms["offered"].all()
+
+
+def test_the_command_writes_what_python_returns(cli, tmp_path):
+    log = daily_totals(bandit_month("thompson", UNEQUAL, 0.1, "0/1", 0))
+    log.write_csv("log.csv")
+    printed = cli("audit --log log.csv --json --out out", FLAGS).json
+    assert printed == json.loads((tmp_path / "out/summary.json").read_text())
+    assert printed["gains"] == pipeline.audit(log, **TOTALS).summary["gains"]
+    assert "May we stop and ship?" in (tmp_path / "out/report.html").read_text()
+    assert "none of the arms" in cli("audit --log log.csv --control arm9", FLAGS).error
+
+
+def test_a_replay_on_a_calendar_has_the_audits_intervals():
+    log = daily_totals(bandit_month("thompson", UNEQUAL, 0.1, "0/1", 0))
+    columns = ["over_control", "over_control_low", "over_control_high"]
+    audited, checked = (
+        command(log, control="arm 0", **TOTALS).arms.select(columns)[1:]
+        for command in (pipeline.audit, pipeline.check)
+    )
+    assert checked.to_numpy() == pytest.approx(audited.to_numpy())

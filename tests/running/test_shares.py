@@ -1,0 +1,124 @@
+from datetime import UTC, date, datetime, timedelta
+
+import numpy as np
+import polars as pl
+import pytest
+
+import pipeline
+from pipeline import Bandit, InputError
+from pipeline.bandits.policies import POLICIES
+from tests.simulated import bandit_month, daily_totals
+
+ROLES = {"arm": "arm", "reward": "y", "time": "day", "period": "day"}
+TOTALS = ROLES | {"reward": "hits", "trials": "units"}
+FLAGS = "--arm arm --reward hits --trials units --time day --period day"
+MEANS = {"a": 0.0, "b": 0.05, "c": 0.12}
+START = date(2025, 3, 1)
+SHARED = [name for name, record in POLICIES.items() if record.live and "periods" in record.ways]
+
+
+def log_of(days=5, traffic=600, seed=0):
+    random, size = np.random.default_rng(seed), days * traffic
+    arms, scores = random.integers(3, size=size), random.normal(size=(3, size))
+    own, day = scores[arms, range(size)], np.arange(size) // traffic
+    return pl.DataFrame(
+        {
+            "day": [START + timedelta(int(each)) for each in day],
+            "arm": np.array([*MEANS])[arms],
+            "y": np.array([*MEANS.values()])[arms] + own + random.normal(size=size) + day / 9,
+            "x": own,
+        }
+        | {f"pred_{arm}": scores[k] for k, arm in enumerate(MEANS)}
+    )
+
+
+def units_of(day, *columns):
+    return {
+        arm: tuple(rows[column].to_numpy() for column in columns)
+        for (arm,), rows in day.group_by("arm")
+    }
+
+
+@pytest.mark.parametrize("policy", SHARED)
+def test_shares_are_those_of_a_bandit_fed_period_by_period(policy):
+    log = log_of()
+    offline = {arm: log[f"pred_{arm}"].to_numpy() for arm in MEANS}
+    bandit = Bandit(policy, offline, horizon=9000, floor=0.02)
+    for day in log.partition_by("day"):
+        bandit.update_period(units_of(day, "y", "x"))
+    options = ROLES | {"surrogate": "pred_{arm}", "horizon": 9000, "floor": 0.02}
+    found = [
+        pipeline.shares(rows.drop("x"), policies=policy, **options)
+        for rows in (log, log.sample(fraction=1, shuffle=True, seed=0))
+    ]
+    assert found[0] == pytest.approx(bandit.shares(), abs=1e-9)
+    assert found[1] == pytest.approx(found[0], abs=1e-12)
+
+
+def test_totals_and_minimize_agree_with_the_bandit():
+    log = daily_totals(bandit_month("thompson", np.array([0.1, 0.11, 0.1]), 0.1, "0/1", 0)[:6])
+    bandit = Bandit("thompson", arms=log["arm"].unique().sort(), minimize=True)
+    for day in log.partition_by("day"):
+        bandit.update_totals({arm: (hits, units) for _, arm, units, hits in day.rows()})
+    assert pipeline.shares(log, minimize=True, **TOTALS) == pytest.approx(bandit.shares())
+
+
+def test_an_early_signal_steers_by_unripe_rows():
+    log = log_of(8).select("day", "arm", "y", x=pl.col("x") + 0.3 * (pl.col("arm") == "a"))
+    is_ripe = pl.col("day") < START + timedelta(3)
+    bandit = Bandit("early-thompson", arms=[*MEANS])
+    for day in log.filter(is_ripe).partition_by("day"):
+        bandit.update_period(units_of(day, "y", "x"))
+    for day in log.partition_by("day"):
+        bandit.update_signals({arm: x for arm, (x,) in units_of(day, "x").items()})
+    seen = log.with_columns(pl.when(is_ripe).then("y"))
+    assert pipeline.shares(seen, early="x", **ROLES) == pytest.approx(bandit.shares())
+
+
+def test_the_first_day_is_even(cli, tmp_path):
+    (tmp_path / "log.csv").write_text("day,arm,units,hits\n")
+    assert cli("shares --log log.csv --json --arms a,b", FLAGS).json["shares"] == {
+        "a": 0.5,
+        "b": 0.5,
+    }
+    assert "--arms" in cli("shares --log log.csv", FLAGS).error
+
+
+def test_a_period_that_is_still_running_is_left_out():
+    log = log_of().select("day", "arm", "y")
+    log = log.with_columns(pl.col("day") + (datetime.now(UTC).date() - log["day"].max()))
+    whole = log.filter(pl.col("day") < pl.col("day").max())
+    assert pipeline.shares(log, **ROLES) == pipeline.shares(whole, **ROLES)
+
+
+def test_a_new_arm_gets_its_chance_and_the_others_keep_their_order():
+    log = log_of().select("day", "arm", "y")
+    before = pipeline.shares(log, **ROLES)
+    after = pipeline.shares(log, arms=["a", "b", "c", "new"], **ROLES)
+    assert after["new"] == pytest.approx(0.25)
+    assert after["c"] / after["b"] == pytest.approx(before["c"] / before["b"], rel=0.5)
+    assert set(pipeline.shares(log, arms=["a", "b"], **ROLES)) == {"a", "b"}
+
+
+def test_a_grave_warning_gives_no_shares(cli):
+    log = log_of()
+    log.select("day", "arm", "y", score="y").write_csv("log.csv")
+    ran = cli("shares --log log.csv --arm arm --reward y --time day --period day --surrogate score")
+    assert "no shares are given" in ran.error and not ran.out
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"policies": "gittins"}, "horizon"),
+        ({"policies": "ab-test"}, "cannot set shares"),
+        ({"policies": "ucb,thompson"}, "One policy"),
+        ({"policies": "mla-thompson"}, "surrogate"),
+        ({"repeats": 5}, "no effect on shares"),
+        ({"floor": 0.4}, "floor"),
+        ({"time": None, "period": None}, "period"),
+    ],
+)
+def test_what_cannot_be_done_is_refused(options, words):
+    with pytest.raises(InputError, match=words):
+        pipeline.shares(log_of(2).select("day", "arm", "y"), **ROLES | options)
