@@ -8,7 +8,7 @@ INSTALLED := .venv/.installed
 install: $(INSTALLED)
 
 $(INSTALLED): pyproject.toml constraints.txt
-	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11")'
+	@$(PYTHON) -c 'import sys; sys.exit(not (3, 11) <= sys.version_info < (3, 15) and "Python 3.11 to 3.14 is needed: make PYTHON=python3.11")'
 	test -x .venv/bin/python || $(PYTHON) -m venv .venv
 	"$(BIN)/python" -m pip install --quiet --constraint constraints.txt --editable ".[studies,cluster,dev]"
 	touch $@
@@ -22,7 +22,7 @@ demo: dvc
 	@echo "Open reports/example/report.html"
 
 repro: dvc
-	"$(BIN)/dvc" repro
+	"$(BIN)/dvc" repro --keep-going
 
 test: $(INSTALLED)
 	"$(BIN)/pytest" --numprocesses 2 --quiet

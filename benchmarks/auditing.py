@@ -17,7 +17,7 @@ from rich.table import Table
 
 import pipeline
 from pipeline.play.audit import within_periods
-from pipeline.play.audit.cells import Cells, cells_of
+from pipeline.play.audit.period_table import Cells, cells_of
 from pipeline.play.audit.within_periods import Z
 from tests.simulated import DAYS, bandit_month, daily_totals, pools_of_month
 

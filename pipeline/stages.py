@@ -105,8 +105,8 @@ def prepare(dataset: Dataset) -> str:
         say(f"Reading {some_of((file.name for file in read), 1)}")
         prepared: Prepared = _source_module(dataset).prepare(files, settings, draft.scratch)
         prepared.facts.sources = [file.source for file in read]
-        if settings.clip is not None:
-            prepared.clip_rewards(settings.clip)
+        if settings.clip is not None or settings.clip_below is not None:
+            prepared.clip_rewards(settings.clip_below, settings.clip)
         write_prepared(prepared, draft)
 
     # A partition's folder name is part of the data, so the paths count too.

@@ -9,6 +9,7 @@ from typing import Any
 
 from pipeline.api.in_keywords import naming_keywords
 from pipeline.base import own_objects
+from pipeline.base.disks import naming_a_full_disk
 from pipeline.project import layers
 from pipeline.project.paths import Dataset
 from pipeline.project.settings import FILE_KEYS
@@ -21,6 +22,7 @@ def options_for(
 ) -> Iterator[tuple[layers.Params, dict[str, Any]]]:
     with (
         tempfile.TemporaryDirectory(prefix="mla-replay-") as folder,
+        naming_a_full_disk(Path(folder)),
         naming_keywords(),
         own_objects.for_one_call(),
     ):

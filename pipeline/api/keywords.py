@@ -46,6 +46,7 @@ class Keywords(TypedDict, total=False):
     cost: str | None
     cost_weight: float | None
     clip: float | None
+    clip_below: float | None
     surrogate: str | Sequence[str] | None
     features: str | Iterable[str] | None
     unit_features: Source | None

@@ -4,6 +4,7 @@ import os
 import tempfile
 import threading
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import cache, wraps
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -49,9 +50,22 @@ def compiled(function: Function) -> Function:
         previous, config.CACHE_DIR = config.CACHE_DIR, str(folder or "")
         try:
             njit = cast(Any, numba.njit)
-            return cast(Function, njit(cache=folder is not None, **OPTIONS)(function))
+            dispatcher = njit(cache=folder is not None, **OPTIONS)(function)
         finally:
             config.CACHE_DIR = previous
+    if store := getattr(dispatcher, "_cache", None):
+        store.save_overload = _if_there_is_room(store.save_overload)
+    return cast(Function, dispatcher)
+
+
+def _if_there_is_room(save: Callable[..., None]) -> Callable[..., None]:
+    """A full cache only means that the next run compiles again."""
+
+    def save_or_not(*arguments: Any) -> None:
+        with suppress(OSError):
+            save(*arguments)
+
+    return save_or_not
 
 
 def inlined(function: Function) -> Function:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
+from pipeline.base.words import option
 from pipeline.checks.registry import Checks, Texts
 from pipeline.checks.sample import Sample
 
@@ -54,11 +55,13 @@ def _summed_over(sample: Sample, large: bool) -> Texts:
     if best is None or best.is_large != large:
         return
     relation = "counts out of" if best.counts else "is a sum over"
-    fix = f"Add --trials {best.name}"
+    fix = f"Add {option('--trials', best.name)}"
     if settings.count:
         fix += " in place of --count"
     if not best.counts:
-        fix = f"Add --trials {best.name} with --squares COL, or export a row for each unit"
+        fix = (
+            f"Add {option('--trials', best.name)} with --squares COL, or export a row for each unit"
+        )
     elif FAILURE_WORDS.search(best.name):
         relation, fix = "stands beside", "Add the two up in a new column, and name it with --trials"
     yield (
@@ -155,7 +158,8 @@ def _count_table(sample: Sample) -> Texts:
             if means.max() > max(4 * means.min(), MANY_TRIALS):
                 yield (
                     "Every arm has each reward in equally many rows, as in a table of "
-                    f"frequencies. If {name!r} says how often a row came up, add --count {name}."
+                    f"frequencies. If {name!r} says how often a row came up, add "
+                    f"{option('--count', name)}."
                 )
                 return
 
@@ -172,9 +176,10 @@ def _summary_rows(sample: Sample) -> Texts:
         rest = np.array(sums.drop(key).sum().row(0)) - own
         slack = 0.02 if TOTAL_WORDS.search(label or "") else 1e-12
         if len(sums) > 2 and own[1] and np.allclose(own, rest, rtol=slack, atol=0):
+            condition = option("--where", f"{name}!={label or ''}")
             yield (
                 f"The rows whose {name!r} is {label or 'empty'!r} add up all the others, so every "
-                f"unit counts twice. Drop them with --where '{name}!={label or ''}'."
+                f"unit counts twice. Drop them with {condition}."
             )
             return
 

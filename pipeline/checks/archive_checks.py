@@ -1,10 +1,9 @@
 """Doubts about an archive as a whole."""
 
-import shlex
 from collections import Counter
 from typing import NamedTuple
 
-from pipeline.base.words import some_of
+from pipeline.base.words import option, some_of
 from pipeline.checks.registry import Checks, Texts
 from pipeline.checks.world import idle_cost, not_published
 from pipeline.project.facts import Facts
@@ -52,8 +51,8 @@ def _left_out(archive: Collection) -> Texts:
             f"{some_of(reasons, 6)}."
         )
         if archive.by:
-            condition = shlex.quote(f"{archive.by}={next(iter(archive.left_out))}")
-            text += f" To see why, check one alone, with --where {condition} in place of --by."
+            condition = option("--where", f"{archive.by}={next(iter(archive.left_out))}")
+            text += f" To see why, check one alone, with {condition} in place of --by."
         yield text
 
 

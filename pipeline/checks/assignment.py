@@ -5,7 +5,7 @@ import polars as pl
 from scipy.special import chdtrc
 
 from pipeline.base.errors import InputError, suggest
-from pipeline.base.words import some_of
+from pipeline.base.words import option, some_of
 from pipeline.checks.features import moves_the_gaps, related
 from pipeline.checks.registry import Checks, Texts
 from pipeline.checks.rows import FEWEST_IDS, Log
@@ -15,6 +15,7 @@ from pipeline.project.prepared import size_of
 
 SPLIT_LEVEL = 1e-3  # the usual one for a sample ratio mismatch
 LEVEL, WEAK_LEVEL = 1e-4, 5e-3
+CLEAR_LEVEL = 0.025  # for each of two ways to count a unit
 TIME_BINS = 20
 MOST_VALUES = 12  # of a column that may decide who could get an arm
 SURELY_DUE = 20  # rows that an arm would have had with a value, if it could
@@ -59,8 +60,32 @@ def _rows_decide(log: Log) -> Texts:
 
 @check_units.add("rows-per-unit")
 def _rows_differ(log: Log) -> Texts:
-    if (found := _rows_per_unit(log)) and not found[1]:
+    if not (found := _rows_per_unit(log)):
+        yield from _clearer_by_unit(log)
+    elif not found[1]:
         yield found[0]
+
+
+def _clearer_by_unit(log: Log) -> Texts:
+    """A few busy users can drown, row by row, what a count of users shows."""
+    if (arms := log.units_by_arm) is None or arms["units"].min() < FEWEST_IDS:  # type: ignore[operator]
+        return
+
+    def chance_of(means: pl.Series, variances: pl.Series) -> float:
+        weights = (arms["units"] / variances.clip(1e-150)).to_numpy()
+        steps = means.to_numpy() - np.average(means, weights=weights)
+        return float(chdtrc(len(arms) - 1, weights @ steps**2))
+
+    by_row = chance_of(arms["sum"] / arms["rows"], arms["by_row_variance"])
+    for how in ("any", "sum") if arms["is_binary"].all() else ("sum",):
+        by_unit = chance_of(arms[how], arms[f"{how}_variance"])
+        if by_unit < CLEAR_LEVEL and by_row > max(3 * by_unit, CLEAR_LEVEL):
+            yield (
+                "Each unit keeps to one arm. By row the arms may well be equal (p = "
+                f"{by_row:.2f}), but by unit they differ (p = {by_unit:.1g}). If the arm was "
+                f"drawn once for each unit, and units are what counts, add --per-unit {how}."
+            )
+            return
 
 
 def _rows_per_unit(log: Log) -> tuple[str, bool] | None:
@@ -112,8 +137,8 @@ def _shares_moved(sample: Sample) -> Texts:
             name = sample.name_of(key)
             yield (
                 f"The arms' shares change with {name!r}, and so does the reward, which moves the "
-                f"gaps between the arms. Replay the calendar, with --time {name} --period day, or "
-                "pass the logged shares with --propensity."
+                f"gaps between the arms. Replay the calendar, with {option('--time', name)} "
+                "--period day, or pass the logged shares with --propensity."
             )
             return
 
@@ -172,8 +197,8 @@ def _restricted(sample: Sample) -> list[tuple[str, bool]]:
         text = (
             f"The arm {arm!r} has no row with some values of {name!r}, where other arms have many. "
             "If only some units could get it, its mean is of other units than theirs. Compare the "
-            f"arms where all were offered, as with --where {name}={value}, or leave it out of "
-            "--arms."
+            f"arms where all were offered, as with {option('--where', f'{name}={value}')}, or "
+            "leave it out of --arms."
         )
         return [(text, is_short or overall.argmax() == k != among.argmax())]
     return []
@@ -213,7 +238,7 @@ def _unripe(sample: Sample) -> Texts:
             arm = rows.filter(arms == low.argmax())["arm"][0]
             yield (
                 f"On the last dates, the arm {arm!r} has far lower rewards than ever before. If "
-                "they take time to come in, keep the ripe dates, with --where "
-                f"'{sample.name_of(key)}<DATE'."
+                "they take time to come in, keep the ripe dates, with "
+                f"{option('--where', f'{sample.name_of(key)}<DATE')}."
             )
             return

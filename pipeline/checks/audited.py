@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import chdtrc
 
 from pipeline.checks.registry import Checks, Texts
-from pipeline.play.audit.cells import Cells
+from pipeline.play.audit.period_table import Cells
 from pipeline.play.pools import Pools
 
 LEVEL = 1e-4

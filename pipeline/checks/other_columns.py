@@ -7,7 +7,7 @@ from typing import NamedTuple
 import polars as pl
 from scipy.special import fdtrc
 
-from pipeline.base.words import some_of
+from pipeline.base.words import option, some_of
 from pipeline.checks.registry import Checks, Texts
 from pipeline.checks.rows import FEWEST_IDS
 from pipeline.checks.sample import EXPERIMENT_WORDS, Sample
@@ -44,7 +44,7 @@ def _pooling(repetition: Repetition) -> str:
     return (
         f"Each unit and arm has a row for each {name!r} ({some_of(values, 4)}), and they are "
         "pooled. If these are other metrics, filters "
-        f"or experiments, keep one, as in --where {name}={values[0]}."
+        f"or experiments, keep one, as in {option('--where', f'{name}={values[0]}')}."
     )
 
 
@@ -107,7 +107,7 @@ def _several_experiments(sample: Sample) -> Texts:
             yield (
                 f"Each of the {len(sizes):,} values of {name!r} has arms of its own. If these are "
                 "separate experiments, their arms got different units, and cannot be compared. "
-                f"Add them up with --by {name}, or keep one with --where."
+                f"Add them up with {option('--by', name)}, or keep one with --where."
             )
             return
 
@@ -126,7 +126,7 @@ def _overlooked_id(sample: Sample) -> Texts:
         yield (
             f"Rows with the same {name!r} are alike, yet each counts as a unit of its own. The "
             f"gaps between the arms are about {ratios[name] ** 0.5:.1f} times as uncertain as "
-            f"shown, so chance can pass for a gap. Add --unit {name}."
+            f"shown, so chance can pass for a gap. Add {option('--unit', name)}."
         )
 
 

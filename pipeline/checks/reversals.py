@@ -3,6 +3,7 @@
 import numpy as np
 import polars as pl
 
+from pipeline.base.words import option
 from pipeline.checks.features import effects_beside_levels
 from pipeline.checks.other_columns import MOST_VALUES
 from pipeline.checks.registry import Checks, Texts
@@ -21,7 +22,7 @@ def _reversed_by_design(sample: Sample) -> Texts:
         for key in sample.dates:
             name = sample.name_of(key)
             if text := _reversal(sample, key, name):
-                yield f"{text} Replay the calendar, with --time {name} --period day."
+                yield f"{text} Replay the calendar, with {option('--time', name)} --period day."
                 return
 
 
@@ -43,7 +44,8 @@ def _reversed_by_column(sample: Sample) -> Texts:
         if text := _reversal(sample, key, name):
             yield (
                 f"{text} If the arm cannot have changed it, as with an experiment or a "
-                f"segment, replay each value alone, as in --where {name}={values[0]}."
+                "segment, replay each value alone, as in "
+                f"{option('--where', f'{name}={values[0]}')}."
             )
             return
 

@@ -6,15 +6,16 @@ from functools import cached_property
 import polars as pl
 
 from pipeline.base import limits
-from pipeline.base.words import some_of
+from pipeline.base.words import option, some_of
 from pipeline.checks.registry import Checks, Texts
 from pipeline.play.units import sampled
 from pipeline.project.facts import Facts
 from pipeline.project.prepared import count, size_of
 from pipeline.project.settings import DataSettings
 from pipeline.tables.conditions import condition_of
-from pipeline.tables.numbers import MISSING
+from pipeline.tables.numbers import MISSING, numbers
 from pipeline.tables.table import Table
+from pipeline.tables.values import labels
 
 MANY = 0.05  # of the rows, or of one arm's
 STANDARD_ERRORS = 4.5  # which chance does not reach among thousands of arms
@@ -69,6 +70,7 @@ class Log:
             .agg(
                 rows=pl.len(),
                 sum=reward.sum(),
+                squares=(reward**2).sum(),
                 any=reward.max(),
                 is_binary=reward.is_in([0.0, 1.0]).all(),
             )
@@ -77,10 +79,20 @@ class Log:
         if len(units) > 1.1 * units["unit"].n_unique() or settings.propensity:
             return None
         figures = pl.col("rows", "sum", "any")
+        sizes, sums = pl.col("rows"), pl.col("sum")
+        residuals = (sums - sizes * sums.sum() / sizes.sum()) / sizes.mean()
+        # As in the replay, a unit's rows never count for more than independent ones.
+        apart = (pl.sum("squares") / sizes.sum() - (sums.sum() / sizes.sum()) ** 2) / sizes.mean()
         variances = figures.var().fill_null(0).name.suffix("_variance")
         return (
             units.group_by("arm")
-            .agg(figures.mean(), variances, pl.all("is_binary"), units=pl.len())
+            .agg(
+                figures.mean(),
+                variances,
+                pl.all("is_binary"),
+                units=pl.len(),
+                by_row_variance=pl.max_horizontal(residuals.var(), apart),
+            )
             .sort("arm")
         )
 
@@ -187,7 +199,7 @@ def _lacking_items(log: Log, above: float, most: float) -> Texts:
 def _idle_condition(log: Log) -> Texts:
     for text in log.settings.where:
         if condition_of(text).relation == "!=" and UNMET.format(text) not in log.facts.dropped:
-            yield f"--where {text} drops no row. Check how the log spells that value."
+            yield f"{option('--where', text)} drops no row. Check how the log spells that value."
 
 
 @check_log.add("empty-as-failure")
@@ -312,4 +324,25 @@ def _placeholder_id(log: Log) -> Texts:
         yield (
             f"The unit {unit!r} has {share:.0%} of the rows, and outweighs the others. If it "
             "stands for no id, empty those cells: each row then counts as a unit."
+        )
+
+
+@check_log.add("uneven-holes")
+def _unpriced(log: Log) -> Texts:
+    """As of calls that were cached, or that failed. With a weight, a cost may rightly be 0."""
+    settings, table, cost = log.settings, log.table, pl.col("cost")
+    if not (settings.cost and settings.is_long) or settings.cost_weight is not None:
+        return
+    rows = table.frame.select(
+        arm=labels(table, str(settings.arm_column)), cost=numbers(table, settings.cost)
+    )
+    arms = rows.group_by("arm").agg(
+        free=(cost == 0).mean(), priced=cost.filter(cost > 0).mean(), every=cost.mean()
+    )
+    doubtful = arms.filter(pl.col("arm").is_in(log.facts.arms), pl.col("free") > MANY).drop_nulls()
+    for arm, free, priced, every in doubtful.sort("free", "arm").tail(1).collect().iter_rows():
+        yield (
+            f"The arm {arm!r} costs 0 in {free:.0%} of its rows. Its mean cost is {every:.2g}, "
+            f"and that of its priced rows {priced:.2g}. If 0 means that a price is missing, empty "
+            "those cells."
         )

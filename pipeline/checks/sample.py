@@ -15,7 +15,7 @@ from pipeline.tables.dates import MOMENT, times
 from pipeline.tables.table import FILE_STEP, OTHERS_ROWS, PLACE, column_key
 
 DATE_WORDS = re.compile(r"(?i)(^|[\W_])(day|date|dt|ds|week|hour|month|period)($|[\W_])")
-TIME_WORDS = re.compile(r"(?i)^(ts|timestamp|created.?at|event.?time)$")
+TIME_WORDS = re.compile(r"(?i)^(ts|(.*[\W_])?timestamp|created.?at|event.?time)$")
 # Dates that say something about the unit, or about its outcome, and not when it got its arm.
 PAST_WORDS = re.compile(r"(?i)birth|dob|sign.?up|regist|join|last|order|purchas|conver|cancel|end")
 EXPERIMENT_WORDS = re.compile(

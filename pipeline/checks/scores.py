@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+from pipeline.base.words import option
 from pipeline.checks.registry import Checks, Texts
 from pipeline.checks.sample import Sample
 
@@ -43,7 +44,7 @@ def _off_scale(sample: Sample) -> tuple[str, bool] | None:
         for k in (kept | True, kept)
     )
     fix = (
-        f"drop them with --where '{settings.reward}!={values[place]:g}'"
+        "drop them with " + option("--where", f"{settings.reward}!={values[place]:g}")
         if settings.reward
         else "empty those cells"
     )

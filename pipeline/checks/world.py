@@ -9,7 +9,7 @@ import polars as pl
 from pipeline.base.words import rounded
 from pipeline.checks.registry import Checks, Texts
 from pipeline.play.adjusting import Adjusted, adjusted_means
-from pipeline.play.audit.cells import Cells, cells_of
+from pipeline.play.audit.period_table import Cells, cells_of
 from pipeline.play.choosing.items import items_of, on_equal_items
 from pipeline.play.likely.evidence import evidence_of
 from pipeline.play.likely.likely_gaps import DOUBTFUL, LEVEL, LikelyGaps, likely_world
@@ -204,6 +204,9 @@ def _doubt(world: World) -> str:
             f"The log only just tells its arms apart (p = {likely.evidence.chance:.3f}), which is "
             "too weak to back a policy."
         )
+    scale = np.sqrt(world.pools.truth.variance.mean()) or np.abs(world.pools.truth.mean).max()
+    if likely.widest_gap <= 1e-6 * scale:
+        return "The arms' means are equal, and no noise hides a gap between them."
     times = rounded(likely.times_the_data)
     units = rounded(times * float(np.median(world.pools.online_sizes)))
     return (
@@ -264,10 +267,13 @@ def _outlier(world: World) -> Texts:
             and world.facts.has_rows
             and len(np.unique(rewards)) >= 100
         ):
+            extreme = rewards[squares.argmax()]
+            is_high = (extreme > world.pools.truth.mean[k]) != world.settings.minimize
+            cap = "clip=VALUE caps the rewards" if is_high else "clip_below=VALUE caps the losses"
             yield (
-                f"One reward, of size {abs(rewards[squares.argmax()]):g}, makes nearly all the "
+                f"One reward, of size {abs(extreme):g}, makes nearly all the "
                 f"variance of the arm {label!r}, and may decide its rank. If it is an error, "
-                "correct it. --set clip=VALUE caps the rewards."
+                f"correct it. --set {cap}."
             )
             return
 

@@ -2,8 +2,10 @@
 
 import os
 import sys
+from pathlib import Path
 
 from pipeline.base.console import printable, show_progress
+from pipeline.base.disks import naming_a_full_disk
 from pipeline.base.errors import InputError, PipelineError
 from pipeline.cli.commands import app
 
@@ -17,7 +19,8 @@ def main() -> None:
     show_progress()
     try:
         # On Windows typer would expand a quoted glob, which is ours to expand.
-        app(prog_name="pipeline", windows_expand_args=False)
+        with naming_a_full_disk(Path.cwd()):
+            app(prog_name="pipeline", windows_expand_args=False)
     except SystemExit as stopped:
         if stopped.code == INTERRUPTED:
             # The files are in order by now. A normal exit would wait for the compiler's thread.

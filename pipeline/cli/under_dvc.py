@@ -44,8 +44,14 @@ def mind_typed_labels(params: Params) -> None:
     file, running = params.root / "params.yaml", is_running()
     if not (params.tree and file.is_file() and (running or file.with_name("dvc.yaml").is_file())):
         return
-    entries = _under(YAML(typ="safe").compose(file.read_bytes())).get("datasets")
-    for node in _misread(entries):
+    sections = _under(YAML(typ="safe").compose(file.read_bytes()))
+    for name in ("train", "replay"):
+        if name in sections and str(sections[name].tag).endswith(":null"):
+            say(
+                f"Warning: DVC stops at a `{name}:` with no keys in params.yaml. Write `{name}: "
+                f"{{}}`."
+            )
+    for node in _misread(sections.get("datasets")):
         message = (
             f"params.yaml, line {node.start_mark.line + 1}: DVC does not read {node.value} as the "
             f"text that it is. Put it in quotes: '{node.value}'."

@@ -51,7 +51,8 @@ def download(url: str, target: Path, checksum: str) -> None:
     target.parent.mkdir(parents=True, exist_ok=True)
     partial = target.with_name(f"{target.name}.part")
     by_hand = (
-        "Fetch the file another way and pass it with --source PATH (`source:` in params.yaml)."
+        "Fetch the file another way and pass it with --source PATH (`source:` in params.yaml). "
+        "`dvc repro --keep-going` builds the other data sets without it."
     )
     # Bytes from an earlier run may be another file's, and a response of no stated length may have
     # been cut unnoticed. So a wrong checksum earns a second try from nothing.
@@ -116,7 +117,13 @@ def _fetch(url: str, partial: Path) -> None:
                 advance(have, total)
 
 
+def _is_untrusted(error: BaseException) -> bool:
+    return isinstance(error, requests.exceptions.SSLError) and "certificate" in str(error).lower()
+
+
 def _may_pass(error: BaseException) -> bool:
+    if _is_untrusted(error):
+        return False
     if isinstance(error, requests.HTTPError) and error.response is not None:
         return error.response.status_code in WORTH_RETRYING
     cut = requests.exceptions.ChunkedEncodingError
@@ -124,6 +131,11 @@ def _may_pass(error: BaseException) -> bool:
 
 
 def _reason(error: requests.RequestException) -> str:
+    if _is_untrusted(error):
+        return (
+            "its certificate is not trusted. If a proxy of yours signs it, set REQUESTS_CA_BUNDLE "
+            "to that proxy's certificate"
+        )
     if error.response is not None:
         return f"the server answered {error.response.status_code} {error.response.reason}"
     return "there is no connection, or it keeps breaking" if _may_pass(error) else str(error)

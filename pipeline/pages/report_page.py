@@ -4,7 +4,7 @@ import polars as pl
 
 from pipeline.bandits.catalog import CLASSICAL, FIXED_RULE, PAPERS, is_own, record_of
 from pipeline.bandits.records import Family
-from pipeline.base.words import counted
+from pipeline.base.words import counted, option
 from pipeline.project.facts import TRAINED
 from pipeline.project.storage import FORMAT_VERSION, Draft, Json
 from pipeline.report import markup, sections, tabulate
@@ -82,8 +82,8 @@ def next_step(summary: Summary) -> str | None:
         return "Next: pipeline.Race, in Python, runs a race on your next evaluation."
     if policy == FIXED_RULE and summary.surrogate in TRAINED:
         return (
-            f"Next: `pipeline score --dataset {summary.dataset} --units FILE --out FILE`, and "
-            "serve each unit's best."
+            f"Next: `pipeline score {option('--dataset', summary.dataset)} --units FILE --out "
+            "FILE`, and serve each unit's best."
         )
     if not summary.periods:
         return "Next: in Python, result.bandit() gives the winner, ready to run."

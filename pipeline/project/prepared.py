@@ -19,6 +19,7 @@ from pathlib import Path
 
 import polars as pl
 
+from pipeline.base.errors import InputError
 from pipeline.project import storage
 from pipeline.project.facts import Facts
 from pipeline.tables.table import scan
@@ -61,10 +62,17 @@ class Prepared:
         cells = count(pairs.unique())
         return cells >= FULL * len(self.facts.arms) * count(pairs.select("unit").unique())
 
-    def clip_rewards(self, most: float) -> None:
-        clipped = count(self.observations.filter(pl.col("reward") > most))
-        self.observations = self.observations.with_columns(pl.col("reward").clip(upper_bound=most))
-        self.facts.notes.append(f"{clipped:,} rewards are clipped to {most:g}.")
+    def clip_rewards(self, least: float | None, most: float | None) -> None:
+        if least is not None and most is not None and least >= most:
+            raise InputError(
+                f"clip_below is {least:g}, and clip is {most:g}. The first must be less."
+            )
+        reward = pl.col("reward")
+        for bound, is_beyond in ((least, reward.lt), (most, reward.gt)):
+            if bound is not None:
+                clipped = count(self.observations.filter(is_beyond(bound)))
+                self.facts.notes.append(f"{clipped:,} rewards are clipped to {bound:g}.")
+        self.observations = self.observations.with_columns(reward.clip(least, most))
 
     def with_features(self, rows: pl.LazyFrame) -> pl.LazyFrame:
         for key, table in (("unit", self.unit_features), ("arm", self.arm_features)):

@@ -417,6 +417,9 @@ class DataSettings(Reading, Protocol):
     clip: Annotated[float | None, About(Topic.LOG, "VALUE", "The largest reward.", flag=False)] = (
         None
     )
+    clip_below: Annotated[
+        float | None, About(Topic.LOG, "VALUE", "The smallest reward.", flag=False)
+    ] = None
     surrogate: Annotated[
         Joined,
         About(

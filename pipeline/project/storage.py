@@ -13,6 +13,7 @@ from filelock import FileLock, Timeout
 
 from pipeline.base import fingerprints
 from pipeline.base.console import say
+from pipeline.base.disks import naming_a_full_disk
 from pipeline.base.errors import InputError
 from pipeline.tables.table import scan
 
@@ -58,10 +59,11 @@ def publishing(folder: Path, stage: str, fingerprint: str) -> Iterator[Draft]:
     work = folder / f".{stage}.tmp"
     shutil.rmtree(work, ignore_errors=True)  # from a run that was killed
     draft = Draft(work / "draft", work / "scratch", fingerprint)
-    draft.folder.mkdir(parents=True)
-    draft.scratch.mkdir()
     try:
-        yield draft
+        with naming_a_full_disk(folder):
+            draft.folder.mkdir(parents=True)
+            draft.scratch.mkdir()
+            yield draft
         paths = sorted(path for path in draft.folder.rglob("*") if path.is_file())
         files = {p.relative_to(draft.folder).as_posix(): fingerprints.of_file(p) for p in paths}
         draft.write_json(f".{stage}.json", {"files": files})

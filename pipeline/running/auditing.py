@@ -11,7 +11,7 @@ from pipeline.base.words import rounded
 from pipeline.checks.audited import Audited, check_audit
 from pipeline.pages.audit_page import audit_page
 from pipeline.play.audit import within_periods
-from pipeline.play.audit.cells import Cells, cells_of
+from pipeline.play.audit.period_table import Cells, cells_of
 from pipeline.project import storage
 from pipeline.project.paths import Dataset
 from pipeline.report import markup

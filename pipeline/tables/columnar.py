@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable, Iterator
+from decimal import Decimal
 from pathlib import Path
 
 import numpy as np
@@ -9,11 +10,13 @@ import pyarrow as pa
 from pyarrow import compute, feather, parquet
 
 from pipeline.base.errors import InputError
+from pipeline.tables.numbers import NEEDLESS_ZEROS
 from pipeline.tables.reading import Reading
 from pipeline.tables.spool import write_batches
 from pipeline.tables.table import OTHERS_ROWS, PLACE, Part, Wanted, column_key, others_of, positions
 
 BATCH_ROWS = 1 << 17
+MOST_DIGITS = 38  # of polars' decimals
 Route = tuple[str, ...]  # a column's name, and those of the fields down to a nested one
 Batches = Callable[[list[str]], Iterable[pa.RecordBatch]]  # of the named columns
 
@@ -130,18 +133,24 @@ def _plain(array: pa.Array) -> pa.Array:
         return _plain(array.dictionary).take(array.indices)
     if types.is_timestamp(dtype) and dtype.tz:
         return array.cast(pa.timestamp(dtype.unit, "UTC"))
-    if types.is_decimal(dtype):  # as text, since an id may have more digits than a float
-        return array.cast(pa.string()) if dtype.scale == 0 else array.cast(pa.float64())
+    if types.is_decimal(dtype):  # never as a float, which would change ids and prices
+        if 0 < dtype.scale <= dtype.precision <= MOST_DIGITS:
+            return array.cast(pa.decimal128(dtype.precision, dtype.scale))
+        if dtype.scale == 0:
+            return array.cast(pa.string())
+        return pa.array(map(as_text, array.to_pylist()), pa.string(), size=len(array))
     if types.is_float16(dtype):
         return array.cast(pa.float32())
     if types.is_null(dtype) or "string" in str(dtype):
         return array.cast(pa.string())
     if "binary" in str(dtype) or types.is_interval(dtype):
-        return pa.array(map(_as_text, array.to_pylist()), pa.string(), size=len(array))
+        return pa.array(map(as_text, array.to_pylist()), pa.string(), size=len(array))
     return array
 
 
-def _as_text(value: object) -> str | None:
+def as_text(value: object) -> str | None:
+    if isinstance(value, Decimal):
+        return re.sub(NEEDLESS_ZEROS, r"\1", f"{value:f}")
     if not isinstance(value, bytes):
         return None if value is None else str(value)
     text = value.decode(errors="replace")

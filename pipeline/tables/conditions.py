@@ -12,8 +12,8 @@ from typing import NamedTuple
 import polars as pl
 
 from pipeline.base.errors import InputError, suggest
-from pipeline.tables.dates import dates
-from pipeline.tables.numbers import numbers
+from pipeline.tables.dates import DAY, EARLIEST_SECONDS, moment_of, seconds
+from pipeline.tables.numbers import NotNumbersError, numbers
 from pipeline.tables.table import PLACE, Table
 from pipeline.tables.values import labels
 
@@ -23,7 +23,6 @@ MOST_OFFERED = 1000
 RANGE = re.compile(r"\s*(?P<column>.+?)\s*(?P<relation>[<>]=?)\s*(?P<values>.+)", re.DOTALL)
 DATE = re.compile(r"\d{4}-\d\d-\d\d")
 COMPARISONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
-DAY = 86_400
 
 
 class AbsentValueError(InputError):
@@ -66,7 +65,14 @@ def _on_one_scale(table: Table, name: str, value: str) -> tuple[pl.Expr, float]:
     except ValueError:
         pass
     else:
-        return numbers(table, name), number
+        if table.dtype(name) == pl.Float32:  # whose 0.1 is above the 0.1 that was typed
+            return labels(table, name).cast(pl.Float64), number
+        with suppress(NotNumbersError):
+            return numbers(table, name), number
+        if (instant := moment_of(value, "--where")) == number < EARLIEST_SECONDS:
+            return numbers(table, name), number  # which names the cell that is no number
+        moment = datetime.fromtimestamp(instant, UTC)
+        value = moment.date().isoformat() if len(value) <= 8 else moment.isoformat()
     try:
         moment = datetime.fromisoformat(value)
     except ValueError:
@@ -74,9 +80,10 @@ def _on_one_scale(table: Table, name: str, value: str) -> tuple[pl.Expr, float]:
             f"--where compares {name!r} with {value!r}. Give a plain number, or a date written "
             "like 2024-01-31 or 2024-01-31T14:00."
         ) from None
-    seconds = dates(table, name, local=moment.tzinfo is None)
+    if (cells := seconds(table, name, local=moment.tzinfo is None)) is None:
+        raise InputError(f"--where compares {name!r} with a date, but it holds plain numbers.")
     bound = moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
-    return ((seconds / DAY).floor() * DAY if DATE.fullmatch(value) else seconds), bound
+    return ((cells / DAY).floor() * DAY if DATE.fullmatch(value) else cells), bound
 
 
 def holds(table: Table, name: str, values: str) -> pl.Expr:

@@ -1,6 +1,8 @@
 """Dates and times as people write them, as seconds since 1970."""
 
+import re
 from contextlib import suppress
+from dataclasses import replace
 from datetime import UTC, datetime
 
 import polars as pl
@@ -18,7 +20,13 @@ MOMENT = (
     r"(?::(?<second>[0-6][0-9](?:[.,][0-9]+)?))?\s*(?<half>[ap]m)?)?"
     r"\s*(?:z|utc|gmt)?(?:(?<sign>[-+])(?<zone_hour>[0-9]{2}):?(?<zone_minute>[0-9]{2})?)?$"
 )
+ZONE = r"(?i):[0-9.,]+\s*(?:[ap]m)?\s*(?:z|utc|gmt|(?:utc|gmt)?[-+][0-9:]+)$"
+DAY = 86_400
 EARLIEST_SECONDS = 1e8  # 1973. Smaller numbers count something else, such as days.
+SERIAL_1970, SERIAL_DATES = 25_569, (36_526, 54_789)  # a workbook's days, from 2000 to 2050
+LIKELY_SECONDS, LIKELY_SPAN = (1e9, 2.5e9), 5 * 365 * DAY  # of a column that nobody has named
+TIME_NAMES = re.compile(r"(?i)date|time|day|hour|(^|[\W_])(ts|dt|ds|at|on)$")
+ID_NAMES = re.compile(r"(?i)(id|key|number|user|customer|visitor|session|order)$")
 
 
 class NotDatesError(InputError):
@@ -31,6 +39,56 @@ def times(table: Table, name: str, local: bool = False) -> pl.Expr:
         return numbers(table, name)
     except NotNumbersError:
         return dates(table, name, local)
+
+
+def seconds(table: Table, name: str, local: bool = False) -> pl.Expr | None:
+    """Since 1970, from dates or from numbers that stand for them. None for other numbers."""
+    cells = times(table, name, local)
+    if table.read_as[name] == "dates":
+        return cells
+    if (found := _from_numbers(table.frame, cells)) is not None:
+        table.read_as[name] = "dates"
+    return found
+
+
+def _from_numbers(frame: pl.LazyFrame, cells: pl.Expr) -> pl.Expr | None:
+    extremes = frame.select(low=cells.min(), high=cells.max()).collect()
+    low, high = (end or 0 for end in extremes.row(0))
+    for digits in (8, 10, 12, 14):  # a key such as 2024013009 is a date and its hour
+        if low >= 1900 * 10 ** (digits - 4) and high < 2201 * 10 ** (digits - 4):
+            text = cells.cast(pl.Int64).cast(pl.String).str.pad_end(14, "0")
+            moments = text.str.to_datetime("%Y%m%d%H%M%S", strict=False)
+            faulty = frame.select((moments.is_null() & cells.is_not_null()).any())
+            if digits == 8 or not faulty.collect().item():
+                return moments.dt.epoch("s").cast(pl.Float64)
+    if SERIAL_DATES[0] <= low and high < SERIAL_DATES[1]:
+        return ((cells - SERIAL_1970) * DAY).round(3)
+    if high < EARLIEST_SECONDS:
+        return None
+    return cells / 1000 ** sum(high > 10**digits for digits in (11, 14, 17))  # or thousandths
+
+
+def likely_seconds(table: Table, name: str) -> pl.Expr | None:
+    """For a column that nobody has called a time. An id or an amount may look like one."""
+    table = replace(table, read_as={})
+    with suppress(InputError):
+        return dates(table, name, local=True)
+    with suppress(InputError):
+        if (found := seconds(table, name)) is None or ID_NAMES.search(name):
+            return None
+        ends = table.frame.select(found.min(), high=found.max(), most=numbers(table, name).max())
+        low, high, most = (end or 0 for end in ends.collect().row(0))
+        is_telling = most > SERIAL_DATES[1] and high - low < LIKELY_SPAN
+        if LIKELY_SECONDS[0] < low and high < LIKELY_SECONDS[1]:
+            return found if is_telling or TIME_NAMES.search(name) else None
+    return None
+
+
+def has_zone(table: Table, name: str) -> bool:
+    """Whether the column says so itself."""
+    if table.dtype(name) != pl.String:
+        return any(name in part.zones for part in table.parts)
+    return bool(table.frame.select(table.column(name).str.contains(ZONE).any()).collect().item())
 
 
 def dates(table: Table, name: str, local: bool = False) -> pl.Expr:
@@ -66,7 +124,9 @@ def moment_of(text: str, what: str) -> float:
         moment = datetime.fromisoformat(text)
         return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
     with suppress(ValueError):
-        return float(text)
+        number = pl.lit(float(text))
+        found = _from_numbers(pl.LazyFrame({"row": [0]}), number)
+        return float(pl.select(number if found is None else found).item())
     raise InputError(
         f"{what} is {text!r}. Give a plain number, or a date written like 2024-01-31 or "
         "2024-01-31T14:00."

@@ -1,13 +1,18 @@
-"""The logs of lm-evaluation-harness and of Inspect, as rows of model, task, item and metrics."""
+"""The logs of lm-evaluation-harness, Inspect and lighteval, as rows of model, task and item."""
 
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import pyarrow as pa
+from pyarrow import parquet
+
+from pipeline.base import fingerprints
 from pipeline.base.errors import InputError
 from pipeline.tables import encoding as encodings
 from pipeline.tables import zips
+from pipeline.tables.columnar import read_parquet
 from pipeline.tables.json_records import Record, json_source, part_of
 from pipeline.tables.reading import Reading
 from pipeline.tables.runs import SAMPLES, folder_of, inspect_header, member_of, run_of
@@ -31,16 +36,18 @@ def read_json(path: Path, wanted: Wanted, reading: Reading, scratch: Path) -> li
         task = named["task"] if named else path.name.partition(".json")[0]
         run = run_of(path)
         model = run.model if run else folder_of(path, task).name
+        items = {}
 
         def answers() -> Iterator[tuple[int, Record]]:
             for line, record in records():
                 item = f"{task}/{record.get('doc_id')}"
+                items[line] = item, str(record.get("doc_hash") or "")
                 row = {"model": model, "task": task, "item": item} | record
                 for entry in _entries(row, wanted):
                     yield line, entry
 
         part = part_of(answers, where, "lm-evaluation-harness samples", wanted, reading, scratch)
-        return [replace(part, is_evaluation=True, run=run)]
+        return [replace(part, is_evaluation=True, run=run, items=items)]
     kind = "JSON Lines" if place == "line" else "JSON"
     part = part_of(records, where, kind, wanted, reading, scratch)
     return [replace(part, guessed_encoding=encodings.is_guessed(encoding, reading.encoding))]
@@ -88,7 +95,35 @@ def _inspect_part(
     rows.sort(key=lambda row: (row["item"], str(row["epoch"])))  # they are saved as they end
     where = f"{path.name}, sample"
     part = part_of(lambda: enumerate(rows, 1), where, "an Inspect log", wanted, reading, scratch)
-    return replace(part, is_evaluation=True, run=run_of(path), skipped={INVALID: invalid})
+    items = {line: (row["item"], "") for line, row in enumerate(rows, 1)}
+    return replace(
+        part, is_evaluation=True, run=run_of(path), skipped={INVALID: invalid}, items=items
+    )
+
+
+def read_lighteval(path: Path, wanted: Wanted, reading: Reading, scratch: Path) -> list[Part]:
+    """Earlier versions have `metrics` and no id, so there an item is known by its text."""
+    run = run_of(path)
+    assert run is not None
+    try:
+        file = parquet.ParquetFile(pa.OSFile(str(path)))
+        if not {"metric", "metrics"} & set(file.schema_arrow.names):
+            return read_parquet(path, wanted, reading, scratch)
+        samples = file.read(["doc.id", "doc.query", "example", "metric", "metrics"]).to_pylist()
+    except pa.ArrowException as error:
+        raise InputError(f"{path.name} is damaged ({error}). Export it again.") from error
+    rows = []
+    for sample in samples:
+        doc, metrics = sample.get("doc") or {}, sample.get("metric") or sample.get("metrics") or {}
+        name = doc.get("id") or fingerprints.of_values(doc.get("query"), sample.get("example"))[:12]
+        rows.append({"model": run.model, "task": run.task, "item": f"{run.task}/{name}"} | metrics)
+
+    def answers() -> Iterator[tuple[int, Record]]:
+        return ((line, each) for line, row in enumerate(rows, 1) for each in _entries(row, wanted))
+
+    part = part_of(answers, f"{path.name}, row", "lighteval's details", wanted, reading, scratch)
+    items = {line: (row["item"], "") for line, row in enumerate(rows, 1)}
+    return [replace(part, is_evaluation=True, run=run, items=items)]
 
 
 def _scores(sample: Any) -> Record:

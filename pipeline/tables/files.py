@@ -11,7 +11,7 @@ import polars as pl
 
 from pipeline.base.errors import InputError, suggest
 from pipeline.base.words import and_more
-from pipeline.tables import archives, columnar, evaluations, runs, zips
+from pipeline.tables import archives, columnar, evaluations, reruns, runs, zips
 from pipeline.tables.delimited import read_delimited
 from pipeline.tables.encoding import open_bytes
 from pipeline.tables.listing import TABLE_SUFFIX, listing_of
@@ -64,8 +64,17 @@ def read_table(
     parts, lacking = [], []
     run_names = _run_names(files) if RUN in map(folded, wanted.names) else {}
     for file, folder in zip(files, _folder_labels(files, scratch), strict=True):
-        for part in _read(file, folder, run_names.get(file), wanted, reading, scratch):
+        try:
+            read = _read(file, folder, run_names.get(file), wanted, reading, scratch)
+        except InputError:
+            if not reruns.has_rerun(file, files):
+                raise
+            left_out[file.name], read = reruns.RERUN, []
+        for part in read:
             missing = [name for name in wanted.required if name not in part.names]
+            if missing and reruns.has_rerun(file, files):
+                left_out[file.name] = reruns.RERUN
+                continue
             own = {*wanted.required} - {*ORIGINS.values()}
             if missing and not part.is_evaluation and (len(files) == 1 or not own <= {*missing}):
                 raise _no_column(file, part, missing[0])
@@ -75,6 +84,7 @@ def read_table(
                 left_out[file.name] = "without any of the columns"
             else:
                 parts.append(part)
+    parts = reruns.matched_by_hash(reruns.latest_items(parts, left_out))
     found = [*dict.fromkeys(name for part in parts for name in part.names)]
     if not set(wanted.required) <= set(found):
         raise lacking[0]
@@ -83,8 +93,8 @@ def read_table(
         for number, part in enumerate(parts)
     ]
     frame = pl.concat(frames, how="diagonal_relaxed").with_row_index(ROW, 1)
-    first, read = parts[0].where.split(", ")[0], {part.where.split(", sheet")[0] for part in parts}
-    title = files[0].name if len(files) == 1 else first + and_more(len(read) - 1)
+    first, used = parts[0].where.split(", ")[0], {part.where.split(", sheet")[0] for part in parts}
+    title = files[0].name if len(files) == 1 else first + and_more(len(used) - 1)
     others = [name for name in found if wanted.others and name not in wanted.names]
     names = [name for name in found if name not in others]
     return Table(title, frame, parts, reading, names, others, left_out)
@@ -195,6 +205,8 @@ def _reader_of(path: Path) -> Reader:
         if reader := _zipped_reader(path):
             return reader
         raise InputError(f"{path.name} is a zip in a zip, and the limit is one level. Unpack it.")
+    if head.startswith(b"PAR1") and runs.DETAILS.fullmatch(path.name):
+        return evaluations.read_lighteval
     for mark, reader in READERS.items():
         if re.match(mark, head):
             return reader

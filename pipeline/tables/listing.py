@@ -37,7 +37,7 @@ def listing_of(path: Path) -> Listing:
         found = matching(path)
     _refuse_lakes(found, top)
     reasons = {file: _reason(file, top, by_suffix=path.is_dir()) for file in found}
-    reasons |= _superseded([file for file in found if not reasons[file]])
+    reasons |= _records([file for file in found if not reasons[file]])
     if files := [file for file in found if not reasons[file]]:
         return Listing(files, {file: reason for file, reason in reasons.items() if reason})
     if found:
@@ -90,11 +90,7 @@ def _reason(file: Path, top: Path, by_suffix: bool) -> str | None:
     return None
 
 
-def _superseded(files: list[Path]) -> dict[Path, str]:
-    """Of an evaluation's runs, the latest one that ended well counts."""
-    runs = {file: run for file in files if (run := run_of(file))}
-    latest = {runs[file].subject: file for file in sorted(runs, key=lambda file: runs[file].rank)}
-    reasons = dict.fromkeys(runs.keys() - latest.values(), "another run of its task")
-    if runs:
-        reasons |= {f: ROUTINE for f in files if f not in runs and RECORDS.fullmatch(f.name)}
-    return reasons
+def _records(files: list[Path]) -> dict[Path, str]:
+    """Beside an evaluation's samples."""
+    named = [file for file in files if RECORDS.fullmatch(file.name) and not run_of(file)]
+    return dict.fromkeys(named, ROUTINE) if named and any(map(run_of, files)) else {}

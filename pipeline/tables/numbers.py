@@ -15,6 +15,7 @@ FALSE = ["false", "f", "no", "n", "falsch", "nein", "faux", "non", "falso"]
 TRUE += ["pass", "passed", "correct", "success", "succeeded", "ok", "resolved"]
 FALSE += ["fail", "failed", "incorrect", "wrong", "failure", "unresolved"]
 
+NEEDLESS_ZEROS = r"\.0*$|(\.[0-9]*[1-9])0+$"
 CURRENCY = r"(?:US|R|A|C|HK)?\p{Sc}|USD|EUR|GBP|JPY|CNY|CHF|CAD|AUD|INR|SEK|NOK|DKK|PLN|kr\.?|zł|元"
 _AT_AN_END = rf"^([-+(]?)\s*(?:{CURRENCY})\s*|\s*(?:{CURRENCY}|%)(\)?)$"
 _GROUPING = {".": ",", ",": "."}
@@ -37,6 +38,8 @@ def numbers(table: Table, name: str) -> pl.Expr:
     dtype = table.dtype(name)
     if dtype == pl.String:
         values = _from_text(table, name)
+    elif dtype.is_decimal():  # the direct cast is not the nearest float
+        values, table.read_as[name] = table.column(name).cast(pl.String).cast(pl.Float64), "numbers"
     elif dtype.is_numeric() or dtype == pl.Boolean:
         values, table.read_as[name] = table.column(name).cast(pl.Float64), "numbers"
     elif dtype == pl.Duration:

@@ -1,4 +1,4 @@
-"""What lm-evaluation-harness and Inspect say of a run: its model, its settings and its figures."""
+"""What an evaluation's tool says of a run: its model, its settings and its figures."""
 
 import json
 import re
@@ -16,6 +16,7 @@ from pipeline.tables.json_values import decoded
 
 TIME = r"(?P<time>\d{4}-\d\d-\d\dT[\d.-]+)"
 SAMPLES = re.compile(rf"samples_(?P<task>.+)_{TIME}\.jsonl.*")
+DETAILS = re.compile(rf"details_(?P<task>.+)_{TIME}\.parquet")
 # The tools' records beside their samples.
 RECORDS = re.compile(rf"results.*\.json|.+_{TIME}\.json|logs\.json|listing\.json|eval-set\.json")
 HEADERS = ("header.json", "_journal/start.json")  # a log that is still being written has the second
@@ -25,6 +26,11 @@ INCIDENTAL = re.compile(
     r"(^|\.)(max_(retries|connections|batch_size)|adaptive_connections|\w*timeout|batch(_size)?"
     r"|cache\w*|device\w*|num_concurrent|gpu_memory_utilization|\w+_parallel_size|parallelize"
     r"|trust_remote_code|base_url|custom_outputs|\w*(key|secret|password)|(\w*_)?token|headers.*)$"
+)
+# These only sound like secrets.
+TELLING = re.compile(
+    r"(^|[._])((bos|eos|pad|unk|sep|mask|stop|start|end|prefix|special|image)_token"
+    r"|(answer|input|target|question|text|label|prompt)_key)$"
 )
 INSPECT_LIMITS = (
     "message_limit",
@@ -62,6 +68,8 @@ def run_of(path: Path) -> Run | None:
     """None for a file that is no evaluation's."""
     if match := SAMPLES.fullmatch(path.name):
         return _harness_run(path, match["task"], match["time"])
+    if match := DETAILS.fullmatch(path.name):
+        return _lighteval_run(path, match["task"], match["time"])
     with suppress(InputError, KeyError, TypeError, AttributeError):
         if log := inspect_header(path):
             return _inspect_run(log)
@@ -96,7 +104,7 @@ def _short(value: str) -> str:
 
 def _flat(value: Any, key: str = "") -> Iterator[tuple[str, str]]:
     """Settings by their dotted names, without the unset and the incidental ones."""
-    if INCIDENTAL.search(key) or value in (None, "", [], {}):
+    if (INCIDENTAL.search(key) and not TELLING.search(key)) or value in (None, "", [], {}):
         return
     if isinstance(value, dict):
         for name, inner in value.items():
@@ -141,6 +149,21 @@ def _harness_run(path: Path, task: str, time: str) -> Run:
     except (AttributeError, TypeError, RecursionError):  # another tool's file of such a name
         settings, groups, stated = {}, {}, {}
     return Run(model, task, str(path.parent), dict(_flat(settings)), (True, time), stated, groups)
+
+
+def _lighteval_run(path: Path, task: str, time: str) -> Run:
+    """Its files are details/ORG/MODEL/TIME/*.parquet, and results/ORG/MODEL/results_TIME.json."""
+    folder = path.parent.parent if re.fullmatch(TIME, path.parent.name) else path.parent
+    top = next((each for each in folder.parents if each.name == "details"), folder.parent)
+    model, (name, _, shots) = folder.relative_to(top).as_posix(), task.rpartition("|")
+    settings: dict[str, Any] = {"num_fewshot": shots if name else None}
+    file, stated = top.parent / "results" / model / f"results_{time}.json", {}
+    if file.is_file() and file.stat().st_size <= limits.MOST_JSON_BYTES:
+        with suppress(AttributeError, TypeError, KeyError):
+            results = decoded(file.read_bytes(), file)
+            stated = _figures(results["results"].get(task))
+            settings["config"] = results["config_general"].get("model_config")
+    return Run(model, name or task, str(folder), dict(_flat(settings)), (True, time), stated)
 
 
 def _state(file: Path) -> tuple[str, int, int]:

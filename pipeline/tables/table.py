@@ -52,6 +52,7 @@ class Part:
     sheet: str | None = None
     is_evaluation: bool = False  # whose tasks may each have other columns
     run: Run | None = None  # what the tool says of it
+    items: Mapping[int, tuple[str, str]] = field(default_factory=dict)  # by line: id and hash
     hint: str = ""  # for a column that it lacks
     path: Path = Path()
     zones: dict[str, str] = field(default_factory=dict)  # of columns that are held in UTC

@@ -3,10 +3,24 @@
 import polars as pl
 
 from pipeline.tables.dates import NotDatesError, dates
-from pipeline.tables.numbers import NotNumbersError, numbers, present
+from pipeline.tables.numbers import NEEDLESS_ZEROS, NotNumbersError, numbers, present
 from pipeline.tables.table import Table
 
 FREE_TEXT = "free text"
+NO_ID = [
+    "\\N",
+    "\\\\N",
+    "NULL",
+    "null",
+    "(null)",
+    "None",
+    "NaN",
+    "nan",
+    "<NA>",
+    "#N/A",
+    "undefined",
+    "(not set)",
+]
 SAMPLED, FEWEST_TEXTS, FEWEST_WORDS = 50_000, 50, 4
 UNSPACED = r"[\p{Han}\p{Hiragana}\p{Katakana}\p{Thai}]{8}"
 
@@ -15,8 +29,16 @@ def labels(table: Table, name: str) -> pl.Expr:
     """As written: 007 is not 7, and NA is a name like any other. Only an empty cell is missing."""
     table.read_as[name] = "labels"
     text = table.column(name).cast(pl.String)
+    if table.dtype(name).is_decimal():
+        return text.str.replace(NEEDLESS_ZEROS, "${1}")
     # pandas turns whole numbers into floats when one is missing.
     return text.str.strip_suffix(".0") if table.dtype(name).is_float() else text
+
+
+def ids(table: Table, name: str) -> pl.Expr:
+    """Labels, but what a tool writes for no value is no id. Else all guests would be one unit."""
+    text = labels(table, name)
+    return pl.when(~text.is_in(NO_ID)).then(text)
 
 
 def feature(table: Table, name: str) -> pl.Expr:

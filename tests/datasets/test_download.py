@@ -1,5 +1,8 @@
 import hashlib
+import shutil
 import socket
+import ssl
+import subprocess
 import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from types import SimpleNamespace
@@ -143,3 +146,16 @@ def test_mmlu_pro_from_download_to_pools(server, cli, tmp_path):
     (tmp_path / "params.yaml").write_text("\n".join(lines))
     sources = cli("check --dataset mmlu-pro --json").json["sources"]
     assert [source["published"] for source in sources] == [True] * 4
+
+
+def test_an_untrusted_certificate_is_called_that(server, tmp_path):
+    key, certificate = tmp_path / "key.pem", tmp_path / "certificate.pem"
+    if not shutil.which("openssl"):
+        pytest.skip("openssl is not on the PATH")
+    options = ["-x509", "-nodes", "-newkey", "rsa:2048", "-subj", "/CN=localhost"]
+    subprocess.run(["openssl", "req", *options, "-keyout", key, "-out", certificate], check=True)
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    context.load_cert_chain(certificate, key)
+    server.socket = context.wrap_socket(server.socket, server_side=True)
+    with pytest.raises(PipelineError, match=r"certificate is not trusted.*--source.*--keep-going"):
+        downloads.download(server.url.replace("http", "https"), tmp_path / "file", CHECKSUM)

@@ -1,12 +1,14 @@
 """Evaluations of models: logs that the real tools wrote, their own figures, and odd scores."""
 
 import json
+import zipfile
 from pathlib import Path
 
 import numpy as np
 import polars as pl
 import pytest
 
+from pipeline.tables.runs import run_of
 from tests.checks.test_grave import codes
 from tests.datasets.test_logs import ROW, check
 from tests.datasets.test_shapes import means, put
@@ -129,3 +131,53 @@ def test_battles_are_grave(cli):
     assert "battles" in codes(
         check(cli, log.filter(pl.col("rival") != pl.col("variant"))), grave=True
     )
+
+
+def test_runs_of_other_items_add_up_and_a_short_rerun_replaces_only_its_own(cli):
+    data = checked(cli, "inspect-limits", "--arm model --reward match").json
+    assert means(data) == pytest.approx({"mockllm/early": 8 / 12, "mockllm/late": 7 / 12})
+    assert data["dropped"] == {"a later run has the item too": 4}
+    assert not {"files-left-out", "other-figure", "other-order"} & set(codes(data))
+
+
+def test_lightevals_details_have_its_own_figures(cli):
+    with zipfile.ZipFile(TOOLS / "lighteval/out.zip") as files:
+        stated = [
+            json.loads(files.read(name)) for name in files.namelist() if name.endswith("json")
+        ]
+    whole = [each for each in stated if not each["config_general"]["max_samples"]]
+    data = checked(cli, "lighteval/out.zip", "--arm model --reward acc --where task=second").json
+    assert means(data) == pytest.approx(
+        {each["config_general"]["model_name"]: each["results"]["second|0"]["acc"] for each in whole}
+    )
+    data = checked(cli, "lighteval/out.zip", "--arm model --reward acc").json
+    assert [arm["online_rows"] for arm in data["arms"]] == [24, 24]
+    assert "--arm model --unit item" in cli("replay --log", TOOLS / "lighteval/out.zip").error
+
+
+def test_items_go_by_their_hashes_where_the_ids_differ(cli):
+    for model, order in (("a", range(40)), ("b", reversed(range(40)))):
+        rows = [{"doc_id": i, "doc_hash": f"h{n}", "acc": n < 20} for i, n in enumerate(order)]
+        put(f"out/{model}/samples_quiz_2025-01-01T10-00-00.jsonl", "\n".join(map(json.dumps, rows)))
+    assert "no noise hides" in cli(f"{EVALUATION} --reward acc").json["distinction"]["doubt"]
+
+
+@pytest.mark.parametrize(
+    ("key", "arms"), [("add_bos_token", 2), ("think_end_token", 2), ("hf_token", 1), ("api_key", 1)]
+)
+def test_a_setting_that_only_sounds_secret_makes_another_arm(key, arms, tmp_path):
+    runs = []
+    for value in "12":
+        time = f"2025-01-0{value}T10-00-00"
+        (tmp_path / f"results_{time}.json").write_text(
+            json.dumps({"config": {"model_args": f"{key}={value}"}})
+        )
+        runs.append(run_of(tmp_path / f"samples_quiz_{time}.jsonl"))
+    assert len({run.subject for run in runs}) == arms
+
+
+def test_prices_of_nothing_are_doubted(cli):
+    log = long_log().with_columns(
+        usd=0.01 * ((pl.col("variant") != "a") | (pl.int_range(pl.len()) % 9 == 0))
+    )
+    assert "'a' costs 0 in" in " ".join(check(cli, log, "--cost usd --goal choose")["warnings"])

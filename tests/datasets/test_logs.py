@@ -92,7 +92,7 @@ def test_an_id_that_should_be_the_unit_is_pointed_out(cli, alike):
     user = pl.int_range(3000) // 10
     log = long_log().with_columns(pl.col("age").first().over(user), variant=user % 3)
     log = log.with_columns(pl.col("spend") + 2 * alike * pl.col("age"), user.alias("User ID"))
-    assert ("Add --unit User ID" in " ".join(check(cli, log)["warnings"])) == alike
+    assert ("Add --unit 'User ID'" in " ".join(check(cli, log)["warnings"])) == alike
     assert "Add --unit" not in " ".join(check(cli, log, "--unit user_id")["warnings"])
 
 

@@ -71,7 +71,9 @@ def judged_log(seed=0):
     return pl.DataFrame(columns | {"judge": judge.ravel(), "human": human.ravel()})
 
 
-@pytest.mark.parametrize("scores", [{"surrogate": "judge"}, {"features": "judge"}])
+@pytest.mark.parametrize(
+    "scores", [{"surrogate": "judge"}, {"features": "judge", "accept": "leak"}]
+)
 def test_few_labels_and_a_judge_name_the_best_model_first(scores):
     result = pipeline.replay(judged_log(), **JUDGED, **scores, **QUICKLY)
     a, b = result.arms.to_dicts()

@@ -143,7 +143,7 @@ def test_a_saved_or_copied_bandit_goes_on_alike(size, pause):
     ("scores", "words"),
     [
         (None, "needs scores="),
-        ({"0": 1.0}, "lack the arm '1'"),
+        ({"1": 1.0}, "lack the arm '0'"),
         (dict.fromkeys(ARMS, np.nan), "The scores"),
         (dict.fromkeys([*ARMS, "x"], 0.0), "'x'"),
     ],

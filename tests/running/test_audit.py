@@ -7,7 +7,7 @@ import pytest
 import pipeline
 from pipeline import InputError
 from pipeline.play.audit import within_periods
-from pipeline.play.audit.cells import cells_of
+from pipeline.play.audit.period_table import cells_of
 from tests.running.test_shares import FLAGS, ROLES, TOTALS, log_of
 from tests.simulated import bandit_month, daily_totals, pools_of_month
 

@@ -1,6 +1,7 @@
-"""Lets Inspect and lm-evaluation-harness write the logs in this folder, with their mock models.
+"""Lets Inspect, lm-evaluation-harness and lighteval write the logs in this folder, with mock
+models.
 
-    pip install inspect-ai==0.3.298 lm-eval==0.4.13
+    pip install inspect-ai==0.3.298 lm-eval==0.4.13 lighteval==0.13.0 'xxhash<4'
     python tests/tool_logs/make.py
 
 The questions are made up. What the tools note of the machine is taken out.
@@ -12,6 +13,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+import time
 from pathlib import Path
 
 QUESTIONS = 12
@@ -25,6 +27,20 @@ doc_to_text: "{{question}}"
 doc_to_choice: [odd, even]
 doc_to_target: answer
 metric_list: [{metric: acc, aggregation: mean, higher_is_better: true}]
+"""
+LIGHTEVAL_TASKS = """
+from lighteval.metrics.metrics import Metrics
+from lighteval.tasks.lighteval_task import LightevalTaskConfig
+from lighteval.tasks.requests import Doc
+
+def prompt(line, task_name):
+    return Doc(line["question"], [" odd", " even"], line["answer"], task_name=task_name)
+
+TASKS_TABLE = [
+    LightevalTaskConfig(name, prompt, "quiz", "default", [Metrics.loglikelihood_acc],
+                        hf_avail_splits=["test"], evaluation_splits=["test"])
+    for name in ("first", "second")
+]
 """
 MACHINE = ("pretty_env_info", "git_hash", "upper_git_hash")
 
@@ -80,6 +96,39 @@ def write_inspect():
         quiz(epochs=Epochs(2, "pass_at_2")), [steady, varied], log_dir="inspect-pass-at-k", **quiet
     )
 
+    for name, right in (("early", range(8)), ("late", range(5, 12))):
+        for limit in ((0, 6), (6, 12), 2):  # two halves, and then a short rerun
+            one = model(name, lambda n, _, right=right: n in right)
+            eval(quiz(), one, log_dir="inspect-limits", limit=limit, **quiet)
+            time.sleep(1)  # a run's time is in whole seconds
+
+
+def write_lighteval():
+    """As a zip, since Windows cannot check out a file with | in its name."""
+    from lighteval.logging.evaluation_tracker import EvaluationTracker
+    from lighteval.models.dummy.dummy_model import DummyModelConfig
+    from lighteval.pipeline import ParallelismManager, Pipeline, PipelineParameters
+
+    rows = [{"question": f"Is {n} odd or even?", "answer": 1 - n % 2} for n in range(QUESTIONS)]
+    Path("quiz").mkdir()
+    Path("quiz/test.jsonl").write_text("\n".join(map(json.dumps, rows)))
+    Path("tasks.py").write_text(LIGHTEVAL_TASKS)
+    for name, seed, most in (("org/base", 1, None), ("org/tuned", 2, None), ("org/base", 1, 4)):
+        parameters = PipelineParameters(
+            ParallelismManager.NONE, custom_tasks_directory="tasks.py", max_samples=most
+        )
+        run = Pipeline(
+            "first|0" if most else "first|0,second|0",
+            parameters,
+            EvaluationTracker("out", save_details=True),
+            DummyModelConfig(model_name=name, seed=seed),
+        )
+        run.evaluate()
+        run.save_and_push_results()
+    shutil.make_archive("lighteval/out", "zip", "out")
+    shutil.rmtree("out")
+    shutil.rmtree("quiz")
+
 
 def write_harness():
     rows = [{"question": f"Is {n} odd or even?", "answer": 1 - n % 2} for n in range(QUESTIONS)]
@@ -108,6 +157,7 @@ if __name__ == "__main__":
         os.chdir(folder)
         write_inspect()
         write_harness()
-        for logs in filter(Path.is_dir, Path().iterdir()):
+        write_lighteval()
+        for logs in filter(Path.is_dir, Path().glob("[a-z]*")):
             shutil.rmtree(here / logs, ignore_errors=True)
             shutil.copytree(logs, here / logs)

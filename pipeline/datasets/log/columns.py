@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from functools import partial
 from typing import TypeVar
 
 import polars as pl
@@ -15,7 +14,8 @@ from pipeline.project.field_types import listed
 from pipeline.project.prepared import FEATURE, JUDGE, count
 from pipeline.project.settings import DataSettings
 from pipeline.tables import dates, numbers, values
-from pipeline.tables.conditions import DAY, holds, refuse_absent
+from pipeline.tables.conditions import holds, refuse_absent
+from pipeline.tables.dates import DAY
 from pipeline.tables.table import ROW, Table
 
 # A log with this column is labelled as synthetic wherever its figures appear.
@@ -45,6 +45,9 @@ class Columns:
 
     def labels(self, name: str, role: str) -> pl.Expr:
         return self._read(values.labels, name, role)
+
+    def ids(self, name: str, role: str) -> pl.Expr:
+        return self._read(values.ids, name, role)
 
     def numbers(self, name: str, role: str) -> pl.Expr:
         return self._read(numbers.numbers, name, role)
@@ -82,22 +85,9 @@ class Columns:
 
     def seconds(self, name: str, role: str = "time", local: bool = False) -> pl.Expr | None:
         """Since 1970, from dates or from numbers that stand for them. None for small numbers."""
-        times = self._read(partial(dates.times, local=local), name, role)
-        if self.table.read_as[name] == "dates":
-            return times
-        extremes = self.table.frame.select(low=times.min(), high=times.max()).collect()
-        low, high = (end or 0 for end in extremes.row(0))
-        for digits in (8, 10, 12, 14):  # a key such as 2024013009 is a date and its hour
-            if low >= 1900 * 10 ** (digits - 4) and high < 2201 * 10 ** (digits - 4):
-                text = times.cast(pl.Int64).cast(pl.String).str.pad_end(14, "0")
-                moments = text.str.to_datetime("%Y%m%d%H%M%S", strict=False)
-                if digits == 8 or not count(
-                    self.table.frame.filter(moments.is_null() & times.is_not_null())
-                ):
-                    return moments.dt.epoch("s").cast(pl.Float64)
-        if high < 1e8:
-            return None
-        return times / 1000 ** sum(high > 10**digits for digits in (11, 14, 17))  # or thousandths
+        found = dates.seconds(self.table.to_examine(name), name, local)
+        self._record(name, role, self.table.read_as[name])
+        return found
 
     def periods(self, name: str, period: str) -> pl.Expr:
         return self.exact_periods(name, period).floor()
@@ -123,7 +113,7 @@ class Columns:
         numbered = prefix + pl.col(ROW).cast(pl.String)
         if name is None:
             return numbered
-        ids = self.labels(name, "unit")
+        ids = self.ids(name, "unit")
         if not (nameless := count(self.table.frame.filter(ids.is_null()))):
             return ids
         self.facts.notes.append(f"{nameless:,} rows have no {name!r}, and count as a unit each.")

@@ -130,6 +130,10 @@ def _of_candidates(
     kept = rows.filter(is_candidate)
     why = "is not in --arms" if settings.arms else f"has under {limits.FEWEST_ROWS} rewards"
     facts.drop(len(rows) - len(kept), f"the arm {why}")
+    assert facts.archive is not None
+    sizes = kept.group_by("experiment").agg(pl.n_unique("arm")).sort("experiment")
+    for name in sizes.filter(pl.col("arm") > limits.MOST_ARMS)["experiment"]:
+        facts.archive.broken[name] = f"there are more arms than the limit of {limits.MOST_ARMS:,}"
     return kept.filter(pl.n_unique("arm").over("experiment").is_between(2, limits.MOST_ARMS))
 
 

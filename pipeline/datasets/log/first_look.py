@@ -26,7 +26,9 @@ def _head(file: str, reading: Reading) -> tuple[Table, list[str]]:
 
 def advice_on(log: str, outcomes: str | None, reading: Reading) -> str:
     table, names = _head(log, reading)
-    second = (outcomes, columns_of(*_head(outcomes, reading))) if outcomes else None
+    second = (
+        (outcomes, columns_of(*_head(outcomes, reading), are_outcomes=True)) if outcomes else None
+    )
     guess = guess_roles(table, names, second)
     cells = {name: guess.cells[name].drop_nulls() for name in names}
     lines = [

@@ -8,16 +8,16 @@ import numpy as np
 import polars as pl
 
 from pipeline.base.errors import InputError
-from pipeline.base.words import some_of
+from pipeline.base.words import option, some_of
 from pipeline.checks.aggregates import RATE_WORDS, TRIAL_WORDS
 from pipeline.checks.sample import DATE_WORDS, EXPERIMENT_WORDS, PAST_WORDS, TIME_WORDS
-from pipeline.tables.conditions import DAY
-from pipeline.tables.dates import EARLIEST_SECONDS, dates
+from pipeline.tables.dates import DAY, EARLIEST_SECONDS, likely_seconds
 from pipeline.tables.numbers import numbers
 from pipeline.tables.table import Table
 
 MOST_ARMS, MOST_LEVELS, MOST_DAYS = 200, 4, 200
 USUAL_WINDOW = 14  # days
+MEAN_WORDS = r"mean|avg|average|(^|[\W_])per[\W_]"
 HINTS = {
     "arm": "arm|variant|variation|treatment|group|segment|model|system|action|bucket"
     "|condition|product",
@@ -31,6 +31,11 @@ HINTS = {
     "squares": r"squar|(^|[\W_])(sq|sumsq)($|[\W_])",
     "success": "buy|purchas|order|conver|checkout|signup|click|success|paid",
 }
+
+
+def _speaks_of(hint: str, name: str) -> bool:
+    spaced = re.sub("(?<=[a-z])(?=[A-Z])", "_", name)  # perUserValue has words too
+    return any(re.search(hint, each, re.IGNORECASE) for each in (name, spaced))
 
 
 @dataclass
@@ -58,7 +63,7 @@ class Guess:
         return [name for name in self.days if not PAST_WORDS.search(name)]
 
     def free(self, names: list[str] | dict[str, pl.Series], hint: str = "") -> list[str]:
-        return [n for n in names if n not in self.taken and re.search(hint, n, re.IGNORECASE)]
+        return [n for n in names if n not in self.taken and _speaks_of(hint, n)]
 
     def take(self, role: str, names: list[str]) -> None:
         if names:
@@ -69,21 +74,20 @@ class Guess:
         return self.cells[name].drop_nulls().n_unique()
 
 
-def columns_of(table: Table, names: list[str]) -> Guess:
-    """With no role yet."""
+def columns_of(table: Table, names: list[str], are_outcomes: bool = False) -> Guess:
+    """With no role yet. Every outcome may have the same price."""
     texts = (table.column(name).cast(pl.String).alias(name) for name in names)
     guess = Guess(table.frame.select(texts).collect(), {})
     days = guess.days
     for name in names:
-        may_be_constant = TRIAL_WORDS.search(name) or re.search(HINTS["sd"], name, re.IGNORECASE)
+        may_be_constant = TRIAL_WORDS.search(name) or _speaks_of(HINTS["sd"], name) or are_outcomes
         if guess.values(name) > 1 or (guess.values(name) and may_be_constant):
             with suppress(InputError):
                 guess.numeric[name] = table.frame.select(numbers(table, name)).collect().to_series()
-            with suppress(InputError):
-                days[name] = table.frame.select(dates(table, name) / DAY).collect().to_series()
-    days |= {
-        n: guess.numeric[n] for n in guess.numeric if DATE_WORDS.search(n) or TIME_WORDS.search(n)
-    }
+            if (seconds := likely_seconds(table, name)) is not None:
+                days[name] = table.frame.select(seconds / DAY).collect().to_series()
+    named = [n for n in guess.numeric if DATE_WORDS.search(n) or TIME_WORDS.search(n)]
+    days |= {name: guess.numeric[name] for name in named if name not in days}
     guess.taken |= set(days)
     return guess
 
@@ -175,7 +179,7 @@ def _propensity(guess: Guess) -> None:
                 return
         guess.taken.add(name)
         guess.doubts.append(
-            f"Undecided: if {name} is the logged arm's chance, add --propensity {name}."
+            f"Undecided: if {name} is the logged arm's chance, add {option('--propensity', name)}."
         )
 
 
@@ -187,7 +191,15 @@ def _reward(guess: Guess, names: list[str]) -> None:
     others = [name for name in guess.free(guess.numeric) if name not in sizes] or sizes
     # Beside a number of trials, the successes are whole numbers.
     counts = [name for name in others if name in whole and sizes and "squares" not in guess.roles]
-    guess.take("reward", guess.free(others, HINTS["reward"]) or (counts or others)[::-1])
+    # Beside a standard deviation, the reward is the mean that it belongs to.
+    spread = guess.roles.get("sd", "")
+    means = [name for name in others if name in spread] or guess.free(others, MEAN_WORDS)
+    guess.take(
+        "reward",
+        means
+        if spread and means
+        else guess.free(others, HINTS["reward"]) or (counts or others)[::-1],
+    )
     if "reward" not in guess.roles:
         _event(guess, names)
         return
@@ -212,9 +224,10 @@ def _from_outcomes(guess: Guess, file: str, other: Guess) -> None:
     rewards = other.free(amounts, HINTS["reward"]) or amounts or ["COL"]
     guess.roles |= {"unit": unit, "outcomes": file, "reward": rewards[0]}
     if guess.times and other.days:
-        happened = next(iter(other.days))
-        guess.roles["since"] = f"{guess.times[0]},{happened}"
-        _window(guess, guess.days[guess.times[0]], other.days[happened])
+        exposed = max(guess.times, key=guess.values)  # a moment says more than its date
+        happened = max(other.days, key=lambda name: name == exposed)
+        guess.roles["since"] = ",".join(dict.fromkeys([exposed, happened]))
+        _window(guess, guess.days[exposed], other.days[happened])
     guess.doubts.append(
         f"Unsure: the reward adds up a column of {file}, which has "
         f"{some_of(other.cells.columns, 10)}. For the share of units with any, add --per-unit any."
@@ -314,6 +327,6 @@ def _calendar(guess: Guess) -> None:
         guess.roles |= {"time": names[0], "period": period}
     else:
         guess.doubts.append(
-            f"Undecided: to follow the log's calendar, add --time {names[0]} and --period hour, "
-            "day or week."
+            f"Undecided: to follow the log's calendar, add {option('--time', names[0])} and "
+            "--period hour, day or week."
         )

@@ -7,13 +7,13 @@ from dataclasses import replace
 import polars as pl
 
 from pipeline.base.errors import InputError, NothingYetError
-from pipeline.base.words import some_of
+from pipeline.base.words import option, some_of
 from pipeline.checks.rows import UNMET
 from pipeline.datasets.log.holes import without_total_rows
 from pipeline.project.facts import Facts
 from pipeline.project.prepared import count
 from pipeline.project.settings import DataSettings
-from pipeline.tables.conditions import condition_of, meets
+from pipeline.tables.conditions import condition_of, holds, meets
 from pipeline.tables.listing import ROUTINE
 from pipeline.tables.table import FILE_STEP, PLACE, Table, folded
 
@@ -57,6 +57,24 @@ def meeting(table: Table, conditions: Sequence[str], facts: Facts) -> Table:
     return table
 
 
+def meeting_too(outcomes: Table, log: Table, conditions: Sequence[str], facts: Facts) -> Table:
+    """A column that both tables have filters both. A value of the log may have no outcome."""
+    own = [text for text in conditions if condition_of(text).column not in log.names]
+    for text in conditions:
+        column, relation, values = condition = condition_of(text)
+        if text not in own and column in outcomes.names:
+            test = (
+                holds(outcomes, column, values) if relation == "=" else meets(outcomes, condition)
+            )
+            outcomes = _kept(outcomes, test, f"{UNMET.format(text)} in {outcomes.name}", facts)
+            if not count(outcomes.frame):
+                raise InputError(
+                    f"{outcomes.name} has a column {column!r} too, and none of its rows meets "
+                    f"{option('--where', text)}. If it means something else there, rename it."
+                )
+    return meeting(outcomes, own, facts)
+
+
 def _kept(table: Table, test: pl.Expr, reason: str, facts: Facts) -> Table:
     if not (failing := count(table.frame.filter(~test))):
         return table
@@ -88,21 +106,23 @@ def _refuse_pooled_runs(table: Table, settings: DataSettings) -> None:
     )
     runs = rows.unique().group_by("model", "task", "arm").agg(pl.col("file").sort()).collect()
     for model, task, _, files in runs.sort("model", "task", "arm").iter_rows():
-        if len(files) > 1:
+        # Runs of one subject have no item in common, and add up.
+        subjects = {run.subject if (run := table.parts[n].run) else n: n for n in files}
+        if len(files := list(subjects.values())) > 1:
             one, other = (table.parts[number].path for number in files[:2])
             first, second = (table.parts[number].run for number in files[:2])
             top = os.path.commonpath([one.parent, other.parent])
-            how, option = "in other folders", "--arm-from folder"
+            how, fix = "in other folders", "--arm-from folder"
             if first and second and first.settings != second.settings:
                 differing = {key for key, _ in first.settings.items() ^ second.settings.items()}
                 how = f"with another {some_of(sorted(differing), 3)}"
-                option = "--arm run, which names each by what differs, or --arm-from file"
+                fix = "--arm run, which names each by what differs, or --arm-from file"
             elif one.parent == other.parent:
-                how, option = "in one folder", "--arm-from file"
+                how, fix = "in one folder", "--arm-from file"
             raise InputError(
                 f"{one.relative_to(top)} and {other.relative_to(top)} are both runs of {model!r} "
                 f"on {task!r}, {how}. To compare them, use "
-                f"{option}. Otherwise give --log a pattern that matches one of them."
+                f"{fix}. Otherwise give --log a pattern that matches one of them."
             )
 
 
@@ -117,6 +137,7 @@ def _refuse_pooled_filters(table: Table, settings: DataSettings) -> None:
         if len(each) > 1:
             raise InputError(
                 f"The task {name!r} scores each answer under {len(each)} filters: "
-                f"{', '.join(map(str, each))}. Keep one, as in --where filter={each[0]}, or drop "
-                f"one, as in --where filter!={each[-1]}."
+                f"{', '.join(map(str, each))}. Keep one, as in "
+                f"{option('--where', f'filter={each[0]}')}, or drop one, as in "
+                f"{option('--where', f'filter!={each[-1]}')}."
             )

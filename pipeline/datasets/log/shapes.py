@@ -12,6 +12,7 @@ from pipeline.checks.whole_log import examine
 from pipeline.datasets.log import (
     candidates,
     experiments,
+    joining,
     per_unit,
     side_tables,
     still_running,
@@ -58,7 +59,7 @@ def prepare(files: list[RawFile], settings: Settings, scratch: Path) -> Prepared
     table = selected(table, settings, facts)
     if settings.outcomes:
         outcomes = _read_outcomes(files, table, settings, scratch)
-        table = per_unit.from_outcomes(table, outcomes, settings, facts, scratch)
+        table = joining.from_outcomes(table, outcomes, settings, facts, scratch)
     elif settings.per_unit:
         table = per_unit.from_own_rows(table, settings, facts, scratch)
     if settings.outcomes or settings.per_unit:  # the rewards are numbers by now
@@ -122,7 +123,16 @@ def _read_outcomes(
 ) -> Table:
     required = [str(settings.unit), str(settings.reward), *settings.since[-1:]]
     required += [name for name in _condition_columns(settings) if name not in log.names]
-    wanted = Wanted([*dict.fromkeys(required)], others=True)
+    named = [name for name in (settings.by, settings.arm) if name]
+    shared = [
+        *_condition_columns(settings),
+        *named,
+        *(part for name in named for part in listed(name)),
+    ]
+    optional = [
+        name for name in dict.fromkeys(shared) if name in log.names and name not in required
+    ]
+    wanted = Wanted([*dict.fromkeys(required)], optional, others=True)
     return table_of(files, "outcomes", wanted, settings, scratch)
 
 

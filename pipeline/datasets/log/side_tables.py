@@ -61,7 +61,8 @@ def _feature_table(
     if not names:
         raise InputError(f"{table.name} has no column but {id_column!r}. Add the features to it.")
     columns = Columns(table, prepared.facts)
-    ids = {key: columns.labels(id_column, f"id in {table.name}")}
+    read = columns.ids if key == "unit" else columns.labels
+    ids = {key: read(id_column, f"id in {table.name}")}
     if settings.by in table.names:  # an arm's name may come back in other experiments
         ids["experiment"] = columns.labels(str(settings.by), f"experiment in {table.name}")
     repeated = (

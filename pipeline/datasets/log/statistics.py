@@ -64,7 +64,7 @@ def as_rewards(observations: pl.LazyFrame, facts: Facts) -> pl.LazyFrame:
 
 def _shape(sizes: np.ndarray, means: np.ndarray, variances: np.ndarray) -> str:
     is_whole = np.abs(sizes * means - np.round(sizes * means)) < 1e-6 * sizes
-    if is_whole.all() and np.allclose(variances, means * (1 - means), rtol=ROUNDING, atol=1e-9):
+    if is_whole.all() and np.allclose(variances, means * (1 - means), rtol=ROUNDING, atol=0):
         return "0/1"
     return "gamma" if (means[variances > 0] > 0).all() else "normal"
 

@@ -23,7 +23,8 @@ datasets:
     # offline: data/logs/unlabelled.csv
 
 # In these two sections, a plain key serves every data set, and a key under a data set's name
-# serves that one. A change here reruns only the stages from that one on.
+# serves that one. A change here reruns only the stages from that one on. DVC stops at a section
+# with no keys, so delete its line too, or write `train: {}`.
 train:
   trees: 400
   max_train_rows: 5000000

@@ -11,7 +11,7 @@ from pipeline.base.errors import InputError
 from pipeline.base.words import rounded
 from pipeline.compute.blocks import Run
 from pipeline.play.choosing.choosing import Choosing
-from pipeline.play.choosing.items import can_pair
+from pipeline.play.choosing.items import MOST_PAIRED_ARMS, can_pair
 from pipeline.play.pools import Pools
 from pipeline.project.settings import Settings
 from pipeline.results.plan import (
@@ -31,6 +31,11 @@ def plan_of(settings: Settings, pools: Pools) -> Plan:
     if not np.ptp(pools.values[:, 0]):
         raise InputError("Every reward is equal, so there is nothing to choose. Check that column.")
     for name in settings.policies:
+        if STRATEGIES[name].rule.paired and len(pools.labels) > MOST_PAIRED_ARMS:
+            raise InputError(
+                f"{name} pairs up to {MOST_PAIRED_ARMS} arms, and there are {len(pools.labels):,}. "
+                "Name fewer with --arms, or use a race that does not pair."
+            )
         if STRATEGIES[name].rule.paired and not pairs:
             raise InputError(
                 f"{name} needs units with rewards on several arms. Name them with --unit."

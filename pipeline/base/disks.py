@@ -1,0 +1,35 @@
+"""A full disk, which libraries report in many ways and without its name."""
+
+import errno
+import re
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+FULL = re.compile("No space left on device|Disk quota exceeded|not enough space on the disk")
+
+
+class FullDiskError(OSError):
+    pass
+
+
+@contextmanager
+def naming_a_full_disk(folder: Path) -> Iterator[None]:
+    """It is this folder's, or that of the temporary files."""
+    try:
+        yield
+    except FullDiskError:
+        raise
+    except Exception as error:
+        if not FULL.search(str(error)):
+            raise
+        temporary = Path(tempfile.gettempdir())
+        existing = next(each for each in (folder, *folder.absolute().parents) if each.exists())
+        free = [shutil.disk_usage(each).free for each in (existing, temporary)]
+        full = folder if free[0] <= free[1] else temporary
+        fix = ", or set TMPDIR to another folder" * full.is_relative_to(temporary)
+        raise FullDiskError(
+            errno.ENOSPC, f"No space left on the disk that holds {full}. Free some{fix}."
+        ) from error
