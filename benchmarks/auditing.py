@@ -21,7 +21,7 @@ from pipeline.play.audit.period_table import Cells, cells_of
 from pipeline.play.audit.within_periods import Z
 from tests.simulated import DAYS, bandit_month, daily_totals, pools_of_month
 
-MONTHS, PEER_MONTHS = 1000, 100
+MONTHS, PEER_MONTHS = 1000, 50
 TOLERANCE = 0.01
 MEANS = {"equal": np.full(5, 0.1), "unequal": np.array([0.1, 0.11, 0.12, 0.13, 0.145])}
 
@@ -57,6 +57,7 @@ def months() -> Table:
     columns = (
         "gaps cover",
         "width / plain weighting",
+        "/ equal weights",
         "gain covers",
         "bias / error",
         "wrong winner",
@@ -76,10 +77,15 @@ def months() -> Table:
             covered = np.mean(
                 [abs(g.value - means[k] + means[0]) <= Z * g.error for k, g in enumerate(gaps, 1)]
             )
-            plain = np.sqrt((cells.variances / cells.units).mean(axis=0) / DAYS)
+            # A day's mean has the first variance. Weighting by 1 / share has the second.
+            equal = (cells.variances / cells.units).mean(axis=0) / DAYS
+            plain = equal + ((means + trend / 2) ** 2 / cells.units).mean(axis=0) / DAYS
             gain = within_periods.gain_over(cells, within_periods.even_split(cells))
             truth = np.sum(cells.units * (means - means.mean()))
-            widths = np.mean([g.error for g in gaps]), np.hypot(plain[1:], plain[0]).mean()
+            widths = (
+                np.mean([g.error for g in gaps]),
+                *(np.sqrt(each[1:] + each[0]).mean() for each in (plain, equal)),
+            )
             found.append(
                 [
                     covered,
@@ -92,7 +98,7 @@ def months() -> Table:
             )
             if kind == "0/1" and seed < PEER_MONTHS:
                 peers.append(_peer(month, truth / gain.units))
-        covered, ours, plain, holds, bias, margin, wrong = np.mean(found, axis=0)
+        covered, ours, plain, equal, holds, bias, margin, wrong = np.mean(found, axis=0)
         peer = (
             [f"{np.mean(peers, axis=0)[0]:.0%}", f"{np.mean(peers, axis=0)[1]:.4f}"]
             if peers
@@ -101,6 +107,7 @@ def months() -> Table:
         figures = (
             f"{covered:.1%}",
             f"{ours / plain:.2f}",
+            f"{ours / equal:.2f}",
             f"{holds:.1%}",
             f"{Z * bias / margin:.2f}",
             f"{wrong:.1%}",

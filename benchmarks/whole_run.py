@@ -9,7 +9,7 @@ from pathlib import Path
 
 from benchmarks.real_data import settings_of
 
-EARLIER = "b1e5ec0"
+EARLIER = "79488db"
 REPOSITORY = Path(__file__).parent.parent
 
 

@@ -18,7 +18,7 @@ import numpy as np
 
 from pipeline.bandits import gittins, indices
 from pipeline.bandits.learnt_prior import new_models
-from pipeline.bandits.moments import ARM, SHARED, Arms, forget, observe, relative
+from pipeline.bandits.moments import ARM, SHARED, Arm, Arms, forget, observe, relative
 from pipeline.bandits.policies import Rule
 from pipeline.base.jit import compiled, inlined
 
@@ -56,19 +56,24 @@ def restart(state: State) -> None:
 
 
 @inlined
+def index_of(arm: Arm, trust: float, score: float) -> float:
+    return arm.index + trust * (score - arm.offline_mean)  # type: ignore[no-any-return]
+
+
+@inlined
 def select(state: State, scores: np.ndarray, tie_key: int) -> int:
     """Once every arm has a reward. u is the same for all arms, so it need not be taken out."""
     arms, trust = state.arms, max(state.slopes[B], 0.0)
     # The winner differs from unit to unit, so this pass has no branch for the processor to guess.
     winner, best, ties = 0, -np.inf, 0
     for k in range(len(arms)):
-        index = arms[k].index + trust * (scores[k] - arms[k].offline_mean)
+        index = index_of(arms[k], trust, scores[k])
         ties += index == best
         winner += (index > best) * (k - winner)
         best = max(best, index)
     if ties:
         for k in range(winner + 1, len(arms)):
-            index = arms[k].index + trust * (scores[k] - arms[k].offline_mean)
+            index = index_of(arms[k], trust, scores[k])
             if indices.beats(index, k, best, winner, tie_key, 0):
                 winner = k
     return winner

@@ -57,12 +57,21 @@ class Log:
         return ((holes - bare) / rows, bare / rows) if self.settings.is_long else (0.0, 0.0)
 
     @cached_property
+    def has_repeats(self) -> bool:
+        """Whether a unit has several rows. A large log is judged by a sample of its units."""
+        ids = self.kept.select(pl.col("unit").hash())
+        ids = ids.filter(pl.col("unit") % (1 + count(self.kept) // (MOST_ROWS // 4)) == 0)
+        return bool(ids.select(pl.n_unique("unit") < pl.len()).collect().item())
+
+    @cached_property
     def units_by_arm(self) -> pl.DataFrame | None:
         """What a unit has on each arm, if units keep to one arm and their rows are not merged."""
         settings = self.settings
         if not (settings.unit and settings.is_long) or settings.per_unit or settings.has_totals:
             return None
         rows = self.kept.filter(pl.col("arm").is_in(self.facts.arms)).drop_nulls("reward")
+        if not self.has_repeats:
+            return None
         reward = pl.col("reward")
         units = (
             sampled(rows, count(rows), MOST_ROWS, settings.seed)
@@ -298,7 +307,7 @@ def _certain_arm(log: Log) -> Texts:
 def _crossover(log: Log) -> Texts:
     """Where most units meet several arms, or some meet many, that is the design."""
     is_experiment = len(log.rewards_by_arm) <= 10 and not log.table.is_evaluation
-    if not (log.settings.unit and log.settings.is_long and is_experiment):
+    if not (log.settings.unit and log.settings.is_long and is_experiment and log.has_repeats):
         return
     by_unit = log.kept.head(MOST_ROWS).group_by("unit").agg(arms=pl.n_unique("arm"))
     arms = by_unit.collect()["arms"]
@@ -316,7 +325,7 @@ def _placeholder_id(log: Log) -> Texts:
     """One id, such as `anonymous`, that has far more rows than any other."""
     if not (log.settings.unit and log.settings.arm_column):
         return
-    sizes = log.kept.head(MOST_ROWS).group_by("unit").len().collect()
+    sizes = log.kept.head(MOST_ROWS // 4).group_by("unit").len().collect()
     if len(sizes) < FEWEST_IDS:
         return
     (unit, most), (_, second) = sizes.top_k(2, by="len").sort("len", descending=True).rows()

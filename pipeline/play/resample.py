@@ -24,7 +24,7 @@ def resampled(
     key = stream_key(seed, number, RESAMPLE)
     again = _online(pools, key, named)
     if offline and pools.offline:
-        return replace(again, offline=_offline(pools.offline, key))
+        return replace(again, offline=offline_resampled(pools.offline, key))
     return again
 
 
@@ -63,7 +63,7 @@ def with_copies(pools: Pools, copies: np.ndarray, starts: np.ndarray, named: boo
     )
 
 
-def _offline(pool: OfflinePool, key: int) -> OfflinePool:
+def offline_resampled(pool: OfflinePool, key: int) -> OfflinePool:
     assert pool.units is not None
     if pool.counts is not None:
         return replace(pool, counts=_recounted(pool.counts, pool.units, pool.starts, key))
@@ -83,9 +83,14 @@ def _recounted(counts: np.ndarray, units: np.ndarray, starts: np.ndarray, key: i
     return again
 
 
-def _copies(units: np.ndarray, starts: np.ndarray, key: int) -> tuple[np.ndarray, np.ndarray]:
+def copies_of(units: np.ndarray, key: int) -> np.ndarray:
     copies = np.empty(len(units), np.uint8)
     _fill_copies(units, key, copies)
+    return copies
+
+
+def _copies(units: np.ndarray, starts: np.ndarray, key: int) -> tuple[np.ndarray, np.ndarray]:
+    copies = copies_of(units, key)
     by_arm = np.split(copies, starts[1:-1])
     for arm in by_arm:
         if not arm.any():  # an arm cannot be played without rows

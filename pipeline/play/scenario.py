@@ -14,6 +14,7 @@ from pipeline.play.likely.moving import shifted, tilted
 from pipeline.play.offline_samples import Offline, offline_means, offline_sizes
 from pipeline.play.pools import Pools
 from pipeline.play.resample import resampled
+from pipeline.play.sketch import is_large, resampled_sketch
 
 
 class Outcome(NamedTuple):
@@ -74,7 +75,10 @@ class Scenario(ABC):
             self.offline.source == "holdout" or pools.shift.any(),
             self.pairs(pools),
         )
-        again = resampled(pools, self.seed, self.resample, bool(reads_offline), pairs)
+        if is_large(pools) and not pairs and self.offline.source != "holdout":
+            again = resampled_sketch(pools, self.seed, self.resample, bool(reads_offline))
+        else:
+            again = resampled(pools, self.seed, self.resample, bool(reads_offline), pairs)
         if pools.other_means is None:
             return again
         move = shifted if pairs else tilted

@@ -149,7 +149,10 @@ def _with_parts(pools: Pools, columns: dict[str, np.ndarray], facts: Facts) -> P
             for k, arm in enumerate(pools.labels)
             if (span := facts.listed.get(arm))
         }
-        pools = replace(pools, periods=(columns["period"] - start).astype(np.int64), listed=listed)
+        periods = np.subtract(
+            columns["period"], start, out=np.empty(len(pools.values), np.int32), casting="unsafe"
+        )
+        pools = replace(pools, periods=periods, listed=listed)
     return pools
 
 

@@ -122,7 +122,7 @@ def _from_log(log: LogSoFar, policy: str, horizon: int | None) -> NextShares:
 
 
 def _by_period(rows: pl.LazyFrame | None, column: str | None) -> Periods:
-    """In order of time. Sums are taken in one order, whatever that of the rows."""
+    """In order of time."""
     if rows is None:
         return {}
     second = (
@@ -131,22 +131,33 @@ def _by_period(rows: pl.LazyFrame | None, column: str | None) -> Periods:
         else pl.lit(np.nan if column else 0.0)
     )
     cells = rows.select("time", "arm", y=pl.col("reward").fill_null(0.0), x=second, n=size_of(rows))
+    cells = cells.drop_nulls().filter(pl.col("n") > 0)
+    y, x, n = pl.col("y"), pl.col("x"), pl.col("n")
+    # From the lowest, so that equal values have exactly no spread.
+    lows = cells.group_by("time", "arm").agg(y0=y.min(), x0=x.min())
+    dy, dx = y - pl.col("y0"), x - pl.col("x0")
+    terms = {"n": pl.lit(1.0), "dy": dy, "dx": dx, "yy": dy * dy, "xx": dx * dx, "xy": dy * dx}
+    sums = (
+        cells.join(lows, on=["time", "arm"])
+        .group_by("time", "arm")
+        .agg(
+            pl.first("y0", "x0"), y.max(), **{key: (n * term).sum() for key, term in terms.items()}
+        )
+    )
     found: Periods = {}
-    for (period, arm), cell in (
-        cells.drop_nulls()
-        .filter(pl.col("n") > 0)
-        .sort(pl.all())
-        .collect()
-        .group_by("time", "arm", maintain_order=True)
+    for period, arm, y0, x0, highest, units, *rest in (
+        sums.sort("time", "arm").collect().iter_rows()
     ):
-        y, x, counts = (cell[name].to_numpy() for name in ("y", "x", "n"))
-        units = counts.sum()
-        # From the first unit, so that equal values have exactly no spread.
-        middles = [each[0] + counts @ (each - each[0]) / units for each in (y, x)]
-        steps = np.array([y - middles[0], x - middles[1]])
-        (yy, xy), (_, xx) = steps * counts @ steps.T / max(units - 1, 1)
+        (rise, x_rise, yy, xx, xy), freedom = np.array(rest) / units, max(units - 1, 1) / units
         found.setdefault(period, {})[arm] = ArmTotals(
-            int(units), middles[0], yy, middles[1], xx, xy, y[0], y[-1]
+            int(units),
+            y0 + rise,
+            max(yy - rise**2, 0.0) / freedom,
+            x0 + x_rise,
+            max(xx - x_rise**2, 0.0) / freedom,
+            (xy - rise * x_rise) / freedom,
+            y0,
+            highest,
         )
     return found
 

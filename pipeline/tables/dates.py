@@ -8,7 +8,7 @@ from datetime import UTC, datetime
 import polars as pl
 
 from pipeline.base.errors import InputError
-from pipeline.tables.numbers import NotNumbersError, numbers, present
+from pipeline.tables.numbers import MISSING, NotNumbersError, numbers, present
 from pipeline.tables.table import Table
 
 MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
@@ -20,6 +20,12 @@ MOMENT = (
     r"(?::(?<second>[0-6][0-9](?:[.,][0-9]+)?))?\s*(?<half>[ap]m)?)?"
     r"\s*(?:z|utc|gmt)?(?:(?<sign>[-+])(?<zone_hour>[0-9]{2}):?(?<zone_minute>[0-9]{2})?)?$"
 )
+USUAL = re.compile(
+    r"[0-9]{4}(?P<dash>[-/])[0-9]{2}(?P=dash)[0-9]{2}"
+    r"(?:(?P<gap>[T ])[0-9]{2}:[0-9]{2}(?P<seconds>:[0-9]{2}(?:\.[0-9]+)?)?"
+    r"(?P<zone>Z| UTC| ?[-+][0-9:]{2,5})?)?"
+)
+MOST_KINDS = 200  # of zones, and of cells that are no dates
 ZONE = r"(?i):[0-9.,]+\s*(?:[ap]m)?\s*(?:z|utc|gmt|(?:utc|gmt)?[-+][0-9:]+)$"
 DAY = 86_400
 EARLIEST_SECONDS = 1e8  # 1973. Smaller numbers count something else, such as days.
@@ -35,6 +41,8 @@ class NotDatesError(InputError):
 
 def times(table: Table, name: str, local: bool = False) -> pl.Expr:
     """Numbers stand as they are, because only their order matters."""
+    if _usual_spelling(table, name):
+        return dates(table, name, local)
     try:
         return numbers(table, name)
     except NotNumbersError:
@@ -100,6 +108,9 @@ def dates(table: Table, name: str, local: bool = False) -> pl.Expr:
         return moments.dt.epoch("us") / 1e6
     if table.dtype(name) != pl.String:
         raise NotDatesError(f"{table.name}: {name!r} holds no dates. Name a column that does.")
+    if (quick := _as_usual(table, name, local)) is not None:
+        table.read_as[name] = "dates"
+        return quick
     text = present(table, name)
     parts = text.str.to_lowercase().str.extract_groups(MOMENT)
     orders = [table.reading.date_order] if table.reading.date_order else ["dmy", "mdy"]
@@ -116,6 +127,49 @@ def dates(table: Table, name: str, local: bool = False) -> pl.Expr:
         table.refuse(name, days["dmy"] != days["mdy"], problem)
     table.read_as[name] = "dates"
     return (days[order].dt.epoch("us") + _microseconds(parts, local)) / 1e6
+
+
+def _usual_spelling(table: Table, name: str) -> re.Match[str] | None:
+    """Of the first cell."""
+    if table.dtype(name) != pl.String:
+        return None
+    cells = table.frame.select(table.column(name)).head(100).drop_nulls().collect().to_series()
+    return next(filter(None, map(USUAL.fullmatch, cells)), None)
+
+
+def _as_usual(table: Table, name: str, local: bool) -> pl.Expr | None:
+    """By polars' own parser, which is many times faster, if all cells are spelt as the first."""
+    if not (first := _usual_spelling(table, name)):
+        return None
+    pattern = f"%Y{first['dash']}%m{first['dash']}%d"
+    if first["gap"]:
+        pattern += f"{first['gap']}%H:%M" + ":%S%.f" * bool(first["seconds"])
+    text, length = table.column(name), len(first["zone"] or "")
+    clock = (text.str.head(-length) if length else text).str.to_datetime(
+        pattern, time_unit="us", strict=False, cache=False
+    )
+    found = table.frame.select(text=text, is_read=(clock >= datetime(1000, 1, 1)).fill_null(False))
+    odd = pl.when(~pl.col("is_read")).then("text")
+    zone = pl.when(pl.col("is_read")).then(
+        pl.col("text").str.tail(length) if length else pl.lit("")
+    )
+    kinds = found.select(odd=odd, zone=zone).unique().head(MOST_KINDS).collect()
+    offsets = {each: _offset(each) for each in kinds["zone"].drop_nulls()}
+    is_whole = kinds["odd"].drop_nulls().str.to_lowercase().is_in(MISSING).all()
+    if len(kinds) == MOST_KINDS or not is_whole or None in offsets.values():
+        return None
+    seconds = clock.dt.epoch("us") / 1e6
+    if local or not any(offsets.values()):
+        return seconds
+    return seconds - text.str.tail(length).replace_strict(offsets, default=None)
+
+
+def _offset(zone: str) -> float | None:
+    if zone in ("", "Z", " UTC"):
+        return 0.0
+    if match := re.fullmatch(r" ?([-+])([0-9]{2}):?([0-9]{2})?", zone):
+        return float(f"{match[1]}1") * (3600 * int(match[2]) + 60 * int(match[3] or 0))
+    return None
 
 
 def moment_of(text: str, what: str) -> float:

@@ -164,12 +164,20 @@ def _survey(layout: Layout) -> tuple[int, np.ndarray]:
         if '"' in chunk and (chunk.count('"') % 2 or '\\"' in chunk or spaced_quote.search(chunk)):
             raise NotPlainError
         text, counted = "\n" + chunk.removesuffix("\n") + "\n", 0
-        for match in empty_line.finditer(text):
+        may_have_one = _starts_emptily(text, layout.delimiter)
+        for match in empty_line.finditer(text) if may_have_one else ():
             lines += text.count("\n", counted, match.end())
             counted = match.end()
             empty_lines.append(lines)
         lines += text.count("\n", counted) - 1
     return lines, np.array(empty_lines, np.int64)
+
+
+def _starts_emptily(text: str, delimiter: str) -> bool:
+    """Whether some line might be empty. Far quicker to tell than whether one is."""
+    signs = np.frombuffer(text.encode(errors="replace"), np.uint8)
+    firsts = signs[1:][signs[:-1] == ord("\n")]
+    return bool(np.isin(firsts, list(f'\n "{delimiter}'.encode())).any())
 
 
 def _records(

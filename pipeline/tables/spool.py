@@ -39,7 +39,8 @@ def write_batches(
     batches: Iterable[pa.RecordBatch], schema: pa.Schema, scratch: Path
 ) -> pl.LazyFrame:
     path = scratch / f"{uuid.uuid4().hex}.parquet"
-    with parquet.ParquetWriter(path, schema, compression="lz4", use_dictionary=False) as writer:
+    quick = {"compression": "lz4", "use_dictionary": False, "write_statistics": False}
+    with parquet.ParquetWriter(path, schema, **quick) as writer:
         for group in _row_groups(batches):
             writer.write_table(pa.Table.from_batches(group, schema))
     return scan(path)

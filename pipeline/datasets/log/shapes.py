@@ -67,7 +67,7 @@ def prepare(files: list[RawFile], settings: Settings, scratch: Path) -> Prepared
             update={"success": None, "per_unit": settings.per_unit or "sum"}
         )
     if settings.is_running:
-        table = still_running.in_whole_periods(table, settings, facts)
+        table = still_running.in_whole_periods(table, settings, facts, scratch)
     ripe = windows.ripe_part(table, settings, facts)
     prepared = prepare_table(ripe, settings, facts, scratch)
     windows.attach_unripe(prepared, table, settings, scratch)

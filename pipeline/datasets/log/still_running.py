@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import replace
+from pathlib import Path
 
 import polars as pl
 
@@ -11,16 +12,20 @@ from pipeline.project.facts import Facts
 from pipeline.project.prepared import count
 from pipeline.project.settings import Settings
 from pipeline.tables.dates import EARLIEST_SECONDS, moment_of
-from pipeline.tables.table import Table, column_key
+from pipeline.tables.table import Table, column_key, scan
 from pipeline.tables.values import labels
 
 CUT_SHORT = 0.1  # of a period, by which the last one's rows must end sooner than all others'
 
 
-def in_whole_periods(table: Table, settings: Settings, facts: Facts) -> Table:
+def in_whole_periods(table: Table, settings: Settings, facts: Facts, scratch: Path) -> Table:
     """Without a period that is still running, and with a column that says which rows are ripe."""
     assert settings.time and settings.period
     exact = Columns(table, facts).exact_periods(settings.time, settings.period)
+    if table.dtype(settings.time) == pl.String:  # or every later pass would parse it again
+        file = scratch / "dated.parquet"
+        table.frame.with_columns(exact=exact).sink_parquet(file, compression="lz4")
+        table, exact = replace(table, frame=scan(file)), pl.col("exact")
     period = exact.floor()
     has_reward = (
         pl.lit(True) if settings.success else table.column(str(settings.reward)).is_not_null()

@@ -65,11 +65,16 @@ def _variances(squares: np.ndarray, freedom: np.ndarray, rewards: np.ndarray) ->
     if not squares.any():
         return np.full(squares.shape, rewards.var())
     pooled, steps = squares.sum() / freedom.sum(), rewards - rewards.mean()
-    padding = PADDING * max(np.mean(steps**4) / np.mean(steps**2) ** 2 / 3, 1.0)
+    steps *= steps
+    kurtosis = max(steps @ steps * len(steps) / steps.sum() ** 2, 3.0)
+    padding = PADDING * kurtosis / 3
     arms, periods = np.ones(squares.shape[1]), np.ones(len(squares))
     for _ in range(5):
         arms = (squares.sum(axis=0) / pooled + padding) / (periods @ freedom + padding)
         periods = (squares.sum(axis=1) / pooled + padding) / (freedom @ arms + padding)
+    # The unluckiest arm is the starved one, and its few rewards decide every gap's error.
+    plausible = arms * (1 + 2 * np.sqrt((kurtosis - 1) / freedom.sum(axis=0).clip(1)))
+    arms = np.maximum(arms, plausible.clip(max=1.0))
     arms = np.maximum(arms, squares.sum(axis=0) / pooled / (periods @ freedom).clip(1))
     return np.asarray(pooled * np.outer(periods, arms))
 

@@ -7,6 +7,7 @@ import numpy as np
 from pipeline.play.pools import Pools
 
 MOST_PAIRED_ARMS = 500
+SAMPLED_ROWS = 50_000
 SWEEPS, PRECISION = 200, 1e-12
 
 
@@ -14,9 +15,17 @@ def can_pair(pools: Pools) -> bool:
     """Whether a unit has rewards on several arms, as a rule. Weighted rows cannot be paired."""
     if pools.weights is not None or len(pools.labels) > MOST_PAIRED_ARMS:
         return False
-    return bool(
-        len(pools.values) >= max(1.5, len(pools.labels) / 10) * (pools.derived(_items).max() + 1)
-    )
+    needed = max(1.5, len(pools.labels) / 10)  # rows of an item
+    if len(pools.values) > 2 * SAMPLED_ROWS and pools.derived(_rows_a_unit) < (1 + needed) / 2:
+        return False
+    return bool(len(pools.values) >= needed * (pools.derived(_items).max() + 1))
+
+
+def _rows_a_unit(pools: Pools) -> float:
+    """From a sample of the units. Their items have no more rows than they do."""
+    assert pools.units is not None
+    sample = pools.units[pools.units % (len(pools.units) // SAMPLED_ROWS) == 0]
+    return len(sample) / len(np.unique(sample)) if len(sample) else np.inf
 
 
 def items_of(pools: Pools) -> np.ndarray:

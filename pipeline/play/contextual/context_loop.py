@@ -1,4 +1,4 @@
-"""The compiled loop of the policies that look at a unit's scores. It takes no shortcut.
+"""The compiled loop of the policies that look at a unit's scores.
 
 Where units have every arm, a round draws one, and any choice has a reward. Otherwise it draws an
 arm evenly and a row of that arm by weight, and counts only if the policy picks that same arm. The
@@ -66,6 +66,21 @@ def reveal(crowd: Crowd, item: int, logged: int, row: int, k: int) -> tuple[floa
     return crowd.rewards[item, k], crowd.best_mean if crowd.has_holes else usual
 
 
+@inlined
+def _is_outdone(
+    state: State, crowd: Crowd, item: int, logged: int, learns: bool, learnt: int
+) -> bool:
+    """Most rows' arms are, by one of the first few others. So a try need not look at all arms."""
+    arms, scores, trust = state.arms, crowd.scores[item], max(state.slopes[B], 0.0)
+    if learns and learnt < len(arms):
+        return False
+    own = contextual.index_of(arms[logged], trust, scores[logged]) if learns else scores[logged]
+    for k in range(len(arms)):
+        if (contextual.index_of(arms[k], trust, scores[k]) if learns else scores[k]) > own:
+            return True
+    return False
+
+
 @compiled
 def play_contexts(
     rule: Rule,
@@ -97,7 +112,9 @@ def play_contexts(
                     reward, usual, item, k, tries = np.nan, 0.0, 0, 0, 0
                     while np.isnan(reward):
                         item, logged, row = draw_unit(crowd, key, draws)
-                        if not learns:
+                        if logged >= 0 and _is_outdone(state, crowd, item, logged, learns, learnt):
+                            k = (logged + 1) % count  # whichever it would be, the row is of no use
+                        elif not learns:
                             k = contextual.highest(crowd.scores[item], tie_key, draws)
                         elif learnt < count:
                             k = served % count

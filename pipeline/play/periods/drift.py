@@ -20,27 +20,27 @@ OVERTAKEN = 0.05  # of the traffic, in which another arm may lead the best one
 
 
 def with_calendar(pools: Pools) -> Pools:
-    count, values, periods = len(pools.labels), pools.values.copy(), pools.periods
-    assert periods is not None
-    arms = pools.row_arms
-    traffic = np.bincount(periods, pools.totals.counts if pools.totals else None).astype(float)
-    cells = _Cells(pools, periods * count + arms, (len(traffic), count))
+    """It goes arm by arm, which keeps the memory of a large log down."""
+    assert pools.periods is not None
+    values, signals = pools.values.copy(), None if pools.signals is None else pools.signals.copy()
+    traffic = np.bincount(pools.periods, pools.totals.counts if pools.totals else None).astype(
+        float
+    )
+    cells = _Cells(pools, pools.periods, len(traffic))
 
-    fitted, levels, changes = cells.effects(values[:, 0] - pools.truth.mean[arms], traffic)
+    fitted, levels, changes = cells.effects(values[:, 0], pools.truth.mean, traffic)
     changes -= np.average(changes, axis=0, weights=traffic)
-    taken_out = fitted[periods] + changes[periods, arms]
-    offsets = levels[:, None] + changes
+    taken_out, offsets = fitted[:, None] + changes, levels[:, None] + changes
     if len(np.unique(values[:100_000, 0])) > 2:
-        values[:, 0] -= taken_out
+        cells.take_out(values[:, 0], taken_out)
     else:  # rows of 0 and 1 stay so, or a run of zeros would seem to vary
-        offsets -= np.bincount(arms, cells.weights * taken_out) / np.bincount(arms, cells.weights)
-    fitted_x, levels_x, _ = cells.effects(values[:, 1] - pools.truth.surrogate_mean[arms], traffic)
-    values[:, 1] -= fitted_x[periods]
+        offsets -= _average(taken_out, cells.masses, axis=0)
+    fitted_x, levels_x, _ = cells.effects(values[:, 1], pools.truth.surrogate_mean, traffic)
+    cells.take_out(values[:, 1], fitted_x[:, None])
 
-    signals = pools.signals
     if signals is not None:  # its trend is not put back, since a policy takes that out anyway
-        usual = np.bincount(arms, cells.weights * signals) / np.bincount(arms, cells.weights)
-        signals = signals - cells.effects(signals - usual[arms], traffic)[0][periods]
+        usual = cells.sums(signals, np.zeros(1)).sum(axis=0) / cells.masses.sum(axis=0)
+        cells.take_out(signals, cells.effects(signals, usual, traffic)[0][:, None])
     world = replace(pools, values=values, periods=None, signals=signals)
     drift = "shared" if levels.any() else "none"
     if changes.any():
@@ -74,32 +74,56 @@ def with_later_periods(pools: Pools, traffic: list[float]) -> Pools:
 class _Cells:
     """The log as a table of periods by arms."""
 
-    def __init__(self, pools: Pools, numbers: np.ndarray, shape: tuple[int, int]) -> None:
-        self.numbers, self.shape = numbers, shape
-        self.weights = np.ones(len(numbers)) if pools.weights is None else pools.weights
-        self.masses = self._sums(self.weights)
-        squares = self._sums(self.weights**2 / pools.row_counts)
+    def __init__(self, pools: Pools, periods: np.ndarray, count: int) -> None:
+        self.pools, self.shape = pools, (count, len(pools.labels))
+        self.arms = [(rows, periods[rows]) for rows in map(pools.online_of, range(self.shape[1]))]
+        squares = self.masses = self._table(pools.weights)
+        if pools.weights is not None:
+            squares = self._table(pools.weights**2 / pools.row_counts)
         self.sizes = self.masses**2 / np.where(squares > 0, squares, 1)
         apart = pools.truth.variance.sum()  # units with several rows make every error larger
         self.clustering = (
             (mean_errors(pools) ** 2 @ effective_rows(pools)) / apart if apart else 1.0
         )
 
-    def _sums(self, terms: np.ndarray) -> np.ndarray:
-        return np.bincount(self.numbers, terms, self.shape[0] * self.shape[1]).reshape(self.shape)
+    def _table(self, terms: np.ndarray | None) -> np.ndarray:
+        sums = [
+            np.bincount(periods, None if terms is None else terms[rows], self.shape[0])
+            for rows, periods in self.arms
+        ]
+        return np.column_stack(sums).astype(float)
 
-    def effects(self, values: np.ndarray, traffic: np.ndarray) -> tuple[np.ndarray, ...]:
+    def sums(self, values: np.ndarray, centres: np.ndarray, power: int = 1) -> np.ndarray:
+        """Weighted, of the values' distances from their cells' centres."""
+        sums, centres = np.zeros(self.shape), np.broadcast_to(centres, self.shape)
+        for k, (rows, periods) in enumerate(self.arms):
+            terms, weights = (
+                (values[rows] - centres[:, k][periods]) ** power,
+                self.pools.weights_of(k),
+            )
+            sums[:, k] = np.bincount(
+                periods, terms if weights is None else weights * terms, len(sums)
+            )
+        return sums
+
+    def take_out(self, values: np.ndarray, effects: np.ndarray) -> None:
+        for own, (rows, periods) in zip(
+            np.broadcast_to(effects, self.shape).T, self.arms, strict=True
+        ):
+            values[rows] -= own[periods]
+
+    def effects(
+        self, values: np.ndarray, usual: np.ndarray, traffic: np.ndarray
+    ) -> tuple[np.ndarray, ...]:
         """The periods' levels as fitted and as kept, and the kept changes of each arm's own."""
-        means = self._sums(self.weights * values) / np.where(self.masses > 0, self.masses, 1)
+        means = self.sums(values, usual) / np.where(self.masses > 0, self.masses, 1)
         levels = np.zeros(self.shape[0])
         for _ in range(SWEEPS):
             own = _average(means - levels[:, None], self.sizes, axis=0)
             levels = _average(means - own, self.sizes, axis=1)
         levels -= np.average(levels, weights=traffic)
         own = _average(means - levels[:, None], self.sizes, axis=0)
-        squares = self._sums(
-            self.weights * (values - np.add.outer(levels, own).flat[self.numbers]) ** 2
-        )
+        squares = self.sums(values, usual + np.add.outer(levels, own), 2)
         variances = self.clustering * squares.sum(axis=0) / self.masses.sum(axis=0)
         if not variances.any():
             return levels, levels, np.zeros(self.shape)

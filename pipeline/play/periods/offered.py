@@ -15,11 +15,13 @@ DWINDLED = 0.5  # of an even share
 def units_by_period(pools: Pools) -> np.ndarray:
     """Of shape (period, arm)."""
     assert pools.periods is not None
-    shape = pools.periods.max() + 1, len(pools.labels)
-    counts = pools.totals.counts if pools.totals else None
-    return np.bincount(
-        pools.periods * shape[1] + pools.row_arms, counts, shape[0] * shape[1]
-    ).reshape(shape)
+    count, arms = pools.periods.max() + 1, map(pools.online_of, range(len(pools.labels)))
+    return np.column_stack(
+        [
+            np.bincount(pools.periods[rows], pools.totals and pools.totals.counts[rows], count)
+            for rows in arms
+        ]
+    )
 
 
 def offered_of(pools: Pools) -> np.ndarray:
