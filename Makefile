@@ -40,6 +40,4 @@ reference: $(INSTALLED)
 
 bench: $(INSTALLED)
 	"$(BIN)/python" -m pip install --quiet --constraint constraints.txt --editable ".[bench]"
-	"$(BIN)/python" -m benchmarks.speed
-	"$(BIN)/python" -m benchmarks.large_data
-	"$(BIN)/python" -m benchmarks.contextual speed
+	@"$(BIN)/python" -m benchmarks

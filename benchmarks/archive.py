@@ -17,26 +17,14 @@ from rich.table import Table
 
 import pipeline
 from benchmarks import large_data
-from benchmarks.likely import totals, upworthy_tests
+from benchmarks.likely import upworthy_tests
 from benchmarks.real_data import settings_of
 from pipeline.play.periods.periods import Periods
 from pipeline.surrogate import new_arms
+from tests.simulated import COLUMNS, simulated
+from tests.simulated_arms import totals
 
 ARCHIVES, EXPERIMENTS, UNITS = 100, 200, 4200
-COLUMNS = {"by": "test", "arm": "arm", "reward": "clicks", "trials": "views"}
-
-
-def simulated(seed: int, count: int = EXPERIMENTS, effective: float = 0.3) -> pl.DataFrame:
-    """Totals of 2 to 5 arms an experiment, with their true `rate`. Only some have an effect."""
-    random = np.random.default_rng(seed)
-    arms = random.integers(2, 6, count)
-    test = np.repeat(np.arange(count), arms)
-    spread = (random.random(count) < effective) * random.lognormal(np.log(0.25), 0.4, count)
-    usual = random.lognormal(np.log(0.05), 0.5, count)
-    rate = (usual[test] * np.exp(spread[test] * random.standard_normal(len(test)))).clip(max=0.9)
-    views = random.integers(1500, 5000, count)[test]
-    columns = {"test": test, "views": views, "clicks": random.binomial(views, rate), "rate": rate}
-    return pl.DataFrame(columns).with_columns(arm=pl.int_range(pl.len()).over("test"))
 
 
 def _replay(archive: pl.DataFrame, **options: Any) -> dict[str, Any]:

@@ -1,7 +1,6 @@
 """How often a choice is wrong, what a useless surrogate costs, and successive rejects."""
 
 import sys
-from dataclasses import replace
 
 import numpy as np
 
@@ -12,28 +11,13 @@ from pipeline.compute.workers import Workers, play_runs
 from pipeline.play.choosing.choosing import Choosing
 from pipeline.play.choosing.items import items_of, on_equal_items
 from pipeline.play.offline_samples import Offline
-from pipeline.play.pools import Pools, pools_of
+from pipeline.play.pools import Pools
 from pipeline.play.scenario import Outcome
+from tests.simulated_arms import hard, successive_rejects
 
 REAL = {"WMT23": 0.25, "MMLU-Pro": 0.01, "MMLU-Pro, 45": 0.02, "SWE-bench": 0.02}
 HARD = {"Gaussian": 0.1, "lognormal": 0.3, "negated lognormal": 0.3, "rare": 0.01}
 AMPLE = 10**6
-
-
-def hard(kind: str, arms: int, tolerance: float, rho2: float = 0.4, favoured: float = 0.0) -> Pools:
-    """All arms but the best lie just outside the tolerance. Units are shared."""
-    random, units = np.random.default_rng(arms), 20_000
-    signal, noise = (random.normal(size=units) + random.normal(size=(arms, units)) for _ in "ab")
-    latent = (np.sqrt(rho2) * signal + np.sqrt(1 - rho2) * noise) / np.sqrt(2)
-    behind = 1.02 * tolerance * (np.arange(arms) < arms - 1)[:, None]
-    if kind == "rare":
-        rewards = 1.0 * (latent.argsort().argsort() >= units * (0.98 + behind))
-    else:
-        rewards = np.exp(latent) if kind == "lognormal" else latent
-        rewards = -np.exp(latent) if kind == "negated lognormal" else rewards
-        rewards = rewards - rewards.mean(axis=1, keepdims=True) - behind
-    signal[0] += favoured
-    return replace(pools_of(list(rewards), list(signal)), units=np.tile(np.arange(units), arms))
 
 
 def played(pools: Pools, tolerance: float, repeats: int, size: int | None = AMPLE) -> Outcomes:
@@ -84,19 +68,6 @@ def useless() -> None:
         twins = [name for name in found if not STRATEGIES[name].uses_surrogate]
         costs = (found[f"mla-{name}"].loss.mean() / found[name].loss.mean() - 1 for name in twins)
         print(f"useless surrogate, {arms} arms:", *(f"{cost:+.1%}" for cost in costs))
-
-
-def successive_rejects(table: np.ndarray, budget: int, random: np.random.Generator) -> int:
-    """Audibert and Bubeck's schedule, with every remaining arm on the same items."""
-    arms = table.shape[1]
-    spare = (budget - arms) / (0.5 + np.sum(1 / np.arange(2, arms + 1)))
-    rows = table[random.integers(len(table), size=int(np.ceil(spare / 2)))]
-    totals, counts = np.nancumsum(rows, axis=0), np.cumsum(~np.isnan(rows), axis=0).clip(1)
-    alive = random.permutation(arms)
-    while len(alive) > 1:
-        last = int(np.ceil(spare / len(alive))) - 1
-        alive = np.delete(alive, (totals[last, alive] / counts[last, alive]).argmin())
-    return int(alive[0])
 
 
 def rivals(repeats: int = 4000) -> None:

@@ -8,30 +8,16 @@ import time
 from typing import Any
 
 import numpy as np
-import polars as pl
 from rich.console import Console
 from rich.table import Table
 
-import pipeline
-from benchmarks.instances import Population, population
 from benchmarks.real_data import world
-from pipeline.compute.blocks import Run, play_block
-from pipeline.play.contextual.in_context import InContext
-from pipeline.play.offline_samples import Offline
-from pipeline.play.pools import Pools
+from tests.simulated_arms import OURS, Population, log_of, population, regrets, replayed
 
 HORIZON, LOGS = 5000, 200
-OURS = ("mla-contextual", "mla-gittins", "follow-scores")
 WABBITS = tuple(
     f"benchmarks.wabbit:{name}" for name in ("SquareCB", "BoldSquareCB", "EpsilonGreedy", "Greedy")
 )
-
-
-def regrets(pools: Pools, policies: tuple[str, ...], repeats: int, horizon: int = HORIZON) -> Any:
-    """Of shape (policy, repeat)."""
-    scenario = InContext(horizon, offline=Offline("population", 5000))
-    outcomes = play_block(pools, Run(scenario, policies, range(repeats)))
-    return np.array([outcomes[name].loss for name in policies])
 
 
 def on_real_data() -> Table:
@@ -45,23 +31,6 @@ def on_real_data() -> Table:
             cells.append(f"{best - losses.mean() / HORIZON:.4f} ± {error / HORIZON:.4f}")
         table.add_row(name, f"{best:.4f}", *cells)
     return table
-
-
-def log_of(crowd: Population, one_arm: bool, seed: int) -> pl.DataFrame:
-    """A long log, with each unit's scores for every arm, and the features behind them."""
-    units, arms = crowd.rewards.shape
-    scores = {f"pred_{k}": crowd.scores[:, k] for k in range(arms)}
-    rows = pl.DataFrame({"unit": np.arange(units), **scores})
-    log = pl.concat(rows.with_columns(arm=k, y=crowd.rewards[:, k]) for k in range(arms))
-    drawn = np.random.default_rng(seed).integers(arms, size=units)
-    return log.filter(pl.col("arm") == np.tile(drawn, arms)) if one_arm else log
-
-
-def replayed(log: pl.DataFrame, trained: bool = False) -> dict[str, Any]:
-    scores = {"features": "pred_0,pred_1,pred_2"} if trained else {"surrogate": "pred_{arm}"}
-    plan = {"horizon": 2000, "repeats": 40, "resamples": 40, "sweep": False}
-    roles = {"arm": "arm", "reward": "y", "unit": "unit", "policies": OURS}
-    return pipeline.replay(log, contextual=True, **roles, **scores, **plan).summary
 
 
 def claims_a_gain(summary: dict[str, Any]) -> bool:

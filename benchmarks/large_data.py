@@ -65,7 +65,7 @@ def write_two_tables(users: int) -> None:
 
 
 def write_kuairec() -> None:
-    from benchmarks.kuairec_archive import PUBLISHED, tables, write_archive
+    from tests.kuairec_archive import PUBLISHED, tables, write_archive
 
     write_archive(Path("KuaiRec.zip"), tables(**PUBLISHED))
 

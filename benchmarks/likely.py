@@ -5,7 +5,6 @@ python -m benchmarks.likely [equal] [effects] [clear] [after] [upworthy]
 
 import os
 import sys
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -20,13 +19,10 @@ from pipeline.play import strict_replay
 from pipeline.play.likely.evidence import evidence_of
 from pipeline.play.likely.likely_gaps import DOUBTFUL, LikelyGaps, likely_world
 from pipeline.play.periods.periods import Periods
-from pipeline.play.pools import Pools, Totals, pools_of
+from pipeline.play.pools import Pools, pools_of
+from tests.simulated_arms import SHAPES, totals
 
 LOGS, ROWS = 200, 3000
-SHAPES = {
-    "0/1": lambda random, size: 1.0 * (random.random(size) < 0.02),
-    "skewed": lambda random, size: (random.random(size) < 0.1) * random.lognormal(3, 1, size),
-}
 
 
 def equal_arms() -> Table:
@@ -50,17 +46,6 @@ def _advises(log: pl.DataFrame, way: dict[str, int]) -> bool:
     result = pipeline.replay(log, arm="arm", reward="y", repeats=200, sweep=False, **way)
     verdict = result.summary["verdict"]
     return verdict["kind"] == "run" and verdict["policy"] not in ("uniform", "ab-test")
-
-
-def totals(successes: np.ndarray, trials: np.ndarray) -> Pools:
-    counts = np.column_stack([trials - successes, successes]).ravel().astype(float)
-    rewards = np.tile([0.0, 1.0], (len(trials), 1))
-    kept = counts.reshape(-1, 2) > 0
-    rows = [arm[has] for arm, has in zip(rewards, kept, strict=True)]
-    counts = counts[counts > 0]
-    return replace(
-        pools_of(rows, [0 * arm for arm in rows]), weights=counts, totals=Totals(counts, False)
-    )
 
 
 def _regrets(pools: Pools, scenario: Periods, names: tuple[str, ...], repeats: int) -> np.ndarray:

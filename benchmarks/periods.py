@@ -9,7 +9,6 @@ import numpy as np
 from scipy.special import ndtr
 
 from benchmarks.coverage import Case, log_of
-from benchmarks.instances import arms_of
 from benchmarks.real_data import fresh, world
 from pipeline.compute.blocks import Outcomes, Run, play_block
 from pipeline.compute.experiment import run_experiment
@@ -19,6 +18,7 @@ from pipeline.play.periods.drift import with_calendar
 from pipeline.play.periods.periods import Periods
 from pipeline.play.pools import Pools, pools_of
 from pipeline.results.intervals import saving_of, standard_error
+from tests.simulated_arms import arms_of
 
 USUAL = Periods(14, 1000.0, 0.01, test_periods=7, offline=Offline("population", 2000))
 POLICIES = (

@@ -7,7 +7,6 @@ import sys
 
 import numpy as np
 
-from benchmarks.instances import arms_of, trap
 from benchmarks.real_data import fresh
 from pipeline.bandits.policies import rule_of
 from pipeline.compute.blocks import Run
@@ -16,6 +15,7 @@ from pipeline.play.offline_samples import Offline, offline_means
 from pipeline.play.pools import Pools
 from pipeline.play.rounds.rounds import Rounds, play
 from pipeline.results.intervals import reduction_interval
+from tests.simulated_arms import arms_of, trap
 
 OURS = ("ucb", "mla-ucb", "thompson", "mla-thompson", "gittins", "mla-gittins")
 HORIZONS = {"MMLU-Pro": 20_000, "MMLU-Pro, 45": 5000, "WMT23": 5000, "persuasion": 5000}

@@ -8,9 +8,9 @@ from concurrent.futures import ThreadPoolExecutor
 import numba
 import numpy as np
 
-from benchmarks.instances import KINDS, Instance, grid
 from pipeline.compute.blocks import Run, play_block
 from pipeline.play.rounds.rounds import Rounds
+from tests.simulated_arms import KINDS, Instance, grid
 
 RULES = ("MOSS", "IMED", "TS-UCB")
 

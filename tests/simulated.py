@@ -68,3 +68,19 @@ def pools_of_month(month: list[list[np.ndarray]]) -> Pools:
     rewards = [np.concatenate(days) for days in by_arm]
     periods = np.concatenate([np.repeat(range(len(month)), [*map(len, days)]) for days in by_arm])
     return replace(pools_of(rewards, [0 * each for each in rewards]), periods=periods)
+
+
+COLUMNS = {"by": "test", "arm": "arm", "reward": "clicks", "trials": "views"}
+
+
+def simulated(seed: int, count: int = 200, effective: float = 0.3) -> pl.DataFrame:
+    """Totals of 2 to 5 arms an experiment, with their true `rate`. Only some have an effect."""
+    random = np.random.default_rng(seed)
+    arms = random.integers(2, 6, count)
+    test = np.repeat(np.arange(count), arms)
+    spread = (random.random(count) < effective) * random.lognormal(np.log(0.25), 0.4, count)
+    usual = random.lognormal(np.log(0.05), 0.5, count)
+    rate = (usual[test] * np.exp(spread[test] * random.standard_normal(len(test)))).clip(max=0.9)
+    views = random.integers(1500, 5000, count)[test]
+    columns = {"test": test, "views": views, "clicks": random.binomial(views, rate), "rate": rate}
+    return pl.DataFrame(columns).with_columns(arm=pl.int_range(pl.len()).over("test"))

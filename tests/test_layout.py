@@ -1,6 +1,7 @@
 """Imports run one way, and a file's name says what it is."""
 
 import ast
+import re
 from collections import Counter
 
 from tests.logs import REPOSITORY
@@ -52,3 +53,9 @@ def test_imports_run_one_way():
 def test_no_two_files_share_a_name():
     names = Counter(path.name for path in PACKAGE.rglob("[!_]*.py"))
     assert [name for name, count in names.items() if count > 1] == []
+
+
+def test_tests_take_nothing_from_the_benchmarks():
+    sources = (REPOSITORY / "tests").rglob("*.py")
+    imports = re.compile(r"^\s*(from|import) benchmarks", re.MULTILINE)
+    assert [file.name for file in sources if imports.search(file.read_text())] == []

@@ -16,7 +16,7 @@ from pipeline.bandits.policies import Rule
 from pipeline.base.jit import compiled, inlined
 
 THRIFT = 4.0  # Lattimore's
-# These were chosen on the simulated arms of benchmarks/instances.py.
+# These were chosen on the simulated arms of tests/simulated_arms.py.
 DEEP = 7.0  # depth beyond this counts twice, since a long horizon makes a mistake dear
 MISRANKED = 0.15  # the chance that the ranking is wrong about any one arm
 LEAST_PADDING, RARITY_PADDING = 12.0, 2.0

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 from distributed import LocalCluster
 
-from benchmarks.archive import COLUMNS, simulated
 from pipeline import stages
 from pipeline.compute.blocks import Run
 from pipeline.compute.checkpoints import Checkpoints
@@ -14,6 +13,7 @@ from pipeline.play.rounds.rounds import Rounds
 from pipeline.project import layers
 from pipeline.ways import replaying
 from tests.play.support import random_pools
+from tests.simulated import COLUMNS, simulated
 
 POLICIES = ("mla-ucb", "mla-thompson")
 RUNS = [

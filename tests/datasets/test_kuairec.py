@@ -5,7 +5,7 @@ from pathlib import Path
 import polars as pl
 import pytest
 
-from benchmarks.kuairec_archive import tables, write_archive
+from tests.kuairec_archive import tables, write_archive
 from tests.logs import make_project, pool
 
 OPTIONS = "--dataset kuairec --set arm_count=4 --set trees=40"

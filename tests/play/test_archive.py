@@ -7,8 +7,6 @@ import polars as pl
 import pytest
 
 import pipeline
-from benchmarks.archive import COLUMNS, simulated
-from benchmarks.kuairec_archive import tables, write_archive
 from pipeline import Bandit, InputError
 from pipeline.play.archive.effects import effects_of
 from pipeline.play.archive.spreads import chance_of
@@ -16,7 +14,9 @@ from pipeline.play.pools import pools_of
 from pipeline.project import layers
 from pipeline.studies import applied_claims
 from tests.datasets.test_download import server  # noqa: F401 (a fixture)
+from tests.kuairec_archive import tables, write_archive
 from tests.logs import by, long_log
+from tests.simulated import COLUMNS, simulated
 
 QUICK = {"periods": 6, "traffic": 200, "repeats": 4, "resamples": 40}
 WORDS = ["amazing", "report", "secret", "budget", "puppy", "meeting"]

@@ -9,7 +9,6 @@ import polars as pl
 import pytest
 
 import pipeline
-from benchmarks.choosing import hard, successive_rejects
 from pipeline import Race
 from pipeline.bandits.randomness import DRAWS, random_share, stream_key
 from pipeline.bandits.strategies import STRATEGIES
@@ -21,6 +20,7 @@ from pipeline.play.offline_samples import Offline
 from pipeline.play.rounds.rounds import Rounds
 from tests.logs import by, long_log
 from tests.play.support import random_pools, streams_of
+from tests.simulated_arms import hard, successive_rejects
 from tests.surrogate.test_world import panel
 
 

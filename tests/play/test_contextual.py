@@ -7,8 +7,6 @@ import polars as pl
 import pytest
 
 import pipeline
-from benchmarks.contextual import log_of, regrets, replayed
-from benchmarks.instances import population
 from pipeline import Bandit, InputError
 from pipeline.bandits import gittins
 from pipeline.bandits.learnt_prior import new_models
@@ -20,6 +18,7 @@ from pipeline.play.contextual.context_loop import draw_unit
 from pipeline.play.contextual.in_context import InContext, crowd_of
 from pipeline.play.offline_samples import Offline, offline_sample
 from tests.logs import by, long_log
+from tests.simulated_arms import log_of, population, regrets, replayed
 
 CROWD = population(4, 2000, gaps=0.2, suited=0.5, seed=0)
 ARMS, HORIZON = ["0", "1", "2", "3"], 400

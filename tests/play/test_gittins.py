@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks.instances import arms_of, trap
 from pipeline import Bandit
 from pipeline.compute.blocks import Run, play_block
 from pipeline.play.offline_samples import Offline
 from pipeline.play.rounds.rounds import Rounds
 from tests.play.support import choices_of, random_pools, streams_of
+from tests.simulated_arms import arms_of, trap
 
 
 def squares(values):

@@ -7,7 +7,6 @@ import polars as pl
 import pytest
 
 import pipeline
-from benchmarks.likely import SHAPES, totals
 from pipeline.play import strict_replay
 from pipeline.play.likely import moving
 from pipeline.play.likely.evidence import Evidence, evidence_of
@@ -16,6 +15,7 @@ from pipeline.play.periods.periods import Periods
 from pipeline.play.pools import pools_of
 from pipeline.play.rounds.rounds import Rounds
 from tests.logs import by, long_log
+from tests.simulated_arms import SHAPES, totals
 
 OPTIONS = {"arm": "variant", "reward": "spend", "repeats": 100, "resamples": 40, "sweep": False}
 

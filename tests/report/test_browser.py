@@ -7,14 +7,13 @@ import polars as pl
 import pytest
 
 import pipeline
-from benchmarks.archive import COLUMNS, simulated
-from benchmarks.contextual import log_of
-from benchmarks.instances import population
 from pipeline.pages.index import write_index
 from tests.datasets.test_shapes import daily_totals
 from tests.logs import long_log
 from tests.play.test_contextual import ROLES
 from tests.report.test_report import LABELS
+from tests.simulated import COLUMNS, simulated
+from tests.simulated_arms import log_of, population
 
 HOSTILE = [*LABELS, '<img src="http://127.0.0.1:9/x" onerror="document.title=1">', "W" * 150]
 QUICK = {"arm": "variant", "reward": "spend", "repeats": 30, "resamples": 20}

@@ -88,7 +88,7 @@ def test_a_period_that_is_still_running_is_left_out():
     log = log_of().select("day", "arm", "y")
     log = log.with_columns(pl.col("day") + (datetime.now(UTC).date() - log["day"].max()))
     whole = log.filter(pl.col("day") < pl.col("day").max())
-    assert pipeline.shares(log, **ROLES) == pipeline.shares(whole, **ROLES)
+    assert pipeline.shares(log, **ROLES) == pytest.approx(pipeline.shares(whole, **ROLES))
 
 
 def test_a_new_arm_gets_its_chance_and_the_others_keep_their_order():

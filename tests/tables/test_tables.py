@@ -11,11 +11,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pipeline.base.errors import InputError
+from pipeline.tables import dates
 from pipeline.tables.dates import times
 from pipeline.tables.files import read_table
 from pipeline.tables.listing import listing_of
 from pipeline.tables.numbers import numbers
 from pipeline.tables.reading import Reading
+from pipeline.tables.sources import table_from
 from pipeline.tables.table import Wanted
 from pipeline.tables.values import feature, labels
 
@@ -264,3 +266,26 @@ def test_a_features_type_comes_from_the_whole_column(column):
     assert column(["1", "NA", "2.5"], feature) == [1, None, 2.5]
     assert column(["1"] * 5000 + ["K1A"], feature)[-2:] == ["1", "K1A"]
     assert column(["1970-01-02"], feature) == [86_400]
+
+
+@pytest.mark.parametrize("local", [False, True])
+@pytest.mark.parametrize(
+    "cells",
+    [
+        ["2025-03-01", "2025-12-31", "NA"],
+        ["2025/03/01 10:00", "2025/03/02 23:59"],
+        ["2025-03-01T10:00:00Z", "2025-03-01T10:00:00.25Z"],
+        ["2025-03-01 10:00:00 UTC", "2025-03-01 11:00:00.123456 UTC"],
+        ["2025-03-01T10:00:00-08:00", "2025-04-01T10:00:00-07:00", "2025-04-01T10:00:00+05:30"],
+        ["2025-03-01 10:00:00+00", "2025-03-01 10:00:00-05"],
+        ["2025-03-01 10:00:00", "2025-03-01", "1 March 2025", "2025-03-01 10:00:00+01:00"],
+    ],
+)
+def test_usual_dates_read_as_the_general_way_reads_them(cells, local, tmp_path, monkeypatch):
+    table = table_from(pl.DataFrame({"at": cells}), Wanted(["at"]), Reading(), tmp_path)
+    quick = table.frame.select(dates.dates(table, "at", local)).collect().to_series()
+    monkeypatch.setattr(dates, "_usual_spelling", lambda *_: None)
+    general = table.frame.select(dates.dates(table, "at", local)).collect().to_series()
+    assert quick.fill_null(0).to_list() == pytest.approx(
+        general.fill_null(0).to_list(), abs=1e-6, rel=0
+    )
