@@ -123,12 +123,12 @@ def huge(folder: Path) -> Table:
     return table
 
 
-def widths(folder: Path, count: int = 1_000_000, logs: int = 2) -> Table:
+def widths(folder: Path, count: int = 1_000_000, logs: int = 1) -> Table:
     table = Table(
         "log",
         "logged gaps",
         "likely gaps",
-        title=f"Intervals' width with buckets, over that with rows: {logs} logs of {count:,}",
+        title=f"Intervals' width with buckets, over that with rows: {count:,} rows, 500 resamples",
     )
     for kind in ("plain", "clusters", "heavy tail"):
         found = np.zeros((2, 2))
@@ -161,7 +161,9 @@ def _log_of(kind: str, count: int, seed: int) -> pl.DataFrame:
 
 def _interval(log: pl.DataFrame, gaps: str) -> tuple[float, float]:
     plan = {"periods": 10, "traffic": 20_000, "policies": "thompson,ab-test", "sweep": False}
-    result = pipeline.replay(log, arm="arm", reward="y", unit="user", gaps=gaps, **plan)
+    result = pipeline.replay(
+        log, arm="arm", reward="y", unit="user", gaps=gaps, resamples=500, **plan
+    )
     return result.table.filter(policy="thompson").select("saving_low", "saving_high").row(0)
 
 

@@ -7,10 +7,11 @@ from pathlib import Path
 import polars as pl
 import pytest
 
-from pipeline import Bandit, Race
+from pipeline import Bandit, Race, Surrogate
 from pipeline.project import storage
 from pipeline.project.prepared import read_prepared
 from pipeline.project.settings import Settings
+from pipeline.results.audit_summary import AuditSummary
 from pipeline.results.load import load_experiments, load_pools
 from pipeline.surrogate.scoring import write_pools
 from tests.logs import pool
@@ -109,3 +110,25 @@ def test_an_archive_and_a_contextual_run_open(cli):
     prior = json.loads(Path("reports/tests/summary.json").read_text())["archive"]["prior"]
     saved = json.loads(Bandit("gittins", arms=["a", "b"], horizon=9, prior=prior).to_json())
     assert saved["prior"].items() <= prior.items()
+
+
+LOOP = V1.with_name("loop-v1")
+
+
+def test_bandits_with_changed_arms_and_with_an_early_signal_go_on_as_they_would_have():
+    changed, early = (
+        Bandit.from_json((LOOP / f"{name}.json").read_text()) for name in ("changed", "early")
+    )
+    changed.update_totals({"a": (99, 100), "b": (0, 100)}, period="2025-03-01")  # which it has seen
+    assert changed.shares() == pytest.approx(
+        {"a": 0.137566, "b": 0.529101, "d": 0.333333}, abs=1e-6
+    )
+    assert "".join(changed.assign(unit)[0] for unit in range(12)) == "bbdbbbbbdbdd"
+    assert early.shares() == pytest.approx({"a": 0.132489, "b": 0.867511}, abs=1e-6)
+
+
+def test_a_saved_surrogate_and_an_audit_open():
+    scores = Surrogate.load(LOOP / "model").predict(pl.DataFrame({"x": [1.0], "kind": ["new"]}))
+    assert scores.row(0) == pytest.approx((1.05348, 1.97348), abs=1e-5)
+    stored = json.loads((LOOP / "audit.json").read_text())
+    assert {"format_version": 1, **AuditSummary(**stored).model_dump()} == stored
