@@ -94,7 +94,10 @@ def against_truth(logs: int = 100) -> Table:
             resamples=0,
             repeats=4000,
         )["saving"]
-        found = [_saving(signal_log(MEANS, share, 3000, seed), repeats=400) for seed in range(logs)]
+        found = [
+            _saving(signal_log(MEANS, share, 3000, seed), repeats=200, resamples=50)
+            for seed in range(logs)
+        ]
         bias = np.mean([each["saving"] for each in found]) / truth - 1
         covered = np.mean([each["saving_low"] <= truth <= each["saving_high"] for each in found])
         table.add_row(name, f"{truth:.0f}", f"{bias:.1%}", f"{covered:.0%}")
