@@ -57,6 +57,12 @@ class Log:
         return ((holes - bare) / rows, bare / rows) if self.settings.is_long else (0.0, 0.0)
 
     @cached_property
+    def rewards_by_time(self) -> pl.DataFrame:
+        """For each candidate arm and period, the number of rows that have a reward."""
+        rows = self.kept.filter(pl.col("arm").is_in(self.facts.arms)).drop_nulls("reward")
+        return rows.group_by("arm", "time").agg(rows=pl.len()).sort("arm", "time").collect()
+
+    @cached_property
     def has_repeats(self) -> bool:
         """Whether a unit has several rows. A large log is judged by a sample of its units."""
         ids = self.kept.select(pl.col("unit").hash())

@@ -18,13 +18,13 @@ def _dated(log: Log) -> pl.LazyFrame:
     return log.kept.filter(pl.col("arm").is_in(log.facts.arms)).drop_nulls("reward")
 
 
-def _spans(log: Log) -> pl.DataFrame:
-    ends = {"first": pl.min("time"), "last": pl.max("time"), "rows": pl.len()}
-    return _dated(log).group_by("arm").agg(**ends).sort("first", "arm").collect()
+def _spans(rows: pl.LazyFrame, size: pl.Expr) -> pl.DataFrame:
+    ends = {"first": pl.min("time"), "last": pl.max("time"), "rows": size}
+    return rows.group_by("arm").agg(**ends).sort("first", "arm").collect()
 
 
 def _traffic(log: Log) -> pl.DataFrame:
-    return _dated(log).group_by("time").len().sort("time").collect()
+    return log.rewards_by_time.group_by("time").agg(len=pl.sum("rows")).sort("time")
 
 
 @check_timeline.add("never-together", grave=True)
@@ -39,7 +39,7 @@ def _never_together(log: Log) -> Texts:
 
 def _unlinked(log: Log) -> tuple[str, str] | None:
     """Two arms that no chain of shared periods links."""
-    cells = _dated(log).select("arm", "time").unique().sort("arm", "time").collect()
+    cells = log.rewards_by_time
     arms, periods = (cells[key].rank("dense").to_numpy() - 1 for key in ("arm", "time"))
     served = coo_array((np.ones(len(cells)), (arms, periods))).tocsr()
     groups = connected_components(served @ served.T, directed=False)[1][arms]
@@ -51,7 +51,7 @@ def _apart(log: Log) -> tuple[str, str] | None:
     met = _dated(log).head(MOST_ROWS).select("unit", "arm").unique()
     if met.select(pl.len() > 1.5 * pl.n_unique("unit")).collect().item():
         return None
-    spans = _spans(log)
+    spans = _spans(_dated(log), pl.len())
     later = spans.filter(pl.col("first") > pl.col("last").cum_max().shift())
     return (spans["arm"][0], later["arm"][0]) if len(later) else None
 
@@ -60,7 +60,7 @@ def _apart(log: Log) -> tuple[str, str] | None:
 def _part_time(log: Log) -> Texts:
     if not log.settings.period:
         return
-    traffic, spans = _traffic(log), _spans(log)
+    traffic, spans = _traffic(log), _spans(log.rewards_by_time.lazy(), pl.sum("rows"))
     times, before = traffic["time"].to_numpy(), np.append(0, traffic["len"].to_numpy().cumsum())
     first, last = times.searchsorted(spans["first"]), times.searchsorted(spans["last"], "right")
     is_short = before[last] - before[first] < WHOLE_TIME * before[-1]

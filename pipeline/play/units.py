@@ -22,6 +22,13 @@ def unit_keys(units: pl.Series) -> np.ndarray:
     return keys
 
 
+def key_of(column: str) -> pl.Expr:
+    """`unit_keys`, on polars' own threads."""
+    return pl.col(column).map_batches(
+        lambda ids: pl.Series(unit_keys(ids)), pl.Int64, is_elementwise=True
+    )
+
+
 def share_of(column: str, seed: int, purpose: int) -> pl.Expr:
     """A number on [0, 1) for each id, which depends on no other row."""
 

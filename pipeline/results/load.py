@@ -5,13 +5,12 @@ from pathlib import Path
 
 import numpy as np
 import polars as pl
-from pyarrow import parquet
 
 from pipeline.base import limits
 from pipeline.base.errors import InputError
 from pipeline.play.pools import Contexts, OfflinePool, Pools, Totals, pools_of, starts_of
 from pipeline.play.shift import measure_shift
-from pipeline.play.units import unit_keys
+from pipeline.play.units import key_of, unit_keys
 from pipeline.project import storage
 from pipeline.project.facts import Facts
 from pipeline.tables.table import scan
@@ -63,10 +62,11 @@ def load_experiments(folder: Path, minimize: bool) -> tuple[dict[str, Pools], Fa
     values = np.ascontiguousarray(rows.select("reward", "surrogate").fill_null(0.0).to_numpy())
     values, units = values * (-1.0 if minimize else 1.0), unit_keys(rows["unit"])
     columns = {
-        name: rows[name].to_numpy().astype(float)
-        for name in ("weight", "count", "period")
-        if name in rows
+        name: rows[name].to_numpy().astype(float) for name in ("weight", "count") if name in rows
     }
+    if "period" in rows:
+        periods = _periods_from(pl.min("period").over("experiment"))
+        columns["period"] = rows.select(periods).to_series().to_numpy()
     if "count" not in columns and (columns["weight"] == 1).all():
         del columns["weight"]
     found, first = {}, 0
@@ -77,6 +77,7 @@ def load_experiments(folder: Path, minimize: bool) -> tuple[dict[str, Pools], Fa
         pools = _with_parts(
             Pools(tuple(labels), starts, values[own], units[own]),
             {key: each[own] for key, each in columns.items()},
+            rows["period"][first] - int(columns["period"][first]) if "period" in columns else 0.0,
             facts,
         )
         if facts.surrogate != "none":
@@ -102,8 +103,13 @@ def _online(file: Path, facts: Facts) -> Pools:
     ]
     if "count" in optional or scan(file).select((pl.col("weight") != 1).any()).collect().item():
         optional.append("weight")
-    starts, units, values, columns = _by_arm(file, facts.arms, ["reward", "surrogate"], optional)
-    pools = _with_parts(Pools(tuple(facts.arms), starts, values, units), columns, facts)
+    apart, first_period = {name: pl.col(name).cast(pl.Float64) for name in optional}, 0.0
+    if "period" in apart:
+        first_period = scan(file).select(pl.min("period")).collect().item()
+        apart["period"] = _periods_from(first_period)
+    starts, units, values, columns = _by_arm(file, facts.arms, ["reward", "surrogate"], apart)
+    pools = Pools(tuple(facts.arms), starts, values, units)
+    pools = _with_parts(pools, columns, first_period, facts)
     if "item" in columns:
         pools = replace(pools, contexts=_contexts(file.with_name(SCORES), columns["item"], facts))
     return pools
@@ -137,28 +143,32 @@ def _by_item(file: Path, name: str, count: int, facts: Facts) -> np.ndarray:
     return scores
 
 
-def _with_parts(pools: Pools, columns: dict[str, np.ndarray], facts: Facts) -> Pools:
+def _periods_from(first: float | pl.Expr) -> pl.Expr:
+    """A calendar that 32 bits cannot hold is refused anyway."""
+    return (pl.col("period") - first).clip(upper_bound=2**31 - 2).cast(pl.Int32)
+
+
+def _with_parts(
+    pools: Pools, columns: dict[str, np.ndarray], first_period: float, facts: Facts
+) -> Pools:
     pools = replace(pools, weights=columns.get("weight"), signals=columns.get("early"))
     if "count" in columns:
         totals = Totals(columns["count"], clustered=facts.clustered)
         pools = replace(pools, weights=columns["weight"] * totals.counts, totals=totals)
     if "period" in columns:
-        start = columns["period"].min()
         listed = {
-            k: (int(span[0] - start), int(span[1] - start))
+            k: (int(span[0] - first_period), int(span[1] - first_period))
             for k, arm in enumerate(pools.labels)
             if (span := facts.listed.get(arm))
         }
-        periods = np.subtract(
-            columns["period"], start, out=np.empty(len(pools.values), np.int32), casting="unsafe"
-        )
-        pools = replace(pools, periods=periods, listed=listed)
+        pools = replace(pools, periods=columns["period"], listed=listed)
     return pools
 
 
 def _offline(file: Path, facts: Facts) -> OfflinePool:
-    optional = ["count"] if "count" in scan(file).collect_schema() else []
-    starts, units, scores, columns = _by_arm(file, facts.arms, ["surrogate"], optional)
+    has_counts = "count" in scan(file).collect_schema()
+    apart = {"count": pl.col("count").cast(pl.Float64)} if has_counts else {}
+    starts, units, scores, columns = _by_arm(file, facts.arms, ["surrogate"], apart)
     return OfflinePool(starts, scores.ravel(), units, columns.get("count"))
 
 
@@ -177,27 +187,30 @@ def refuse_odd_calendar(pools: Pools, fewest: int = 2) -> None:
 
 
 def _by_arm(
-    path: Path, arms: list[str], together: list[str], apart: list[str]
+    path: Path, arms: list[str], together: list[str], apart: dict[str, pl.Expr]
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, dict[str, np.ndarray]]:
     """A counting sort: each arm's start, the units' keys, one table, and single columns."""
     counts = storage.rows_by_arm(path)
     starts = starts_of([counts.get(arm, 0) for arm in arms])
-    units = np.empty(starts[-1], np.int64)
-    table = np.empty((starts[-1], len(together)))
-    single = {name: np.empty(starts[-1]) for name in apart}
-    targets = dict(zip(together, table.T, strict=True)) | single
-    filled, labels = starts[:-1].copy(), pl.Enum(arms)
-    columns = ["arm", "unit", *targets]
-    with parquet.ParquetFile(path, pre_buffer=False) as file:
-        for batch in file.iter_batches(1 << 18, columns=columns):
-            rows = pl.DataFrame(batch)
-            codes = rows["arm"].cast(labels).to_physical().cast(pl.UInt16).to_numpy()
-            sizes = np.bincount(codes, minlength=len(arms))
-            places = np.empty(len(codes), np.int64)
-            first = np.repeat(filled - starts_of(sizes)[:-1], sizes)
-            places[np.argsort(codes, kind="stable")] = first + np.arange(len(codes))
-            filled += sizes
-            units[places] = unit_keys(rows["unit"])
-            for name, target in targets.items():
-                target[places] = rows[name].fill_null(0.0).to_numpy()
-    return starts, units, table, single
+    cells = scan(path).select(
+        pl.col("arm").cast(pl.Enum(arms)).to_physical().cast(pl.UInt16),
+        key_of("unit"),
+        pl.col(together).fill_null(0.0),
+        **{name: column.fill_null(0) for name, column in apart.items()},
+    )
+    table, kinds = (
+        np.empty((starts[-1], len(together))),
+        pl.DataFrame(schema=cells.collect_schema()),
+    )
+    single = {name: np.empty(starts[-1], kinds[name].to_numpy().dtype) for name in ("unit", *apart)}
+    targets, filled = dict(zip(together, table.T, strict=True)) | single, starts[:-1].copy()
+    for rows in cells.collect_batches(chunk_size=1 << 16):
+        codes = rows["arm"].to_numpy()
+        sizes = np.bincount(codes, minlength=len(arms))
+        places = np.empty(len(codes), np.int64)
+        first = np.repeat(filled - starts_of(sizes)[:-1], sizes)
+        places[np.argsort(codes, kind="stable")] = first + np.arange(len(codes))
+        filled += sizes
+        for name, target in targets.items():
+            target[places] = rows[name].to_numpy()
+    return starts, single.pop("unit"), table, single

@@ -120,10 +120,11 @@ def _for_each_arm(rows: pl.LazyFrame, facts: Facts) -> pl.LazyFrame:
 def _effective(rows: pl.DataFrame) -> pl.DataFrame:
     """One arm's rows, resampled along the sorted scores, which adds no noise to their mean."""
     weights = rows["weight"].to_numpy() if "weight" in rows else np.ones(len(rows))
-    if not np.ptp(weights) and rows["unit"].n_unique() == len(rows):
+    keys = unit_keys(rows["unit"])
+    if not np.ptp(weights) and np.diff(np.sort(keys)).all():
         return rows
     order = np.argsort(rows["surrogate"].to_numpy(), kind="stable")
-    chosen = order[_resampled(unit_keys(rows["unit"])[order], weights[order])]
+    chosen = order[_resampled(keys[order], weights[order])]
     return rows[pl.Series(np.sort(chosen))]
 
 

@@ -25,6 +25,7 @@ USUAL = re.compile(
     r"(?:(?P<gap>[T ])[0-9]{2}:[0-9]{2}(?P<seconds>:[0-9]{2}(?:\.[0-9]+)?)?"
     r"(?P<zone>Z| UTC| ?[-+][0-9:]{2,5})?)?"
 )
+FIXED_SECONDS = {0: [":%S"], 3: [":%S.%3f"], 6: [":%S.%6f"], 9: [":%S.%9f"]}  # by decimals
 MOST_KINDS = 200  # of zones, and of cells that are no dates
 ZONE = r"(?i):[0-9.,]+\s*(?:[ap]m)?\s*(?:z|utc|gmt|(?:utc|gmt)?[-+][0-9:]+)$"
 DAY = 86_400
@@ -143,8 +144,21 @@ def _as_usual(table: Table, name: str, local: bool) -> pl.Expr | None:
         return None
     pattern = f"%Y{first['dash']}%m{first['dash']}%d"
     if first["gap"]:
-        pattern += f"{first['gap']}%H:%M" + ":%S%.f" * bool(first["seconds"])
-    text, length = table.column(name), len(first["zone"] or "")
+        pattern += f"{first['gap']}%H:%M"
+    endings = [""]
+    if first["seconds"]:  # a fixed number of digits is the fastest to read
+        digits = len(first["seconds"].partition(".")[2])
+        endings = [*FIXED_SECONDS.get(digits, ()), ":%S%.f"]
+    for ending in endings:
+        found = _by_pattern(table, name, pattern + ending, len(first["zone"] or ""), local)
+        if found is not None:
+            return found
+    return None
+
+
+def _by_pattern(table: Table, name: str, pattern: str, length: int, local: bool) -> pl.Expr | None:
+    """The last `length` characters are the zone."""
+    text = table.column(name)
     clock = (text.str.head(-length) if length else text).str.to_datetime(
         pattern, time_unit="us", strict=False, cache=False
     )

@@ -3,6 +3,7 @@
 import json
 import uuid
 from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -40,9 +41,18 @@ def write_batches(
 ) -> pl.LazyFrame:
     path = scratch / f"{uuid.uuid4().hex}.parquet"
     quick = {"compression": "lz4", "use_dictionary": False, "write_statistics": False}
-    with parquet.ParquetWriter(path, schema, **quick) as writer:
-        for group in _row_groups(batches):
-            writer.write_table(pa.Table.from_batches(group, schema))
+    with parquet.ParquetWriter(path, schema, **quick) as writer, ThreadPoolExecutor(1) as thread:
+        written = thread.submit(lambda: None)
+        for group in _row_groups(batches):  # each is read while the one before it is written
+            written.result()
+            written = thread.submit(writer.write_table, pa.Table.from_batches(group, schema))
+        written.result()
+    return scan(path)
+
+
+def set_aside(rows: pl.LazyFrame, path: Path) -> pl.LazyFrame:
+    """For rows that are read several times and then thrown away, so that packing would not pay."""
+    rows.sink_parquet(path, compression="uncompressed", statistics=False)
     return scan(path)
 
 

@@ -38,6 +38,8 @@ def labels(table: Table, name: str) -> pl.Expr:
 def ids(table: Table, name: str) -> pl.Expr:
     """Labels, but what a tool writes for no value is no id. Else all guests would be one unit."""
     text = labels(table, name)
+    if table.dtype(name).is_integer():
+        return text
     return pl.when(~text.is_in(NO_ID)).then(text)
 
 

@@ -10,14 +10,18 @@ from pipeline.base.errors import InputError, suggest
 from pipeline.project.prepared import count, size_of
 from pipeline.tables.listing import ROUTINE
 
+MOST_PLAIN_ARMS = 20  # which are no id, however few the rows
+
 
 def refuse_an_id(observations: pl.LazyFrame, column: str) -> None:
     # The estimate needs no memory for millions of ids. A count that may be allowed is made exact.
     arms = observations.select(pl.col("arm").approx_n_unique()).collect().item()
+    if arms <= MOST_PLAIN_ARMS / 2:
+        return
     if arms < 2 * limits.MOST_ARMS:
         arms = observations.select(pl.col("arm").n_unique()).collect().item()
     rows = int(observations.select(size_of(observations).sum()).collect().item())
-    if arms > limits.MOST_ARMS or arms > max(20, rows / 3):
+    if arms > limits.MOST_ARMS or arms > max(MOST_PLAIN_ARMS, rows / 3):
         arms = min(arms, rows)
         raise InputError(
             f"--arm {column!r} has about {arms:,} different values in {rows:,} rows, so it looks "

@@ -23,6 +23,7 @@ SYNTHETIC = "synthetic_example"
 NAMELESS = "row "  # and its number: the id of a log's row that has none
 # Columns that a window adds to the log.
 IS_RIPE, SO_FAR = "(is ripe)", "(outcomes so far)"
+PERIOD = "(period)"  # that a running log's dates were read into
 MONDAY = 3 * DAY  # before 1970, which began on a Thursday
 Seconds = TypeVar("Seconds", float, pl.Expr)
 SMALLEST_PROPENSITY = 1e-12
@@ -90,6 +91,8 @@ class Columns:
         return found
 
     def periods(self, name: str, period: str) -> pl.Expr:
+        if PERIOD in self.table.names:
+            return self.table.column(PERIOD).floor()
         return self.exact_periods(name, period).floor()
 
     def exact_periods(self, name: str, period: str) -> pl.Expr:
@@ -114,7 +117,9 @@ class Columns:
         if name is None:
             return numbered
         ids = self.ids(name, "unit")
-        if not (nameless := count(self.table.frame.filter(ids.is_null()))):
+        is_whole = self.table.dtype(name).is_integer()  # and need not be written out to be counted
+        is_nameless = (self.table.column(name) if is_whole else ids).is_null()
+        if not (nameless := count(self.table.frame.filter(is_nameless))):
             return ids
         self.facts.notes.append(f"{nameless:,} rows have no {name!r}, and count as a unit each.")
         return pl.coalesce(ids, numbered)

@@ -11,6 +11,7 @@ from pipeline.project.facts import Facts
 from pipeline.project.prepared import SCORE, features_of
 from pipeline.project.settings import DataSettings
 from pipeline.tables.numbers import numbers
+from pipeline.tables.spool import set_aside
 from pipeline.tables.table import scan
 from pipeline.tables.values import labels
 
@@ -32,8 +33,7 @@ def observations_of(columns: Columns, settings: DataSettings, scratch: Path) -> 
         observations = _long(columns, settings, shared)
     else:
         observations = _wide(columns, settings, shared, scratch)
-    observations.sink_parquet(scratch / "observations.parquet", compression="lz4")
-    return scan(scratch / "observations.parquet")
+    return set_aside(observations, scratch / "observations.parquet")
 
 
 def usable(

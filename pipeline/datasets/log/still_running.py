@@ -7,12 +7,13 @@ from pathlib import Path
 import polars as pl
 
 from pipeline.base.errors import NothingYetError
-from pipeline.datasets.log.columns import IS_RIPE, Columns, period_of
+from pipeline.datasets.log.columns import IS_RIPE, PERIOD, Columns, period_of
 from pipeline.project.facts import Facts
 from pipeline.project.prepared import count
 from pipeline.project.settings import Settings
 from pipeline.tables.dates import EARLIEST_SECONDS, moment_of
-from pipeline.tables.table import Table, column_key, scan
+from pipeline.tables.spool import set_aside
+from pipeline.tables.table import Table, column_key
 from pipeline.tables.values import labels
 
 CUT_SHORT = 0.1  # of a period, by which the last one's rows must end sooner than all others'
@@ -23,9 +24,10 @@ def in_whole_periods(table: Table, settings: Settings, facts: Facts, scratch: Pa
     assert settings.time and settings.period
     exact = Columns(table, facts).exact_periods(settings.time, settings.period)
     if table.dtype(settings.time) == pl.String:  # or every later pass would parse it again
-        file = scratch / "dated.parquet"
-        table.frame.with_columns(exact=exact).sink_parquet(file, compression="lz4")
-        table, exact = replace(table, frame=scan(file)), pl.col("exact")
+        dated = table.frame.with_columns(exact.alias(column_key(PERIOD)))
+        dated = set_aside(dated, scratch / "dated.parquet")
+        table = replace(table, frame=dated, names=[*table.names, PERIOD])
+        exact = table.column(PERIOD)
     period = exact.floor()
     has_reward = (
         pl.lit(True) if settings.success else table.column(str(settings.reward)).is_not_null()
