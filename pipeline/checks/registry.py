@@ -1,6 +1,6 @@
 """How a function becomes a check."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from typing import Generic, TypeVar
 
 from pipeline.project.facts import Finding
@@ -25,9 +25,10 @@ class Checks(Generic[Subject]):
 
         return register
 
-    def __call__(self, subject: Subject) -> list[Finding]:
+    def __call__(self, subject: Subject, without: Collection[str] = ()) -> list[Finding]:
         return [
             kind.model_copy(update={"text": text})
             for kind, check in self.checks
+            if kind.code not in without
             for text in check(subject)
         ]

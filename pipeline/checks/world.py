@@ -8,6 +8,7 @@ import polars as pl
 
 from pipeline.base.words import rounded
 from pipeline.checks.registry import Checks, Texts
+from pipeline.play import sketch
 from pipeline.play.adjusting import Adjusted, adjusted_means
 from pipeline.play.audit.period_table import Cells, cells_of
 from pipeline.play.choosing.items import items_of, on_equal_items
@@ -104,8 +105,12 @@ class World:
     def likely_means(self) -> np.ndarray:
         return np.asarray(self.estimates.means.max() + self.likely.means)
 
-    def likely_world(self, scenario: Scenario, resamples: int) -> Pools:
+    def to_play(self, scenario: Scenario, resamples: int) -> Pools:
         pools = self.dated
+        if len(pools.values) > sketch.MOST_PLAYED_ROWS and scenario.may_sketch(pools):
+            pools = sketch.sketch_of(pools)
+        if not self.settings.likely_gaps:
+            return pools
         if self.labels_are_picked and pools.offline:  # a policy would label whatever it serves
             pools = replace(pools, offline=replace(pools.offline, shift_kept=(0.0, 0.0)))
         adjusted = self.adjusted and self.adjusted.estimates
@@ -125,6 +130,12 @@ class World:
     def scarcity(self) -> str | None:
         """Why the log is too small to rank policies, if it is."""
         return None if self.settings.finite else _scarcity(self.pools, self.facts)
+
+    @property
+    def is_never_negative(self) -> bool:
+        """The reward as the log has it. With `minimize` the pools hold it negated."""
+        rewards = self.pools.values[:, 0]
+        return bool(rewards.max() <= 0 if self.settings.minimize else rewards.min() >= 0)
 
     @property
     def is_scored(self) -> bool:
@@ -155,20 +166,21 @@ def _too_little_data(world: World) -> Texts:
 
 
 def _scarcity(pools: Pools, facts: Facts) -> str | None:
-    rewards, arms = pools.values[:, 0], [*map(pools.online_of, range(len(pools.labels)))]
+    rewards, arms = pools.values[:, 0], range(len(pools.labels))
     usual = np.median(rewards[:: 1 + len(rewards) // 10_001])
     if pools.totals:
         usual = np.quantile(rewards, 0.5, weights=pools.totals.counts, method="inverted_cdf")
-    events = [int(pools.counts_of(k) @ (rewards[rows] != usual)) for k, rows in enumerate(arms)]
+    events = [
+        int(sum(pools.counts_in(rows) @ (rewards[rows] != usual) for rows in pools.chunks_of(k)))
+        for k in arms
+    ]
     total = pools.online_sizes.sum()
     fix = "Log more, or compare fewer arms."
     if not np.ptp(rewards):
         return (
             "The log holds nothing to rank policies by: every reward is equal. Check that column."
         )
-    units = np.median(
-        [pl.Series(pools.units_of(k)[:MOST_ROWS]).n_unique() for k in range(len(arms))]
-    )
+    units = np.median([pl.Series(pools.units_of(k)[:MOST_ROWS]).n_unique() for k in arms])
     if pools.clustered and units < FEWEST_ROWS <= np.median(pools.online_sizes):
         return (
             f"The log holds too few units to rank policies: {units:.0f} online per arm. Check that "
@@ -259,16 +271,21 @@ def idle_cost(settings: Settings) -> Texts:
 @check_world.add("outlier")
 def _outlier(world: World) -> Texts:
     """One row that makes nearly all of an arm's variance, among many rows that differ."""
-    for k, label in enumerate(world.pools.labels):
-        rewards = world.pools.values[world.pools.online_of(k), 0]
-        squares = (rewards - world.pools.truth.mean[k]) ** 2
+    pools = world.pools
+    for k, (label, mean) in enumerate(zip(pools.labels, pools.truth.mean, strict=True)):
+        rewards = pools.values[pools.online_of(k), 0]
+        low, high = rewards.min(), rewards.max()
+        extreme = high if high - mean >= mean - low else low
+        squares = sum(
+            (pools.values[rows, 0] - mean) ** 2 @ pools.counts_in(rows)
+            for rows in pools.chunks_of(k)
+        )
         if (
-            squares.max() > 0.95 * squares @ world.pools.counts_of(k)
+            (extreme - mean) ** 2 > 0.95 * squares
             and world.facts.has_rows
             and len(np.unique(rewards)) >= 100
         ):
-            extreme = rewards[squares.argmax()]
-            is_high = (extreme > world.pools.truth.mean[k]) != world.settings.minimize
+            is_high = (extreme > mean) != world.settings.minimize
             cap = "clip=VALUE caps the rewards" if is_high else "clip_below=VALUE caps the losses"
             yield (
                 f"One reward, of size {abs(extreme):g}, makes nearly all the "

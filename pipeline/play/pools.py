@@ -12,6 +12,7 @@ from pipeline.bandits.moments import mean_score
 from pipeline.play.draws import Rows, fill_aliases
 
 Derived = TypeVar("Derived")
+CHUNK = 1 << 18  # rows that are worked on at once, so that a large log is never copied
 
 
 class Truth(NamedTuple):
@@ -48,6 +49,15 @@ class Contexts(NamedTuple):
     is_full: bool  # nearly every item has a reward on every arm
     # The scores with the arms' levels, if they lack those. Only a fixed rule may see them.
     predictions: np.ndarray | None = None
+
+
+class Buckets(NamedTuple):
+    """What one arm of a sketch keeps of its log's units, for the resamples."""
+
+    weights: np.ndarray  # of its rows, as they were drawn
+    numbers: np.ndarray  # the buckets of the rows that stand for themselves, and else -1
+    terms: np.ndarray  # (term, row)
+    sums: np.ndarray  # (term, bucket), over all rows that do not stand for themselves
 
 
 @dataclass(frozen=True)
@@ -89,6 +99,7 @@ class Pools:
     contexts: Contexts | None = None
     item_offsets: np.ndarray | None = None  # added to the means, for the items that an arm lacks
     other_means: np.ndarray | None = None  # (resample, arm): what each resample's arms are given
+    buckets: tuple[Buckets, ...] | None = None  # by arm, if these rows are a sketch: see sketch.py
     in_order: bool = False  # see strict_replay.py
 
     @cached_property
@@ -123,6 +134,10 @@ class Pools:
     def online_of(self, k: int) -> slice:
         return slice(self.starts[k], self.starts[k + 1])
 
+    def chunks_of(self, k: int) -> list[slice]:
+        start, stop = self.starts[k], self.starts[k + 1]
+        return [slice(first, min(first + CHUNK, stop)) for first in range(start, stop, CHUNK)]
+
     def units_of(self, k: int) -> np.ndarray:
         assert self.units is not None
         return self.units[self.online_of(k)]
@@ -131,8 +146,15 @@ class Pools:
         return None if self.weights is None else self.weights[self.online_of(k)]
 
     def counts_of(self, k: int) -> np.ndarray:
-        rows = self.online_of(k)
-        return self.totals.counts[rows] if self.totals else np.ones(rows.stop - rows.start)
+        return self.counts_in(self.online_of(k))
+
+    def counts_in(self, rows: slice) -> np.ndarray:
+        if self.totals:
+            return self.totals.counts[rows]
+        return np.broadcast_to(1.0, rows.stop - rows.start)
+
+    def weights_in(self, rows: slice) -> np.ndarray:
+        return self.counts_in(rows) if self.weights is None else self.weights[rows]
 
     def derived(self, table_of: Callable[["Pools"], Derived]) -> Derived:
         """A table that a way of playing needs, made once for all its blocks."""
@@ -212,23 +234,30 @@ class Pools:
         return Truth(mean + origin, gap, variance, surrogate_mean, surrogate_variance, rho2)
 
     def _moments(self, k: int, origin: float) -> tuple[float, ...]:
-        values, weights = self.values[self.online_of(k)], self.weights_of(k)
         # Taken from the arm's first row, so that a constant has a variance of exactly 0.
-        reward, surrogate = values[:, 0] - values[0, 0], values[:, 1] - values[0, 1]
-        mass = len(values) if weights is None else weights.sum()
+        first, chunks = self.values[self.starts[k]], self.chunks_of(k)
+        mass = sum(self.weights_in(rows).sum() for rows in chunks)
 
-        def average(terms: np.ndarray) -> float:  # an archive has too many arms for np.average
-            return float((terms if weights is None else terms * weights).sum() / mass)
+        def total(terms: np.ndarray, rows: slice) -> float:  # np.average is slow for an archive
+            return float((terms if self.weights is None else terms * self.weights[rows]).sum())
 
-        reward_mean, surrogate_mean = average(reward), average(surrogate)
-        reward -= reward_mean
-        surrogate -= surrogate_mean
+        reward_mean, surrogate_mean = (
+            sum(total(self.values[rows, column] - first[column], rows) for rows in chunks) / mass
+            for column in (0, 1)
+        )
+        reward_squares = surrogate_squares = products = 0.0
+        for rows in chunks:
+            reward = self.values[rows, 0] - first[0] - reward_mean
+            surrogate = self.values[rows, 1] - first[1] - surrogate_mean
+            reward_squares += total(reward * reward, rows)
+            surrogate_squares += total(surrogate * surrogate, rows)
+            products += total(reward * surrogate, rows)
         return (
-            values[0, 0] - origin + reward_mean,
-            average(reward * reward),
-            values[0, 1] + surrogate_mean,
-            average(surrogate * surrogate),
-            average(reward * surrogate),
+            first[0] - origin + reward_mean,
+            reward_squares / mass,
+            first[1] + surrogate_mean,
+            surrogate_squares / mass,
+            products / mass,
         )
 
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipeline.play.pools import Pools
+from pipeline.play.pools import CHUNK, Pools
 
 MOST_ROWS = 200_000  # of an arm, for a standard error
 # For each arm: a sample of its units, and in proportion what each adds to the error of its mean.
@@ -24,6 +24,10 @@ def effective_rows(pools: Pools) -> np.ndarray:
 
 def mean_errors(pools: Pools) -> np.ndarray:
     """The standard error of each arm's mean, as an estimate for other units."""
+    return pools.derived(_mean_errors)
+
+
+def _mean_errors(pools: Pools) -> np.ndarray:
     inflations = [_clustering(pools, k) for k in range(len(pools.labels))]
     return np.asarray(np.sqrt(pools.truth.variance * inflations / effective_rows(pools)))
 
@@ -71,9 +75,20 @@ def correlations(influences: Influences | None, one: np.ndarray, other: np.ndarr
 
 
 def _influences(pools: Pools, k: int, step: int) -> tuple[np.ndarray, np.ndarray]:
-    kept, weights = pools.units_of(k) % step == 0, pools.weights_of(k)
+    kept, weights = rows_of_some_units(pools.units_of(k), step), pools.weights_of(k)
     terms = pools.values[pools.online_of(k), 0][kept] - pools.truth.mean[k]
     return by_unit(pools.units_of(k)[kept], terms if weights is None else terms * weights[kept])
+
+
+def rows_of_some_units(units: np.ndarray, step: int) -> np.ndarray:
+    """Those of about one unit in `step`. Units are hashes, so they are a random few."""
+    if step == 1:
+        return np.arange(len(units))
+    found = []
+    for first in range(0, len(units), CHUNK):
+        some = units[first : first + CHUNK]
+        found.append(first + np.flatnonzero(some // step * step == some))  # faster than %
+    return np.concatenate(found)
 
 
 def by_unit(units: np.ndarray, terms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -85,7 +100,7 @@ def _clustering(pools: Pools, k: int) -> float:
     """How many times larger the variance of arm k's mean is, because units have several rows."""
     rows, counts, weights = pools.online_of(k), pools.counts_of(k), pools.weights_of(k)
     units, weights = pools.units_of(k), counts if weights is None else weights
-    kept = np.flatnonzero(units % (1 + len(units) // MOST_ROWS) == 0)
+    kept = rows_of_some_units(units, 1 + len(units) // MOST_ROWS)
     if len(kept) < 2 or not pools.clustered:
         return 1.0
     values = pools.values[rows, 0][kept]

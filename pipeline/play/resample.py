@@ -36,12 +36,8 @@ def _online(pools: Pools, key: int, named: bool) -> Pools:
         counts = _recounted(totals.counts, pools.units, pools.starts, key)
         weights = pools.weights / totals.counts * counts
         return replace(pools, weights=weights, totals=Totals(counts, False))
-    return with_copies(pools, *_copies(pools.units, pools.starts, key), named)
-
-
-def with_copies(pools: Pools, copies: np.ndarray, starts: np.ndarray, named: bool) -> Pools:
-    """Each online row so many times."""
-    units = np.repeat(pools.units, copies) if named and pools.units is not None else None
+    copies, starts = _copies(pools.units, pools.starts, key)
+    units = np.repeat(pools.units, copies) if named else None
     weights, totals = pools.weights, pools.totals
     if weights is not None:
         weights = _repeated(weights, copies, starts[-1])

@@ -67,6 +67,10 @@ class Scenario(ABC):
     def moved(self, pools: Pools, means: np.ndarray) -> Pools:
         return shifted(pools, means) if self.pairs(pools) else tilted(pools, means)
 
+    def may_sketch(self, pools: Pools) -> bool:
+        """Whether the log is large, and this scenario needs no more of it than a sketch holds."""
+        return is_large(pools) and not self.pairs(pools) and self.offline.source != "holdout"
+
     def world_in(self, pools: Pools) -> Pools:
         """The pools themselves, or the resample of them that this scenario is played on."""
         if self.resample is None:
@@ -75,7 +79,7 @@ class Scenario(ABC):
             self.offline.source == "holdout" or pools.shift.any(),
             self.pairs(pools),
         )
-        if is_large(pools) and not pairs and self.offline.source != "holdout":
+        if pools.buckets or self.may_sketch(pools):
             again = resampled_sketch(pools, self.seed, self.resample, bool(reads_offline))
         else:
             again = resampled(pools, self.seed, self.resample, bool(reads_offline), pairs)

@@ -1,32 +1,25 @@
-"""Resamples of a large log, at a cost that does not grow with its rows.
+"""A few thousand weighted rows an arm that stand for a large log, and their resamples.
 
-A few thousand weighted rows stand for each arm. The further out a row lies, the likelier it is
-among them, and an extreme one stands for itself alone. Units are hashed into buckets, and a
-resample gives each bucket a Poisson(1) number of copies. The extreme rows follow their buckets.
-The others are weighed anew, to the means, variances and covariances that the buckets' rows have.
+The further out a row lies, the likelier it is among them, and an extreme one stands for itself
+alone. The weights give each arm the means, variances and covariances of all its rows.
+
+Units are hashed into buckets, and a resample gives each bucket a Poisson(1) number of copies. The
+extreme rows follow their buckets. The others are weighed anew, to what the buckets' rows have.
 """
 
 from dataclasses import replace
 from itertools import combinations_with_replacement
-from typing import NamedTuple
 
 import numpy as np
 
 from pipeline.bandits.randomness import RESAMPLE, stream_key
-from pipeline.play.pools import Pools, starts_of
+from pipeline.play.pools import Buckets, Pools, Totals, starts_of
 from pipeline.play.resample import copies_of, offline_resampled
 
 FEWEST_ROWS, FEWEST_ROWS_AN_ARM = 250_000, 10_000  # for a log to count as large
+MOST_PLAYED_ROWS = 2_000_000  # beyond which the main run too is played on the sketch
 KEPT_ROWS, BUCKETS = 2_000, 2_039
-CHUNK = 1 << 16
-
-
-class _Arm(NamedTuple):
-    rows: np.ndarray  # of the pools
-    weights: np.ndarray
-    buckets: np.ndarray  # of the rows that stand for themselves, and else -1
-    terms: np.ndarray  # (term, row)
-    sums: np.ndarray  # (term, bucket), over all rows that do not stand for themselves
+MOST_TRIES = 10
 
 
 def is_large(pools: Pools) -> bool:
@@ -34,65 +27,96 @@ def is_large(pools: Pools) -> bool:
     return is_plain and len(pools.values) > max(FEWEST_ROWS, FEWEST_ROWS_AN_ARM * len(pools.labels))
 
 
-def resampled_sketch(pools: Pools, seed: int, number: int, offline: bool) -> Pools:
-    arms, key = pools.derived(_sketches), stream_key(seed, number, RESAMPLE)
-    copies = copies_of(np.arange(BUCKETS), key).astype(float)
-    rows = np.concatenate([arm.rows for arm in arms])
+def sketch_of(pools: Pools) -> Pools:
+    kept, chances, buckets = zip(*(_arm(pools, k) for k in range(len(pools.labels))), strict=True)
+    rows, counts = np.concatenate(kept), []
+    for size, own in zip(pools.online_sizes, chances, strict=True):
+        counts.append(size / own / np.sum(1 / own))
     return replace(
         pools,
-        starts=starts_of([len(arm.rows) for arm in arms]),
+        starts=starts_of([len(each) for each in kept]),
         values=pools.values[rows],
         units=None,
-        weights=np.concatenate([_weights(arm, copies) for arm in arms]),
+        weights=np.concatenate([_weights(arm, np.ones(BUCKETS)) for arm in buckets]),
+        totals=Totals(np.concatenate(counts), clustered=False),
         signals=None if pools.signals is None else pools.signals[rows],
-        offline=offline_resampled(pools.offline, key)
-        if offline and pools.offline
-        else pools.offline,
+        scored=None,
+        buckets=buckets,
     )
 
 
-def _weights(arm: _Arm, copies: np.ndarray) -> np.ndarray:
+def resampled_sketch(pools: Pools, seed: int, number: int, offline: bool) -> Pools:
+    """Of a large log, or of its sketch."""
+    sketch = pools if pools.buckets else pools.derived(sketch_of)
+    assert sketch.buckets is not None
+    key = stream_key(seed, number, RESAMPLE)
+    copies = copies_of(np.arange(BUCKETS), key).astype(float)
+    again = replace(
+        sketch, weights=np.concatenate([_weights(arm, copies) for arm in sketch.buckets])
+    )
+    if offline and pools.offline:
+        return replace(again, offline=offline_resampled(pools.offline, key))
+    return again
+
+
+def _weights(arm: Buckets, copies: np.ndarray) -> np.ndarray:
     """The least change of the weights that gives the buckets' sums, as in survey calibration."""
-    is_single, due = arm.buckets >= 0, (arm.sums * copies).sum(axis=1)
+    is_single, due = arm.numbers >= 0, (arm.sums * copies).sum(axis=1)
     weights = arm.weights * ~is_single
     if weights.any():
         weights = weights * due[0] / weights.sum()
-        products = np.einsum("ir,jr->ij", arm.terms * weights, arm.terms)
-        slopes = np.linalg.lstsq(products, due - (arm.terms * weights).sum(axis=1), 1e-12)[0]
-        weights = weights * (1 + (slopes[:, None] * arm.terms).sum(axis=0)).clip(0)
-    weights = weights + arm.weights * is_single * copies[arm.buckets]
+        for _ in range(MOST_TRIES):  # a row whose weight would be negative drops out
+            products = np.einsum("ir,jr->ij", arm.terms * weights, arm.terms)
+            slopes = np.linalg.lstsq(products, due - (arm.terms * weights).sum(axis=1), 1e-12)[0]
+            changed = weights * (1 + (slopes[:, None] * arm.terms).sum(axis=0))
+            weights = changed.clip(0)
+            if changed.min() >= 0:
+                break
+    weights = weights + arm.weights * is_single * copies[arm.numbers]
     return np.asarray(weights if weights.any() else arm.weights)  # an arm needs rows
 
 
-def _sketches(pools: Pools) -> list[_Arm]:
-    return [_sketch(pools, k) for k in range(len(pools.labels))]
-
-
-def _sketch(pools: Pools, k: int) -> _Arm:
-    own, units, weights = pools.online_of(k), pools.units_of(k), pools.weights_of(k)
-    columns = [*pools.values[own].T, *([] if pools.signals is None else [pools.signals[own]])]
-    scales = [(each.mean(), each.std() or 1.0) for each in columns]
-    weights = np.broadcast_to(1.0, len(units)) if weights is None else weights
+def _arm(pools: Pools, k: int) -> tuple[np.ndarray, np.ndarray, Buckets]:
+    """The rows that are kept, the chance that each had, and the buckets."""
+    assert pools.units is not None
+    own, truth, chunks = pools.online_of(k), pools.truth, pools.chunks_of(k)
+    columns = [
+        (pools.values[:, 0], truth.mean[k], np.sqrt(truth.variance[k])),
+        (pools.values[:, 1], truth.surrogate_mean[k], np.sqrt(truth.surrogate_variance[k])),
+    ]
+    if pools.signals is not None:
+        columns.append((pools.signals, pools.signals[own].mean(), pools.signals[own].std()))
 
     def scored(rows: slice | np.ndarray) -> list[np.ndarray]:
-        return [(each[rows] - a) / b for each, (a, b) in zip(columns, scales, strict=True)]
+        return [(values[rows] - mean) / (spread or 1.0) for values, mean, spread in columns]
 
     def terms_of(rows: slice | np.ndarray) -> list[np.ndarray]:
-        factors = [np.ones(len(units[rows])), *scored(rows)]
+        scores = scored(rows)
+        factors = [np.ones(len(scores[0])), *scores]
         return [a * b for a, b in combinations_with_replacement(factors, 2)]
 
-    chunks = [slice(start, start + CHUNK) for start in range(0, len(units), CHUNK)]
-    chances = np.concatenate([weights[c] * (1 + sum(z * z for z in scored(c))) for c in chunks])
-    chances *= KEPT_ROWS / chances.sum()
-    chances = chances.clip(max=1.0) if len(units) > 2 * KEPT_ROWS else np.ones(len(units))
-    is_single = chances >= 1.0
-    reached = np.cumsum(chances * ~is_single)
-    rows = np.union1d(np.flatnonzero(is_single), reached.searchsorted(np.arange(0.5, reached[-1])))
-    sums = np.zeros((len(terms_of(rows)), BUCKETS))
-    for c in chunks:
-        buckets, masses = units[c] % BUCKETS, weights[c] * ~is_single[c]
-        sums += [np.bincount(buckets, masses * term, BUCKETS) for term in terms_of(c)]
-    buckets = np.where(is_single[rows], units[rows] % BUCKETS, -1)
-    return _Arm(
-        own.start + rows, weights[rows] / chances[rows], buckets, np.array(terms_of(rows)), sums
+    def size_of(rows: slice) -> np.ndarray:
+        return np.asarray(pools.weights_in(rows) * (1 + sum(z * z for z in scored(rows))))
+
+    is_few = own.stop - own.start <= 2 * KEPT_ROWS
+    scale = KEPT_ROWS / sum(size_of(rows).sum() for rows in chunks)
+    kept, kept_chances, sums, reached = [], [], [], 0.5
+    for rows in chunks:
+        chances = (scale * size_of(rows)).clip(float(is_few), 1.0)
+        is_single = chances == 1.0
+        # A row is kept wherever the running sum of the chances passes a whole number.
+        running = reached + np.cumsum(chances * ~is_single)
+        is_kept = is_single | (np.diff(np.floor(running), prepend=np.floor(reached)) > 0)
+        kept.append(rows.start + np.flatnonzero(is_kept))
+        kept_chances.append(chances[is_kept])
+        reached = running[-1]
+        numbers, masses = pools.units[rows] % BUCKETS, pools.weights_in(rows) * ~is_single
+        sums.append([np.bincount(numbers, masses * term, BUCKETS) for term in terms_of(rows)])
+    chosen, chances = np.concatenate(kept), np.concatenate(kept_chances)
+    buckets = Buckets(
+        (1.0 if pools.weights is None else pools.weights[chosen]) / chances,
+        np.where(chances == 1.0, pools.units[chosen] % BUCKETS, -1),
+        np.array(terms_of(chosen)),
+        np.sum(sums, axis=0),
     )
+    return chosen, chances, buckets

@@ -1,5 +1,7 @@
 """A data set as `pipeline check` and the report show it."""
 
+from collections.abc import Collection
+
 import numpy as np
 import polars as pl
 from scipy.special import stdtrit
@@ -76,10 +78,11 @@ def describe(name: str, world: World, settings: ReplaySettings) -> Data:
     )
 
 
-def findings_of(world: World) -> list[Finding]:
-    allows_for_holes = world.dated.item_offsets is not None
+def findings_of(world: World, without: Collection[str] = ()) -> list[Finding]:
+    """The checks whose codes are in `without` are not run."""
+    allows_for_holes = world.settings.way.shares_items and world.dated.item_offsets is not None
     findings = [each for each in world.facts.findings if not (each.of_holes and allows_for_holes)]
-    return findings + check_world(world)
+    return [each for each in findings if each.code not in without] + check_world(world, without)
 
 
 def _compare_fairly(arms: list[ArmRow], world: Pools, sign: int) -> None:
@@ -133,8 +136,10 @@ def _have_same_units(pools: Pools) -> bool:
     some, arms = pl.Series(pools.units_of(0)[:1000]), len(pools.labels)
     others = map(pools.units_of, {1, arms // 2, arms - 1})
     is_even = pools.online_sizes.min() > 0.9 * pools.online_sizes.max()
-    shares = (some.is_in(pl.Series(units).implode()).to_numpy() for units in others)
-    return bool(is_even) and all(share.mean() > 0.9 for share in shares)
+    # Only the sample is hashed, since an arm may have many millions of units.
+    found = (units.filter(units.is_in(some.implode())) for units in map(pl.Series, others))
+    shares = (some.is_in(units.implode()).to_numpy().mean() for units in found)
+    return bool(is_even) and all(share > 0.9 for share in shares)
 
 
 def _calibration(pools: Pools, sign: int) -> list[Bin]:

@@ -73,7 +73,7 @@ def best_total(replayed: Replayed) -> float | None:
     log, pools, experiment = replayed
     units = experiment.scenario.units(pools)
     sign = -1 if log.settings.minimize else 1
-    is_never_negative = (sign * log.pools.values[:, 0]).min() >= 0
+    is_never_negative = log.is_never_negative
     is_far_from_zero = (sign * log.pools.truth.mean > 2 * log.errors).all()
     if units is None or not (is_never_negative or is_far_from_zero):
         return None

@@ -86,10 +86,7 @@ def _summary(log: LogSoFar, tolerance: float | None, risk: float) -> AuditSummar
         units=int(cells.units.sum()),
         uses_scores=world.has_scores_for_all,
         arms=_arms(log, cells, control, sign),
-        gains=[
-            _gain_row(name, gain, (sign * pools.values[:, 0]).min() >= 0)
-            for name, gain in gains.items()
-        ],
+        gains=[_gain_row(name, gain, world.is_never_negative) for name, gain in gains.items()],
         winner=None if winner is None else pools.labels[winner],
         shares=(cells.units / cells.units.sum(axis=1, keepdims=True).clip(1)).T.round(4).tolist(),
         findings=findings,

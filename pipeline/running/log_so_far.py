@@ -81,6 +81,4 @@ def log_so_far(dataset: Dataset, compute: stages.Compute) -> Iterator[LogSoFar]:
         world = World(
             *load_pools(passing.folder("pools"), passing.settings.minimize, 1), passing.settings
         )
-        yield LogSoFar(
-            passing, world, [each for each in findings_of(world) if each.code not in OF_A_REPLAY]
-        )
+        yield LogSoFar(passing, world, findings_of(world, without=OF_A_REPLAY))

@@ -25,10 +25,9 @@ class OneLog:
 
     def replay(self, workers: Workers) -> Results:
         settings, log, way, data = self.settings, self.log, self.way.planning, self.describe()
-        plan, world = way.plan(settings, log.dated), log.dated
+        plan = way.plan(settings, log.dated)
         resamples = plan.settled.get("resamples", settings.resamples)
-        if settings.likely_gaps:
-            world = log.likely_world(plan.main.scenario, resamples)
+        world = log.to_play(plan.main.scenario, resamples)
         experiment = run_experiment(world, plan.main, resamples, workers, plan.variants)
         settled = plan.settled | {"policies": list(plan.main.policies), "arms": log.facts.arms}
         figures = Figures(

@@ -8,12 +8,13 @@ from pipeline import stages
 from pipeline.compute.blocks import Run
 from pipeline.compute.checkpoints import Checkpoints
 from pipeline.compute.workers import Workers, play_runs
+from pipeline.play import sketch
 from pipeline.play.offline_samples import Offline
 from pipeline.play.rounds.rounds import Rounds
 from pipeline.project import layers
 from pipeline.ways import replaying
 from tests.play.support import random_pools
-from tests.simulated import COLUMNS, simulated
+from tests.simulated import COLUMNS, signal_log, simulated
 
 POLICIES = ("mla-ucb", "mla-thompson")
 RUNS = [
@@ -81,15 +82,32 @@ def test_blocks_of_other_pools_are_not_reused(tmp_path):
     assert_same(other, play_runs(random_pools(seed=1), runs, Workers()))
 
 
-def test_an_archive_is_the_same_on_threads_on_a_cluster_and_resumed(tmp_path):
-    simulated(0, 30).drop("rate").write_csv(tmp_path / "log.csv")
-    options = COLUMNS | {"log": tmp_path / "log.csv", "periods": 6, "repeats": 20}
+def an_archive(monkeypatch):
+    return simulated(0, 30).drop("rate"), COLUMNS
+
+
+def a_log_in_buckets(monkeypatch):
+    """Large enough for a worker in another process to take it as such."""
+    log = signal_log(np.array([0.0, 0.01]), 0.0, sketch.FEWEST_ROWS // 2 + 1, seed=0)
+    return log, {"arm": "arm", "reward": "y", "surrogate": "x", "resamples": 20, "sweep": False}
+
+
+def a_sketched_log(monkeypatch):
+    monkeypatch.setattr(sketch, "MOST_PLAYED_ROWS", 0)
+    return a_log_in_buckets(monkeypatch)
+
+
+@pytest.mark.parametrize("case", [an_archive, a_log_in_buckets, a_sketched_log])
+def test_a_replay_is_the_same_on_threads_on_a_cluster_and_resumed(case, tmp_path, monkeypatch):
+    log, options = case(monkeypatch)
+    log.write_parquet(tmp_path / "log.parquet")
+    options = options | {"log": tmp_path / "log.parquet", "periods": 6, "repeats": 20}
     dataset = layers.dataset_of(layers.Params(tmp_path, {}, {}), None, options)
     stages.build(dataset, "pools", stages.Compute())
 
     def figures(**workers):
         results = replaying.load(dataset).replay(Workers(**workers))
-        return results.summary, results.tables["experiments"].rows()
+        return results.summary, {name: table.rows() for name, table in results.tables.items()}
 
     def stop_half_way(done, total):
         if done > total / 2:

@@ -72,14 +72,6 @@ def test_a_tilt_takes_most_from_one_huge_row():
     assert weights[0] < 0.4 and weights[1:400].min() > 0.85
 
 
-def test_a_large_log_is_tilted_without_weights(monkeypatch):
-    monkeypatch.setattr(moving, "MOST_WEIGHTED_ROWS", 1000)
-    pools = plain(np.random.default_rng(0).standard_normal((2, 200_000)))
-    moved = moving.tilted(pools, np.array([0.004, -0.004]))
-    assert moved.weights is None
-    assert moved.truth.mean == pytest.approx([0.004, -0.004], abs=4e-4)
-
-
 @pytest.mark.parametrize("way", [{"horizon": 500}, {"periods": 8}])
 def test_equal_arms_get_no_advice_and_intervals_that_hold_0(way):
     log = long_log(9000, means=dict.fromkeys("abcdefgh", 5.0))

@@ -1,11 +1,13 @@
 """A log as a table of periods by arms. Within a period, the arms' units are alike."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from pipeline.play.periods.offered import offered_of, units_by_period
+from pipeline.play.periods.by_period import cell_sums, dated_chunks, units_by_period
+from pipeline.play.periods.offered import offered_of
 from pipeline.play.pools import Pools
 from pipeline.play.precision import effective_rows, mean_errors
 
@@ -27,34 +29,57 @@ class Cells(NamedTuple):
 
 def cells_of(pools: Pools, score_means: np.ndarray | None = None) -> Cells:
     """`score_means` are each arm's over all units, if those are known. They then cut the noise."""
-    assert pools.periods is not None
-    units, arms = units_by_period(pools).astype(float), pools.row_arms
-    numbers = pools.periods * len(pools.labels) + arms
-    counts = pools.row_counts * np.ones(len(arms))
-    weights = counts if pools.weights is None else pools.weights
+    units = pools.derived(units_by_period)
+    weights, counts = pools.weights_in, pools.counts_in
 
-    def sums(terms: np.ndarray) -> np.ndarray:
-        return np.bincount(numbers, terms, units.size).reshape(units.shape)
+    def squared(rows: slice) -> np.ndarray:
+        return np.asarray(weights(rows) ** 2 / counts(rows))
 
-    def means_of(values: np.ndarray, masses: np.ndarray) -> np.ndarray:
-        return np.asarray(sums(masses * values) / sums(masses).clip(1e-300))
-
+    masses = squared_masses = units
+    if is_weighted := pools.weights is not None:
+        masses = cell_sums(pools, lambda k, rows, periods: weights(rows))
+        squared_masses = cell_sums(pools, lambda k, rows, periods: squared(rows))
+    sizes = masses**2 / squared_masses.clip(1e-300)
     rewards = pools.values[:, 0]
     if score_means is not None:
-        scores = pools.values[:, 1] - score_means[arms]
-        steps = scores - means_of(scores, weights).flat[numbers]
-        squares = weights @ steps**2
-        rewards = rewards - scores * (weights @ (steps * rewards) / squares if squares else 0.0)
-    means, squared = means_of(rewards, weights), weights**2 / counts
-    sizes = sums(weights) ** 2 / sums(squared).clip(1e-300)
-    residuals = rewards - means.flat[numbers]
+        rewards = _less_the_scores(pools, score_means, masses)
+    means = earned = _means(pools, rewards, weights, masses)
+    if is_weighted:
+        earned = _means(pools, rewards, counts, units)
+    residuals = np.empty(len(rewards))
+    for k, rows, periods in dated_chunks(pools):
+        residuals[rows] = rewards[rows] - means[:, k][periods]
     # Large weights decide a cell's error, so their rows count most towards its variance.
-    variances = _variances(means_of(residuals**2, squared) * sizes, (sizes - 1).clip(0), rewards)
+    squares = cell_sums(pools, lambda k, rows, periods: squared(rows) * residuals[rows] ** 2)
+    variances = _variances(
+        squares / squared_masses.clip(1e-300) * sizes, (sizes - 1).clip(0), rewards
+    )
     variances *= _clustering(pools, residuals)
     is_personal = bool((units > UNEQUAL * sizes).any())
-    return Cells(
-        units, sizes, means, means_of(rewards, counts), offered_of(pools), variances, is_personal
-    )
+    return Cells(units, sizes, means, earned, offered_of(pools), variances, is_personal)
+
+
+def _means(
+    pools: Pools, values: np.ndarray, weights: Callable[[slice], np.ndarray], masses: np.ndarray
+) -> np.ndarray:
+    sums = cell_sums(pools, lambda k, rows, periods: weights(rows) * values[rows])
+    return np.asarray(sums / masses.clip(1e-300))
+
+
+def _less_the_scores(pools: Pools, score_means: np.ndarray, masses: np.ndarray) -> np.ndarray:
+    """The rewards, less what the scores explain of them within the cells."""
+    rewards, scores = pools.values.T
+    centres, squares, products = _means(pools, scores, pools.weights_in, masses), 0.0, 0.0
+    for k, rows, periods in dated_chunks(pools):
+        steps = scores[rows] - centres[:, k][periods]
+        squares += float((pools.weights_in(rows) * steps**2).sum())
+        products += float((pools.weights_in(rows) * steps * rewards[rows]).sum())
+    # What rounding leaves of scores that are constant within a cell explains nothing.
+    varies = squares > 1e-20 * float((masses * centres**2).sum())
+    slope, rest = products / squares if varies else 0.0, np.empty(len(rewards))
+    for k, rows, _ in dated_chunks(pools):
+        rest[rows] = rewards[rows] - slope * (scores[rows] - score_means[k])
+    return rest
 
 
 def _variances(squares: np.ndarray, freedom: np.ndarray, rewards: np.ndarray) -> np.ndarray:
@@ -80,7 +105,7 @@ def _variances(squares: np.ndarray, freedom: np.ndarray, rewards: np.ndarray) ->
 
 
 def _clustering(pools: Pools, residuals: np.ndarray) -> np.ndarray:
-    left = replace(pools, values=np.column_stack([residuals, pools.values[:, 1]]))
+    left = replace(pools, values=np.broadcast_to(residuals[:, None], pools.values.shape))
     apart = left.truth.variance / effective_rows(left)
     return np.asarray(
         np.divide(mean_errors(left) ** 2, apart, out=np.ones(len(apart)), where=apart > 0)

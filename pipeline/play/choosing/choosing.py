@@ -30,6 +30,9 @@ class Choosing(Scenario):
     def pairs(self, pools: Pools) -> bool:
         return can_pair(pools)
 
+    def may_sketch(self, pools: Pools) -> bool:
+        return not self.finite and super().may_sketch(pools)
+
     @property
     def marks(self) -> np.ndarray:
         return np.unique(np.geomspace(10, max(self.budget, 10), MARKS * self.curve).round())

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from pipeline.play.pools import Pools
+from pipeline.play.precision import rows_of_some_units
 
 MOST_PAIRED_ARMS = 500
 SAMPLED_ROWS = 50_000
@@ -24,7 +25,7 @@ def can_pair(pools: Pools) -> bool:
 def _rows_a_unit(pools: Pools) -> float:
     """From a sample of the units. Their items have no more rows than they do."""
     assert pools.units is not None
-    sample = pools.units[pools.units % (len(pools.units) // SAMPLED_ROWS) == 0]
+    sample = pools.units[rows_of_some_units(pools.units, len(pools.units) // SAMPLED_ROWS)]
     return len(sample) / len(np.unique(sample)) if len(sample) else np.inf
 
 

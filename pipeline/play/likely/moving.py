@@ -4,12 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from pipeline.play.pools import Pools, starts_of
-from pipeline.play.resample import with_copies
+from pipeline.play.pools import Pools
 
 STEPS, PRECISION = 60, 1e-4  # of the search for a tilt, and of the move that it must make
 STEEPEST = 30.0  # a tilt's logarithm, so that no weight is lost to rounding
-MOST_WEIGHTED_ROWS = 2_000_000  # beyond which a tilt drops and doubles rows, to save memory
 
 
 def tilted(pools: Pools, means: np.ndarray) -> Pools:
@@ -22,10 +20,6 @@ def tilted(pools: Pools, means: np.ndarray) -> Pools:
     weights = (
         _tilt(pools.values[pools.online_of(k), 0], pools.weights_of(k), moves[k]) for k in arms
     )
-    if pools.weights is None and np.diff(pools.starts).min() * len(arms) > MOST_WEIGHTED_ROWS:
-        copies = [_as_copies(each) for each in weights]
-        starts = starts_of([int(each.sum()) for each in copies])
-        return with_copies(pools, np.concatenate(copies), starts, named=pools.units is not None)
     return replace(pools, weights=np.concatenate(list(weights)))
 
 
@@ -49,18 +43,6 @@ def _tilt(rewards: np.ndarray, weights: np.ndarray | None, move: float) -> np.nd
             slope = (low + high) / 2
         tilt = weights * np.exp((slope * steps).clip(-STEEPEST, STEEPEST))
     return np.asarray(tilt * (weights.sum() / tilt.sum()))
-
-
-def _as_copies(weights: np.ndarray) -> np.ndarray:
-    """What the rows gain, and what they lose, are each rounded along their running sum.
-
-    Nearly all weights are close to 1, so few rows change, and the rounding adds little noise.
-    """
-    gained, lost = (
-        np.diff(np.floor(excess.clip(0).cumsum() + 0.5), prepend=0.0)
-        for excess in (weights - 1, 1 - weights)
-    )
-    return np.asarray((1 + gained - lost).clip(0, 255), np.uint8)
 
 
 def shifted(pools: Pools, means: np.ndarray) -> Pools:

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from pipeline.play.periods.by_period import cell_sums, dated_chunks, units_by_period
 from pipeline.play.periods.offered import offered_of
 from pipeline.play.pools import Calendar, Pools
 from pipeline.play.precision import effective_rows, mean_errors
@@ -20,13 +21,9 @@ OVERTAKEN = 0.05  # of the traffic, in which another arm may lead the best one
 
 
 def with_calendar(pools: Pools) -> Pools:
-    """It goes arm by arm, which keeps the memory of a large log down."""
-    assert pools.periods is not None
     values, signals = pools.values.copy(), None if pools.signals is None else pools.signals.copy()
-    traffic = np.bincount(pools.periods, pools.totals.counts if pools.totals else None).astype(
-        float
-    )
-    cells = _Cells(pools, pools.periods, len(traffic))
+    traffic = pools.derived(units_by_period).sum(axis=1)
+    cells = _Cells(pools)
 
     fitted, levels, changes = cells.effects(values[:, 0], pools.truth.mean, traffic)
     changes -= np.average(changes, axis=0, weights=traffic)
@@ -74,43 +71,34 @@ def with_later_periods(pools: Pools, traffic: list[float]) -> Pools:
 class _Cells:
     """The log as a table of periods by arms."""
 
-    def __init__(self, pools: Pools, periods: np.ndarray, count: int) -> None:
-        self.pools, self.shape = pools, (count, len(pools.labels))
-        self.arms = [(rows, periods[rows]) for rows in map(pools.online_of, range(self.shape[1]))]
-        squares = self.masses = self._table(pools.weights)
+    def __init__(self, pools: Pools) -> None:
+        self.pools, self.shape = pools, pools.derived(units_by_period).shape
+        squares = self.masses = pools.derived(units_by_period)
         if pools.weights is not None:
-            squares = self._table(pools.weights**2 / pools.row_counts)
+            self.masses = cell_sums(pools, lambda k, rows, periods: pools.weights_in(rows))
+            squares = cell_sums(
+                pools, lambda k, rows, periods: pools.weights_in(rows) ** 2 / pools.counts_in(rows)
+            )
         self.sizes = self.masses**2 / np.where(squares > 0, squares, 1)
         apart = pools.truth.variance.sum()  # units with several rows make every error larger
         self.clustering = (
             (mean_errors(pools) ** 2 @ effective_rows(pools)) / apart if apart else 1.0
         )
 
-    def _table(self, terms: np.ndarray | None) -> np.ndarray:
-        sums = [
-            np.bincount(periods, None if terms is None else terms[rows], self.shape[0])
-            for rows, periods in self.arms
-        ]
-        return np.column_stack(sums).astype(float)
-
     def sums(self, values: np.ndarray, centres: np.ndarray, power: int = 1) -> np.ndarray:
         """Weighted, of the values' distances from their cells' centres."""
-        sums, centres = np.zeros(self.shape), np.broadcast_to(centres, self.shape)
-        for k, (rows, periods) in enumerate(self.arms):
-            terms, weights = (
-                (values[rows] - centres[:, k][periods]) ** power,
-                self.pools.weights_of(k),
-            )
-            sums[:, k] = np.bincount(
-                periods, terms if weights is None else weights * terms, len(sums)
-            )
-        return sums
+        centres, weights = np.broadcast_to(centres, self.shape), self.pools.weights
+
+        def terms_of(k: int, rows: slice, periods: np.ndarray) -> np.ndarray:
+            terms = (values[rows] - centres[:, k][periods]) ** power
+            return np.asarray(terms if weights is None else weights[rows] * terms)
+
+        return cell_sums(self.pools, terms_of)
 
     def take_out(self, values: np.ndarray, effects: np.ndarray) -> None:
-        for own, (rows, periods) in zip(
-            np.broadcast_to(effects, self.shape).T, self.arms, strict=True
-        ):
-            values[rows] -= own[periods]
+        effects = np.broadcast_to(effects, self.shape)
+        for k, rows, periods in dated_chunks(self.pools):
+            values[rows] -= effects[:, k][periods]
 
     def effects(
         self, values: np.ndarray, usual: np.ndarray, traffic: np.ndarray

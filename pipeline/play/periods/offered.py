@@ -6,27 +6,16 @@ chance, a row with no trials, a share that had dwindled, or that only one arm wa
 
 import numpy as np
 
+from pipeline.play.periods.by_period import units_by_period
 from pipeline.play.pools import Pools
 
 SURELY_DUE = 10.0  # units that the arm would have had meanwhile, at its usual share
 DWINDLED = 0.5  # of an even share
 
 
-def units_by_period(pools: Pools) -> np.ndarray:
-    """Of shape (period, arm)."""
-    assert pools.periods is not None
-    count, arms = pools.periods.max() + 1, map(pools.online_of, range(len(pools.labels)))
-    return np.column_stack(
-        [
-            np.bincount(pools.periods[rows], pools.totals and pools.totals.counts[rows], count)
-            for rows in arms
-        ]
-    )
-
-
 def offered_of(pools: Pools) -> np.ndarray:
     """Of shape (period, arm)."""
-    units, listed = units_by_period(pools), pools.listed or {}
+    units, listed = pools.derived(units_by_period), pools.listed or {}
     traffic, served = units.sum(axis=1), (units > 0).sum(axis=1)
     offered = np.ones(units.shape, bool)
     for k, own in enumerate(units.T):
