@@ -3,15 +3,14 @@
 python -m benchmarks.adjusting [gaps] [ppi] [judges]
 """
 
-import sys
 from dataclasses import replace
 from itertools import product
 
 import numpy as np
-from rich.console import Console
 from rich.table import Table
 from scipy.special import stdtrit
 
+from benchmarks.parts import print_parts
 from benchmarks.real_data import world
 from pipeline.play.adjusting import adjusted_means
 from pipeline.play.pools import OfflinePool, Pools, pools_of, starts_of
@@ -136,5 +135,4 @@ def judges() -> Table:
 PARTS = {"gaps": gaps, "ppi": beside_ppi, "judges": judges}
 
 if __name__ == "__main__":
-    for part in sys.argv[1:] or PARTS:
-        Console(width=120).print(PARTS[part]())
+    print_parts(PARTS)

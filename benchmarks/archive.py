@@ -4,7 +4,6 @@ python -m benchmarks.archive [upworthy] [truth] [nothing] [ridge] [speed]
 """
 
 import os
-import sys
 import tempfile
 from contextlib import chdir
 from pathlib import Path
@@ -12,12 +11,12 @@ from typing import Any
 
 import numpy as np
 import polars as pl
-from rich.console import Console
 from rich.table import Table
 
 import pipeline
 from benchmarks import large_data
 from benchmarks.likely import upworthy_tests
+from benchmarks.parts import print_parts
 from benchmarks.real_data import settings_of
 from pipeline.play.periods.periods import Periods
 from pipeline.surrogate import new_arms
@@ -150,5 +149,4 @@ PARTS = {
 }
 
 if __name__ == "__main__":
-    for part in sys.argv[1:] or PARTS:
-        Console(width=120).print(PARTS[part]())
+    print_parts(PARTS)

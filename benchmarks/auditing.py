@@ -4,7 +4,6 @@ python -m benchmarks.auditing [months] [ballot] [loop] [speed]
 """
 
 import os
-import sys
 import time
 import warnings
 from itertools import product
@@ -12,10 +11,10 @@ from pathlib import Path
 
 import numpy as np
 import polars as pl
-from rich.console import Console
 from rich.table import Table
 
 import pipeline
+from benchmarks.parts import print_parts
 from pipeline.play.audit import within_periods
 from pipeline.play.audit.period_table import Cells, cells_of
 from pipeline.play.audit.within_periods import Z
@@ -209,5 +208,4 @@ PARTS = {"months": months, "ballot": ballot, "loop": loop, "speed": speed}
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", UserWarning)
-    for part in sys.argv[1:] or PARTS:
-        Console(width=170).print(PARTS[part]())
+    print_parts(PARTS)

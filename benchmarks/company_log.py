@@ -1,6 +1,6 @@
 """A company's log against the time that polars takes to read and group it. All data are synthetic.
 
-python -m benchmarks.company_log [replay] [commands] [joins] [huge] [widths] [arms]
+python -m benchmarks.company_log [commands] [joins] [huge] [arms]
 """
 
 import os
@@ -8,22 +8,21 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable, Mapping
 from datetime import datetime
-from itertools import product
+from functools import partial
 from pathlib import Path
-from unittest.mock import patch
 
 import numpy as np
 import polars as pl
 from pyarrow import parquet
-from rich.console import Console
 from rich.table import Table
 
 import pipeline
-from pipeline.play import sketch
+from benchmarks.parts import print_parts
 
 SMALL, LARGE, HUGE = 50_000, 5_000_000, 50_000_000
-MEANS, DAYS = np.array([1.0, 1.01, 1.02, 1.03, 1.05]), 28
+MEANS, DAYS, TREND = np.array([1.0, 1.01, 1.02, 1.03, 1.05]), 28, 0.2
 START = int(datetime.fromisoformat("2025-03-01T00:00Z").timestamp())
 ROLES = "--arm arm --reward spend --surrogate score --unit user --time seen --period day"
 JOINED = "--arm arm --unit user --reward amount --since seen,ordered --window 7d"
@@ -32,12 +31,14 @@ JOINED = "--arm arm --unit user --reward amount --since seen,ordered --window 7d
 def rows_of(count: int, seed: int = 0, first: int = 0) -> pl.DataFrame:
     random = np.random.default_rng(seed)
     arms, scores = random.integers(len(MEANS), size=count), random.normal(size=count)
+    seconds = random.integers(DAYS * 86_400, size=count)
+    means = MEANS[arms] + TREND * seconds / (DAYS * 86_400)
     return pl.DataFrame(
         {
             "user": first + random.permutation(count),
-            "seen": pl.from_epoch(pl.Series(START + random.integers(DAYS * 86_400, size=count))),
+            "seen": pl.from_epoch(pl.Series(START + seconds)),
             "arm": pl.Series([f"variant {k}" for k in range(len(MEANS))]).gather(arms),
-            "spend": (MEANS[arms] + 0.6 * scores + 0.8 * random.normal(size=count)).round(4),
+            "spend": (means + 0.6 * scores + 0.8 * random.normal(size=count)).round(4),
             "score": scores.round(4),
         }
     )
@@ -71,28 +72,38 @@ def floor_of(log: Path) -> float:
     return time.perf_counter() - started
 
 
-def small_replay(folder: Path) -> float:
+def small_log(folder: Path) -> Path:
     log = written(rows_of(SMALL), folder / "small.parquet")
     timed("replay", log)  # which compiles
-    return timed("replay", log)[0]
+    return log
 
 
-def replay(folder: Path, commands: tuple[str, ...] = ("replay",)) -> Table:
-    small = small_replay(folder)
-    columns = "command", "rows", "seconds", "GB", "polars, seconds", "times the small replay"
-    table = Table(*columns, title=f"A replay of {SMALL:,} rows takes {small:.1f} s")
-    for suffix in ("parquet", "csv"):
-        log = written(rows_of(LARGE), folder / f"large.{suffix}")
-        floor = floor_of(log)
-        for command in commands:
-            seconds, memory = timed(command, log)
-            figures = (f"{each:.1f}" for each in (seconds, memory, floor, seconds / small))
-            table.add_row(command, f"{LARGE:,}, {suffix}", *figures)
-    return table
+def medians(timers: Mapping[str, Callable[[], float]], turns: int = 3) -> dict[str, float]:
+    """They take turns, so that a machine whose speed drifts treats them alike."""
+    seconds = [[timer() for timer in timers.values()] for _ in range(turns)]
+    return dict(zip(timers, np.median(seconds, axis=0).tolist(), strict=True))
+
+
+def seconds_of(command: str, log: Path) -> float:
+    return timed(command, log)[0]
 
 
 def commands(folder: Path) -> Table:
-    return replay(folder, ("check", "shares", "audit"))
+    names, small = ("replay", "check", "shares", "audit"), small_log(folder)
+    table = Table(
+        "file",
+        "polars",
+        f"replay of {SMALL:,} rows",
+        *names,
+        title=f"Seconds for {LARGE:,} rows, and times the small replay. Medians of three turns.",
+    )
+    for suffix in ("parquet", "csv"):
+        log = written(rows_of(LARGE), folder / f"large.{suffix}")
+        timers = {"polars": partial(floor_of, log), "small": partial(seconds_of, "replay", small)}
+        seconds = medians(timers | {name: partial(seconds_of, name, log) for name in names})
+        cells = (f"{each:.1f} ({each / seconds['small']:.2f})" for each in seconds.values())
+        table.add_row(suffix, *cells)
+    return table
 
 
 def joins(folder: Path, users: int = 100_000) -> Table:
@@ -111,7 +122,7 @@ def joins(folder: Path, users: int = 100_000) -> Table:
 
 
 def huge(folder: Path) -> Table:
-    small_replay(folder)
+    small_log(folder)
     large = timed("replay", written(rows_of(LARGE), folder / "large.parquet"))[0]
     schema = rows_of(1).to_arrow().schema
     with parquet.ParquetWriter(folder / "huge.parquet", schema) as file:
@@ -121,50 +132,6 @@ def huge(folder: Path) -> Table:
     table = Table("seconds", "GB", f"times {LARGE:,} rows", title=f"{HUGE:,} rows")
     table.add_row(f"{seconds:.0f}", f"{memory:.1f}", f"{seconds / large:.1f}")
     return table
-
-
-def widths(folder: Path, count: int = 1_000_000, logs: int = 1) -> Table:
-    table = Table(
-        "log",
-        "logged gaps",
-        "likely gaps",
-        title=f"Intervals' width with buckets, over that with rows: {count:,} rows, 500 resamples",
-    )
-    for kind in ("plain", "clusters", "heavy tail"):
-        found = np.zeros((2, 2))
-        for seed, (place, gaps), by_rows in product(
-            range(logs), enumerate(("logged", "likely")), (0, 1)
-        ):
-            with patch.object(sketch, "FEWEST_ROWS", count if by_rows else sketch.FEWEST_ROWS):
-                low, high = _interval(_log_of(kind, count, seed), gaps)
-            found[place, by_rows] += high - low
-        table.add_row(kind, *(f"{ours / theirs:.2f}" for ours, theirs in found))
-    return table
-
-
-def _log_of(kind: str, count: int, seed: int) -> pl.DataFrame:
-    """With gaps of a few standard errors, where the resamples decide the interval."""
-    random, user = (
-        np.random.default_rng(seed),
-        np.arange(count) // (20 if kind == "clusters" else 1),
-    )
-    noise = random.normal(size=count)
-    if kind == "clusters":
-        noise = 0.7 * (noise + random.normal(size=count)[user])
-    elif kind == "heavy tail":
-        noise = (np.exp(2 * noise) - np.exp(2)) / 54
-    gaps = (MEANS - 1) * (1.5 if kind == "clusters" else 0.4)
-    return pl.DataFrame(
-        {"user": user, "arm": user % len(MEANS), "y": gaps[user % len(MEANS)] + noise}
-    )
-
-
-def _interval(log: pl.DataFrame, gaps: str) -> tuple[float, float]:
-    plan = {"periods": 10, "traffic": 20_000, "policies": "thompson,ab-test", "sweep": False}
-    result = pipeline.replay(
-        log, arm="arm", reward="y", unit="user", gaps=gaps, resamples=500, **plan
-    )
-    return result.table.filter(policy="thompson").select("saving_low", "saving_high").row(0)
 
 
 def arms(folder: Path, count: int = 40_000) -> Table:
@@ -194,9 +161,8 @@ def arms(folder: Path, count: int = 40_000) -> Table:
     return table
 
 
-PARTS = {part.__name__: part for part in (replay, commands, joins, huge, widths, arms)}
+PARTS = {part.__name__: part for part in (commands, joins, huge, arms)}
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as name:
-        for part in sys.argv[1:] or PARTS:
-            Console(width=120).print(PARTS[part](Path(name)))
+        print_parts(PARTS, Path(name))

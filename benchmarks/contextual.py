@@ -3,14 +3,13 @@
 python -m benchmarks.contextual [real] [nothing] [useless] [truth] [speed]
 """
 
-import sys
 import time
 from typing import Any
 
 import numpy as np
-from rich.console import Console
 from rich.table import Table
 
+from benchmarks.parts import print_parts
 from benchmarks.real_data import world
 from tests.simulated_arms import OURS, Population, log_of, population, regrets, replayed
 
@@ -106,5 +105,4 @@ PARTS = {
 }
 
 if __name__ == "__main__":
-    for part in sys.argv[1:] or PARTS:
-        Console(width=190).print(PARTS[part]())
+    print_parts(PARTS)

@@ -4,7 +4,6 @@ python -m benchmarks.early [real] [nothing] [truth] [constants]
 """
 
 import os
-import sys
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -12,10 +11,10 @@ from unittest import mock
 
 import numpy as np
 import polars as pl
-from rich.console import Console
 from rich.table import Table
 
 import pipeline
+from benchmarks.parts import print_parts
 from pipeline.bandits.early import CHANCES, SIZES
 from pipeline.play.periods import periods
 from pipeline.play.periods.early_loop import link_of
@@ -84,7 +83,7 @@ def _saving(log: pl.DataFrame, **more: Any) -> dict[str, float]:
     return result.comparisons.filter(policy=NAMES[-1]).row(0, named=True)
 
 
-def against_truth(logs: int = 100) -> Table:
+def against_truth(logs: int = 200) -> Table:
     title = f"The saving against thompson, in {logs} synthetic logs of 3,000 rows an arm"
     table = Table("the signal carries", "truth", "bias", "coverage", title=title)
     for name, share in CARRIED.items():
@@ -94,10 +93,7 @@ def against_truth(logs: int = 100) -> Table:
             resamples=0,
             repeats=4000,
         )["saving"]
-        found = [
-            _saving(signal_log(MEANS, share, 3000, seed), repeats=200, resamples=50)
-            for seed in range(logs)
-        ]
+        found = [_saving(signal_log(MEANS, share, 3000, seed)) for seed in range(logs)]
         bias = np.mean([each["saving"] for each in found]) / truth - 1
         covered = np.mean([each["saving_low"] <= truth <= each["saving_high"] for each in found])
         table.add_row(name, f"{truth:.0f}", f"{bias:.1%}", f"{covered:.0%}")
@@ -141,5 +137,4 @@ PARTS = {
 }
 
 if __name__ == "__main__":
-    for part in sys.argv[1:] or PARTS:
-        Console(width=140).print(PARTS[part]())
+    print_parts(PARTS)

@@ -3,13 +3,12 @@
 python -m benchmarks.headline [defaults] [videos]
 """
 
-import sys
 from typing import Any
 
-from rich.console import Console
 from rich.table import Table
 
 import pipeline
+from benchmarks.parts import print_parts
 from benchmarks.real_data import settings_of
 
 PAIRS = (("mla-ucb", "ucb"), ("mla-gittins", "ucb"), ("mla-gittins", "gittins"))
@@ -43,5 +42,4 @@ def videos() -> Table:
 PARTS = {"defaults": defaults, "videos": videos}
 
 if __name__ == "__main__":
-    for part in sys.argv[1:] or PARTS:
-        Console(width=140).print(PARTS[part]())
+    print_parts(PARTS)

@@ -4,15 +4,14 @@ python -m benchmarks.likely [equal] [effects] [clear] [after] [upworthy]
 """
 
 import os
-import sys
 from pathlib import Path
 
 import numpy as np
 import polars as pl
-from rich.console import Console
 from rich.table import Table
 
 import pipeline
+from benchmarks.parts import print_parts
 from benchmarks.real_data import settings_of
 from pipeline.compute.blocks import Run, play_block
 from pipeline.play import strict_replay
@@ -145,5 +144,4 @@ PARTS = {
 }
 
 if __name__ == "__main__":
-    for part in sys.argv[1:] or PARTS:
-        Console(width=120).print(PARTS[part]())
+    print_parts(PARTS)

@@ -5,7 +5,6 @@ python -m benchmarks.surrogates [parts] [routing] [promotions] [memory] [kuairec
 
 import os
 import resource
-import sys
 import tempfile
 import time
 import zipfile
@@ -15,12 +14,12 @@ from unittest import mock
 
 import numpy as np
 import polars as pl
-from rich.console import Console
 from rich.table import Table
 from sklearn.linear_model import Ridge, RidgeCV
 
 import pipeline
 from benchmarks.large_data import in_new_process
+from benchmarks.parts import print_parts
 from benchmarks.real_data import settings_of
 
 TABLES = (
@@ -155,5 +154,4 @@ PARTS = {
 }
 
 if __name__ == "__main__":
-    for part in sys.argv[1:] or PARTS:
-        Console(width=120).print(PARTS[part]())
+    print_parts(PARTS)
