@@ -22,15 +22,10 @@ from pipeline.base.words import some_of
 from pipeline.checks.codes import refuse_unknown
 from pipeline.datasets.raw import RawFile
 from pipeline.project import storage
+from pipeline.project.data_settings import DataSettings, Protocol
 from pipeline.project.paths import Dataset, Order
 from pipeline.project.prepared import Prepared, read_prepared, write_prepared
-from pipeline.project.settings import (
-    FILE_KEYS,
-    DataSettings,
-    Protocol,
-    ReplaySettings,
-    TrainSettings,
-)
+from pipeline.project.settings import FILE_KEYS, ReplaySettings, TrainSettings
 from pipeline.results.summary import Data, Summary
 from pipeline.tables.table import scan
 

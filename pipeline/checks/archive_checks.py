@@ -4,8 +4,8 @@ from collections import Counter
 from typing import NamedTuple
 
 from pipeline.base.words import option, some_of
+from pipeline.checks.of_world import idle_cost, not_published
 from pipeline.checks.registry import Checks, Texts
-from pipeline.checks.world import idle_cost, not_published
 from pipeline.project.facts import Facts
 from pipeline.project.settings import Settings
 

@@ -7,8 +7,8 @@ from scipy.special import chdtrc
 from pipeline.base.errors import InputError, suggest
 from pipeline.base.words import option, some_of
 from pipeline.checks.features import moves_the_gaps, related
+from pipeline.checks.logged import FEWEST_IDS, Log
 from pipeline.checks.registry import Checks, Texts
-from pipeline.checks.rows import FEWEST_IDS, Log
 from pipeline.checks.sample import Sample
 from pipeline.project.field_types import shares_of
 from pipeline.project.prepared import size_of

@@ -9,8 +9,8 @@ from scipy.special import chdtrc
 
 from pipeline.checks.registry import Checks, Texts
 from pipeline.play.units import sampled
+from pipeline.project.data_settings import DataSettings
 from pipeline.project.prepared import FEATURE, Prepared, count, features_of, size_of
-from pipeline.project.settings import DataSettings
 
 MOST_ROWS = 200_000
 LEAK = 0.85  # of the variance of the reward's ranks, explained by one feature

@@ -7,8 +7,8 @@ import numpy as np
 import polars as pl
 
 from pipeline.checks.registry import Checks, Texts
+from pipeline.project.data_settings import DataSettings
 from pipeline.project.durations import amount_of, written
-from pipeline.project.settings import DataSettings
 from pipeline.tables.dates import EARLIEST_SECONDS
 from pipeline.tables.table import ROW
 

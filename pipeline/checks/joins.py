@@ -10,8 +10,8 @@ import polars as pl
 from pipeline.base.words import counted, option
 from pipeline.checks.registry import Checks, Texts
 from pipeline.checks.sample import EXPERIMENT_WORDS
+from pipeline.project.data_settings import DataSettings
 from pipeline.project.prepared import count
-from pipeline.project.settings import DataSettings
 from pipeline.tables.conditions import condition_of
 from pipeline.tables.dates import DAY, likely_seconds
 from pipeline.tables.table import OTHERS_ROWS, ROW, Table

@@ -8,8 +8,8 @@ import polars as pl
 from scipy.special import fdtrc
 
 from pipeline.base.words import option, some_of
+from pipeline.checks.logged import FEWEST_IDS
 from pipeline.checks.registry import Checks, Texts
-from pipeline.checks.rows import FEWEST_IDS
 from pipeline.checks.sample import EXPERIMENT_WORDS, Sample
 
 LEVEL = 1e-4

@@ -1,115 +1,20 @@
-"""Doubts about a log's rows: what they lack, their labels, their weights and their units."""
-
-from dataclasses import dataclass
-from functools import cached_property
+"""Doubts about a log's rows: what they lack, and their labels."""
 
 import polars as pl
 
 from pipeline.base import limits
 from pipeline.base.words import option, some_of
+from pipeline.checks.logged import Log
 from pipeline.checks.registry import Checks, Texts
-from pipeline.play.units import sampled
-from pipeline.project.facts import Facts
-from pipeline.project.prepared import count, size_of
-from pipeline.project.settings import DataSettings
+from pipeline.project.prepared import count
 from pipeline.tables.conditions import condition_of
 from pipeline.tables.numbers import MISSING, numbers
-from pipeline.tables.table import Table
 from pipeline.tables.values import labels
 
 MANY = 0.05  # of the rows, or of one arm's
 STANDARD_ERRORS = 4.5  # which chance does not reach among thousands of arms
 HEAVY, HEAVY_EXCESS = 0.5, 0.2  # of the rows, and of one arm's over the others'
-MOST_ROWS = 1_000_000
-FEWEST_IDS = 30
 UNMET = "{} does not hold"  # why --where drops a row
-
-
-@dataclass(frozen=True)
-class Log:
-    table: Table
-    read: pl.LazyFrame  # the observations, whole or not. A long log has one for each row.
-    kept: pl.LazyFrame
-    rewards_by_arm: dict[str, int]
-    settings: DataSettings
-    facts: Facts
-
-    def has_found(self, *codes: str) -> bool:
-        """So that one cause gets one warning, and one code to accept."""
-        return any(finding.code in codes for finding in self.facts.findings)
-
-    @cached_property
-    def holes(self) -> pl.DataFrame:
-        """For each arm: its units, those that lack a value, and those that lack only a reward."""
-        size, unlabelled = size_of(self.read).fill_null(1), pl.col("reward").is_null()
-        broken = pl.any_horizontal(pl.col("^(arm|surrogate|time|weight|count|variance)$").is_null())
-        sizes = self.read.select(
-            "arm", rows=size, holes=size * (broken | unlabelled), bare=size * (~broken & unlabelled)
-        )
-        return sizes.cast({"rows": float, "holes": float}).group_by("arm").sum().collect()
-
-    @cached_property
-    def shares(self) -> tuple[float, float]:
-        """Of a long log's units: those that were dropped, and those that stay with no reward."""
-        rows, holes, bare = self.holes.drop("arm").sum().row(0)
-        if bare and not count(self.kept.filter(pl.col("reward").is_null())):
-            bare = 0
-        return ((holes - bare) / rows, bare / rows) if self.settings.is_long else (0.0, 0.0)
-
-    @cached_property
-    def rewards_by_time(self) -> pl.DataFrame:
-        """For each candidate arm and period, the number of rows that have a reward."""
-        rows = self.kept.filter(pl.col("arm").is_in(self.facts.arms)).drop_nulls("reward")
-        return rows.group_by("arm", "time").agg(rows=pl.len()).sort("arm", "time").collect()
-
-    @cached_property
-    def has_repeats(self) -> bool:
-        """Whether a unit has several rows. A large log is judged by a sample of its units."""
-        ids = self.kept.select(pl.col("unit").hash())
-        ids = ids.filter(pl.col("unit") % (1 + count(self.kept) // (MOST_ROWS // 4)) == 0)
-        return bool(ids.select(pl.n_unique("unit") < pl.len()).collect().item())
-
-    @cached_property
-    def units_by_arm(self) -> pl.DataFrame | None:
-        """What a unit has on each arm, if units keep to one arm and their rows are not merged."""
-        settings = self.settings
-        if not (settings.unit and settings.is_long) or settings.per_unit or settings.has_totals:
-            return None
-        rows = self.kept.filter(pl.col("arm").is_in(self.facts.arms)).drop_nulls("reward")
-        if not self.has_repeats:
-            return None
-        reward = pl.col("reward")
-        units = (
-            sampled(rows, count(rows), MOST_ROWS, settings.seed)
-            .group_by("unit", "arm")
-            .agg(
-                rows=pl.len(),
-                sum=reward.sum(),
-                squares=(reward**2).sum(),
-                any=reward.max(),
-                is_binary=reward.is_in([0.0, 1.0]).all(),
-            )
-            .collect()
-        )
-        if len(units) > 1.1 * units["unit"].n_unique() or settings.propensity:
-            return None
-        figures = pl.col("rows", "sum", "any")
-        sizes, sums = pl.col("rows"), pl.col("sum")
-        residuals = (sums - sizes * sums.sum() / sizes.sum()) / sizes.mean()
-        # As in the replay, a unit's rows never count for more than independent ones.
-        apart = (pl.sum("squares") / sizes.sum() - (sums.sum() / sizes.sum()) ** 2) / sizes.mean()
-        variances = figures.var().fill_null(0).name.suffix("_variance")
-        return (
-            units.group_by("arm")
-            .agg(
-                figures.mean(),
-                variances,
-                pl.all("is_binary"),
-                units=pl.len(),
-                by_row_variance=pl.max_horizontal(residuals.var(), apart),
-            )
-            .sort("arm")
-        )
 
 
 check_log = Checks[Log]()
@@ -250,96 +155,6 @@ def _odd_labels(log: Log) -> Texts:
                 f"{arm!r} counts as an arm. If it means no value, list the rest in --arms."
             )
     yield from doubts[:5]
-
-
-@check_log.add("not-eligible", grave=True)
-def _too_light(log: Log) -> Texts:
-    for text, is_one_short in _unequal_masses(log):
-        if is_one_short:
-            yield (
-                f"{text} So only some units could get it, and its mean is of other units than the "
-                "rest. Keep the units that could get every arm with --where, or leave it out of "
-                "--arms."
-            )
-
-
-@check_log.add("propensity-sums")
-def _propensity_sums(log: Log) -> Texts:
-    for text, is_one_short in _unequal_masses(log):
-        if not is_one_short:
-            yield f"{text} Check that the column is the logged arm's chance."
-
-
-def _unequal_masses(log: Log) -> list[tuple[str, bool]]:
-    """With true propensities, each arm's weights add up to about the same: the whole log.
-
-    If they do not: a sentence, and whether the heaviest arm's are right while another's fall short.
-    """
-    if not log.settings.propensity or log.settings.weight_cap:
-        return []
-    weight, size = pl.col("weight"), size_of(log.kept)
-    total, margin = (weight * size).sum(), 5 * (weight**2 * size).sum().sqrt()
-    rows = log.kept.filter(pl.col("arm").is_in(log.facts.arms)).group_by("arm")
-    sums = rows.agg(total=total, low=total - margin, high=total + margin).sort("arm").collect()
-    heavy, light = sums.sort("low").row(-1, named=True), sums.sort("high").row(0, named=True)
-    whole = log.kept.select(size.sum()).collect().item()
-    # Where chances are tiny, an arm may lack its few large weights by luck.
-    is_steady = log.kept.select(weight.max()).collect().item() < whole / 100
-    is_one_short = (
-        is_steady and heavy["low"] <= whole <= heavy["high"] and light["high"] < 0.9 * whole
-    )
-    if not (is_one_short or heavy["low"] > 1.2 * light["high"]):
-        return []
-    text = (
-        f"The propensities do not add up: weighted, the arm {heavy['arm']!r} stands for "
-        f"{heavy['total']:,.0f} rows, and {light['arm']!r} for only {light['total']:,.0f}."
-    )
-    return [(text, is_one_short)]
-
-
-@check_log.add("certain-arm", grave=True)
-def _certain_arm(log: Log) -> Texts:
-    if not log.settings.propensity or log.settings.weight_cap == 1:
-        return
-    if (share := log.kept.select((pl.col("weight") == 1).mean()).collect().item()) >= 0.001:
-        yield (
-            f"Assignment was not random: {share:.1%} of the rows have a propensity of 1, so those "
-            "units could get no other arm, and no weight can stand in for that. Keep only the "
-            "traffic that was randomised, with --where."
-        )
-
-
-@check_log.add("crossover")
-def _crossover(log: Log) -> Texts:
-    """Where most units meet several arms, or some meet many, that is the design."""
-    is_experiment = len(log.rewards_by_arm) <= 10 and not log.table.is_evaluation
-    if not (log.settings.unit and log.settings.is_long and is_experiment and log.has_repeats):
-        return
-    by_unit = log.kept.head(MOST_ROWS).group_by("unit").agg(arms=pl.n_unique("arm"))
-    arms = by_unit.collect()["arms"]
-    crossed = arms.filter(arms > 1)
-    if 0.001 * len(arms) < len(crossed) < len(arms) / 2 and crossed.median() == 2:
-        yield (
-            f"{len(crossed):,} of {len(arms):,} units saw more than one arm. If each was meant to "
-            "stay on one, their rewards mix the arms, and the gaps look smaller than they are. "
-            "Check the assignment, or keep each unit's first arm."
-        )
-
-
-@check_log.add("placeholder-id")
-def _placeholder_id(log: Log) -> Texts:
-    """One id, such as `anonymous`, that has far more rows than any other."""
-    if not (log.settings.unit and log.settings.arm_column):
-        return
-    sizes = log.kept.head(MOST_ROWS // 4).group_by("unit").len().collect()
-    if len(sizes) < FEWEST_IDS:
-        return
-    (unit, most), (_, second) = sizes.top_k(2, by="len").sort("len", descending=True).rows()
-    if (share := most / sizes["len"].sum()) >= 0.02 and most >= 10 * second:
-        yield (
-            f"The unit {unit!r} has {share:.0%} of the rows, and outweighs the others. If it "
-            "stands for no id, empty those cells: each row then counts as a unit."
-        )
 
 
 @check_log.add("uneven-holes")

@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from pipeline.base.errors import InputError
-from pipeline.checks.rows import Log
+from pipeline.checks.logged import Log
 from pipeline.tables.dates import MOMENT, times
 from pipeline.tables.table import FILE_STEP, OTHERS_ROWS, PLACE, column_key
 

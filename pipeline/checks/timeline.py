@@ -5,8 +5,8 @@ import polars as pl
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
+from pipeline.checks.logged import MOST_ROWS, Log
 from pipeline.checks.registry import Checks, Texts
-from pipeline.checks.rows import MOST_ROWS, Log
 
 FEWEST_DATED_ROWS = 50  # of an arm. Fewer may miss the log's ends by luck.
 WHOLE_TIME = 0.8  # of the rows, which an arm's first and last period must span

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
+from pipeline.checks.logged import Log
 from pipeline.checks.registry import Checks, Texts
-from pipeline.checks.rows import Log
 from pipeline.tables.conditions import condition_of
 from pipeline.tables.numbers import numbers
 from pipeline.tables.runs import Run

@@ -1,4 +1,4 @@
-"""What the two pools say about the surrogate, the weights and the size of the log."""
+"""A log's pools, what they say of its arms, and the world that is played for them."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -7,7 +7,6 @@ import numpy as np
 import polars as pl
 
 from pipeline.base.words import rounded
-from pipeline.checks.registry import Checks, Texts
 from pipeline.play import sketch
 from pipeline.play.adjusting import Adjusted, adjusted_means
 from pipeline.play.audit.period_table import Cells, cells_of
@@ -18,14 +17,11 @@ from pipeline.play.periods.drift import with_calendar, with_later_periods
 from pipeline.play.pools import OfflinePool, Pools
 from pipeline.play.precision import MOST_ROWS, Estimates, effective_rows, influences_of, mean_errors
 from pipeline.play.scenario import Scenario
-from pipeline.play.shift import measure_shift
 from pipeline.project.facts import TRAINED, Facts
 from pipeline.project.settings import Settings
 
-USELESS, TOO_GOOD = 0.01, 0.97  # mean rho^2
 FEWEST_EVENTS, FEWEST_ROWS = 10, 30  # on a typical arm
 MOST_ITEM_ROWS = 5_000_000  # up to which holes are looked at only for a warning
-MOST_UNSEEN = 0.25  # of an arm's rows. Labels picked at random leave about 2 / their number.
 EVENT_WORDS = {"click", "conversion", "install", "order", "purchase", "sale", "signup", "visit"}
 
 
@@ -142,29 +138,6 @@ class World:
         return self.facts.surrogate != "none" and bool(self.pools.truth.variance.any())
 
 
-check_world = Checks[World]()
-
-
-@check_world.add("not-published")
-def _not_published(world: World) -> Texts:
-    return not_published(world.facts)
-
-
-def not_published(facts: Facts) -> Texts:
-    if names := [source.name for source in facts.sources if source.published is False]:
-        files = f"each of {', '.join(names)}" if len(names) > 1 else names[0]
-        yield (
-            f"By its checksum, {files} is not the "
-            "published file. These figures may not be those of the published data."
-        )
-
-
-@check_world.add("too-little-data")
-def _too_little_data(world: World) -> Texts:
-    if world.scarcity:
-        yield world.scarcity
-
-
 def _scarcity(pools: Pools, facts: Facts) -> str | None:
     rewards, arms = pools.values[:, 0], range(len(pools.labels))
     usual = np.median(rewards[:: 1 + len(rewards) // 10_001])
@@ -197,15 +170,6 @@ def _scarcity(pools: Pools, facts: Facts) -> str | None:
     return None
 
 
-@check_world.add("indistinct")
-def _indistinct(world: World) -> Texts:
-    if world.likely.evidence.chance > LEVEL and world.doubt and not world.scarcity:
-        if world.settings.likely_gaps:
-            yield str(world.doubt)
-        else:
-            yield f"{world.doubt} The replay takes those differences as real."
-
-
 def _doubt(world: World) -> str:
     likely = world.likely
     opening = (
@@ -225,12 +189,6 @@ def _doubt(world: World) -> str:
         f"{opening} A gap above {rounded(likely.widest_gap):g} is unlikely. It would take about "
         f"{times:g} times the data, or {units:,.0f} rows an arm, to settle it."
     )
-
-
-@check_world.add("holes-decide")
-def _leads_by_holes(world: World) -> Texts:
-    if world.holes_decide:
-        yield world.holes_decide
 
 
 def _holes_decide(world: World) -> str | None:
@@ -253,135 +211,3 @@ def _holes_decide(world: World) -> str | None:
         )
     fix = "To count a failure as 0, fill it in, or for right and wrong answers add --success 1."
     return f"{text} {fix}"
-
-
-@check_world.add("idle-cost")
-def _idle_cost(world: World) -> Texts:
-    return idle_cost(world.settings)
-
-
-def idle_cost(settings: Settings) -> Texts:
-    if settings.cost and settings.cost_weight is None and settings.goal != "choose":
-        yield (
-            "--cost has no effect on regret by itself. To count the reward less the cost, add "
-            "--cost-weight 1, or whatever a unit of cost is worth in reward."
-        )
-
-
-@check_world.add("outlier")
-def _outlier(world: World) -> Texts:
-    """One row that makes nearly all of an arm's variance, among many rows that differ."""
-    pools = world.pools
-    for k, (label, mean) in enumerate(zip(pools.labels, pools.truth.mean, strict=True)):
-        rewards = pools.values[pools.online_of(k), 0]
-        low, high = rewards.min(), rewards.max()
-        extreme = high if high - mean >= mean - low else low
-        squares = sum(
-            (pools.values[rows, 0] - mean) ** 2 @ pools.counts_in(rows)
-            for rows in pools.chunks_of(k)
-        )
-        if (
-            (extreme - mean) ** 2 > 0.95 * squares
-            and world.facts.has_rows
-            and len(np.unique(rewards)) >= 100
-        ):
-            is_high = (extreme > mean) != world.settings.minimize
-            cap = "clip=VALUE caps the rewards" if is_high else "clip_below=VALUE caps the losses"
-            yield (
-                f"One reward, of size {abs(extreme):g}, makes nearly all the "
-                f"variance of the arm {label!r}, and may decide its rank. If it is an error, "
-                f"correct it. --set {cap}."
-            )
-            return
-
-
-@check_world.add("extreme-weights")
-def _extreme_weights(world: World) -> Texts:
-    sizes, effective = world.pools.online_sizes, effective_rows(world.pools)
-    k = int((effective / sizes).argmin())
-    if effective[k] < 0.1 * sizes[k]:
-        yield (
-            f"The weights are extreme: the {sizes[k]:,} online rows of the arm "
-            f"{world.pools.labels[k]!r} count as only {effective[k]:,.0f}. A few rows decide its "
-            "mean. --weight-cap steadies it, at the price of some bias."
-        )
-
-
-@check_world.add("no-surrogate")
-def _no_surrogate(world: World) -> Texts:
-    if world.facts.surrogate == "none" and world.pools.signals is None:
-        text = (
-            "There is no surrogate, so only policies without one are replayed. To learn what "
-            "predictions would save, name a column of them with --surrogate, or columns to train "
-            "on with --features."
-        )
-        if world.facts.has_history:
-            text += " These units also have rewards on other arms, which --history would train on."
-        yield text
-
-
-@check_world.add("surrogate-leak", grave=True)
-def _surrogate_leak(world: World) -> Texts:
-    if (rho2 := world.pools.truth.rho2.mean()) > TOO_GOOD:
-        yield (
-            f"The surrogate all but equals the reward (mean rho² {rho2:.3f}), which looks like a "
-            "leak. Check that it uses nothing that is known only afterwards."
-        )
-
-
-@check_world.add("useless-surrogate")
-def _useless_surrogate(world: World) -> Texts:
-    truth, by_chance = world.pools.truth, np.mean(1 / effective_rows(world.pools))
-    if world.is_scored and not truth.surrogate_variance.any():
-        yield (
-            "The surrogate is constant within each arm, so it cannot help. It has to tell one "
-            "unit from another."
-        )
-    elif world.is_scored and truth.rho2.mean() - by_chance < USELESS:
-        yield (
-            f"The surrogate is next to useless: it explains {truth.rho2.mean():.1%} of the "
-            f"reward's variance, where chance gives {by_chance:.1%}. Try other features."
-        )
-
-
-@check_world.add("picked-labels", grave=True)
-def _picked_labels(world: World) -> Texts:
-    if world.labels_are_picked and world.adjusted and world.adjusted.unseen.max() > MOST_UNSEEN:
-        k = int(world.adjusted.unseen.argmax())
-        yield (
-            f"The labelled rows were picked by their scores, and {world.adjusted.unseen[k]:.0%} "
-            f"of the rows of the arm {world.pools.labels[k]!r} have a score unlike any of those. "
-            "Nothing says what their rewards are. Label some rows at every score."
-        )
-
-
-@check_world.add("shift")
-def _shift(world: World) -> Texts:
-    if world.labels_are_picked and world.adjusted:
-        yield (
-            "The labelled rows are not a random few: their scores differ from the other rows'. So "
-            "their plain means mislead, and the adjusted ones weigh each level of the score by how "
-            "common it is. That is right if the score alone decided which rows were labelled."
-        )
-        return
-    may_differ = world.is_scored and world.facts.offline != "same units"
-    if may_differ and any((shift := measure_shift(world.pools)).kept):
-        k = int(np.abs(shift.scores).argmax())
-        fix = "Use offline units from the same population and period."
-        if not (world.settings.offline or world.settings.time):
-            fix = "Here they are the rows with no reward, so those are not a random few."
-        yield (
-            "The offline pool differs from the online one by more than chance: the mean surrogate "
-            f"of the arm {world.pools.labels[k]!r} is off by {min(abs(shift.scores[k]), 999):.0f} "
-            "standard errors. Policies take the two as alike, and can settle on a wrong arm, which "
-            f"the replay shows. {fix}"
-        )
-
-
-@check_world.add("small-offline-pool")
-def _small_offline_pool(world: World) -> Texts:
-    if world.is_scored and (size := int(np.median(world.pools.offline_sizes))) < FEWEST_ROWS:
-        yield (
-            f"The offline pool has only {size} units per arm, so the surrogate can show little of "
-            "its worth. Pass more unlabelled units with --offline."
-        )

@@ -1,18 +1,16 @@
 """The commands: each parses, calls a stage, and prints."""
 
-import json
-import os
 import sys
 from contextlib import redirect_stdout
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
 from pipeline.base.console import say
 from pipeline.base.errors import InputError
+from pipeline.cli.given import dataset_from, params_of, refuse_extra, take_project
 from pipeline.cli.options import (
     AUDIT,
     CLUSTER,
@@ -27,12 +25,7 @@ from pipeline.cli.options import (
     Strict,
     taking,
 )
-
-if TYPE_CHECKING:
-    from pipeline.project.layers import Params
-    from pipeline.project.paths import Dataset
-    from pipeline.results.summary import Summary
-    from pipeline.stages import Compute
+from pipeline.cli.printing import present, print_json, shown, warn
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 command = partial(app.command, cls=Strict)
@@ -51,16 +44,6 @@ AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing el
 
 # dvc.yaml ends a command in a section of params.yaml, only so that DVC sees it change.
 WITH_SECTION = {"allow_extra_args": True}
-
-
-def _refuse_extra(context: typer.Context) -> None:
-    from pipeline.cli.under_dvc import is_running
-
-    if context.args and not is_running():
-        raise InputError(
-            f"{context.args[0]!r} belongs to no option. Put a value that has spaces or a * in "
-            "quotes, and a list's names between commas."
-        )
 
 
 def _print_version(asked: bool) -> None:
@@ -93,8 +76,8 @@ def replay(
     **options: Any,
 ) -> None:
     """Build whatever is missing or stale, replay the policies, and write the report."""
-    _refuse_extra(context)
-    dataset, compute = _dataset(options, "replay")
+    refuse_extra(context)
+    dataset, compute = dataset_from(options, "replay")
     from pipeline import stages
     from pipeline.project import storage, tidy
     from pipeline.ways.replaying import refuse_early
@@ -109,7 +92,7 @@ def replay(
         elif stages.has_stale_report(folder):
             say("The report beside these results is an earlier run's. `pipeline report` renews it.")
         if as_json or report or not dataset.order.alone:  # else the next stage shows it
-            _present(summary, folder, as_json, "report.html" if report else "summary.json")
+            present(summary, folder, as_json, "report.html" if report else "summary.json")
 
 
 @command()
@@ -118,7 +101,7 @@ def check(out: Out = None, as_json: AsJson = False, report: Report = True, **opt
     """Show how the data are read, and what could mislead. Takes whatever replay takes."""
     if out or not report:
         say("check writes no report, so --out and --no-report wait for replay.")
-    dataset, compute = _dataset(options)
+    dataset, compute = dataset_from(options)
     from pipeline import stages
     from pipeline.pages import report_page
     from pipeline.project import tidy
@@ -127,10 +110,10 @@ def check(out: Out = None, as_json: AsJson = False, report: Report = True, **opt
     with tidy.in_passing(dataset) as passing:
         data = stages.check(passing, compute)
     if as_json:
-        _print_json(report_page.check_json(data))
+        print_json(report_page.check_json(data))
     else:
         terminal.show(report_page.check_page(data))
-    _warn(data.coded_warnings)
+    warn(data.coded_warnings)
     say("Next: `pipeline replay`, with the same options.")
 
 
@@ -144,7 +127,7 @@ def score(
     """Write the units' rows, with each arm's prediction by the model that a replay trained."""
     from pipeline.cli.score_units import write_scores
 
-    write_scores(_params(options), options["dataset"], units.expanduser(), out.expanduser())
+    write_scores(params_of(options), options["dataset"], units.expanduser(), out.expanduser())
     say(f"Wrote {out}")
 
 
@@ -152,7 +135,7 @@ def score(
 @taking(RUNNING_LOG, SHARES, PARAMS, JOBS, HELP_ALL)
 def shares(as_json: AsJson = False, **options: Any) -> None:
     """Give the next period's traffic shares, from the log so far. Keeps no state."""
-    params, name, jobs = _tidied(options)
+    params, name, jobs = take_project(options)
     from pipeline.project import storage
     from pipeline.report import terminal
     from pipeline.report.document import Document, Table
@@ -160,7 +143,7 @@ def shares(as_json: AsJson = False, **options: Any) -> None:
 
     found = asked.shares(params, name, options, jobs)
     if as_json:
-        _print_json({"format_version": storage.FORMAT_VERSION, **found.model_dump()})
+        print_json({"format_version": storage.FORMAT_VERSION, **found.model_dump()})
     else:
         table = Table(
             ["arm", "share"], [[arm, f"{share:.4f}"] for arm, share in found.shares.items()], "lr"
@@ -174,7 +157,7 @@ def shares(as_json: AsJson = False, **options: Any) -> None:
         )
     for note in found.notes:
         say(note)
-    _warn(found.warnings)
+    warn(found.warnings)
     say("Next: `pipeline audit`, with the same log, says what these shares have earned.")
 
 
@@ -182,7 +165,7 @@ def shares(as_json: AsJson = False, **options: Any) -> None:
 @taking(RUNNING_LOG, AUDIT, PARAMS, JOBS, HELP_ALL)
 def audit(out: Out = None, as_json: AsJson = False, **options: Any) -> None:
     """Say what a bandit earned, how its arms compare, and whether one may ship."""
-    params, name, jobs = _tidied(options)
+    params, name, jobs = take_project(options)
     from pipeline.pages.audit_page import brief_audit
     from pipeline.project import storage
     from pipeline.report import terminal
@@ -191,11 +174,11 @@ def audit(out: Out = None, as_json: AsJson = False, **options: Any) -> None:
     dataset, found = asked.audit(params, name, options, jobs)
     page = auditing.write_audit(found, out or dataset.reports / "audit")
     if as_json:
-        _print_json(storage.read_json(page.with_name("summary.json")))
-        _warn([f"{each.text} [{each.code}]" for each in found.findings])
+        print_json(storage.read_json(page.with_name("summary.json")))
+        warn([f"{each.text} [{each.code}]" for each in found.findings])
     else:
         terminal.show(brief_audit(found))
-    say(f"Wrote {_shown(page)}")
+    say(f"Wrote {shown(page)}")
 
 
 @command()
@@ -220,7 +203,7 @@ def study(
     **options: Any,
 ) -> None:
     """Rebuild one of the paper's simulations, or the table of its claims."""
-    params = _params(options)
+    params = params_of(options)
     from pipeline import stages
     from pipeline.cli.under_dvc import is_running
     from pipeline.project import storage
@@ -231,18 +214,18 @@ def study(
     folder = out or study_folder(params.root, name)
     document = run_study(name, params, folder, stages.Compute(**options).jobs, forced=is_running())
     if as_json:
-        _print_json(storage.read_json(folder / "summary.json"))
+        print_json(storage.read_json(folder / "summary.json"))
     else:
         terminal.show(document)
-    say(f"Wrote {_shown(folder / 'report.md')}")
+    say(f"Wrote {shown(folder / 'report.md')}")
 
 
 def _add_stage(stage: str, text: str) -> None:
     @command(stage, help=text, rich_help_panel="Single stages", context_settings=WITH_SECTION)
     @taking(DATA, PARAMS, JOBS, HELP_ALL)
     def one_stage(context: typer.Context, **options: Any) -> None:
-        _refuse_extra(context)
-        dataset, compute = _dataset(options, stage)
+        refuse_extra(context)
+        dataset, compute = dataset_from(options, stage)
         from pipeline import stages
         from pipeline.project import tidy
 
@@ -266,7 +249,7 @@ def watch(
     """Note each stage's files, settings and code in data/watched, for DVC to compare."""
     from pipeline.cli.watch import write_watched
 
-    params = _params(options)
+    params = params_of(options)
     if not params.is_project:
         raise InputError("There is no params.yaml here. Run `pipeline init DIR` to make a project.")
     write_watched(params, outside)
@@ -280,11 +263,11 @@ def write_report(out: Out = None, as_json: AsJson = False, **options: Any) -> No
     from pipeline.cli.under_dvc import is_running
     from pipeline.project import layers, storage
 
-    params = None if out else _params(options)
+    params = None if out else params_of(options)
     folder = layers.reports_of(params, options["dataset"]) if params else Path(out or "")
     storage.read_json(folder / "summary.json")  # before the lock makes a folder
     with storage.locked(folder / storage.LOCK):
-        _present(stages.report(folder, forced=is_running()), folder, as_json, "report.html")
+        present(stages.report(folder, forced=is_running()), folder, as_json, "report.html")
         if params and options["dataset"] in layers.entries_of(params):
             stages.enlist(folder, params.root)
 
@@ -296,86 +279,9 @@ def index(**options: Any) -> None:
     from pipeline.pages.index import write_index
     from pipeline.project.layers import entries_of
 
-    params = _params(options)
+    params = params_of(options)
     reports = params.root / "reports"
     enlisted = {mark.stem for mark in (params.root / "data" / "reported").glob("*.txt")}
     if not reports.is_dir():
         raise InputError("There are no reports here. Run `pipeline replay` first.")
-    say(f"Wrote {_shown(write_index(reports, removed=enlisted - set(entries_of(params))))}")
-
-
-def _params(options: dict[str, Any]) -> "Params":
-    from pipeline.cli.under_dvc import mind_typed_labels
-    from pipeline.project.layers import read_params
-
-    params = read_params(options.pop("params"), options.pop("set") or ())
-    mind_typed_labels(params)
-    return params
-
-
-def _tidied(options: dict[str, Any]) -> tuple["Params", str | None, int | None]:
-    """Leave only the settings, and return the project, the data set's name and the threads."""
-    params, jobs = _params(options), options.pop("jobs")
-    options.pop("help_all")
-    options |= {key: ",".join(options[key]) for key in ("policies", "accept") if options.get(key)}
-    sys.path.append(str(params.root))  # for a user's own policy or model
-    if jobs and jobs > 0:
-        os.environ.setdefault("POLARS_MAX_THREADS", str(jobs))  # read when polars is imported
-    return params, options.pop("dataset"), jobs
-
-
-def _dataset(options: dict[str, Any], stage: str | None = None) -> tuple["Dataset", "Compute"]:
-    from pipeline.cli.under_dvc import order_for
-    from pipeline.project.layers import dataset_of, validated
-
-    params, name, jobs = _tidied(options)
-    scheduler = options.pop("scheduler", None)
-    roles = (
-        name,
-        params.overrides,
-        *(options[key] for key in ("arm", "arm_from", "reward", "arms")),
-    )
-    if options["log"] and not any(roles):
-        from pipeline.datasets.log.first_look import advice_on
-        from pipeline.tables.reading import Reading
-
-        given = {key: options[key] for key in Reading.model_fields if options[key] is not None}
-        reading = validated(Reading, given, "the log")
-        raise InputError(advice_on(options["log"], options["outcomes"], reading))
-    dataset = dataset_of(params, name, options)
-    if stage and params.is_project:
-        dataset = replace(dataset, order=order_for(params, dataset.name, stage))
-    from pipeline.stages import Compute
-
-    return dataset, Compute(jobs, scheduler)
-
-
-def _present(summary: "Summary", folder: Path, as_json: bool, written: str) -> None:
-    from pipeline.pages import report_page
-    from pipeline.project import storage
-    from pipeline.report import terminal
-    from pipeline.results import wording
-
-    if as_json:
-        _print_json(storage.read_json(folder / "summary.json"))
-    else:
-        terminal.show(report_page.brief_report(summary))
-    for sentence in wording.dropped_words(summary):
-        say(sentence)
-    _warn(summary.coded_warnings if as_json else report_page.remaining_warnings(summary))
-    if step := report_page.next_step(summary):
-        say(step)
-    say(f"Wrote {_shown(folder / written)}")
-
-
-def _print_json(content: dict[str, Any]) -> None:
-    print(json.dumps(content, indent=2))
-
-
-def _warn(warnings: list[str]) -> None:
-    for warning in warnings:
-        say(f"Warning: {warning}")
-
-
-def _shown(path: Path) -> Path:
-    return path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path
+    say(f"Wrote {shown(write_index(reports, removed=enlisted - set(entries_of(params))))}")

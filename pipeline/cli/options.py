@@ -13,8 +13,9 @@ from typer.core import TyperCommand
 from pipeline.base.about import Topic, flag_of
 from pipeline.base.errors import InputError
 from pipeline.cli.help_pages import write_help
+from pipeline.project.data_settings import DataSettings
 from pipeline.project.reference import default_words, placeholder_of, type_of
-from pipeline.project.settings import ABOUT, DataSettings
+from pipeline.project.settings import ABOUT
 
 Flags = dict[str, Any]
 Command = Callable[..., None]

@@ -13,7 +13,7 @@ import urllib3
 from pipeline.base.console import progress, say
 from pipeline.base.errors import PipelineError
 from pipeline.datasets.raw import RawFile, raw_file
-from pipeline.project.settings import DataSettings
+from pipeline.project.data_settings import DataSettings
 
 TIMEOUTS = (10, 60)  # seconds to connect, and between two chunks
 # In a row that bring no new bytes. A machine with no network should not be kept waiting as long.

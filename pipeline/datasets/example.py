@@ -8,7 +8,7 @@ import polars as pl
 from pipeline.datasets.log import shapes
 from pipeline.datasets.log.columns import SYNTHETIC
 from pipeline.datasets.raw import RawFile, raw_file
-from pipeline.project.settings import DataSettings
+from pipeline.project.data_settings import DataSettings
 
 CUSTOMERS, PRODUCTS, VISITS_EACH = 20_000, 30, 3
 

@@ -11,9 +11,9 @@ from pipeline.datasets.download import download, has_checksum
 from pipeline.datasets.log import candidates
 from pipeline.datasets.log.columns import Columns
 from pipeline.datasets.raw import RawFile, paths_of, raw_file
+from pipeline.project.data_settings import DataSettings
 from pipeline.project.facts import ArchiveFacts, Facts
 from pipeline.project.prepared import FEATURE, Prepared, count
-from pipeline.project.settings import DataSettings
 from pipeline.tables.files import read_table
 from pipeline.tables.table import Table, Wanted
 

@@ -11,10 +11,10 @@ from pipeline.datasets.archive import unpack
 from pipeline.datasets.download import pinned_file
 from pipeline.datasets.log import shapes
 from pipeline.datasets.raw import RawFile
+from pipeline.project.data_settings import DataSettings
 from pipeline.project.facts import Facts
 from pipeline.project.field_types import listed
 from pipeline.project.prepared import Prepared
-from pipeline.project.settings import DataSettings
 
 FILE_NAME = re.compile(r"model_outputs_(.+)_\d+shots.*\.zip")
 UNJOINABLE = "Meta-Llama-3-70B-Instruct"

@@ -8,9 +8,9 @@ from pipeline.base.errors import InputError
 from pipeline.datasets.download import download, has_checksum
 from pipeline.datasets.log import shapes
 from pipeline.datasets.raw import RawFile, raw_file
+from pipeline.project.data_settings import DataSettings
 from pipeline.project.facts import Facts
 from pipeline.project.prepared import Prepared
-from pipeline.project.settings import DataSettings
 from pipeline.tables.files import read_table
 from pipeline.tables.table import Wanted
 

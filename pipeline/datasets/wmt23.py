@@ -8,10 +8,10 @@ from pipeline.base.errors import InputError, suggest
 from pipeline.datasets.download import pinned_file
 from pipeline.datasets.log import shapes
 from pipeline.datasets.raw import RawFile
+from pipeline.project.data_settings import DataSettings
 from pipeline.project.facts import Facts
 from pipeline.project.field_types import listed
 from pipeline.project.prepared import Prepared
-from pipeline.project.settings import DataSettings
 
 REWARD, SUFFIX = "MQM score", ".seg.score"
 REFERENCES = ["refA", "synthetic_ref"]

@@ -7,7 +7,8 @@ import polars as pl
 from scipy.special import stdtrit
 
 from pipeline.base.errors import InputError, suggest
-from pipeline.checks.world import World, check_world
+from pipeline.checks.of_world import check_world
+from pipeline.checks.world import World
 from pipeline.play.audit.within_periods import Z, gap_of
 from pipeline.play.pools import Pools
 from pipeline.play.precision import effective_rows

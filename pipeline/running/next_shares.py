@@ -3,29 +3,26 @@
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-import polars as pl
 from pydantic import BaseModel
 
 from pipeline import stages
-from pipeline.bandits.arm_totals import ArmTotals
 from pipeline.bandits.catalog import STEERER, assisted_twins, record_of
 from pipeline.bandits.records import Family
 from pipeline.base.errors import InputError, NothingYetError
 from pipeline.base.words import counted
 from pipeline.datasets.log.candidates import natural_order
 from pipeline.datasets.log.columns import start_of
-from pipeline.live.bandit import Bandit
+from pipeline.live.from_totals import BanditFromTotals
 from pipeline.play.periods.offered import offered_of
 from pipeline.project.paths import Dataset
-from pipeline.project.prepared import read_prepared, size_of
+from pipeline.project.prepared import read_prepared
 from pipeline.project.settings import Settings
 from pipeline.running.log_so_far import LogSoFar, log_so_far
+from pipeline.running.period_totals import totals_by_period
 from pipeline.tables.table import scan
 
 USUAL = str(record_of(STEERER).twin)
 UNUSED = ("control",)
-Periods = dict[float, dict[str, ArmTotals]]
 
 
 class NextShares(BaseModel):
@@ -86,10 +83,10 @@ def _from_log(log: LogSoFar, policy: str, horizon: int | None) -> NextShares:
             "Add that, or use another policy."
         )
     column = "early" if steers else "surrogate" if uses_scores else None
-    ripe = _by_period(
+    ripe = totals_by_period(
         scan(log.dataset.folder("pools") / "online.parquet").rename({"period": "time"}), column
     )
-    unripe = _by_period(read_prepared(log.dataset.folder("prepared")).unripe, column)
+    unripe = totals_by_period(read_prepared(log.dataset.folder("prepared")).unripe, column)
     served = sorted(
         {arm for totals in (ripe | unripe).values() for arm in totals} | set(facts.arms),
         key=natural_order,
@@ -110,7 +107,7 @@ def _from_log(log: LogSoFar, policy: str, horizon: int | None) -> NextShares:
             "Only the served units have a score, which cannot cut any noise. Give more units with "
             "--offline, or a column for each arm."
         )
-    shares = bandit._shares(traffic, _waiting(bandit, unripe), offered)
+    shares = bandit.shares_beside(unripe.values(), traffic, offered)
     return NextShares(
         shares={arm: shares[arm] for arm in offered},
         policy=policy,
@@ -119,47 +116,6 @@ def _from_log(log: LogSoFar, policy: str, horizon: int | None) -> NextShares:
         notes=notes,
         warnings=[f"{each.text} [{each.code}]" for each in log.findings],
     )
-
-
-def _by_period(rows: pl.LazyFrame | None, column: str | None) -> Periods:
-    """In order of time."""
-    if rows is None:
-        return {}
-    second = (
-        pl.col(column)
-        if column and column in rows.collect_schema()
-        else pl.lit(np.nan if column else 0.0)
-    )
-    cells = rows.select("time", "arm", y=pl.col("reward").fill_null(0.0), x=second, n=size_of(rows))
-    cells = cells.drop_nulls().filter(pl.col("n") > 0)
-    y, x, n = pl.col("y"), pl.col("x"), pl.col("n")
-    # From the lowest, so that equal values have exactly no spread.
-    lows = cells.group_by("time", "arm").agg(y0=y.min(), x0=x.min())
-    dy, dx = y - pl.col("y0"), x - pl.col("x0")
-    terms = {"n": pl.lit(1.0), "dy": dy, "dx": dx, "yy": dy * dy, "xx": dx * dx, "xy": dy * dx}
-    sums = (
-        cells.join(lows, on=["time", "arm"])
-        .group_by("time", "arm")
-        .agg(
-            pl.first("y0", "x0"), y.max(), **{key: (n * term).sum() for key, term in terms.items()}
-        )
-    )
-    found: Periods = {}
-    for period, arm, y0, x0, highest, units, *rest in (
-        sums.sort("time", "arm").collect().iter_rows()
-    ):
-        (rise, x_rise, yy, xx, xy), freedom = np.array(rest) / units, max(units - 1, 1) / units
-        found.setdefault(period, {})[arm] = ArmTotals(
-            int(units),
-            y0 + rise,
-            max(yy - rise**2, 0.0) / freedom,
-            x0 + x_rise,
-            max(xx - x_rise**2, 0.0) / freedom,
-            (xy - rise * x_rise) / freedom,
-            y0,
-            highest,
-        )
-    return found
 
 
 def _still_offered(log: LogSoFar, served: list[str]) -> list[str]:
@@ -172,7 +128,7 @@ def _still_offered(log: LogSoFar, served: list[str]) -> list[str]:
 
 def _new_bandit(
     log: LogSoFar, policy: str, horizon: int | None, served: list[str], offered: list[str]
-) -> Bandit:
+) -> BanditFromTotals:
     """Arms that the first period lacks have joined later."""
     settings, pools = log.dataset.settings, log.world.pools
     first = [arm for arm, is_on in zip(pools.labels, offered_of(pools)[0], strict=True) if is_on]
@@ -185,7 +141,7 @@ def _new_bandit(
             f"A floor of {settings.floor:g} for each of {len(offered)} arms is more than all the "
             "traffic. Lower --floor."
         )
-    bandit = Bandit(
+    bandit = BanditFromTotals(
         policy,
         offline,
         arms=first,
@@ -196,30 +152,11 @@ def _new_bandit(
     for arm in dict.fromkeys([*served, *offered]):
         if arm not in first:
             bandit.add_arm(arm, offline.get(arm))
-    bandit._recipe = replace(bandit._recipe, floor=settings.floor)
+    bandit.set_floor(settings.floor)
     if offline:
-        known, places = (
-            replace(pools, offline=scored),
-            [bandit._numbers[arm] for arm in pools.labels],
-        )
-        bandit._learner.arms["offline_count"][places] = known.offline_sizes
-        bandit._learner.arms["offline_mean"] = known.offline_means.mean()
-        bandit._learner.arms["offline_mean"][places] = known.offline_means
+        known = replace(pools, offline=scored)
+        bandit.set_offline(pools.labels, known.offline_sizes, known.offline_means)
     return bandit
-
-
-def _waiting(bandit: Bandit, unripe: Periods) -> np.ndarray:
-    """Each arm's unripe units, and their mean score. Unscored ones count as usual."""
-    sums, sign = np.zeros((len(bandit._labels), 2)), -1 if bandit._minimize else 1
-    for totals in unripe.values():
-        for arm, each in totals.items():
-            k = bandit._numbers[arm]
-            score = np.nan_to_num(
-                sign * each.surrogate_mean, nan=bandit._learner.arms["offline_mean"][k]
-            )
-            sums[k] += each.units, each.units * score
-    sums[:, 1] /= sums[:, 0].clip(1)
-    return sums
 
 
 def _named(period: float, log: LogSoFar) -> str:

@@ -9,9 +9,10 @@ from pipeline.base import own_objects
 from pipeline.base.errors import InputError
 from pipeline.checks.features import Features, check_features
 from pipeline.project import storage
+from pipeline.project.data_settings import Protocol
 from pipeline.project.facts import TRAINED, Facts
 from pipeline.project.prepared import Prepared
-from pipeline.project.settings import Protocol, Settings
+from pipeline.project.settings import Settings
 from pipeline.surrogate.judges import with_combined_scores
 from pipeline.surrogate.matrix import arranged
 from pipeline.surrogate.offline_rows import given_scores, scores_of_all, units_to_score

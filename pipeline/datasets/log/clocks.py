@@ -6,9 +6,9 @@ import polars as pl
 
 from pipeline.base.errors import InputError
 from pipeline.datasets.log.columns import Columns
+from pipeline.project.data_settings import DataSettings
 from pipeline.project.durations import amount_of, has_unit
 from pipeline.project.facts import Facts
-from pipeline.project.settings import DataSettings
 from pipeline.tables.dates import DAY, EARLIEST_SECONDS, has_zone, moment_of, times
 from pipeline.tables.table import Table
 

@@ -8,11 +8,11 @@ from typing import TypeVar
 import polars as pl
 
 from pipeline.base.errors import InputError
+from pipeline.project.data_settings import DataSettings
 from pipeline.project.durations import SECONDS
 from pipeline.project.facts import Column, Facts
 from pipeline.project.field_types import listed
 from pipeline.project.prepared import FEATURE, JUDGE, count
-from pipeline.project.settings import DataSettings
 from pipeline.tables import dates, numbers, values
 from pipeline.tables.conditions import holds, refuse_absent
 from pipeline.tables.dates import DAY

@@ -3,9 +3,9 @@
 import polars as pl
 
 from pipeline.base.errors import InputError
+from pipeline.project.data_settings import DataSettings
 from pipeline.project.facts import Facts
 from pipeline.project.prepared import SCORE, count, size_of
-from pipeline.project.settings import DataSettings
 
 
 def net_of_cost(observations: pl.LazyFrame, settings: DataSettings, facts: Facts) -> pl.LazyFrame:

@@ -10,15 +10,15 @@ from pipeline.base.console import progress
 from pipeline.base.errors import InputError
 from pipeline.checks.as_read import check_table
 from pipeline.checks.assignment import check_units
-from pipeline.checks.rows import Log
+from pipeline.checks.logged import Log
 from pipeline.checks.whole_log import examine
 from pipeline.datasets.log.candidates import natural_order
 from pipeline.datasets.log.columns import Columns
 from pipeline.datasets.log.costs import net_of_cost
 from pipeline.datasets.log.observations import observations_of, usable
+from pipeline.project.data_settings import DataSettings
 from pipeline.project.facts import ArchiveFacts, Facts, Finding
 from pipeline.project.prepared import Prepared, size_of
-from pipeline.project.settings import DataSettings
 from pipeline.tables.conditions import AbsentValueError
 from pipeline.tables.table import Table
 from pipeline.tables.values import labels

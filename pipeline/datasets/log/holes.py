@@ -7,9 +7,9 @@ import polars as pl
 
 from pipeline.base.errors import InputError
 from pipeline.checks.aggregates import TOTAL_WORDS
+from pipeline.project.data_settings import DataSettings
 from pipeline.project.facts import Facts
 from pipeline.project.prepared import count
-from pipeline.project.settings import DataSettings
 from pipeline.tables.conditions import COMPARISONS, condition_of
 from pipeline.tables.numbers import numbers
 from pipeline.tables.table import Table

@@ -14,10 +14,11 @@ from pipeline.datasets.log.clocks import Clocks, clocks_of, end_of, window_of
 from pipeline.datasets.log.columns import IS_RIPE, SO_FAR, Columns
 from pipeline.datasets.log.combined_labels import with_combined_labels
 from pipeline.datasets.log.selection import meeting_too
+from pipeline.project.data_settings import DataSettings
 from pipeline.project.facts import Facts
 from pipeline.project.field_types import listed
 from pipeline.project.prepared import count
-from pipeline.project.settings import DataSettings, Settings
+from pipeline.project.settings import Settings
 from pipeline.tables.table import ROW, Table, column_key, folded
 from pipeline.tables.values import ids, labels
 

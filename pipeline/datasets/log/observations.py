@@ -7,9 +7,9 @@ import polars as pl
 from pipeline.base.errors import InputError
 from pipeline.datasets.log import holes, statistics, totals
 from pipeline.datasets.log.columns import NAMELESS, SO_FAR, Columns, cost_columns, surrogate_columns
+from pipeline.project.data_settings import DataSettings
 from pipeline.project.facts import Facts
 from pipeline.project.prepared import SCORE, features_of
-from pipeline.project.settings import DataSettings
 from pipeline.tables.numbers import numbers
 from pipeline.tables.spool import set_aside
 from pipeline.tables.table import scan

@@ -10,9 +10,9 @@ from pathlib import Path
 import polars as pl
 
 from pipeline.datasets.log.columns import NAMELESS, Columns, cost_columns
+from pipeline.project.data_settings import DataSettings
 from pipeline.project.facts import Facts
 from pipeline.project.prepared import count
-from pipeline.project.settings import DataSettings
 from pipeline.tables.dates import times
 from pipeline.tables.table import ROW, Table, column_key, scan
 from pipeline.tables.values import ids, labels

@@ -10,9 +10,9 @@ from pipeline.base.errors import InputError, NothingYetError
 from pipeline.base.words import option, some_of
 from pipeline.checks.rows import UNMET
 from pipeline.datasets.log.holes import without_total_rows
+from pipeline.project.data_settings import DataSettings
 from pipeline.project.facts import Facts
 from pipeline.project.prepared import count
-from pipeline.project.settings import DataSettings
 from pipeline.tables.conditions import condition_of, holds, meets
 from pipeline.tables.listing import ROUTINE
 from pipeline.tables.table import FILE_STEP, PLACE, Table, folded

@@ -6,7 +6,7 @@ import polars as pl
 
 from pipeline.base.errors import InputError, NothingYetError
 from pipeline.checks.as_read import check_table
-from pipeline.checks.rows import Log
+from pipeline.checks.logged import Log
 from pipeline.checks.sample import MOST_SAMPLED_ARMS
 from pipeline.checks.whole_log import examine
 from pipeline.datasets.log import (
@@ -29,10 +29,11 @@ from pipeline.datasets.log.costs import net_of_cost
 from pipeline.datasets.log.observations import costs_of, observations_of, usable
 from pipeline.datasets.log.selection import selected
 from pipeline.datasets.raw import RawFile, raw_files, table_of
+from pipeline.project.data_settings import DataSettings
 from pipeline.project.facts import Facts
 from pipeline.project.field_types import listed
 from pipeline.project.prepared import Prepared, count
-from pipeline.project.settings import DataSettings, Settings
+from pipeline.project.settings import Settings
 from pipeline.tables.conditions import condition_of
 from pipeline.tables.files import read_table
 from pipeline.tables.table import Table, Wanted, folded

@@ -10,8 +10,8 @@ from pipeline.checks.as_read import check_join, check_table
 from pipeline.datasets.log.columns import NAMELESS, Columns, surrogate_columns
 from pipeline.datasets.log.combined_labels import with_lists
 from pipeline.datasets.raw import RawFile, paths_of, table_of
+from pipeline.project.data_settings import DataSettings
 from pipeline.project.prepared import FEATURE, Prepared, count, features_of
-from pipeline.project.settings import DataSettings
 from pipeline.tables.table import Table, Wanted, folded
 
 ROLES = ("unit_features", "arm_features", "offline")

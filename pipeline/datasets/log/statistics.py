@@ -6,8 +6,8 @@ from scipy.special import gammainc, gammaincinv, ndtri
 
 from pipeline.datasets.log.columns import Columns
 from pipeline.datasets.log.totals import counts
+from pipeline.project.data_settings import DataSettings
 from pipeline.project.facts import Facts
-from pipeline.project.settings import DataSettings
 
 # The shares of a row's units at which one reward gives way to the next, finer in the long tail.
 EDGES = np.array(

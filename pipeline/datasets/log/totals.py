@@ -5,9 +5,9 @@ import polars as pl
 from pipeline.base import limits
 from pipeline.base.errors import InputError
 from pipeline.datasets.log.columns import Columns
+from pipeline.project.data_settings import DataSettings
 from pipeline.project.facts import Facts
 from pipeline.project.prepared import count
-from pipeline.project.settings import DataSettings
 
 
 def counts(columns: Columns, name: str, role: str) -> pl.Expr:

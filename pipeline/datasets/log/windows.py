@@ -9,9 +9,9 @@ import polars as pl
 from pipeline.base.errors import NothingYetError
 from pipeline.datasets.log.columns import IS_RIPE, Columns
 from pipeline.datasets.log.observations import observations_of
+from pipeline.project.data_settings import DataSettings
 from pipeline.project.facts import Facts
 from pipeline.project.prepared import Prepared, count
-from pipeline.project.settings import DataSettings
 from pipeline.tables.table import Table
 from pipeline.tables.values import labels
 

@@ -14,7 +14,7 @@ from pipeline.base import limits
 from pipeline.base.errors import InputError
 from pipeline.base.words import some_of
 from pipeline.checks.archive_checks import Collection, check_archive
-from pipeline.checks.world import TOO_GOOD
+from pipeline.checks.of_world import TOO_GOOD
 from pipeline.compute.blocks import Run
 from pipeline.compute.workers import Workers, play_runs
 from pipeline.play import strict_replay

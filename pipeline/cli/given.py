@@ -1,0 +1,71 @@
+"""From a command's options to its project and its data set."""
+
+import os
+import sys
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import typer
+
+from pipeline.base.errors import InputError
+
+if TYPE_CHECKING:
+    from pipeline.project.layers import Params
+    from pipeline.project.paths import Dataset
+    from pipeline.stages import Compute
+
+
+def refuse_extra(context: typer.Context) -> None:
+    from pipeline.cli.under_dvc import is_running
+
+    if context.args and not is_running():
+        raise InputError(
+            f"{context.args[0]!r} belongs to no option. Put a value that has spaces or a * in "
+            "quotes, and a list's names between commas."
+        )
+
+
+def params_of(options: dict[str, Any]) -> "Params":
+    from pipeline.cli.under_dvc import mind_typed_labels
+    from pipeline.project.layers import read_params
+
+    params = read_params(options.pop("params"), options.pop("set") or ())
+    mind_typed_labels(params)
+    return params
+
+
+def take_project(options: dict[str, Any]) -> tuple["Params", str | None, int | None]:
+    """Leave only the settings, and return the project, the data set's name and the threads."""
+    params, jobs = params_of(options), options.pop("jobs")
+    options.pop("help_all")
+    options |= {key: ",".join(options[key]) for key in ("policies", "accept") if options.get(key)}
+    sys.path.append(str(params.root))  # for a user's own policy or model
+    if jobs and jobs > 0:
+        os.environ.setdefault("POLARS_MAX_THREADS", str(jobs))  # read when polars is imported
+    return params, options.pop("dataset"), jobs
+
+
+def dataset_from(options: dict[str, Any], stage: str | None = None) -> tuple["Dataset", "Compute"]:
+    from pipeline.cli.under_dvc import order_for
+    from pipeline.project.layers import dataset_of, validated
+
+    params, name, jobs = take_project(options)
+    scheduler = options.pop("scheduler", None)
+    roles = (
+        name,
+        params.overrides,
+        *(options[key] for key in ("arm", "arm_from", "reward", "arms")),
+    )
+    if options["log"] and not any(roles):
+        from pipeline.datasets.log.first_look import advice_on
+        from pipeline.tables.reading import Reading
+
+        given = {key: options[key] for key in Reading.model_fields if options[key] is not None}
+        reading = validated(Reading, given, "the log")
+        raise InputError(advice_on(options["log"], options["outcomes"], reading))
+    dataset = dataset_of(params, name, options)
+    if stage and params.is_project:
+        dataset = replace(dataset, order=order_for(params, dataset.name, stage))
+    from pipeline.stages import Compute
+
+    return dataset, Compute(jobs, scheduler)

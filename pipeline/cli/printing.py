@@ -1,0 +1,41 @@
+"""What the commands print. Results go to the standard output, and all else to the errors."""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from pipeline.base.console import say
+
+if TYPE_CHECKING:
+    from pipeline.results.summary import Summary
+
+
+def present(summary: "Summary", folder: Path, as_json: bool, written: str) -> None:
+    from pipeline.pages import report_page
+    from pipeline.project import storage
+    from pipeline.report import terminal
+    from pipeline.results import wording
+
+    if as_json:
+        print_json(storage.read_json(folder / "summary.json"))
+    else:
+        terminal.show(report_page.brief_report(summary))
+    for sentence in wording.dropped_words(summary):
+        say(sentence)
+    warn(summary.coded_warnings if as_json else report_page.remaining_warnings(summary))
+    if step := report_page.next_step(summary):
+        say(step)
+    say(f"Wrote {shown(folder / written)}")
+
+
+def print_json(content: dict[str, Any]) -> None:
+    print(json.dumps(content, indent=2))
+
+
+def warn(warnings: list[str]) -> None:
+    for warning in warnings:
+        say(f"Warning: {warning}")
+
+
+def shown(path: Path) -> Path:
+    return path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path
