@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pipeline.bandits.catalog import EARLY
 from pipeline.compute.blocks import Outcomes, Run
 from pipeline.compute.workers import Workers, play_runs
 from pipeline.play.pools import Pools
@@ -37,7 +38,8 @@ class Experiment:
             outcomes[policy].each[measure].astype(float) if measure else outcomes[policy].loss
             for outcomes in (self.outcomes, *self.resamples)
         )
-        return Losses(main, np.array(resampled), self.recentred)
+        # The likely world takes the luck out of the rewards, and leaves that of an early signal.
+        return Losses(main, np.array(resampled), self.recentred or policy in EARLY)
 
 
 def run_experiment(
