@@ -49,6 +49,7 @@ class Contexts(NamedTuple):
     is_full: bool  # nearly every item has a reward on every arm
     # The scores with the arms' levels, if they lack those. Only a fixed rule may see them.
     predictions: np.ndarray | None = None
+    costs: np.ndarray | None = None  # (item, arm), or (item, 1) if an item has one arm only
 
 
 class Buckets(NamedTuple):

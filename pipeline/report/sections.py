@@ -48,7 +48,7 @@ def corrected_means(data: Data) -> list[Block]:
 def reward_and_cost(summary: Summary) -> list[Block]:
     if summary.cost_weight is None or not summary.arms:
         return []
-    return [Heading("Reward and cost"), *tabulate.cost_tables(summary, summary.cost_weight)]
+    return [Heading("Reward and cost"), *tabulate.cost_tables(summary)]
 
 
 def arms(summary: Summary) -> list[Block]:

@@ -3,8 +3,6 @@
 from collections.abc import Sequence
 from statistics import median
 
-import numpy as np
-
 from pipeline.bandits.catalog import is_own, record_of
 from pipeline.base.words import rounded, some_of
 from pipeline.project.settings import foreign_to
@@ -13,6 +11,7 @@ from pipeline.report.bars import ranked_arms
 from pipeline.report.document import Table
 from pipeline.results.audit_summary import AuditSummary
 from pipeline.results.summary import Comparison, Data, Summary
+from pipeline.results.verdict import spending
 from pipeline.results.verdict.best_arm import worth_in_labels
 from pipeline.results.wording import named, number, percent, small_percent, span
 
@@ -156,16 +155,14 @@ def control_table(data: Data) -> Table:
     return Table(header, rows, "lrrr")
 
 
-def cost_tables(summary: Summary, weight: float) -> list[Table]:
-    """By arm, and by policy. One that looks first picks cheap or dear units, so it has no row."""
-    figures = np.array(
-        [(arm.plain + weight * (arm.cost or 0), arm.cost or 0, arm.plain) for arm in summary.arms]
-    )
-    arms = {summary.arms[k].arm: figures[k] for k in ranked_arms(summary)[:MOST_ARMS_SHOWN]}
+def cost_tables(summary: Summary) -> list[Table]:
+    """By arm, and by policy."""
+    shown = (summary.arms[k] for k in ranked_arms(summary)[:MOST_ARMS_SHOWN])
+    arms = {arm.arm: spending.of_arm(summary, arm) for arm in shown}
     policies = {
-        named(row.policy): row.pull_shares @ figures
+        named(row.policy): found
         for row in summary.policies
-        if not row.looks_first
+        if (found := spending.of_policy(summary, row))
     }
     return [
         Table(

@@ -99,7 +99,9 @@ def some_arms(pools: Pools, labels: list[str]) -> Pools:
 
 def _online(file: Path, facts: Facts) -> Pools:
     optional = [
-        name for name in ("count", "period", "item", "early") if name in scan(file).collect_schema()
+        name
+        for name in ("count", "period", "item", "early", "cost")
+        if name in scan(file).collect_schema()
     ]
     if "count" in optional or scan(file).select((pl.col("weight") != 1).any()).collect().item():
         optional.append("weight")
@@ -111,7 +113,12 @@ def _online(file: Path, facts: Facts) -> Pools:
     pools = Pools(tuple(facts.arms), starts, values, units)
     pools = _with_parts(pools, columns, first_period, facts)
     if "item" in columns:
-        pools = replace(pools, contexts=_contexts(file.with_name(SCORES), columns["item"], facts))
+        contexts = _contexts(file.with_name(SCORES), columns["item"], facts)
+        if "cost" in columns:
+            costs = np.zeros((len(contexts.scores), len(facts.arms) if contexts.is_full else 1))
+            costs[contexts.items, pools.row_arms if contexts.is_full else 0] = columns["cost"]
+            contexts = contexts._replace(costs=costs)
+        pools = replace(pools, contexts=contexts)
     return pools
 
 

@@ -36,6 +36,7 @@ def policy_row(name: str, outcome: Outcome) -> PolicyRow:
         final_gap=each["final_gap"].mean(),
         final_gap_se=intervals.standard_error(each["final_gap"]),
         looks_first="gains" in sums,
+        cost=each["cost"].mean() if "cost" in each else None,
         pull_shares=(sums["pulls"] / sums["pulls"].sum()).tolist(),
     )
 

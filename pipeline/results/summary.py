@@ -182,6 +182,7 @@ class PolicyRow(BaseModel):
     final_gap_se: float | None = None
     pull_shares: list[float]  # by arm
     looks_first: bool = False  # it saw each unit's scores before it picked
+    cost: float | None = None  # of a unit that it serves, if it looks first and costs count
 
 
 class Comparison(BaseModel):

@@ -80,7 +80,7 @@ def online_pool(rows: pl.LazyFrame, prepared: Prepared, settings: Settings) -> p
         "reward",
         "surrogate",
         weight,
-        pl.col("^(count|experiment|item|early)$"),
+        pl.col("^(count|experiment|item|early|cost)$"),
         *period,
     )
     if prepared.has("count") and not prepared.facts.clustered:

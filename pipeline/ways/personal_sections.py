@@ -9,14 +9,15 @@ from pipeline.base.words import sentences
 from pipeline.play.contextual.signal import CLEAR
 from pipeline.project.facts import TRAINED
 from pipeline.report.document import Bar, Bars, Block, Bullets, Heading, Paragraph, Table
-from pipeline.results.summary import Comparison, Figures, Summary
+from pipeline.results.summary import Comparison, Figures, Served, Summary
 from pipeline.results.verdict.answers import Answer
+from pipeline.results.verdict.spending import spending_words
 from pipeline.results.wording import lift_span, lift_words, named, number, percent
 
 TWIN = str(record_of(PERSONALISER).twin)
 MOST_BARS = 12
 NEEDS_THIS_LOG = (
-    "That is a fixed rule, which learns nothing as it runs. It needs a log like this one to be "
+    "It is a fixed rule, which learns nothing as it runs. It needs a log like this one to be "
     "fitted or checked on, where the bandits start from nothing."
 )
 
@@ -94,8 +95,10 @@ def answers_of(summary: Summary) -> list[Answer]:
         against += ", which has the same scores and does not look first"
     if rule_wins(summary) and (rule := summary.contextual.rule_over_best_arm):
         figure, interval = _gain(summary, rule)
-        text = (
-            f"Run {named(rule.policy)}. That is its gain over the best single arm. {NEEDS_THIS_LOG}"
+        text = sentences(
+            "That is the gain over the best single arm, if each unit gets its top score.",
+            spending_words(summary, rule.policy),
+            f"Run {rule.policy}. {NEEDS_THIS_LOG}",
         )
         cards = [Answer(question, f"Yes: {figure}", interval, text)]
         if (bandit := summary.contextual.over_best_arm).policy != rule.policy:
@@ -108,7 +111,8 @@ def answers_of(summary: Summary) -> list[Answer]:
             )
         return cards
     if pays(summary) and record_of(lead.policy).learns:
-        first = Answer(question, f"Yes: {figure}", interval, f"That is {against}.")
+        text = sentences(f"That is {against}.", spending_words(summary, lead.policy))
+        first = Answer(question, f"Yes: {figure}", interval, text)
     else:
         advice = summary.verdict.policy and f"Run {named(summary.verdict.policy)} instead."
         text = f"The figure is that of {against}."
@@ -157,7 +161,11 @@ def lessons(figures: Figures) -> list[str]:
 def sections_of(summary: Summary) -> list[Block]:
     if not (personal := summary.contextual):
         return []
-    served = sorted(personal.served, key=lambda each: -each.share)[:MOST_BARS]
+    policy, served = personal.policy, personal.served
+    if summary.verdict.policy == FIXED_RULE != policy and (rule := summary.row(FIXED_RULE)):
+        shares = zip(summary.arms, rule.pull_shares, strict=True)
+        policy, served = FIXED_RULE, [Served(arm=arm.arm, share=x, gain=None) for arm, x in shares]
+    served = sorted(served, key=lambda each: -each.share)[:MOST_BARS]
     bars = []
     for each in served:
         note = "the best single arm" if each.arm == summary.best_arm.arm else ""
@@ -173,7 +181,7 @@ def sections_of(summary: Summary) -> list[Block]:
                 marked=each.arm == summary.best_arm.arm,
             )
         )
-    caption = f"The share of the units that {named(personal.policy)} gives to each arm."
+    caption = f"The share of the units that {named(policy)} gives to each arm."
     if len(personal.served) > MOST_BARS:
         caption += f" These are the {MOST_BARS} most served of {len(personal.served):,}."
     return [

@@ -9,6 +9,8 @@ import pytest
 from sklearn.linear_model import LogisticRegression, Ridge
 
 import pipeline
+from pipeline.results.summary import Summary
+from pipeline.results.verdict import spending
 from tests.logs import LONG, MEANS, QUICK, QUICKLY, REPOSITORY, by, long_log
 
 COLUMNS = {"arm": "variant", "reward": "spend", **QUICKLY}
@@ -134,6 +136,37 @@ def test_a_fixed_rule_on_free_text_routes_by_price():
         pl.DataFrame({"prompt": [f"please {verb} about topic 999" for verb in ("prove", "chat")]})
     )
     assert scores.to_numpy().argmax(axis=1).tolist() == [1, 0]
+
+
+@pytest.mark.parametrize("one_arm", [False, True])
+def test_a_routers_cost_is_that_of_the_units_that_it_picks(one_arm):
+    """The dear model gets the hard half, where it costs 0.03 and not its average of 0.02."""
+    random, items = np.random.default_rng(0), np.arange(4000)
+    is_hard = items % 2
+    chances, prices = (
+        {"cheap": 0.9 - 0.8 * is_hard, "dear": 0.9 + 0 * items},
+        {"cheap": 0.0 * items},
+    )
+    prices["dear"] = 0.01 + 0.02 * is_hard
+    scores = {f"pred_{model}": chance for model, chance in chances.items()}
+    log = pl.concat(
+        pl.DataFrame(
+            {"item": items, "ok": 1.0 * (random.random(4000) < chance), "usd": prices[model]}
+            | scores
+        ).with_columns(model=pl.lit(model))
+        for model, chance in chances.items()
+    )
+    if one_arm:
+        log = log.filter((pl.col("item") // 2 % 2 == 0) == (pl.col("model") == "dear"))
+    roles = {"arm": "model", "unit": "item", "reward": "ok", "surrogate": "pred_{arm}"}
+    result = pipeline.replay(
+        log, cost="usd", cost_weight=5, contextual=True, **roles, **QUICKLY | {"resamples": 20}
+    )
+    summary = Summary(**result.summary)
+    found = spending.of_policy(summary, summary.row("follow-scores"))
+    assert found.cost == pytest.approx(0.015, rel=0.05)
+    assert found.reward == pytest.approx(0.9, abs=0.02)
+    assert "A unit costs 0.01" in " ".join(repr(result).split())
 
 
 @pytest.mark.parametrize("shape", [{}, {"periods": 4}, {"per_unit": "sum", "unit": "user"}])

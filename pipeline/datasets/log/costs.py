@@ -56,4 +56,6 @@ def net_of_cost(observations: pl.LazyFrame, settings: DataSettings, facts: Facts
         )
     facts.reward = f"net {facts.reward}"
     rows = observations.join(usual.lazy(), on=keys, how="left", maintain_order="left")
-    return rows.with_columns(**net).drop("cost", "usual")
+    # A policy that looks first picks cheap or dear units, so it needs each row's own cost.
+    rows = rows.with_columns(**net, cost=pl.coalesce(cost, "usual")).drop("usual")
+    return rows if settings.contextual else rows.drop("cost")

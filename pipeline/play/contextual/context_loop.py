@@ -29,6 +29,7 @@ class Crowd(NamedTuple):
     best: int  # the best single arm
     best_mean: float
     has_holes: bool
+    costs: np.ndarray  # as in `Contexts`, or empty
 
 
 class Batch(NamedTuple):
@@ -44,6 +45,7 @@ class Record(NamedTuple):
     pulls: np.ndarray  # (repeat, arm)
     gains: np.ndarray  # (repeat, arm): over the best single arm, on the units that got this one
     slopes: np.ndarray  # (repeat, 2), at the end
+    paid: np.ndarray  # by repeat
 
 
 @inlined
@@ -64,6 +66,13 @@ def reveal(crowd: Crowd, item: int, logged: int, row: int, k: int) -> tuple[floa
     usual = crowd.rewards[item, crowd.best]
     # The same unit's reward on the best arm has the same mean, and cancels much of the noise.
     return crowd.rewards[item, k], crowd.best_mean if crowd.has_holes else usual
+
+
+@inlined
+def cost_of(crowd: Crowd, item: int, k: int) -> float:
+    if not len(crowd.costs):
+        return 0.0
+    return float(crowd.costs[item, min(k, crowd.costs.shape[1] - 1)])
 
 
 @inlined
@@ -128,6 +137,7 @@ def play_contexts(
                     served, regret = served + 1, regret + (usual - reward)
                     record.pulls[i, k] += 1
                     record.gains[i, k] += reward - usual
+                    record.paid[i] += cost_of(crowd, item, k)
                 if learns:
                     for place in range(size):
                         learnt += 1

@@ -14,6 +14,7 @@ from pipeline.play.contextual.context_loop import (
     Batch,
     Crowd,
     Record,
+    cost_of,
     draw_unit,
     play_contexts,
     reveal,
@@ -48,8 +49,8 @@ class InContext(Rounds):
 
     def _looking(self, pools: Pools, name: str, repeats: range, stop: np.ndarray) -> Record:
         count, size, crowd = len(pools.labels), self.batch_size, crowd_of(pools)
-        shapes = len(self.marks), count, count, 2
-        record = Record(*(np.zeros((len(repeats), width)) for width in shapes))
+        shapes = (len(self.marks),), (count,), (count,), (2,), ()
+        record = Record(*(np.zeros((len(repeats), *shape)) for shape in shapes))
         if is_own(name):
             for i, repeat in enumerate(repeats):
                 with blamed_on(name, repeat):
@@ -93,6 +94,7 @@ class InContext(Rounds):
                     batch.append((label, reward, scores))
                     record.pulls[i, numbers[label]] += 1
                     record.gains[i, numbers[label]] += reward - usual
+                    record.paid[i] += cost_of(crowd, item, numbers[label])
                 if len(batch) == self.batch_size:
                     break
             else:
@@ -109,12 +111,13 @@ class InContext(Rounds):
 
 def crowd_of(pools: Pools) -> Crowd:
     assert pools.contexts is not None
-    scores, items, is_full, _ = pools.contexts
+    scores, items, is_full, _, costs = pools.contexts
     rewards, lots, best = np.empty((0, len(pools.labels))), items, int(pools.truth.gap.argmin())
     if is_full:
         rewards, lots = pools.derived(_rewards), pools.derived(_lots)
     has_holes = is_full and len(lots) * len(pools.labels) != len(items)
-    return Crowd(scores, rewards, lots, pools.rows, best, float(pools.truth.mean[best]), has_holes)
+    best_mean, costs = float(pools.truth.mean[best]), np.empty((0, 0)) if costs is None else costs
+    return Crowd(scores, rewards, lots, pools.rows, best, best_mean, has_holes, costs)
 
 
 def _rewards(pools: Pools) -> np.ndarray:
@@ -139,5 +142,7 @@ def _condensed(record: Record, pools: Pools) -> Outcome:
     outcome.each.update(
         frozen=0.0 * best, trust=record.slopes[:, B].clip(0), common=record.slopes[:, C]
     )
+    if pools.contexts and pools.contexts.costs is not None:
+        outcome.each["cost"] = record.paid / record.pulls.sum(axis=1).clip(1)
     outcome.sums["gains"] = record.gains.sum(axis=0)
     return outcome
