@@ -17,7 +17,7 @@ from pipeline.results.wording import lift_span, lift_words, named, number, perce
 TWIN = str(record_of(PERSONALISER).twin)
 MOST_BARS = 12
 NEEDS_THIS_LOG = (
-    "It is a fixed rule, which learns nothing as it runs. It needs a log like this one to be "
+    "The rule is fixed, and learns nothing as it runs. It needs a log like this one to be "
     "fitted or checked on, where the bandits start from nothing."
 )
 

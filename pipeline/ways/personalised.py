@@ -30,6 +30,7 @@ from pipeline.results.summary import (
     Verdict,
 )
 from pipeline.results.verdict.answers import Answer
+from pipeline.results.verdict.spending import spending_words
 from pipeline.ways import personal_sections
 from pipeline.ways.in_rounds import RoundsPlanning, RoundsPresenting
 from pipeline.ways.personal_sections import TWIN, gain_words, pays
@@ -101,11 +102,12 @@ class PersonalPresenting(RoundsPresenting):
             return Verdict(
                 kind="run",
                 policy=FIXED_RULE,
-                headline=headline,
+                headline=sentences(headline, spending_words(figures, FIXED_RULE)),
                 notes=[personal_sections.NEEDS_THIS_LOG],
             )
         if personal and pays(figures) and record_of(personal.policy).learns:
             headline = f"Personalising pays. Run {personal.policy}: {gain_words(figures)}"
+            headline = sentences(headline, spending_words(figures, personal.policy))
             return Verdict(kind="run", policy=personal.policy, headline=headline)
         blind = [row for row in figures.policies if not row.looks_first]
         verdict = super().decide(figures.model_copy(update={"policies": blind}))
