@@ -64,6 +64,15 @@ def idle_cost(settings: Settings) -> Texts:
         )
 
 
+@check_world.add("unlabelled")
+def _finite_leaves_out(world: World) -> Texts:
+    if world.settings.finite and world.facts.has_unlabelled:
+        yield (
+            "With --finite, the rows that have a reward are the whole benchmark, and the scores of "
+            "the others are not used. To ask which arm is best on all the items, drop --finite."
+        )
+
+
 @check_world.add("outlier")
 def _outlier(world: World) -> Texts:
     """One row that makes nearly all of an arm's variance, among many rows that differ."""

@@ -43,8 +43,8 @@ def with_combined_scores(prepared: Prepared, seed: int) -> Prepared:
     )
     shown = ", ".join(f"{weight:.2g}" for weight in weights.mean(axis=0))
     prepared.facts.notes.append(
-        f"The {len(names)} scores are combined with weights of about {shown}, cross-fitted over "
-        f"{FOLDS} folds of units."
+        f"The {len(names)} scores are combined with weights of about {shown}, in their order and "
+        f"on their own scales. They are cross-fitted over {FOLDS} folds of units."
     )
     unlabelled = prepared.unlabelled
     return replace(

@@ -124,6 +124,15 @@ class PeriodsPresenting(Presenting):
             *[predictions] * (summary.surrogate != "none"),
         ]
 
+    def first_notes(self, figures: Figures) -> list[str]:
+        notes, window = super().first_notes(figures), figures.settings.get("window")
+        if window and not (figures.settings["period"] or figures.settings["delay"]):
+            notes.append(
+                f"A reward takes {window} to ripen, and this replay has it by the end of its "
+                "period. If a period is shorter than that, add --delay."
+            )
+        return notes
+
     def own_points(self, figures: Figures, policy: str) -> list[str]:
         return _points(figures, policy)
 

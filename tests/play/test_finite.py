@@ -12,7 +12,7 @@ from pipeline.bandits.randomness import DRAWS, random_share, stream_key
 from pipeline.compute.blocks import Run, play_block
 from pipeline.play.choosing.choosing import Choosing
 from pipeline.play.choosing.items import items_of
-from tests.logs import by
+from tests.logs import by, long_log
 from tests.play.test_choosing import shared
 
 CHOOSE = {"unit": "item", "goal": "choose", "repeats": 200, "resamples": 20, "sweep": False}
@@ -171,3 +171,11 @@ def test_a_judge_does_not_tip_a_race_for_or_against_a_model_that_skips_hard_item
     summary = pipeline.replay(pl.concat(runs), **roles, **options).summary
     assert by("best", summary["arms"])[True]["arm"] == ("flaky" if skill > 0 else "solid")
     assert by("strategy", summary["strategies"])["mla-paired-race"]["wrong_share"] <= 0.05
+
+
+def test_unlabelled_items_are_said_to_be_left_out():
+    log = long_log(3000).with_columns(pl.when(pl.int_range(pl.len()) < 600).then("spend"))
+    options = {"arm": "variant", "reward": "spend", "surrogate": "predicted", "goal": "choose"}
+    for finite in (True, False):
+        warnings = pipeline.check(log, finite=finite, **options).warnings
+        assert any("drop --finite" in text for text in warnings) == finite

@@ -10,10 +10,12 @@ from scipy.special import ndtr
 import pipeline
 from pipeline.bandits import early
 from pipeline.bandits.randomness import TIES, random_bits, random_share, stream_key
+from pipeline.compute.experiment import Experiment
 from pipeline.play.draws import fill_units, row_key
 from pipeline.play.periods.early_loop import link_of, signalled
 from pipeline.play.periods.periods import Periods
 from pipeline.play.pools import pools_of
+from pipeline.play.scenario import Outcome
 from tests.logs import by
 from tests.simulated import signal_log
 
@@ -235,3 +237,15 @@ def test_the_ab_test_splits_evenly_until_its_results_are_in(test_periods):
     even = late.curves.filter(policy="uniform")["regret"][0]
     assert test["wrong_arm_share"] == quick["wrong_arm_share"] > 0
     assert test["regret"] == pytest.approx(quick["regret"] + 6 * (even - 30 * quick["final_gap"]))
+
+
+def test_a_window_with_no_delay_says_what_the_replay_assumes():
+    options = two_tables() | {"window": "14d", "periods": 4, "repeats": 10, "resamples": 0}
+    said = ["add --delay" in repr(pipeline.replay(**options, delay=delay)) for delay in (0, 1)]
+    assert said == [True, False]
+
+
+def test_the_interval_of_steering_also_lies_around_the_logs_own_figure():
+    outcomes = {name: Outcome(np.ones(3), {}, {}) for name in ("early-thompson", "thompson")}
+    experiment = Experiment(None, outcomes, [], [], recentred=False)
+    assert [experiment.losses(name).recentred for name in outcomes] == [True, False]

@@ -31,10 +31,12 @@ def _too_few_items(figures: Figures, verdict: Verdict) -> str | None:
     units = max(arm.online_rows for arm in figures.arms)
     for row in rows:
         if row.most_per_arm > units and not figures.settings["finite"]:
+            fix = "If those are the whole benchmark, add --finite. Otherwise a"
             return (
                 f"With {row.strategy} the leading arms need about {row.most_per_arm:,.0f} labels "
-                f"each, and the log has only {units:,} items. If those are the whole benchmark, "
-                "add --finite. Otherwise a real race needs more of them, or a wider --tolerance."
+                f"each, and the log has only {units:,} items. "
+                f"{'A' if figures.has_few_labels else fix} real race needs more of them, or a "
+                "wider --tolerance."
             )
     return None
 
@@ -76,6 +78,8 @@ def _decided(figures: Figures) -> Verdict:
         doubt = figures.against(STRATEGIES[best.strategy].but(assisted=True), best.strategy)
         hedge = "" if doubt and doubt.resampled_high < WORTHWHILE else " on this evidence"
         opening = f"The surrogate is not worth it{hedge}. "
+        if figures.has_few_labels:  # whose means it has just corrected
+            opening = f"In a race, the scores save too few labels to pay{hedge}. "
     headline = (
         f"{opening}Run {best.strategy}: it names the best arm, or one within "
         f"{number(figures.settings['tolerance'], digits=2)} of it, after {best.labels:,.0f} labels "
