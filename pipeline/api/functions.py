@@ -16,6 +16,7 @@ from pipeline.base import own_objects
 from pipeline.base.errors import InputError
 from pipeline.project.paths import Dataset
 from pipeline.running import asked
+from pipeline.running.priors import GivenPrior
 from pipeline.tables.sources import Source
 from pipeline.ways.replaying import refuse_early
 
@@ -62,15 +63,16 @@ def shares(
     *,
     dataset: str | None = None,
     jobs: int | None = None,
+    prior: GivenPrior | None = None,
     **settings: Unpack[Keywords],
 ) -> dict[str, float]:
     """Each arm's share of the next period, from the log so far. It keeps no state.
 
-    It needs `time` and `period`. `arms` are those on offer, and `horizon` counts units. A grave
-    warning raises `InputError`, and any other is a Python warning.
+    It needs `time` and `period`. `arms` are those on offer, and `horizon` counts units. `prior` is
+    a replay's summary. A grave warning raises `InputError`, and any other is a Python warning.
     """
     with options_for(log, settings) as (params, options):
-        found = asked.shares(params, dataset, options, jobs)
+        found = asked.shares(params, dataset, options | {"prior": prior}, jobs)
     for text in found.warnings:
         warnings.warn(text, stacklevel=2)
     return found.shares

@@ -169,6 +169,7 @@ def audit(out: Out = None, as_json: AsJson = False, **options: Any) -> None:
     from pipeline.pages.audit_page import brief_audit
     from pipeline.project import storage
     from pipeline.report import terminal
+    from pipeline.results.wording import dropped_words
     from pipeline.running import asked, auditing
 
     dataset, found = asked.audit(params, name, options, jobs)
@@ -178,6 +179,8 @@ def audit(out: Out = None, as_json: AsJson = False, **options: Any) -> None:
         warn([f"{each.text} [{each.code}]" for each in found.findings])
     else:
         terminal.show(brief_audit(found))
+    for sentence in dropped_words(found):
+        say(sentence)
     say(f"Wrote {shown(page)}")
 
 

@@ -80,6 +80,12 @@ SHARES = flags_of(["floor", "traffic", "after", "early_delay"]) | {
     "horizon": _flag(
         "--horizon", str, "UNITS", "For gittins: about how many units it serves in all."
     ),
+    "prior": _flag(
+        "--prior",
+        str,
+        "FILE",
+        "A replay's summary.json, for early-thompson or an archive's gittins.",
+    ),
 }
 AUDIT = flags_of(["control", "tolerance", "risk"]) | {
     "contextual": _flag(

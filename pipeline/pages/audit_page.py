@@ -104,7 +104,10 @@ def _compared(summary: AuditSummary) -> Answer:
     text = (
         f"The log cannot tell it from {some_of(level, 3)}."
         if level
-        else "It is clearly above every other arm on offer."
+        else (
+            "It is clearly above every other arm "
+            f"{'so far' if summary.unripe_arms else 'on offer'}."
+        )
     )
     if summary.settings["minimize"] and not level:
         text = text.replace("above", "below")
@@ -121,6 +124,11 @@ def _may_we_ship(summary: AuditSummary) -> Answer:
     tolerance = number(settings["tolerance"], digits=2)
     if summary.grave:
         return Answer(question, "No advice", "", "Mend the data first, as the warning above says.")
+    if summary.unripe_arms:
+        text = (
+            f"No reward of {some_of(map(repr, summary.unripe_arms), 3)} is in yet. Wait for them."
+        )
+        return Answer(question, "Not yet", "", text)
     if summary.winner is None:
         text = (
             f"Another arm may yet beat the leader by over {tolerance}. Keep it running, and look "
@@ -129,8 +137,12 @@ def _may_we_ship(summary: AuditSummary) -> Answer:
         return Answer(question, "Not yet", "", text)
     text = (
         f"No arm beats it by over {tolerance}, at a risk of {100 * settings['risk']:g}%, however "
-        "often you have looked. If a smaller gap matters, lower --tolerance."
+        "often you have looked."
     )
+    mean = summary.ranked[0].mean
+    if summary.gains[0].lift is not None and mean:
+        text += f" That gap is {small_percent(settings['tolerance'] / abs(mean))} of its mean."
+    text += " If a smaller one matters, lower --tolerance."
     return Answer(question, f"Yes: {summary.winner}", "", text)
 
 

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from pipeline.bandits.catalog import CLASSICAL, FIXED_RULE, PAPERS, is_own, record_of
+from pipeline.bandits.catalog import CLASSICAL, FIXED_RULE, PAPERS, STEERER, is_own, record_of
 from pipeline.bandits.records import Family
 from pipeline.base.words import counted, option
 from pipeline.project.facts import TRAINED
@@ -87,14 +87,21 @@ def next_step(summary: Summary) -> str | None:
         )
     if not summary.periods:
         return "Next: in Python, result.bandit() gives the winner, ready to run."
-    horizon = f" --horizon {summary.periods.units}" * (
-        record_of(policy).family is Family.HORIZON_AWARE
-    )
-    floor = "" if summary.settings["floor"] is None else f" --floor {summary.settings['floor']:g}"
+    settings, is_aware = summary.settings, record_of(policy).family is Family.HORIZON_AWARE
+    has_prior = policy == STEERER or bool(is_aware and summary.archive and summary.archive.prior)
+    options = [f"--policy {policy}"]
+    if is_aware:
+        options.append(f"--horizon {summary.periods.units}")
+    if settings["floor"] is not None:
+        options.append(f"--floor {settings['floor']:g}")
+    if policy == STEERER and settings["early"]:
+        options.append(option("--early", settings["early"]))
+    if has_prior:
+        options.append("--prior summary.json")
     return (
-        f"Next: `pipeline shares --policy {policy}{horizon}{floor}`, with your live log and its "
-        "--time and --period, gives each period's shares. Later, `pipeline audit` says what they "
-        "earned."
+        f"Next: `pipeline shares {' '.join(options)}`, with {'this summary, ' * has_prior}your "
+        "live log and its --time and --period, gives each period's shares. Later, `pipeline "
+        "audit` says what they earned."
     )
 
 

@@ -81,6 +81,7 @@ class Facts(BaseModel):
         default_factory=dict
     )  # periods of rows with no trials
     has_dates: bool = False  # else a calendar's times are plain numbers
+    waiting_arms: list[str] = Field(default_factory=list)  # with rows that do not count yet
     last_period: float | None = None  # of a running log, that is whole
     importance: dict[str, float] = Field(default_factory=dict)  # of the features that matter most
     segments: list[Segment] = Field(default_factory=list)

@@ -9,6 +9,7 @@ from pipeline.project.settings import ReplaySettings
 from pipeline.results.audit_summary import AuditSummary
 from pipeline.running import auditing, next_shares
 from pipeline.running.log_so_far import running_dataset
+from pipeline.running.priors import prior_from
 
 
 def _taken(options: dict[str, Any], *keys: str) -> ReplaySettings:
@@ -20,9 +21,9 @@ def _taken(options: dict[str, Any], *keys: str) -> ReplaySettings:
 def shares(
     params: layers.Params, name: str | None, options: dict[str, Any], jobs: int | None
 ) -> next_shares.NextShares:
-    horizon = _taken(options, "horizon").horizon
+    horizon, prior = _taken(options, "horizon").horizon, prior_from(options.pop("prior", None))
     dataset = running_dataset(params, name, options, "shares", next_shares.UNUSED)
-    return next_shares.next_shares(dataset, horizon, stages.Compute(jobs))
+    return next_shares.next_shares(dataset, horizon, prior, stages.Compute(jobs))
 
 
 def audit(

@@ -65,7 +65,8 @@ def _summary(log: LogSoFar, tolerance: float | None, risk: float) -> AuditSummar
             DEFAULT_TOLERANCE
             * np.sqrt(np.average(pools.truth.variance, weights=pools.online_sizes))
         )
-    winner = None if log.grave else within_periods.winner_of(cells, tolerance, risk)
+    unripe = [arm for arm in facts.waiting_arms if arm not in pools.labels]
+    winner = None if log.grave or unripe else within_periods.winner_of(cells, tolerance, risk)
     sign = -1 if settings.minimize else 1
     return AuditSummary(
         **facts.model_dump(
@@ -88,6 +89,7 @@ def _summary(log: LogSoFar, tolerance: float | None, risk: float) -> AuditSummar
         arms=_arms(log, cells, control, sign),
         gains=[_gain_row(name, gain, world.is_never_negative) for name, gain in gains.items()],
         winner=None if winner is None else pools.labels[winner],
+        unripe_arms=unripe,
         shares=(cells.units / cells.units.sum(axis=1, keepdims=True).clip(1)).T.round(4).tolist(),
         findings=findings,
         warnings=[finding.text for finding in findings],

@@ -1,6 +1,8 @@
 """The next period's shares: a new `Bandit`, fed the log period by period."""
 
+from collections.abc import Mapping
 from dataclasses import replace
+from difflib import get_close_matches
 from typing import Any
 
 from pydantic import BaseModel
@@ -12,17 +14,20 @@ from pipeline.base.errors import InputError, NothingYetError
 from pipeline.base.words import counted
 from pipeline.datasets.log.candidates import natural_order
 from pipeline.datasets.log.columns import start_of
+from pipeline.datasets.log.windows import NothingRipeError
 from pipeline.live.from_totals import BanditFromTotals
 from pipeline.play.periods.offered import offered_of
+from pipeline.project.facts import Facts
 from pipeline.project.paths import Dataset
 from pipeline.project.prepared import read_prepared
 from pipeline.project.settings import Settings
 from pipeline.running.log_so_far import LogSoFar, log_so_far
-from pipeline.running.period_totals import totals_by_period
+from pipeline.running.period_totals import Periods, totals_by_period
 from pipeline.tables.table import scan
 
 USUAL = str(record_of(STEERER).twin)
 UNUSED = ("control",)
+Prior = Mapping[str, Any] | None
 
 
 class NextShares(BaseModel):
@@ -34,19 +39,64 @@ class NextShares(BaseModel):
     warnings: list[str] = []
 
 
-def next_shares(dataset: Dataset, horizon: int | None, compute: stages.Compute) -> NextShares:
+def next_shares(
+    dataset: Dataset, horizon: int | None, prior: Prior, compute: stages.Compute
+) -> NextShares:
     settings = dataset.settings
     named = _named_policy(settings, horizon)
     try:
         with log_so_far(dataset, compute) as log:
-            return _from_log(log, named or _usual_policy(log), horizon)
+            return _from_log(log, named or _usual_policy(log), horizon, prior)
     except NothingYetError as nothing:
         if not (arms := [*settings.arms] or nothing.arms):
             raise InputError("The log has no rows yet, so name the arms with --arms A,B.") from None
-        note = "There are no rewards to compare yet, so the split is even."
+        notes = ["There are no rewards to compare yet, so the split is even."]
+        if isinstance(nothing, NothingRipeError) and named in (None, STEERER):
+            if prior is not None:
+                return _from_signals(nothing, settings, arms, prior)
+            notes.append("To steer by the signals until then, give a replay's summary as --prior.")
         return NextShares(
-            shares=dict.fromkeys(arms, 1 / len(arms)), policy=named or USUAL, notes=[note]
+            shares=dict.fromkeys(arms, 1 / len(arms)), policy=named or USUAL, notes=notes
         )
+
+
+def _from_signals(
+    found: NothingRipeError, settings: Settings, offered: list[str], prior: Prior
+) -> NextShares:
+    """Before any reward is ripe."""
+    unripe = totals_by_period(found.unripe.lazy(), "early")
+    first = [*next(iter(unripe.values()), offered)]
+    bandit = BanditFromTotals(STEERER, arms=first, minimize=settings.minimize, prior=prior)
+    _offer(bandit, settings, first, found.arms, offered, {})
+    _feed_signals(bandit, unripe, found.facts, settings)
+    shares = bandit.shares(among=offered)
+    return NextShares(
+        shares={arm: shares[arm] for arm in offered},
+        policy=STEERER,
+        period=_next_period(found.facts, settings),
+        notes=["No reward is in yet, so these shares rest on the early signal alone."],
+        warnings=_misspelt(offered, found.arms),
+    )
+
+
+def _feed_signals(
+    bandit: BanditFromTotals, periods: Periods, facts: Facts, settings: Settings
+) -> None:
+    assert facts.last_period is not None
+    for period, totals in periods.items():
+        if period <= facts.last_period - settings.early_delay:
+            bandit.update_signals(totals)
+
+
+def _misspelt(offered: list[str], served: list[str]) -> list[str]:
+    """A slip in --arms would retire an arm, and bring it back as a new one."""
+    left_out = {arm.casefold(): arm for arm in served if arm not in offered}
+    return [
+        f"{arm!r} counts as a new arm, and {left_out[close[0]]!r} gets no traffic. If they are "
+        "one, respell it in --arms."
+        for arm in offered
+        if arm not in served and (close := get_close_matches(arm.casefold(), left_out, n=1))
+    ]
 
 
 def _named_policy(settings: Settings, horizon: int | None) -> str | None:
@@ -69,7 +119,7 @@ def _usual_policy(log: LogSoFar) -> str:
     return assisted_twins(USUAL)[0] if log.world.further_scores else USUAL
 
 
-def _from_log(log: LogSoFar, policy: str, horizon: int | None) -> NextShares:
+def _from_log(log: LogSoFar, policy: str, horizon: int | None, prior: Prior) -> NextShares:
     if grave := log.grave:
         raise InputError(
             f"{grave[0].text} Until then, no shares are given. If you know that this does no "
@@ -88,17 +138,16 @@ def _from_log(log: LogSoFar, policy: str, horizon: int | None) -> NextShares:
     )
     unripe = totals_by_period(read_prepared(log.dataset.folder("prepared")).unripe, column)
     served = sorted(
-        {arm for totals in (ripe | unripe).values() for arm in totals} | set(facts.arms),
+        {arm for totals in (ripe | unripe).values() for arm in totals}
+        | {*facts.arms, *facts.waiting_arms},
         key=natural_order,
     )
     offered = [*settings.arms] or _still_offered(log, served)
-    bandit = _new_bandit(log, policy, horizon, served, offered)
+    bandit = _new_bandit(log, policy, horizon, prior, served, offered)
     for totals in ripe.values():
         bandit.update_period(totals)
-    assert facts.last_period is not None
-    for period, totals in (ripe | unripe).items() if steers else ():
-        if period <= facts.last_period - settings.early_delay:
-            bandit.update_signals(totals)
+    if steers:
+        _feed_signals(bandit, ripe | unripe, facts, settings)
     latest = (ripe | unripe)[max(ripe | unripe)]
     traffic = settings.traffic or sum(each.units for each in latest.values())
     notes = [f"Left out {counted(rows, 'row')} where {why}." for why, rows in facts.dropped.items()]
@@ -111,10 +160,11 @@ def _from_log(log: LogSoFar, policy: str, horizon: int | None) -> NextShares:
     return NextShares(
         shares={arm: shares[arm] for arm in offered},
         policy=policy,
-        period=_named(facts.last_period + 1, log),
+        period=_next_period(facts, settings),
         units=sum(each.units for totals in ripe.values() for each in totals.values()),
         notes=notes,
-        warnings=[f"{each.text} [{each.code}]" for each in log.findings],
+        warnings=[f"{each.text} [{each.code}]" for each in log.findings]
+        + _misspelt(offered, served),
     )
 
 
@@ -127,7 +177,12 @@ def _still_offered(log: LogSoFar, served: list[str]) -> list[str]:
 
 
 def _new_bandit(
-    log: LogSoFar, policy: str, horizon: int | None, served: list[str], offered: list[str]
+    log: LogSoFar,
+    policy: str,
+    horizon: int | None,
+    prior: Prior,
+    served: list[str],
+    offered: list[str],
 ) -> BanditFromTotals:
     """Arms that the first period lacks have joined later."""
     settings, pools = log.dataset.settings, log.world.pools
@@ -136,11 +191,6 @@ def _new_bandit(
     if scored and record_of(policy).uses_surrogate:
         # Placeholders, since a total stands for more scores than can be written out.
         offline = dict.fromkeys([*served, *offered], 0.0)
-    if (settings.floor or 0) * len(offered) > 1:
-        raise InputError(
-            f"A floor of {settings.floor:g} for each of {len(offered)} arms is more than all the "
-            "traffic. Lower --floor."
-        )
     bandit = BanditFromTotals(
         policy,
         offline,
@@ -148,19 +198,38 @@ def _new_bandit(
         minimize=settings.minimize,
         horizon=horizon,
         after=settings.after,
+        prior=prior,
     )
-    for arm in dict.fromkeys([*served, *offered]):
-        if arm not in first:
-            bandit.add_arm(arm, offline.get(arm))
-    bandit.set_floor(settings.floor)
+    _offer(bandit, settings, first, served, offered, offline)
     if offline:
         known = replace(pools, offline=scored)
         bandit.set_offline(pools.labels, known.offline_sizes, known.offline_means)
     return bandit
 
 
-def _named(period: float, log: LogSoFar) -> str:
-    length = str(log.dataset.settings.period)
-    if not log.world.facts.has_dates:
+def _offer(
+    bandit: BanditFromTotals,
+    settings: Settings,
+    first: list[str],
+    served: list[str],
+    offered: list[str],
+    offline: Mapping[str, Any],
+) -> None:
+    """Add the arms that joined after the `first` ones, and then set the floor."""
+    if (settings.floor or 0) * len(offered) > 1:
+        raise InputError(
+            f"A floor of {settings.floor:g} for each of {len(offered)} arms is more than all the "
+            "traffic. Lower --floor."
+        )
+    for arm in dict.fromkeys([*served, *offered]):
+        if arm not in first:
+            bandit.add_arm(arm, offline.get(arm))
+    bandit.set_floor(settings.floor)
+
+
+def _next_period(facts: Facts, settings: Settings) -> str:
+    assert facts.last_period is not None
+    period, length = facts.last_period + 1, str(settings.period)
+    if not facts.has_dates:
         return f"{period:.0f}"
     return start_of(period, length).strftime("%Y-%m-%dT%H:00Z" if length == "hour" else "%Y-%m-%d")

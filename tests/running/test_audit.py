@@ -115,3 +115,23 @@ def test_a_replay_on_a_calendar_has_the_audits_intervals():
         for command in (pipeline.audit, pipeline.check)
     )
     assert checked.to_numpy() == pytest.approx(audited.to_numpy())
+
+
+@pytest.mark.parametrize("waits", [{"delay": 2}, {"as_of": 10.5}])
+def test_no_arm_ships_while_a_new_one_has_no_reward_in(waits):
+    rows = [(day, arm, 1000, hits) for day in range(1, 11) for arm, hits in (("a", 40), ("b", 90))]
+    schema = ["day", "arm", "units", "hits"]
+    assert (
+        pipeline.audit(pl.DataFrame(rows, schema, orient="row"), **TOTALS, **waits).summary[
+            "winner"
+        ]
+        == "b"
+    )
+    log = pl.DataFrame([*rows, (10, "new", 1000, 150)], schema, orient="row")
+    audit = pipeline.audit(log, **TOTALS, **waits)
+    assert (audit.summary["winner"], audit.summary["unripe_arms"]) == (None, ["new"])
+    assert "No reward of 'new' is in yet" in repr(audit)
+    assert "The log is itself an even split" in repr(audit)
+    assert pipeline.shares(log, **TOTALS, **waits)["new"] == pytest.approx(1 / 3)
+    with pytest.raises(InputError, match="No period's rewards are in yet"):
+        pipeline.audit(log, **TOTALS, delay=20)

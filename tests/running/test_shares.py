@@ -1,3 +1,4 @@
+import json
 from datetime import UTC, date, datetime, timedelta
 
 import numpy as np
@@ -73,6 +74,47 @@ def test_an_early_signal_steers_by_unripe_rows():
         bandit.update_signals({arm: x for arm, (x,) in units_of(day, "x").items()})
     seen = log.with_columns(pl.when(is_ripe).then("y"))
     assert pipeline.shares(seen, early="x", **ROLES) == pytest.approx(bandit.shares())
+
+
+@pytest.mark.parametrize("ripe_days", [0, 2])
+@pytest.mark.parametrize("minimize", [False, True])
+def test_with_a_replays_prior_the_signal_steers_from_the_first_day(ripe_days, minimize, tmp_path):
+    log = log_of(4).select("day", "arm", "y", x=pl.col("x") + 0.3 * (pl.col("arm") == "a"))
+    plan = {"periods": 6, "delay": 3, "repeats": 10, "resamples": 0, "sweep": False}
+    replayed = pipeline.replay(log, arm="arm", reward="y", early="x", minimize=minimize, **plan)
+    bandit = replayed.bandit(policy="early-thompson", floor=None)
+    is_ripe = pl.col("day") < START + timedelta(ripe_days)
+    for day in log.filter(is_ripe).partition_by("day"):
+        bandit.update_period(units_of(day, "y", "x"))
+    for day in log.partition_by("day"):
+        bandit.update_signals({arm: x for arm, (x,) in units_of(day, "x").items()})
+    (tmp_path / "summary.json").write_text(json.dumps(replayed.summary))
+    seen, options = log.with_columns(pl.when(is_ripe).then("y")), {"minimize": minimize, **ROLES}
+    for prior in (tmp_path / "summary.json", replayed.summary, replayed.summary["early"]["prior"]):
+        found = pipeline.shares(seen, early="x", prior=prior, **options)
+        assert found == pytest.approx(bandit.shares())
+    assert np.ptp([*found.values()]) > 0.2
+
+
+def test_before_any_reward_the_command_asks_for_a_prior(cli, tmp_path):
+    log_of(2).with_columns(y=None).write_csv("live.csv")
+    command = "shares --log live.csv --arm arm --reward y --early x --time day --period day"
+    assert "as --prior" in cli(command).err
+    (tmp_path / "prior.json").write_text('{"slope": 1, "deviation": 1}')
+    assert "early signal alone" in cli(f"{command} --prior prior.json").err
+    assert "cannot be read as JSON" in cli(f"{command} --prior live.csv").err
+
+
+def test_users_with_no_order_yet_get_an_even_split():
+    users = log_of(1).with_row_index("user").drop("y")
+    orders = pl.DataFrame(schema={"user": int, "y": float})
+    found = pipeline.shares(users, outcomes=orders, unit="user", **ROLES)
+    assert found == pytest.approx(dict.fromkeys(MEANS, 1 / 3))
+
+
+def test_a_slip_in_the_arms_is_named():
+    with pytest.warns(UserWarning, match="'C' counts as a new arm, and 'c' gets no traffic"):
+        pipeline.shares(log_of(), arms="a,b,C", **ROLES)
 
 
 def test_the_first_day_is_even(cli, tmp_path):

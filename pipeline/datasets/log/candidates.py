@@ -7,8 +7,11 @@ import polars as pl
 
 from pipeline.base import limits
 from pipeline.base.errors import InputError, suggest
+from pipeline.project.data_settings import DataSettings
 from pipeline.project.prepared import count, size_of
 from pipeline.tables.listing import ROUTINE
+from pipeline.tables.table import Table
+from pipeline.tables.values import labels
 
 MOST_PLAIN_ARMS = 20  # which are no id, however few the rows
 
@@ -77,3 +80,8 @@ def have_history(observations: pl.LazyFrame, candidates: list[str]) -> bool:
     rows = observations.drop_nulls("reward")
     known = rows.filter(is_candidate).join(rows.filter(~is_candidate), on="unit", how="semi")
     return count(known) > count(rows.filter(is_candidate)) / 2
+
+
+def arms_in(table: Table, settings: DataSettings) -> list[str]:
+    arms = labels(table, str(settings.arm_column)).drop_nulls().unique().sort()
+    return table.frame.select(arms).collect().to_series().to_list()

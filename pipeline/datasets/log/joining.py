@@ -5,11 +5,12 @@ from pathlib import Path
 
 import polars as pl
 
-from pipeline.base.errors import InputError
+from pipeline.base.errors import InputError, NothingYetError
 from pipeline.checks.as_read import check_table
 from pipeline.checks.follow_up import FollowUp, check_follow_up
 from pipeline.checks.joins import Joined, check_outcomes
 from pipeline.datasets.log import per_unit
+from pipeline.datasets.log.candidates import arms_in
 from pipeline.datasets.log.clocks import Clocks, clocks_of, end_of, window_of
 from pipeline.datasets.log.columns import IS_RIPE, SO_FAR, Columns
 from pipeline.datasets.log.combined_labels import with_combined_labels
@@ -27,7 +28,8 @@ def from_outcomes(
     table: Table, outcomes: Table, settings: Settings, facts: Facts, scratch: Path
 ) -> Table:
     if not count(outcomes.frame):
-        raise InputError(f"{outcomes.name} has a header and no rows. Export it again.")
+        text = f"{outcomes.name} has a header and no rows. Export it again."
+        raise NothingYetError(text, arms_in(table, settings))
     how, reward = settings.per_unit or "sum", str(settings.reward)
     outcomes = meeting_too(outcomes, table, settings.where, facts)
     clocks = clocks_of(table, outcomes, settings, facts) if settings.since else None

@@ -7,6 +7,7 @@ from pathlib import Path
 import polars as pl
 
 from pipeline.base.errors import NothingYetError
+from pipeline.datasets.log.candidates import arms_in
 from pipeline.datasets.log.columns import IS_RIPE, PERIOD, Columns, period_of
 from pipeline.project.facts import Facts
 from pipeline.project.prepared import count
@@ -14,7 +15,6 @@ from pipeline.project.settings import Settings
 from pipeline.tables.dates import EARLIEST_SECONDS, moment_of
 from pipeline.tables.spool import set_aside
 from pipeline.tables.table import Table, column_key
-from pipeline.tables.values import labels
 
 CUT_SHORT = 0.1  # of a period, by which the last one's rows must end sooner than all others'
 
@@ -40,16 +40,12 @@ def in_whole_periods(table: Table, settings: Settings, facts: Facts, scratch: Pa
         return table
     last = found["period"][-1]
     if _is_running(found, settings, facts):
-        facts.drop(
-            count(table.frame.filter(period == last)), f"the {settings.period} is still running"
-        )
-        found = found.head(-1)
+        running = replace(table, frame=table.frame.filter(period == last))
+        facts.drop(count(running.frame), f"the {settings.period} is still running")
+        facts.waiting_arms, found = arms_in(running, settings), found.head(-1)
         if found.is_empty():
-            arms = table.frame.select(
-                labels(table, str(settings.arm_column)).drop_nulls().unique().sort()
-            )
             raise NothingYetError(
-                f"The first {settings.period} is still running.", arms.collect().to_series()
+                f"The first {settings.period} is still running.", facts.waiting_arms
             )
         table = replace(table, frame=table.frame.filter(period.ne_missing(last)))
     facts.last_period = found["period"][-1]

@@ -7,30 +7,38 @@ import numpy as np
 import polars as pl
 
 from pipeline.base.errors import NothingYetError
-from pipeline.datasets.log.columns import IS_RIPE, Columns
+from pipeline.datasets.log.candidates import arms_in
+from pipeline.datasets.log.columns import IS_RIPE, SO_FAR, Columns
 from pipeline.datasets.log.observations import observations_of
 from pipeline.project.data_settings import DataSettings
 from pipeline.project.facts import Facts
 from pipeline.project.prepared import Prepared, count
 from pipeline.tables.table import Table
-from pipeline.tables.values import labels
 
 
-def ripe_part(table: Table, settings: DataSettings, facts: Facts) -> Table:
+class NothingRipeError(NothingYetError):
+    """A policy that steers by an early signal can start all the same."""
+
+    def __init__(self, message: str, arms: list[str], unripe: pl.DataFrame, facts: Facts) -> None:
+        super().__init__(message, arms)
+        self.unripe, self.facts = unripe, facts
+
+
+def ripe_part(table: Table, settings: DataSettings, facts: Facts, scratch: Path) -> Table:
     if IS_RIPE not in table.names:
         return table
     ripe = table.frame.filter(table.column(IS_RIPE))
     if not count(ripe):
-        arms = (
-            table.frame.select(labels(table, str(settings.arm_column)).drop_nulls().unique().sort())
-            .collect()
-            .to_series()
-        )
-        raise NothingYetError(
-            f"No unit has been followed for {settings.window} yet. Shorten --window, or export "
-            "again later.",
-            arms,
-        )
+        text = "No period's rewards are in yet. Check --delay, or export again later."
+        if settings.window:
+            text = (
+                f"No unit has been followed for {settings.window} yet. Shorten --window, or export "
+                "again later."
+            )
+        arms = sorted({*arms_in(table, settings), *facts.waiting_arms})
+        if settings.is_running and (settings.early or SO_FAR in table.names):
+            raise NothingRipeError(text, arms, _unripe(table, settings, scratch).collect(), facts)
+        raise NothingYetError(text, arms)
     why = (
         f"the unit's window of {settings.window} is still open"
         if settings.window
@@ -44,17 +52,21 @@ def attach_unripe(prepared: Prepared, table: Table, settings: DataSettings, scra
     """For a calendar, which goes on through their periods."""
     if not (IS_RIPE in table.names and settings.period) or settings.by:
         return
-    rows = table.frame.filter(~table.column(IS_RIPE))
-    if not count(rows):
+    waiting = replace(table, frame=table.frame.filter(~table.column(IS_RIPE)))
+    if not count(waiting.frame):
         return
-    (folder := scratch / "unripe").mkdir()
-    # Their columns were noted with the ripe rows.
-    unripe = observations_of(
-        Columns(replace(table, frame=rows), Facts(title="", reward="")), settings, folder
-    )
-    prepared.unripe = unripe.filter(prepared.is_candidate | settings.is_running).drop_nulls("time")
+    facts, unripe = prepared.facts, _unripe(waiting, settings, scratch)
+    prepared.unripe = unripe.filter(prepared.is_candidate | settings.is_running)
+    facts.waiting_arms = sorted({*facts.waiting_arms, *arms_in(waiting, settings)})
     last = prepared.observations.select(pl.max("time")).collect().item()
     later = (
         prepared.unripe.filter(pl.col("time") > last).select(pl.col("time") - last - 1).collect()
     )
     prepared.facts.unripe_traffic = np.bincount(later["time"].to_numpy().astype(np.int64)).tolist()
+
+
+def _unripe(table: Table, settings: DataSettings, scratch: Path) -> pl.LazyFrame:
+    (folder := scratch / "unripe").mkdir()
+    # The columns are noted with the ripe rows.
+    columns = Columns(table, Facts(title="", reward=""))
+    return observations_of(columns, settings, folder).drop_nulls("time")
