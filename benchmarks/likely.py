@@ -1,22 +1,27 @@
 """Whether the likely world's advice holds on fresh data.
 
-python -m benchmarks.likely [equal] [effects] [clear] [after] [upworthy]
+python -m benchmarks.likely [equal] [effects] [trained-equal] [trained-effects] [clear]
+                            [after] [upworthy]
 """
 
 import os
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import polars as pl
 from rich.table import Table
 
 import pipeline
+from benchmarks import coverage
 from benchmarks.parts import print_parts
 from benchmarks.real_data import settings_of
 from pipeline.compute.blocks import Run, play_block
 from pipeline.play import strict_replay
+from pipeline.play.adjusting import adjusted_means
 from pipeline.play.likely.evidence import evidence_of
 from pipeline.play.likely.likely_gaps import DOUBTFUL, LikelyGaps, likely_world
+from pipeline.play.likely.moving import shifted
 from pipeline.play.periods.periods import Periods
 from pipeline.play.pools import Pools, pools_of
 from tests.simulated_arms import SHAPES, totals
@@ -41,10 +46,27 @@ def equal_arms() -> Table:
     return table
 
 
-def _advises(log: pl.DataFrame, way: dict[str, int]) -> bool:
+def equal_arms_with_a_model() -> Table:
+    title = f"Advice to run a bandit, of {LOGS}. A trained surrogate explains about 90%."
+    table = Table("arms", "rewards", "rounds", "periods", title=title)
+    for arms, kind in ((2, "0/1"), (6, "lognormal"), (10, "Gaussian")):
+        case, advised = coverage.Case("", 1000, kind, 0.9, (0.0,) * arms), np.zeros(2, int)
+        for seed in range(LOGS):
+            pools = coverage.log_of(case, case.rows, seed)
+            log = pl.DataFrame(pools.values, ["y", "x"]).with_columns(arm=pools.row_arms)
+            checked = pipeline.check(log, arm="arm", reward="y", features="x", accept="leak")
+            if not checked.summary["distinction"]["doubt"]:
+                trained = {"features": "x", "accept": "leak"}
+                advised += [_advises(log, trained | way) for way in ({}, {"periods": 14})]
+        table.add_row(str(arms), kind, *map(str, advised))
+    return table
+
+
+def _advises(log: pl.DataFrame, way: dict[str, Any]) -> bool:
     result = pipeline.replay(log, arm="arm", reward="y", repeats=200, sweep=False, **way)
     verdict = result.summary["verdict"]
-    return verdict["kind"] == "run" and verdict["policy"] not in ("uniform", "ab-test")
+    is_advice = verdict["kind"] in ("run", "surrogate not worth it")
+    return is_advice and verdict["policy"] not in ("uniform", "ab-test")
 
 
 def _regrets(pools: Pools, scenario: Periods, names: tuple[str, ...], repeats: int) -> np.ndarray:
@@ -68,6 +90,28 @@ def small_effects() -> Table:
             log = totals(random.binomial(trials, rates), trials)
             scenario = Periods(14, trials.sum() / 14, 0.01, test_periods=7, seed=seed)
             for i, world in enumerate((truth, log, _likely(log, scenario))):
+                savings[i] += np.subtract(*_regrets(world, scenario, ("uniform", "ab-test"), 50))
+        table.add_row(str(size), *(f"{each / savings[0]:.2f}" for each in savings[1:]))
+    return table
+
+
+def small_effects_with_a_model() -> Table:
+    """The model makes the errors a third as large, so the A/B test gets ten times the log's units."""
+    title = f"The same, in errors of the adjusted means, with a strong model. {LOGS} logs."
+    table = Table("effects, in errors", "logged gaps", "likely gaps", title=title)
+    rows, rho2 = 1000, 0.9
+    for size in (0.7, 1.5):
+        random, savings = np.random.default_rng(0), np.zeros(3)
+        for seed in range(LOGS):
+            means = size * np.sqrt((1 - rho2) / rows) * random.standard_normal(6)
+            case = coverage.Case("", rows, rho2=rho2, means=tuple(means))
+            log, _ = coverage.cross_fitted(coverage.log_of(case, rows, seed), seed)
+            found = adjusted_means(log, log.offline)
+            assert found is not None
+            likely = LikelyGaps(evidence_of(log, adjusted=found.estimates), seed)
+            scenario = Periods(14, 10 * 6 * rows / 14, 0.01, test_periods=7, seed=seed)
+            played = likely_world(log, likely, scenario, 0, found.estimates)
+            for i, world in enumerate((shifted(log, means), log, played)):
                 savings[i] += np.subtract(*_regrets(world, scenario, ("uniform", "ab-test"), 50))
         table.add_row(str(size), *(f"{each / savings[0]:.2f}" for each in savings[1:]))
     return table
@@ -138,6 +182,8 @@ def against_strict_replay(shuffles: int = 8) -> Table:
 PARTS = {
     "equal": equal_arms,
     "effects": small_effects,
+    "trained-equal": equal_arms_with_a_model,
+    "trained-effects": small_effects_with_a_model,
     "clear": clear_gaps,
     "after": with_after,
     "upworthy": against_strict_replay,
