@@ -96,7 +96,7 @@ def small_effects() -> Table:
 
 
 def small_effects_with_a_model() -> Table:
-    """The model makes the errors a third as large, so the A/B test gets ten times the log's units."""
+    """The model cuts the errors to a third, so the A/B test gets ten times the log's units."""
     title = f"The same, in errors of the adjusted means, with a strong model. {LOGS} logs."
     table = Table("effects, in errors", "logged gaps", "likely gaps", title=title)
     rows, rho2 = 1000, 0.9
