@@ -71,6 +71,11 @@ def make_servable(model: UnitModel, prepared: Prepared, split: Split) -> None:
         scale=scale,
         levels_without=[levels(folds != fold) for fold in range(split.folds or 2)],
         unit=next(named, "user_id"),
+        dates=[
+            column.name
+            for column in prepared.facts.columns
+            if column.read_as == "dates" and FEATURE + column.name in model.encoding.origins
+        ],
     )
 
 

@@ -17,7 +17,7 @@ from pipeline.surrogate.matrix import ARM_ITSELF, Encoding
 from pipeline.surrogate.members import Blend, Inputs, Line, Own
 from pipeline.surrogate.model import Target, load_booster
 from pipeline.tables.table import Table, Wanted, scan
-from pipeline.tables.values import as_trained, labels
+from pipeline.tables.values import as_dates, as_trained, labels, respelt
 
 LINES, ARMS, UNITS = "lines.parquet", "arm_features.parquet", "unit_features.parquet"
 BATCH_CELLS = 4_000_000
@@ -31,6 +31,7 @@ class Serving(BaseModel):
     scale: float = 1.0
     levels_without: list[list[float]] = []  # by fold: from the other folds' rewards alone
     unit: str | None = None  # the column that the table of units is joined on
+    dates: list[str] = []  # the features that held dates
 
 
 @dataclass
@@ -96,10 +97,18 @@ class UnitModel:
             }
         )
 
+    def _feature(self, table: Table, key: str) -> pl.Expr:
+        name = key.removeprefix(FEATURE)
+        if name in self.serving.dates:
+            return as_dates(table, name)
+        cells = as_trained(table, name, key in self.encoding.origins)
+        known = self.encoding.categories.get(key)
+        return respelt(table, cells, known) if known else cells
+
     def _features(self, table: Table) -> pl.LazyFrame:
         """From the table's own columns, and failing that from the side table."""
         cells = {
-            name: as_trained(table, name.removeprefix(FEATURE), name in self.encoding.origins)
+            name: self._feature(table, name)
             for name in self.of_units
             if name.removeprefix(FEATURE) in table.names
         }

@@ -1,10 +1,13 @@
 """Columns as labels, and as features of whichever type they turn out to be."""
 
+from collections import defaultdict
+from collections.abc import Sequence
+
 import polars as pl
 
-from pipeline.tables.dates import NotDatesError, dates
+from pipeline.tables.dates import NotDatesError, dates, seconds
 from pipeline.tables.numbers import NEEDLESS_ZEROS, NotNumbersError, numbers, present
-from pipeline.tables.table import Table
+from pipeline.tables.table import Table, folded
 
 FREE_TEXT = "free text"
 NO_ID = [
@@ -86,3 +89,30 @@ def as_trained(table: Table, name: str, is_numeric: bool) -> pl.Expr:
             return dates(table, name)
         except NotDatesError:
             raise error from None
+
+
+def as_dates(table: Table, name: str) -> pl.Expr:
+    """A feature that held dates in training. Numbers stand for dates, as a workbook's days do."""
+    if (found := seconds(table, name)) is not None:
+        return found
+    problem = "is no date, and the model was trained on dates. Write it like 2024-01-31."
+    table.refuse(name, numbers(table, name).is_not_null(), problem)
+    return numbers(table, name)
+
+
+def respelt(table: Table, text: pl.Expr, known: Sequence[str]) -> pl.Expr:
+    """A new value that differs from just one known one in case, Unicode form or a full stop."""
+
+    def key_of(value: str) -> str:
+        return folded(value).rstrip(".")
+
+    alike, exact = defaultdict(list), set(known)
+    for value in known:
+        alike[key_of(value)].append(value)
+    values = table.frame.select(text.drop_nulls().unique()).collect().to_series()
+    spellings = {
+        value: close[0]
+        for value in values
+        if value not in exact and len(close := alike.get(key_of(value), [])) == 1
+    }
+    return text.replace(spellings) if spellings else text

@@ -41,6 +41,29 @@ def test_new_units_are_read_as_the_log_was(surrogate, tmp_path):
         surrogate.predict(NEW.drop("age"))
 
 
+def test_categories_and_dates_may_be_spelt_otherwise():
+    random = np.random.default_rng(0)
+    log = long_log().with_columns(pl.col("country").replace({"DE": "Österreich"}))
+    days = pl.Series(random.integers(300, size=len(log)))
+    log = log.with_columns(
+        joined=pl.date(2024, 1, 1) + pl.duration(days=days),
+        spend=pl.col("spend") + days / 100 + (pl.col("country") == "Österreich"),
+    )
+    model = pipeline.replay(log, features="country,joined", **COLUMNS).surrogate
+
+    def score(country, joined):
+        return model.predict(pl.DataFrame({"country": [country], "joined": [joined]}))["pred_a"][0]
+
+    usual = score("Österreich", "2024-07-01")
+    for country in ("ÖSTERREICH", "O\u0308sterreich", "österreich."):
+        assert score(country, "2024-07-01") == usual
+    for joined in (45474, 20240701, 1719792000, "1 July 2024"):
+        assert score("Österreich", joined) == usual
+    assert usual not in (score("Mars", "2024-07-01"), score("Österreich", None))
+    with pytest.raises(pipeline.InputError, match="trained on dates"):
+        score("Österreich", 12)
+
+
 def test_a_side_table_goes_along(tmp_path):
     log = long_log()
     result = pipeline.replay(
