@@ -101,16 +101,11 @@ def _compared(summary: AuditSummary) -> Answer:
         for arm in others
         if arm.offered and (arm.over_leader_low or 0) <= 0 <= (arm.over_leader_high or 0)
     ]
-    text = (
-        f"The log cannot tell it from {some_of(level, 3)}."
-        if level
-        else (
-            "It is clearly above every other arm "
-            f"{'so far' if summary.unripe_arms else 'on offer'}."
-        )
-    )
-    if summary.settings["minimize"] and not level:
-        text = text.replace("above", "below")
+    side = "below" if summary.settings["minimize"] else "above"
+    rivals = "that has rewards" if summary.unripe_arms else "on offer"
+    text = f"It is clearly {side} every other arm {rivals}."
+    if level:
+        text = f"The log cannot tell it from {some_of(level, 3)}."
     return Answer(
         "How do the arms compare?",
         f"{leader.arm} leads",

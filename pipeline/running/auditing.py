@@ -65,7 +65,8 @@ def _summary(log: LogSoFar, tolerance: float | None, risk: float) -> AuditSummar
             DEFAULT_TOLERANCE
             * np.sqrt(np.average(pools.truth.variance, weights=pools.online_sizes))
         )
-    unripe = [arm for arm in facts.waiting_arms if arm not in pools.labels]
+    asked_for = settings.arms or facts.waiting_arms
+    unripe = [arm for arm in facts.waiting_arms if arm in asked_for and arm not in pools.labels]
     winner = None if log.grave or unripe else within_periods.winner_of(cells, tolerance, risk)
     sign = -1 if settings.minimize else 1
     return AuditSummary(

@@ -50,7 +50,8 @@ def next_shares(
     except NothingYetError as nothing:
         if not (arms := [*settings.arms] or nothing.arms):
             raise InputError("The log has no rows yet, so name the arms with --arms A,B.") from None
-        notes = ["There are no rewards to compare yet, so the split is even."]
+        cause = str(nothing).partition(". ")[0].removesuffix(".")  # which may be a failed export
+        notes = [f"{cause}. With no rewards to compare yet, the split is even."]
         if isinstance(nothing, NothingRipeError) and named in (None, STEERER):
             if prior is not None:
                 return _from_signals(nothing, settings, arms, prior)

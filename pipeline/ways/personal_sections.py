@@ -188,7 +188,7 @@ def sections_of(summary: Summary) -> list[Block]:
         Heading("Who gets which arm"),
         *_segments(summary),
         Bars(["arm", "", "units"], bars, caption),
-        Heading("What it learnt of the scores"),
+        Heading("What the bandit learnt of the scores"),
         Bullets(lessons(summary)),
     ]
 
