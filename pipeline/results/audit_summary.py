@@ -48,7 +48,7 @@ class AuditSummary(BaseModel):
     arms: list[AuditedArm]
     gains: list[GainRow]
     winner: str | None
-    unripe_arms: list[str]  # that are being served, and have no reward yet
+    unripe_arms: list[str] = []  # that are being served, and have no reward yet
     shares: list[list[float]]  # by arm and period
     sources: list[Source]
     columns: list[Column]
