@@ -24,6 +24,7 @@ def saving(summary):
     return summary["comparisons"][0]["low"]
 
 
+@pytest.mark.slow
 def test_kuairec(cli, real_data):
     summary = cli(
         "replay --dataset kuairec", DECISIVE, "--source", real_data / "kuairec/KuaiRec-excerpt.zip"
@@ -77,6 +78,7 @@ def test_swe_benchs_earlier_models_predict_the_later_ones(cli, real_data):
     assert replay(path, history=True, **options, **QUICKLY).summary["mean_rho2"] >= 0.42
 
 
+@pytest.mark.slow
 def test_hillstrom(cli, real_data):
     command = ["check --json --log", real_data / "hillstrom/hillstrom.csv"]
     visits = cli(*command, f"--reward visit {HILLSTROM}").json
@@ -97,6 +99,7 @@ def test_open_bandit(cli, real_data, name):
     assert "too few clicks to rank policies" in summary["verdict"]["headline"]
 
 
+@pytest.mark.slow
 def test_the_papers_holdout_stands_beside_the_default(real_data):
     options = {"dataset": "kuairec", "source": real_data / "kuairec/KuaiRec-excerpt.zip"}
     options |= {"policies": "ucb,mla-ucb", "repeats": 40, "resamples": 20, "horizon": 300}

@@ -46,6 +46,7 @@ def test_from_archive_to_pools(cli, members):
     assert online["reward"].max() > pool("online", "kuairec")["reward"].max() == 2
 
 
+@pytest.mark.slow
 def test_the_candidates_rewards_never_reach_the_model(cli, members, monkeypatch):
     monkeypatch.setattr("pipeline.surrogate.model.CELLS_PER_THREAD", 1)  # so that --jobs counts
 
