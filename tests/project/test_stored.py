@@ -131,4 +131,4 @@ def test_a_saved_surrogate_and_an_audit_open():
     scores = Surrogate.load(LOOP / "model").predict(pl.DataFrame({"x": [1.0], "kind": ["new"]}))
     assert scores.row(0) == pytest.approx((1.05348, 1.97348), abs=1e-5)
     stored = json.loads((LOOP / "audit.json").read_text())
-    assert {"format_version": 1, **AuditSummary(**stored).model_dump()} == stored
+    assert {"format_version": 1, **AuditSummary(**stored).model_dump(exclude_unset=True)} == stored
