@@ -46,11 +46,16 @@ class Log:
             bare = 0
         return ((holes - bare) / rows, bare / rows) if self.settings.is_long else (0.0, 0.0)
 
+    @property
+    def rewarded(self) -> pl.LazyFrame:
+        """The candidate arms' rows that have a reward."""
+        return self.kept.filter(pl.col("arm").is_in(self.facts.arms)).drop_nulls("reward")
+
     @cached_property
     def rewards_by_time(self) -> pl.DataFrame:
         """For each candidate arm and period, the number of rows that have a reward."""
-        rows = self.kept.filter(pl.col("arm").is_in(self.facts.arms)).drop_nulls("reward")
-        return rows.group_by("arm", "time").agg(rows=pl.len()).sort("arm", "time").collect()
+        cells = self.rewarded.group_by("arm", "time").agg(rows=pl.len())
+        return cells.sort("arm", "time").collect()
 
     @cached_property
     def has_repeats(self) -> bool:
@@ -65,12 +70,11 @@ class Log:
         settings = self.settings
         if not (settings.unit and settings.is_long) or settings.per_unit or settings.has_totals:
             return None
-        rows = self.kept.filter(pl.col("arm").is_in(self.facts.arms)).drop_nulls("reward")
         if not self.has_repeats:
             return None
         reward = pl.col("reward")
         units = (
-            sampled(rows, count(rows), MOST_ROWS, settings.seed)
+            sampled(self.rewarded, count(self.rewarded), MOST_ROWS, settings.seed)
             .group_by("unit", "arm")
             .agg(
                 rows=pl.len(),

@@ -103,7 +103,7 @@ def _lacking_items(log: Log, above: float, most: float) -> Texts:
     sizes = {arm: log.rewards_by_arm[arm] for arm in log.facts.arms}
     whole = max(sizes.values())
     if log.settings.unit:  # epochs are no further items
-        rows = log.kept.drop_nulls("reward").filter(pl.col("arm").is_in(log.facts.arms))
+        rows = log.rewarded
         sizes |= dict(rows.group_by("arm").agg(pl.n_unique("unit")).collect().iter_rows())
         whole = count(rows.select("unit").unique())
     fewest = min(sizes, key=sizes.__getitem__)

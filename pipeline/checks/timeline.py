@@ -14,10 +14,6 @@ WHOLE_TIME = 0.8  # of the rows, which an arm's first and last period must span
 check_timeline = Checks[Log]()
 
 
-def _dated(log: Log) -> pl.LazyFrame:
-    return log.kept.filter(pl.col("arm").is_in(log.facts.arms)).drop_nulls("reward")
-
-
 def _spans(rows: pl.LazyFrame, size: pl.Expr) -> pl.DataFrame:
     ends = {"first": pl.min("time"), "last": pl.max("time"), "rows": size}
     return rows.group_by("arm").agg(**ends).sort("first", "arm").collect()
@@ -48,10 +44,10 @@ def _unlinked(log: Log) -> tuple[str, str] | None:
 
 def _apart(log: Log) -> tuple[str, str] | None:
     """Two arms on either side of a moment that no arm spans. Shared units make up for that."""
-    met = _dated(log).head(MOST_ROWS).select("unit", "arm").unique()
+    met = log.rewarded.head(MOST_ROWS).select("unit", "arm").unique()
     if met.select(pl.len() > 1.5 * pl.n_unique("unit")).collect().item():
         return None
-    spans = _spans(_dated(log), pl.len())
+    spans = _spans(log.rewarded, pl.len())
     later = spans.filter(pl.col("first") > pl.col("last").cum_max().shift())
     return (spans["arm"][0], later["arm"][0]) if len(later) else None
 

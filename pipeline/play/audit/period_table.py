@@ -6,7 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipeline.play.periods.by_period import cell_sums, dated_chunks, units_by_period
+from pipeline.play.periods.by_period import (
+    cell_sums,
+    dated_chunks,
+    squared_weights,
+    units_by_period,
+    weights_by_period,
+)
 from pipeline.play.periods.offered import offered_of
 from pipeline.play.pools import Pools
 from pipeline.play.precision import effective_rows, mean_errors
@@ -30,27 +36,21 @@ class Cells(NamedTuple):
 def cells_of(pools: Pools, score_means: np.ndarray | None = None) -> Cells:
     """`score_means` are each arm's over all units, if those are known. They then cut the noise."""
     units = pools.derived(units_by_period)
-    weights, counts = pools.weights_in, pools.counts_in
-
-    def squared(rows: slice) -> np.ndarray:
-        return np.asarray(weights(rows) ** 2 / counts(rows))
-
-    masses = squared_masses = units
-    if is_weighted := pools.weights is not None:
-        masses = cell_sums(pools, lambda k, rows, periods: weights(rows))
-        squared_masses = cell_sums(pools, lambda k, rows, periods: squared(rows))
+    masses, squared_masses = weights_by_period(pools)
     sizes = masses**2 / squared_masses.clip(1e-300)
     rewards = pools.values[:, 0]
     if score_means is not None:
         rewards = _less_the_scores(pools, score_means, masses)
-    means = earned = _means(pools, rewards, weights, masses)
-    if is_weighted:
-        earned = _means(pools, rewards, counts, units)
+    means = earned = _means(pools, rewards, pools.weights_in, masses)
+    if pools.weights is not None:
+        earned = _means(pools, rewards, pools.counts_in, units)
     residuals = np.empty(len(rewards))
     for k, rows, periods in dated_chunks(pools):
         residuals[rows] = rewards[rows] - means[:, k][periods]
     # Large weights decide a cell's error, so their rows count most towards its variance.
-    squares = cell_sums(pools, lambda k, rows, periods: squared(rows) * residuals[rows] ** 2)
+    squares = cell_sums(
+        pools, lambda k, rows, periods: squared_weights(pools, rows) * residuals[rows] ** 2
+    )
     variances = _variances(
         squares / squared_masses.clip(1e-300) * sizes, (sizes - 1).clip(0), rewards
     )

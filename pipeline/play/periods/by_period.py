@@ -27,6 +27,21 @@ def units_by_period(pools: Pools) -> np.ndarray:
     return cell_sums(pools, lambda k, rows, periods: pools.counts_in(rows))
 
 
+def weights_by_period(pools: Pools) -> tuple[np.ndarray, np.ndarray]:
+    """The sums of the units' weights, and of their squares."""
+    if pools.weights is None:
+        return pools.derived(units_by_period), pools.derived(units_by_period)
+    return (
+        cell_sums(pools, lambda k, rows, periods: pools.weights_in(rows)),
+        cell_sums(pools, lambda k, rows, periods: squared_weights(pools, rows)),
+    )
+
+
+def squared_weights(pools: Pools, rows: slice) -> np.ndarray:
+    """Summed over the units that each row stands for."""
+    return np.asarray(pools.weights_in(rows) ** 2 / pools.counts_in(rows))
+
+
 def _count_of_periods(pools: Pools) -> int:
     assert pools.periods is not None
     return int(pools.periods.max()) + 1

@@ -8,7 +8,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from pipeline.play.periods.by_period import cell_sums, dated_chunks, units_by_period
+from pipeline.play.periods.by_period import (
+    cell_sums,
+    dated_chunks,
+    units_by_period,
+    weights_by_period,
+)
 from pipeline.play.periods.offered import offered_of
 from pipeline.play.pools import Calendar, Pools
 from pipeline.play.precision import effective_rows, mean_errors
@@ -72,13 +77,8 @@ class _Cells:
     """The log as a table of periods by arms."""
 
     def __init__(self, pools: Pools) -> None:
-        self.pools, self.shape = pools, pools.derived(units_by_period).shape
-        squares = self.masses = pools.derived(units_by_period)
-        if pools.weights is not None:
-            self.masses = cell_sums(pools, lambda k, rows, periods: pools.weights_in(rows))
-            squares = cell_sums(
-                pools, lambda k, rows, periods: pools.weights_in(rows) ** 2 / pools.counts_in(rows)
-            )
+        self.masses, squares = weights_by_period(pools)
+        self.pools, self.shape = pools, self.masses.shape
         self.sizes = self.masses**2 / np.where(squares > 0, squares, 1)
         apart = pools.truth.variance.sum()  # units with several rows make every error larger
         self.clustering = (
