@@ -100,6 +100,17 @@ def _asked_wait(response: requests.Response | None) -> float:
 
 def _fetch(url: str, partial: Path) -> None:
     have = partial.stat().st_size
+    try:
+        _fetch_from(have, url, partial)
+    except requests.HTTPError as error:
+        if not have or _may_pass(error):
+            raise
+        # Zenodo is reported to answer some ranges with 403, and would do so in every later run.
+        say(f"Cannot resume, since {_reason(error)}. Starting again from zero")
+        _fetch_from(0, url, partial)
+
+
+def _fetch_from(have: int, url: str, partial: Path) -> None:
     # Zenodo has refused clients that keep their HTTP library's name.
     headers = {"User-Agent": f"mla-replay/{version('mla-replay')}", "Accept-Encoding": "identity"}
     if have:

@@ -25,6 +25,8 @@ class Handler(BaseHTTPRequestHandler):
         self.server.ranges.append(self.headers["Range"])
         if not self.headers["User-Agent"].startswith("mla-replay/"):
             step = 403
+        if self.headers["Range"] and self.server.refuses_ranges:
+            step = 403
         content = self.server.files.get(self.path, CONTENT)
         start = int((self.headers["Range"] or "bytes=0-")[6:-1]) * (step != "ignore range")
         if step == "hang":
@@ -55,7 +57,7 @@ def server(monkeypatch):
     monkeypatch.setattr(downloads, "FIRST_WAIT", 0.001)
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
         server.script, server.ranges, server.files, server.retry_after = [], [], {}, "0"
-        server.finished = threading.Event()
+        server.finished, server.refuses_ranges = threading.Event(), False
         server.url = f"http://127.0.0.1:{server.server_port}"
         threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
         yield server
@@ -125,6 +127,26 @@ def test_what_an_earlier_run_left_is_used_or_replaced(server, tmp_path, left):
     downloads.download(server.url, tmp_path / "file", CHECKSUM)
     assert (tmp_path / "file").read_bytes() == CONTENT
     assert server.ranges[0] == f"bytes={len(left)}-"
+
+
+def test_a_refused_range_starts_again_from_zero(server, tmp_path):
+    server.script, server.refuses_ranges = ["cut"], True
+    downloads.download(server.url, tmp_path / "file", CHECKSUM)
+    assert [path.read_bytes() for path in tmp_path.iterdir()] == [CONTENT]
+    assert server.ranges == [None, "bytes=131072-", None]
+
+
+@pytest.mark.parametrize(("script", "requests"), [([403] * 2, 2), (["cut"] * 99, 18)])
+def test_starting_again_ends_and_does_not_block_the_next_run(server, tmp_path, script, requests):
+    (tmp_path / "file.part").write_bytes(CONTENT[:999])
+    server.script, server.refuses_ranges = list(script), True
+    with pytest.raises(PipelineError, match="Cannot download"):
+        downloads.download(server.url, tmp_path / "file", CHECKSUM)
+    assert len(server.ranges) == requests
+    assert (tmp_path / "file.part").stat().st_size >= 999
+    server.script = []
+    downloads.download(server.url, tmp_path / "file", CHECKSUM)
+    assert (tmp_path / "file").read_bytes() == CONTENT
 
 
 def test_no_network(server, cli):
