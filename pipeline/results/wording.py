@@ -26,13 +26,13 @@ def span(low: float, high: float) -> str:
     return f"{percent(low)} to {percent(high)}"
 
 
-def change(reduction: float) -> str:
-    return f"{percent(abs(reduction))} {'less' if reduction >= 0 else 'more'}"
+def change(reduction: float, less: str = "less") -> str:
+    """As in "12% less". A loss stays a negative saving, as in every table and file."""
+    return f"{percent(reduction)} {less}" if reduction >= 0 else f"a saving of {percent(reduction)}"
 
 
-def signed_span(reduction: float, low: float, high: float) -> str:
-    """The interval of what `change` says: of the saving, or of the loss."""
-    return span(low, high) if reduction >= 0 else span(-high, -low)
+def saving_span(comparison: Comparison) -> str:
+    return span(comparison.resampled_low, comparison.resampled_high)
 
 
 def named(policy: str) -> str:
@@ -45,16 +45,15 @@ def plain_name(policy: str) -> str:
 
 
 def lift_words(figures: Figures, lift: float) -> str:
-    """As in "1.9% more spend". A saving in a cost is less of it."""
-    is_more = (lift >= 0) != figures.settings["minimize"]
-    return f"{small_percent(abs(lift))} {'more' if is_more else 'less'} {figures.reward}"
+    """As in "1.9% more spend". A saving in a cost is less of it, and a loss keeps its sign."""
+    if lift < 0:
+        return f"{small_percent(lift)} lift in {figures.reward}"
+    direction = "less" if figures.settings["minimize"] else "more"
+    return f"{small_percent(lift)} {direction} {figures.reward}"
 
 
 def lift_span(comparison: Comparison) -> str:
-    """The interval of what `lift_words` says."""
     low, high = comparison.lift_low or 0, comparison.lift_high or 0
-    if (comparison.lift or 0) < 0:
-        low, high = -high, -low
     return f"{small_percent(low)} to {small_percent(high)}"
 
 
@@ -63,28 +62,30 @@ def small_percent(share: float) -> str:
     return f"{number(100 * share, max(abs(100 * share), 0.01), digits=2)}%" if share else "0%"
 
 
-def amount_words(comparison: Comparison) -> tuple[str, str]:
-    """As in "12 less" and "3 to 20"."""
-    saving, ends = comparison.saving, (comparison.saving_low, comparison.saving_high)
-    scale = max(map(abs, ends))
-    low, high = (number(end, scale) for end in sorted(end if saving >= 0 else -end for end in ends))
-    return f"{number(abs(saving), scale)} {'less' if saving >= 0 else 'more'}", f"{low} to {high}"
+def saving_and_span(comparison: Comparison) -> tuple[str, str]:
+    """As in "12%" and "3.0% to 20%", or in the reward's units where a share says nothing."""
+    if comparison.has_share:
+        return percent(comparison.reduction), saving_span(comparison)
+    ends = comparison.saving_low, comparison.saving_high
+    saving, low, high = (number(x, max(map(abs, ends))) for x in (comparison.saving, *ends))
+    return saving, f"{low} to {high}"
+
+
+def with_interval(comparison: Comparison) -> str:
+    """As in "12% (3.0% to 20%)"."""
+    return "{} ({})".format(*saving_and_span(comparison))
 
 
 def compared(comparison: Comparison) -> str:
     """As in "12% less regret than ucb (95% interval 3.0% to 20%)"."""
-    if not comparison.has_share:
-        amount, interval = amount_words(comparison)
-        return f"{amount} regret than {comparison.baseline} (95% interval {interval})"
-    interval = signed_span(
-        comparison.reduction, comparison.resampled_low, comparison.resampled_high
-    )
-    amount = change(comparison.reduction)
-    return f"{amount} regret than {comparison.baseline} (95% interval {interval})"
+    (saving, ends), rival = saving_and_span(comparison), comparison.baseline
+    if comparison.saving < 0:
+        return f"more regret than {rival}, a saving of {saving} (95% interval {ends})"
+    return f"{saving} less regret than {rival} (95% interval {ends})"
 
 
 def fewer(reduction: float) -> str:
-    return change(reduction).replace("less", "fewer")
+    return change(reduction, "fewer")
 
 
 def dropped_words(data: Data | AuditSummary) -> list[str]:

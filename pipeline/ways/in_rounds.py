@@ -19,7 +19,7 @@ from pipeline.results.measure import Replayed
 from pipeline.results.plan import Plan, common_fields, offline_sweep, policies_of, without_ranking
 from pipeline.results.summary import Figures, Summary, Theory
 from pipeline.results.verdict.answers import Answer, the_paper
-from pipeline.results.wording import change, number, offline_words
+from pipeline.results.wording import number, offline_words, percent
 from pipeline.ways.planning import Planning
 from pipeline.ways.presenting import Presenting
 
@@ -115,11 +115,11 @@ def _theory(pools: Pools, scenario: Rounds) -> Theory:
 def _theory_section(summary: Summary) -> list[Block]:
     if summary.theory is None:
         return []
-    rows = [["predicted, with unlimited offline data", change(summary.theory.predicted_reduction)]]
+    rows = [["predicted, with unlimited offline data", percent(summary.theory.predicted_reduction)]]
     if (swept := summary.swept(PAPERS)) and swept[-1].reduction is not None:
-        rows.append(["measured, with unlimited offline data", change(swept[-1].reduction)])
+        rows.append(["measured, with unlimited offline data", percent(swept[-1].reduction)])
     if now := summary.against(PAPERS, CLASSICAL):
-        rows.append([f"measured, with {offline_words(summary)}", change(now.reduction)])
+        rows.append([f"measured, with {offline_words(summary)}", percent(now.reduction)])
     text = (
         "The prediction compares the leading terms of the paper's bounds, at these arms' gaps, "
         "variances and rho². It is asymptotic, and assumes Gaussian rewards (or, for batches of "
@@ -131,5 +131,5 @@ def _theory_section(summary: Summary) -> list[Block]:
         text += (
             f" To vouch for half the predicted saving, Theorem 1 asks for {units} offline units."
         )
-    table = Table(["mla-ucb against ucb", "regret"], rows, "lr")
+    table = Table(["mla-ucb against ucb", "saving"], rows, "lr")
     return [table, Paragraph(text, small=True)]

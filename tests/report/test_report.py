@@ -7,7 +7,9 @@ import pytest
 from markdown_it import MarkdownIt
 
 import pipeline
+from pipeline.report import tabulate
 from pipeline.results.summary import Figures, Simpler, Summary
+from pipeline.results.verdict.answers import the_paper
 from pipeline.results.verdict.standings import owed_to_surrogate
 from pipeline.ways import presenting_of
 from tests.logs import LONG, QUICK, long_log
@@ -142,9 +144,17 @@ def test_a_safer_policy_wins_if_its_mean_is_close(mean, winner):
 
 def test_a_loss_is_reported_as_one():
     options = {"surrogate": "predicted", "policies": ["ucb", "mla-ucb"], "offline_size": 3}
-    found = verdict(long_log(20_000), **options)["verdict"]
-    assert found["policy"] == "ucb"
-    assert "more regret than ucb" in next(p for p in found["points"] if "The paper's" in p)
+    summary = Summary(**verdict(long_log(20_000), **options))
+    assert summary.verdict.policy == "ucb"
+    point = next(p for p in summary.verdict.points if "The paper's" in p)
+    assert "more regret than ucb" in point
+
+    table = tabulate.policy_table(summary, tabulate.regret_columns(summary, brief=True))
+    _, _, saving, interval, *_ = table.rows[1]
+    card = the_paper(summary)
+    assert saving.startswith("-")
+    for text in (point, f"{card.figure} ({card.interval})"):
+        assert f"saving of {saving} (95% interval {interval})" in text
 
 
 def test_a_verdict_says_what_it_could_not_check():

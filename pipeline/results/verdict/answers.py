@@ -23,14 +23,14 @@ from pipeline.results.verdict.standings import (
     twin_in,
 )
 from pipeline.results.wording import (
-    amount_words,
     change,
     lift_span,
     lift_words,
     named,
     number,
     percent,
-    signed_span,
+    saving_and_span,
+    with_interval,
 )
 
 NOTHING = "Not measured"
@@ -77,11 +77,9 @@ def leading(summary: Summary) -> list[str]:
 
 def regret_figure(comparison: Comparison) -> tuple[str, str]:
     """A saving as an answer's figure and interval."""
-    if not comparison.has_share:
-        amount, interval = amount_words(comparison)
-        return f"{amount} regret", f"95% interval {interval}"
-    ends = signed_span(comparison.reduction, comparison.resampled_low, comparison.resampled_high)
-    return f"{change(comparison.reduction)} regret", f"95% interval {ends}"
+    saving, ends = saving_and_span(comparison)
+    figure = f"A saving of {saving}" if comparison.saving < 0 else f"{saving} less regret"
+    return figure, f"95% interval {ends}"
 
 
 def _is_clear(comparison: Comparison) -> bool:
@@ -138,7 +136,7 @@ def predictions(
     if judgement and summary.verdict.kind == "run" and clear and clear is not owed:
         judgement += (
             f" For {owed.policy} itself, rare bad runs leave the gain unsure, at "
-            f"{change(owed.reduction)} regret."
+            f"{change(owed.reduction, 'less regret')}."
         )
         owed = clear
     sentence = f"That is {owed.policy} against {owed.baseline}, its twin without them. {judgement}"
@@ -155,10 +153,10 @@ def the_paper(summary: Summary) -> Answer:
     sentence = f"{named(paper.policy)} {outcome} {named(paper.baseline)}."
     swept = summary.swept(PAPERS)
     if swept and (ample := swept[-1].reduction) is not None and ample > paper.reduction + 0.03:
-        sentence += f" With unlimited offline predictions it would lose {change(ample)}."
+        sentence += f" With unlimited offline predictions it would save {percent(ample)}."
     if summary.holdout:
-        figure, interval = regret_figure(summary.holdout)
         sentence += (
-            f" Under the paper's holdout, on one split of the units, it has {figure} ({interval})."
+            " Under the paper's holdout, on one split of the units, it saves "
+            f"{with_interval(summary.holdout)}."
         )
     return Answer(question, *regret_figure(paper), sentence)

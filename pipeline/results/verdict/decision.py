@@ -12,7 +12,7 @@ from pipeline.bandits.catalog import (
 from pipeline.results.summary import Comparison, Figures, Verdict
 from pipeline.results.verdict.points import more_repeats
 from pipeline.results.verdict.standings import clear_gain, lead_of, owed_to_surrogate, ranking
-from pipeline.results.wording import change, compared, lift_span, lift_words, number, signed_span
+from pipeline.results.wording import change, compared, lift_span, lift_words, number, saving_span
 
 # A surrogate has to be built and served. Under this saving it does not pay for that.
 WORTHWHILE = 0.02
@@ -76,16 +76,14 @@ def _gain(figures: Figures, lead: Comparison) -> str:
         low, high = (number(end, lead.saving) for end in (lead.saving_low, lead.saving_high))
         return (
             f"saves {number(lead.saving)} in {figures.reward} against the A/B test (95% interval "
-            f"{low} to {high}), which is {change(lead.reduction)} regret"
+            f"{low} to {high}), which is {change(lead.reduction, 'less regret')}"
         )
     rival = "the A/B test" if lead.baseline == FIXED_TEST else lead.baseline
-    regret = signed_span(lead.reduction, lead.resampled_low, lead.resampled_high)
+    regret = f"{change(lead.reduction, 'less regret')} ({saving_span(lead)})"
     text = (
         f"gives {lift_words(figures, lead.lift)} against {rival} (95% interval {lift_span(lead)})"
     )
-    return (
-        f"{text}, which is {change(lead.reduction)} regret ({regret})" if lead.has_share else text
-    )
+    return f"{text}, which is {regret}" if lead.has_share else text
 
 
 def _safest(figures: Figures, best: str, contenders: list[str]) -> str:

@@ -5,12 +5,11 @@ from pipeline.project.facts import TRAINED
 from pipeline.results.summary import Comparison, Figures
 from pipeline.results.verdict.standings import owed_to_surrogate, ranking, twin_in
 from pipeline.results.wording import (
-    change,
     compared,
     number,
     offline_words,
     percent,
-    signed_span,
+    span,
 )
 
 ENOUGH_REPEATS = 200
@@ -106,8 +105,8 @@ def _the_papers_policy(figures: Figures) -> list[str]:
         text += f" On this log it breaks even {since} {size:,} units."
     reduction, low, high = (x or 0 for x in (points[-1].reduction, points[-1].low, points[-1].high))
     return [
-        f"{text} With unlimited offline data it has {change(reduction)} than ucb "
-        f"({signed_span(reduction, low, high)} on this log)."
+        f"{text} With unlimited offline data it saves {percent(reduction)} against ucb "
+        f"({span(low, high)} on this log)."
     ]
 
 

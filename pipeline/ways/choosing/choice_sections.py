@@ -11,7 +11,7 @@ from pipeline.report.document import Bars, Block, Bullets, Heading, Table
 from pipeline.report.tabulate import Columns
 from pipeline.results.summary import Comparison, Summary
 from pipeline.results.verdict.answers import NOTHING, WHAT_TO_RUN, Answer, no_advice, predictions
-from pipeline.results.wording import fewer, named, number, percent, signed_span
+from pipeline.results.wording import change, fewer, named, number, percent, saving_span
 from pipeline.ways.choosing.choice_verdict import cut_off, share_of_all
 
 
@@ -30,8 +30,8 @@ def _share(summary: Summary, comparison: Comparison) -> tuple[str, str]:
             gain, low, high = (100 * x for x in (guess.saving, guess.saving_low, guess.saving_high))
             interval = f"in the chance of a right guess, 95% interval {low:z.1f} to {high:z.1f}"
             return f"{gain:+z.1f} points", interval
-    ends = signed_span(comparison.reduction, comparison.resampled_low, comparison.resampled_high)
-    return f"{fewer(comparison.reduction)} labels", f"95% interval {ends}"
+    figure = change(comparison.reduction, "fewer labels").capitalize()
+    return figure, f"95% interval {saving_span(comparison)}"
 
 
 def _what_to_run(summary: Summary) -> Answer:
@@ -62,7 +62,7 @@ def _dropping(summary: Summary) -> Answer:
     if summary.only_guesses:
         sentence = "A race spends the budget on the likeliest arms, and not evenly."
     elif (pairing := summary.against("paired-even", "even")) and pairing.reduction:
-        sentence += f" Sharing the items already took {fewer(pairing.reduction)} labels."
+        sentence += f" Sharing the items already took {change(pairing.reduction, 'fewer labels')}."
     sentence = f"{sentence} {cut_off(summary, 'even', summary.baseline)}".strip()
     return Answer(question, *_share(summary, dropping), sentence)
 

@@ -6,7 +6,7 @@ from pipeline.base.words import sentences, some_of
 from pipeline.results.summary import Figures, StrategyRow, Verdict
 from pipeline.results.verdict.decision import WORTHWHILE
 from pipeline.results.verdict.standings import owed_to_surrogate
-from pipeline.results.wording import fewer, named, number, percent, signed_span
+from pipeline.results.wording import fewer, named, number, percent, saving_span
 
 CLOSE = 0.01  # between two chances of a right guess
 OFTEN = 0.05  # of the repeats
@@ -88,8 +88,8 @@ def _decided(figures: Figures) -> Verdict:
     if figures.settings["finite"]:
         headline += f", which is {share_of_all(figures, best)}"
     elif lead := figures.against(best.strategy, figures.baseline):
-        ends = signed_span(lead.reduction, lead.resampled_low, lead.resampled_high)
-        headline += f", {fewer(lead.reduction)} than {figures.baseline} ({ends})"
+        than = "than" if lead.reduction >= 0 else "against"
+        headline += f", {fewer(lead.reduction)} {than} {figures.baseline} ({saving_span(lead)})"
     return Verdict(
         kind="surrogate not worth it" if opening else "run",
         policy=best.strategy,
