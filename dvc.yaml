@@ -121,6 +121,7 @@ stages:
       - reports/studies/gaussian/summary.json
       - reports/studies/ml/summary.json
       - reports/studies/batched/summary.json
+      - data/raw
       - data/pools
       - data/watched/studies/code.json
     outs:

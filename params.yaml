@@ -12,7 +12,7 @@ datasets:
     url: https://zenodo.org/records/18164998/files/KuaiRec.zip
     sha256: c23f211cf109c7a060a25a4afe9e8c681b1ccbbc816cca921d87ad37dd11c70c
     arm_count: 20
-    draws: 20 # the report and the claims are over so many draws of videos. With 1, there is one log
+    draws: 1 # of videos. The claims make 20 of their own, from the same download
     min_users: 300
     clip: null
 

@@ -271,6 +271,28 @@ def _with_fitting_pools(dataset: Dataset) -> Iterator[Dataset]:
         yield dataset
 
 
+@contextmanager
+def with_draws(dataset: Dataset, draws: int, compute: Compute) -> Iterator[Dataset]:
+    """The data set with pools for so many draws of arms, made in passing from its raw files.
+
+    Nothing is downloaded. Where the raw files are not at hand, it is the data set as it is.
+    """
+    listing = dataset.folder("raw") / "sources.json"
+    listed = storage.read_json(listing) if listing.is_file() else {"files": []}
+    paths = [dataset.root / file["path"] for file in listed["files"]]
+    if not paths or not all(path.is_file() for path in paths):
+        say(f"The raw files of {dataset.name} are not here, so there are no further draws.")
+        yield dataset
+        return
+    changes = {"draws": draws, "source": listed["source"] or str(paths[0])}
+    with tempfile.TemporaryDirectory(prefix="mla-replay-") as name:
+        drawn = replace(
+            dataset, settings=dataset.settings.model_copy(update=changes), data=Path(name)
+        )
+        pools(drawn, compute)
+        yield drawn
+
+
 def _fingerprint(stage: str, inputs: list[Any]) -> str:
     return fingerprints.of_values(inputs, fingerprints.of_code(*CODE[stage]))
 

@@ -215,7 +215,9 @@ def study(
     from pipeline.studies.running import run_study
 
     folder = out or study_folder(params.root, name)
-    document = run_study(name, params, folder, stages.Compute(**options).jobs, forced=is_running())
+    compute = stages.Compute(**options)
+    with_draws = partial(stages.with_draws, compute=compute)
+    document = run_study(name, params, folder, compute.jobs, with_draws, forced=is_running())
     if as_json:
         print_json(storage.read_json(folder / "summary.json"))
     else:

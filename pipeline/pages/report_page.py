@@ -127,7 +127,7 @@ def check_page(data: Data) -> Document:
         *map(Paragraph, filter(None, [data.role_note])),
         Paragraph(outcome),
     ]
-    count = f"{data.archive.experiments:,} experiments · " if data.archive else ""
+    count = f"{data.archive.experiments:,} experiments · " if data.archive and not data.arms else ""
     return Document(title_of(data), count + _arms_and_surrogate(data), blocks)
 
 
@@ -136,7 +136,7 @@ def check_json(data: Data) -> Json:
 
 
 def _arms_or_experiments(data: Data) -> list[Block]:
-    if not data.archive:
+    if data.arms or not data.archive:
         return [
             Heading("Arms"),
             tabulate.arm_table(data),
@@ -156,13 +156,17 @@ def _arms_and_surrogate(data: Data) -> str:
     surrogate = f"mean rho² {data.mean_rho2:.3f}" if data.surrogate != "none" else "no surrogate"
     if data.archive and data.archive.only_ranks:
         surrogate = "a prediction for each arm"
-    return f"{data.archive.arms if data.archive else len(data.arms):,} arms · {surrogate}"
+    arms = f"{len(data.arms):,} arms"
+    if archive := data.archive:
+        drawn = f"{archive.experiments:,} draws of {archive.arms // archive.experiments:,} from"
+        arms = f"{drawn} {arms}" if data.arms else f"{archive.arms:,} arms"
+    return f"{arms} · {surrogate}"
 
 
 def setting_of(summary: Summary) -> str:
     goal = f"{'least' if summary.settings['minimize'] else 'most'} {summary.reward}"
     parts = [goal, _arms_and_surrogate(summary), presenting_of(summary).extent(summary)]
-    if summary.surrogate != "none" and not summary.archive:
+    if summary.surrogate != "none" and summary.arms:
         parts.append(offline_words(summary))
     return "Aim: " + " · ".join(parts)
 

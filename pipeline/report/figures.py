@@ -30,8 +30,6 @@ def regret_over_time(
     figure, axes = new_plot(summary)
     for name in (names := [*only] or leading(summary)):
         rounds, regret, errors = curves.filter(policy=name).drop("policy").to_numpy().T
-        if summary.archive:  # whose marks are even shares of a run
-            rounds = rounds / rounds[-1] * summary.settings["horizon"]
         if each:
             line(axes, name, rounds, np.diff(regret, prepend=0) / np.diff(rounds, prepend=0))
         else:
@@ -39,8 +37,8 @@ def regret_over_time(
     axes.set(xlabel=step, ylabel=f"regret in the {step}" if each else "regret so far")
     axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
     caption = f"Lines are means over {summary.settings['repeats']:,} repeats."
-    if summary.archive:
-        caption = f"Lines are sums over {summary.archive.experiments:,} draws of arms."
+    if summary.draws:
+        caption = f"Lines are those of one run, on average over {len(summary.draws):,} draws."
     if summary.after:
         caption += f" They leave out the {summary.after:,} units that come after."
     return finished(figure, axes, "regret", caption, names)

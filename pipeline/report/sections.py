@@ -1,16 +1,17 @@
 """The sections that any way's report is made of."""
 
 from dataclasses import replace
+from statistics import median
 
 import polars as pl
 
 from pipeline.bandits.catalog import CLASSICAL, PAPERS
 from pipeline.report import bars, tabulate
-from pipeline.report.document import Block, Bullets, Heading, Paragraph
+from pipeline.report.document import Block, Bullets, Heading, Paragraph, Table
 from pipeline.results.audit_summary import AuditSummary
 from pipeline.results.summary import Data, Summary
 from pipeline.results.verdict.answers import leading
-from pipeline.results.wording import dropped_words
+from pipeline.results.wording import dropped_words, named, percent
 
 MOST_ARM_BARS, FEW_ARM_BARS = 20, 10
 VARIED = {
@@ -72,6 +73,25 @@ def predictions(summary: Summary) -> list[Block]:
     if summary.importance:
         blocks.append(bars.feature_bars(summary))
     return [Heading("The predictions"), *blocks] if blocks else []
+
+
+def from_draw_to_draw(summary: Summary) -> list[Block]:
+    usual = [draw.regret.get(summary.baseline, 0) for draw in summary.draws]
+    if not usual or min(usual) <= 0:  # there is no regret to save a share of
+        return []
+    rows = []
+    for policy in leading(summary)[1:]:
+        savings = [1 - d.regret[policy] / d.regret[summary.baseline] for d in summary.draws]
+        figures = map(percent, (min(savings), median(savings), max(savings)))
+        losses = f"{sum(saving < 0 for saving in savings):,} of {len(savings):,}"
+        rows.append([named(policy), *figures, losses])
+    rho2s = [draw.mean_rho2 for draw in summary.draws]
+    caption = (
+        f"Each draw's saving against {summary.baseline}, on average over its repeats. A draw's "
+        f"mean rho² is from {min(rho2s):.3f} to {max(rho2s):.3f}."
+    )
+    table = Table(["policy", "least saving", "median", "most", "draws with a loss"], rows, "lrrrr")
+    return [Heading("From draw to draw"), table, Paragraph(caption, small=True)]
 
 
 def intervals_explained(summary: Summary) -> str:

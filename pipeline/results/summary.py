@@ -7,9 +7,9 @@ from pydantic import BaseModel
 
 from pipeline.bandits.catalog import CLASSICAL, FIXED_TEST, PAPERS
 from pipeline.project.facts import Column, Finding, Segment, Source
+from pipeline.results.published import APPLICATIONS
 
 WIDEST_SHARE = 3.0
-PAPERS_KINDS = ("kuairec", "mmlu-pro")
 # A code for --accept also covers the grave warning that has taken over some of its cases.
 SUCCESSORS = {"propensity-sums": "not-eligible"}
 
@@ -104,6 +104,14 @@ class Gains(BaseModel):
     slices: list[Slice]
 
 
+class Draw(BaseModel):
+    """One of several random choices of a log's arms."""
+
+    arms: list[str]
+    mean_rho2: float
+    regret: dict[str, float]  # by policy
+
+
 class ArchiveFigures(BaseModel):
     experiments: int
     left_out: dict[str, int]  # by reason
@@ -115,6 +123,7 @@ class ArchiveFigures(BaseModel):
     strict_units: float = 0
     no_check: str | None = None  # why there is no strict replay
     gains: Gains | None = None
+    draws: list[Draw] = []  # if the experiments are draws. Regrets are then means, and not sums.
 
 
 class Data(BaseModel):
@@ -132,7 +141,7 @@ class Data(BaseModel):
     dropped: dict[str, int]
     mean_rho2: float
     arms: list[ArmRow]
-    archive: ArchiveFigures | None = None  # which has no `arms` of its own
+    archive: ArchiveFigures | None = None  # which has `arms` only if it is made of draws
     control: str | None = None
     distinction: Distinction | None = None
     same_units: bool = False  # every arm has rewards on the same units
@@ -152,6 +161,10 @@ class Data(BaseModel):
         """Each with the code to look it up by. Earlier results have none."""
         codes = {finding.text: f" [{finding.code}]" for finding in self.findings}
         return [text + codes.get(text, "") for text in self.warnings]
+
+    @property
+    def draws(self) -> list[Draw]:
+        return self.archive.draws if self.archive else []
 
     @property
     def is_adjusted(self) -> bool:
@@ -381,8 +394,9 @@ class Figures(Data):
     @property
     def asks_the_papers_question(self) -> bool:
         """The data are those of one of the paper's applications, and are replayed as there."""
-        is_papers = self.settings.get("kind") in PAPERS_KINDS and self.way == "rounds"
-        return is_papers and {PAPERS, CLASSICAL} <= set(self.played)
+        is_papers = self.settings.get("kind") in APPLICATIONS and self.way == "rounds"
+        # Draws that an earlier release stored have no arms, and are shown as any archive is.
+        return is_papers and bool(self.arms) and {PAPERS, CLASSICAL} <= set(self.played)
 
     @property
     def has_likely_gaps(self) -> bool:

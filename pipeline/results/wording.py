@@ -94,6 +94,11 @@ def dropped_words(data: Data | AuditSummary) -> list[str]:
     ]
 
 
+def rounds_words(figures: Figures) -> str:
+    horizon, batch = figures.settings["horizon"], figures.settings["batch_size"]
+    return f"{horizon:,} rounds of {batch:,} units" if batch > 1 else f"{horizon:,} rounds"
+
+
 def offline_words(figures: Figures) -> str:
     if figures.settings.get("finite"):
         return "predictions for every item"

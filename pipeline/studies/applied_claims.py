@@ -22,19 +22,25 @@ from pipeline.project.paths import Dataset
 from pipeline.report.plotting import Z
 from pipeline.results import intervals
 from pipeline.results.intervals import Interval
-from pipeline.results.load import FILES, load_pools, some_arms
+from pipeline.results.load import FILES, facts_of, load_pools, some_arms
+from pipeline.results.published import APPLICATIONS
 from pipeline.studies.judging import POSITIVE, Claim, judged
 from pipeline.ways.in_rounds import rounds_for
 
-PAPERS_RHO2 = {"mmlu-pro": 0.1457, "kuairec": 0.0726}
 PAIR = ("ucb", "mla-ucb")
 TOLERANCE = 0.02
-SPLITS, RESAMPLES = 20, 100
+SPLITS, DRAWS, RESAMPLES = 20, 20, 100
 AMPLE = Offline("population", UNLIMITED)
 
 
 def has_pools(dataset: Dataset) -> bool:
     return all((dataset.folder("pools") / name).is_file() for name in FILES)
+
+
+def needs_draws(dataset: Dataset) -> bool:
+    """The paper does not name its videos, so its claims should not rest on one draw of ours."""
+    is_drawn = dataset.settings.kind == "kuairec" and not dataset.settings.arms
+    return is_drawn and has_pools(dataset) and not facts_of(dataset.folder("pools")).archive
 
 
 def claims(dataset: Dataset, jobs: int | None) -> Iterator[Claim]:
@@ -49,7 +55,7 @@ def claims(dataset: Dataset, jobs: int | None) -> Iterator[Claim]:
             halves = "saving over the draws, each split in two halves of its own, above 0"
         else:
             figures = _measured(pools, dataset, jobs)
-    papers = PAPERS_RHO2[dataset.name]
+    papers = APPLICATIONS[dataset.name].rho2
     tests = {
         "rho2": (
             f"Mean rho² is {papers}",

@@ -1,6 +1,8 @@
 """Running a study by name, unless its files are current."""
 
 import shutil
+from collections.abc import Callable
+from contextlib import AbstractContextManager, ExitStack
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -9,23 +11,31 @@ from pipeline.base import fingerprints
 from pipeline.base.console import progress, say
 from pipeline.base.errors import InputError, suggest
 from pipeline.project import layers, storage
-from pipeline.project.paths import study_folder
+from pipeline.project.paths import Dataset, study_folder
 from pipeline.report.document import Document
 from pipeline.report.markup import write_pages
+from pipeline.results.published import APPLICATIONS
 from pipeline.studies import CODE
 from pipeline.studies.cells import Bench, Row
 from pipeline.studies.judging import Claim
 
 STUDIES = ("quantile", "gaussian", "ml", "batched", "bounds")
+# Builds a data set's pools for so many draws of its arms, as the stages do.
+WithDraws = Callable[[Dataset, int], AbstractContextManager[Dataset]]
 
 
 def run_study(
-    name: str, params: layers.Params, folder: Path, jobs: int | None, forced: bool = False
+    name: str,
+    params: layers.Params,
+    folder: Path,
+    jobs: int | None,
+    with_draws: WithDraws,
+    forced: bool = False,
 ) -> Document:
     if name not in (*STUDIES, "claims"):
         raise InputError(f"There is no study {name!r}. {suggest(name, [*STUDIES, 'claims'])}")
     if name == "claims":
-        return _claims(params, folder, jobs)
+        return _claims(params, folder, jobs, with_draws)
     study = _definition(name, params)
     rows, page = _brought_up_to_date(name, study, folder, jobs, forced)
     return page or _page(name, study, rows)
@@ -67,7 +77,9 @@ def _module(name: str) -> Any:
     return import_module(f"pipeline.studies.{name}")
 
 
-def _claims(params: layers.Params, folder: Path, jobs: int | None) -> Document:
+def _claims(
+    params: layers.Params, folder: Path, jobs: int | None, with_draws: WithDraws
+) -> Document:
     from pipeline.studies import applied_claims, claims, simulated_claims
 
     found: list[Claim] = []
@@ -75,9 +87,11 @@ def _claims(params: layers.Params, folder: Path, jobs: int | None) -> Document:
         study = _definition(name, params)
         rows, _ = _brought_up_to_date(name, study, study_folder(params.root, name), jobs)
         found += claims_of(rows, study.model_dump(mode="json"))
-    for name in applied_claims.PAPERS_RHO2:
+    for name in APPLICATIONS:
         dataset = layers.dataset_of(layers.Params(params.root, params.tree, {}), name, {})
-        with storage.locked(dataset.lock):
+        with storage.locked(dataset.lock), ExitStack() as passing:
+            if applied_claims.needs_draws(dataset):
+                dataset = passing.enter_context(with_draws(dataset, applied_claims.DRAWS))
             found += applied_claims.claims(dataset, jobs)
     document, content = claims.page(found), [claim.model_dump(mode="json") for claim in found]
     with (

@@ -3,6 +3,7 @@
 from pipeline.project.way_settings import WAY_SETTINGS
 from pipeline.results.summary import Figures
 from pipeline.ways.archive.of_archive import ArchivePresenting
+from pipeline.ways.archive.of_draws import DrawsPresenting
 from pipeline.ways.choosing.by_choosing import ChoicePlanning, ChoicePresenting
 from pipeline.ways.in_periods import PeriodsPlanning, PeriodsPresenting
 from pipeline.ways.in_rounds import RoundsPlanning, RoundsPresenting
@@ -21,6 +22,8 @@ def register(planning: Planning, presenting: Presenting) -> None:
 
 def presenting_of(figures: Figures) -> Presenting:
     presenting = WAYS[figures.way].presenting
+    if figures.draws:
+        return DrawsPresenting(presenting.usual)
     return ArchivePresenting(presenting.usual) if figures.archive else presenting
 
 

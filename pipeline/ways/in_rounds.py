@@ -19,7 +19,7 @@ from pipeline.results.measure import Replayed
 from pipeline.results.plan import Plan, common_fields, offline_sweep, policies_of, without_ranking
 from pipeline.results.summary import Figures, Summary, Theory
 from pipeline.results.verdict.answers import Answer, the_paper
-from pipeline.results.wording import number, offline_words, percent
+from pipeline.results.wording import number, offline_words, percent, rounds_words
 from pipeline.ways.planning import Planning
 from pipeline.ways.presenting import Presenting
 
@@ -61,8 +61,7 @@ class RoundsPlanning(Planning):
 
 class RoundsPresenting(Presenting):
     def length(self, figures: Figures) -> str:
-        horizon, batch = figures.settings["horizon"], figures.settings["batch_size"]
-        return f"{horizon:,} rounds of {batch:,} units" if batch > 1 else f"{horizon:,} rounds"
+        return rounds_words(figures)
 
     def answers(self, summary: Summary) -> list[Answer]:
         return [*super().answers(summary), the_paper(summary)]

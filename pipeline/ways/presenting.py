@@ -49,7 +49,7 @@ class Presenting(ABC):
         if verdict.kind != "unreliable":
             verdict.notes += rivals.own_words(figures, verdict.policy)
             verdict.points = self.points(figures, verdict) + self.limits(figures)
-        if figures.arms and verdict.kind != "unreliable":
+        if not figures.archive and verdict.kind != "unreliable":
             verdict.headline = sentences(best_arm.other_leader(figures), verdict.headline)
         if figures.synthetic:
             verdict.headline = f"Synthetic data. {verdict.headline}"

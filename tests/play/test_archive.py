@@ -193,6 +193,25 @@ def test_kuairec_draws_are_an_archive_with_one_model(cli):
     options = "--dataset kuairec --source k.zip --set arm_count=3 --set trees=20 --set draws=4"
     summary = cli(f"replay {options} --horizon 200 --repeats 8 --json").json
     assert (summary["archive"]["experiments"], summary["archive"]["arms"]) == (4, 12)
+    draws = summary["archive"]["draws"]
+    assert {arm["arm"] for arm in summary["arms"]} == {a for draw in draws for a in draw["arms"]}
+    regret = by("policy", summary["policies"])["ucb"]["regret"]
+    each, curve, repeats = (
+        pl.read_parquet(f"reports/kuairec/{name}.parquet").filter(policy="ucb")
+        for name in ("experiments", "curves", "repeats")
+    )
+    assert (curve["round"][0], curve["round"][-1]) == (1, 200)
+    means = [each["regret"].mean(), curve["regret"][-1], repeats["regret"].mean()]
+    assert means == pytest.approx([regret] * 3)
+    lead = comparison(summary, "mla-ucb", "ucb")
+    assert lead["saving"] == pytest.approx(lead["reduction"] * regret)
+    assert summary["sweep"][0]["regret"] == pytest.approx(
+        (1 - summary["sweep"][0]["reduction"]) * regret
+    )
+    page = Path("reports/kuairec/report.md").read_text()
+    losses = sum(draw["regret"]["mla-ucb"] > draw["regret"]["ucb"] for draw in draws)
+    assert re.search(rf"\(mla-ucb\) .* {losses} of 4 \|", page)
+    assert "4 draws of 3 from" in page and not re.search("experiments|trict replay", page)
     assert comparison(summary, "mla-ucb", "ucb")["saving"] != 0
     options = {"source": "k.zip", "horizon": 200, "repeats": 8}
     dataset = layers.dataset_of(layers.Params(Path.cwd(), {}, {}), "kuairec", options)

@@ -78,8 +78,6 @@ def test_params_yaml_repeats_the_packaged_defaults():
     params, bare = layers.read_params(REPOSITORY / "params.yaml"), layers.Params(REPOSITORY, {}, {})
     for name in layers.built_in():
         listed = layers.dataset_of(params, name, {}).settings
-        if name == "kuairec":  # the published row adds up many draws, and a bare command makes one
-            listed = listed.model_copy(update={"draws": 1})
         assert listed == layers.dataset_of(bare, name, {}).settings
     for name in STUDIES:
         definition = import_module(f"pipeline.studies.{name}").Definition

@@ -43,6 +43,7 @@ class Across(Scenario):
     shuffles: int  # for strict replay, in each world's place
     baseline: str
     effort: int  # a typical scenario's work
+    shared_marks: tuple[int, ...] = ()  # the experiments' own, if they are all equally long
 
     @property
     def work(self) -> int:
@@ -50,7 +51,7 @@ class Across(Scenario):
 
     @property
     def marks(self) -> np.ndarray:
-        return np.arange(1, MARKS + 1)
+        return np.array(self.shared_marks or range(1, MARKS + 1))
 
     def play(
         self, pools: Any, policies: tuple[str, ...], repeats: range, stop: np.ndarray
@@ -64,8 +65,9 @@ class Across(Scenario):
         outcomes = []
         for figures in zip(*rows, strict=True):
             each = {key: np.array([row[key] for row in figures]) for key in figures[0]}
-            curve = each.pop("curve").sum(axis=0)
-            outcomes.append(Outcome(each["runs"].mean(axis=1), each, {"curve": curve}))
+            curves = each.pop("curve")
+            sums = {"curve": curves.sum(axis=0), "curve_squares": (curves**2).sum(axis=0)}
+            outcomes.append(Outcome(each["runs"].mean(axis=1), each, sums))
         return outcomes
 
     def _world(
@@ -79,11 +81,12 @@ class Across(Scenario):
         marks, best = np.append(0, scenario.marks), world.overall_means.max()
         if world.calendar and world.calendar.offered is not None:
             best = scenario.best_total(world) / ((scenario.units(world) or 0) + scenario.after)
+        places = self.marks * marks[-1] / self.marks[-1]
         found: list[dict[str, Any]] = []
         for name, (loss, each, sums) in zip(
             policies, scenario.play(world, policies, repeats, stop), strict=True
         ):
-            curve = np.interp(self.marks * marks[-1] / MARKS, marks, np.append(0, sums["curve"]))
+            curve = np.interp(places, marks, np.append(0, sums["curve"]))
             found.append({key: np.mean(each.get(key, 0.0)) for key in AVERAGED})
             found[-1] |= {"runs": loss, "curve": curve / len(loss), "best": best}
             if name == self.baseline:

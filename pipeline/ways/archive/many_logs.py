@@ -15,6 +15,7 @@ from pipeline.base.errors import InputError
 from pipeline.base.words import some_of
 from pipeline.checks.archive_checks import Collection, check_archive
 from pipeline.checks.of_world import TOO_GOOD
+from pipeline.checks.world import World
 from pipeline.compute.blocks import Run
 from pipeline.compute.workers import Workers, play_runs
 from pipeline.play import strict_replay
@@ -24,19 +25,22 @@ from pipeline.play.periods.drift import with_calendar
 from pipeline.play.pools import Pools
 from pipeline.play.scenario import Scenario
 from pipeline.project.paths import Dataset
+from pipeline.results.describe import describe
 from pipeline.results.load import load_experiments, load_pools, refuse_odd_calendar
 from pipeline.results.outputs import Results, recorded
 from pipeline.results.plan import Plan, logged_units
 from pipeline.results.summary import (
     ArchiveFigures,
+    ArmRow,
     Data,
     Distinction,
     Figures,
     accepted_codes,
 )
 from pipeline.ways import papers_protocol
-from pipeline.ways.archive import archive_figures
+from pipeline.ways.archive import archive_figures, draw_figures
 from pipeline.ways.archive.of_archive import ArchivePresenting
+from pipeline.ways.archive.of_draws import DrawsPresenting
 from pipeline.ways.way import Way, concluded
 
 # The sum over many experiments is precise with few repeats of each.
@@ -54,11 +58,12 @@ class ManyLogs:
         self.folder = dataset.folder("pools")
         self.sweeps = dataset.settings.sweep
         self.way = way.planning
-        self.presenting = ArchivePresenting(way.presenting.usual)
         self.settings = dataset.settings.model_copy(update={"sweep": False})
         loaded, self.facts = load_experiments(self.folder, self.settings.minimize)
         assert self.facts.archive is not None
         self.about, self.left_out = self.facts.archive, dict(self.facts.archive.broken)
+        presenting = DrawsPresenting if self.about.draws else ArchivePresenting
+        self.presenting = presenting(way.presenting.usual)
         self.pools: dict[str, Pools] = {}
         self.plans: dict[str, Plan] = {}
         self._admit(loaded)
@@ -119,6 +124,19 @@ class ManyLogs:
         by_name = dict(zip(self.about.experiments, self.about.times, strict=True))
         return [by_name[name] for name in self.pools]
 
+    @cached_property
+    def whole_log(self) -> Pools:
+        """That from which the draws are made, with the arms of them all."""
+        return load_pools(self.folder, self.settings.minimize)[0]
+
+    def _drawn_arms(self) -> list[ArmRow]:
+        world = World(
+            self.whole_log, self.facts.model_copy(update={"archive": None}), self.settings
+        )
+        arms = describe(self.name, world, self.settings).arms
+        # Each draw has likely means of its own.
+        return [arm.model_copy(update={"likely_mean": None}) for arm in arms]
+
     def describe(self) -> Data:
         every, facts = list(self.pools.values()), self.facts
         by = self.settings.by if self.settings.kind == "log" else None
@@ -154,7 +172,7 @@ class ManyLogs:
             ),
             dataset=self.name,
             mean_rho2=float(np.mean([pools.truth.rho2.mean() for pools in every])),
-            arms=[],
+            arms=self._drawn_arms() if self.about.draws else [],
             archive=archive,
             distinction=Distinction(chance=chance, doubt=doubt),
             scarcity=None,
@@ -180,6 +198,7 @@ class ManyLogs:
             )
         data.archive.no_check = self._no_check()
         trials = self._trials(likely, checks=data.archive.no_check is None)
+        marks = replace(trials[0].scenario, curve=True).marks
         across = Across(
             seed=settings.seed,
             worlds=worlds,
@@ -187,6 +206,7 @@ class ManyLogs:
             shuffles=min(ceil(SHUFFLES_IN_ALL / (count * worlds)), ceil(each / worlds)),
             baseline=self.presenting.usual,
             effort=int(np.mean([trial.scenario.work for trial in trials])),
+            shared_marks=tuple(marks.tolist()) if self.about.draws else (),
         )
         if (work := across.work * worlds * count) > limits.MOST_UNITS and not workers.scheduler:
             raise InputError(
@@ -205,14 +225,18 @@ class ManyLogs:
         )
         archive_figures.add_figures(figures, played, self.way.pairs)
         if self.about.draws and papers_protocol.has_holdout(figures):
-            everything, _ = load_pools(self.folder, settings.minimize)
             draws = dict(zip(self.about.experiments, self.about.draws, strict=True))
             kept = [draws[name] for name in self.pools]
-            figures.holdout = papers_protocol.over_draws(everything, kept, played, workers)
+            figures.holdout = papers_protocol.over_draws(self.whole_log, kept, played, workers)
             figures.sweep = papers_protocol.sweep_over_draws(played, workers) if self.sweeps else []
+        if self.about.draws:
+            draw_figures.average_over_draws(figures, played)
         summary = concluded(figures, self.presenting)
         archive_figures.add_gains(summary, played)
-        return Results(summary, archive_figures.tables_of(summary, played))
+        tables = archive_figures.tables_of(summary, played)
+        if self.about.draws:
+            tables |= draw_figures.tables_of_one_run(played)
+        return Results(summary, tables)
 
     def _policies(self, only_ranks: bool) -> tuple[str, ...]:
         """By default, without those that a score for a whole arm cannot help, and their twins."""

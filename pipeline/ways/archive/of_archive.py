@@ -38,13 +38,7 @@ class ArchivePresenting(Presenting):
 
     def points(self, figures: Figures, verdict: Verdict) -> list[str]:
         assert figures.archive is not None
-        found = [ONLY_RANKS] if figures.archive.only_ranks else []
-        if figures.settings.get("draws", 1) > 1:
-            found.append(
-                "The draws share one log. So the intervals cover which arms are drawn, and not "
-                "other users."
-            )
-        return found + verdict.points
+        return [ONLY_RANKS, *verdict.points] if figures.archive.only_ranks else verdict.points
 
     def limits(self, figures: Figures) -> list[str]:
         return ["This holds only if each experiment's arms were assigned at random, or as logged."]
