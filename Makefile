@@ -21,8 +21,9 @@ demo: dvc
 	"$(BIN)/dvc" repro report@example
 	@echo "Open reports/example/report.html"
 
+# After a stage that fails, DVC skips the index. It is then written anyway, and says what is missing.
 repro: dvc
-	"$(BIN)/dvc" repro --keep-going
+	"$(BIN)/dvc" repro --keep-going || { "$(BIN)/python" -m pipeline index; exit 1; }
 
 test: $(INSTALLED)
 	"$(BIN)/pytest" --numprocesses 2 --quiet

@@ -54,7 +54,10 @@ class Result(Shown):
     def plots(self) -> dict[str, Image]:
         """The report's, by name. Each shows itself in a notebook, and has `png` and `caption`."""
         blocks = unfolded(report_page.whole_report(self._figures, self.curves).blocks)
-        return {block.name: block for block in blocks if isinstance(block, Image)}
+        plots = {block.name: block for block in blocks if isinstance(block, Image)}
+        # Where only the paper's two policies ran, its plots are the usual ones too.
+        usual = {name.removeprefix("paper_"): plot for name, plot in plots.items()}
+        return plots | usual | plots
 
     def bandit(self, **changes: Any) -> Bandit:
         """The winner, with the replay's settings, offline scores and prior, and no reward yet.

@@ -280,13 +280,15 @@ def write_report(out: Out = None, as_json: AsJson = False, **options: Any) -> No
 @command(rich_help_panel="Single stages")
 @taking(PARAMS)
 def index(**options: Any) -> None:
-    """Write reports/index.html, which sets all data sets' reports side by side."""
+    """Write reports/index.html: the paper's results, all data sets, and what is missing."""
     from pipeline.pages.index import write_index
     from pipeline.project.layers import entries_of
 
     params = params_of(options)
     reports = params.root / "reports"
     enlisted = {mark.stem for mark in (params.root / "data" / "reported").glob("*.txt")}
-    if not reports.is_dir():
+    entries = entries_of(params)
+    if not (reports.is_dir() or entries):
         raise InputError("There are no reports here. Run `pipeline replay` first.")
-    say(f"Wrote {shown(write_index(reports, removed=enlisted - set(entries_of(params))))}")
+    page = write_index(reports, enlisted - set(entries), entries, params.tree.get("studies") or ())
+    say(f"Wrote {shown(page)}")

@@ -5,6 +5,7 @@ import polars as pl
 from pipeline.bandits.catalog import CLASSICAL, FIXED_RULE, PAPERS, STEERER, is_own, record_of
 from pipeline.bandits.records import Family
 from pipeline.base.words import counted, option
+from pipeline.pages import reproduction
 from pipeline.project.facts import TRAINED
 from pipeline.project.storage import FORMAT_VERSION, Draft, Json
 from pipeline.report import markup, sections, tabulate
@@ -20,7 +21,7 @@ from pipeline.report.document import (
     Table,
 )
 from pipeline.results.summary import Data, Summary
-from pipeline.results.verdict.answers import leading, the_paper
+from pipeline.results.verdict.answers import Answer, leading, the_paper
 from pipeline.results.wording import offline_words
 from pipeline.ways import presenting_of
 
@@ -36,21 +37,39 @@ def write_report(summary: Summary, curves: pl.DataFrame, draft: Draft) -> None:
 
 
 def whole_report(summary: Summary, curves: pl.DataFrame) -> Document:
-    way = presenting_of(summary)
-    blocks = [*_opening(summary), Paragraph(way.terms, small=True)]
-    if summary.asks_the_papers_question:
-        blocks += sections.papers_plots(summary, curves)
-    blocks += sections.against_control(summary)
-    if steps := way.steps(summary):
-        blocks += [Heading("Where the saving comes from"), steps]
-    if warnings := remaining_warnings(summary):
-        blocks.append(Callout("warning", "Before you rely on this", warnings))
-    blocks += way.sections(summary, curves)
-    if summary.against(PAPERS, CLASSICAL) and the_paper(summary) not in way.opening(summary):
-        blocks += [Heading("The paper's comparison"), Answers([the_paper(summary)])]
+    body = _as_a_reproduction if summary.asks_the_papers_question else _as_advice
+    blocks = body(summary, curves)
     if step := next_step(summary):
         blocks += [Heading("Run it"), Paragraph(step.replace("`", ""))]
     return Document(title_of(summary), setting_of(summary), blocks + _details(summary))
+
+
+def _as_advice(summary: Summary, curves: pl.DataFrame) -> list[Block]:
+    way = presenting_of(summary)
+    blocks = [*_opening(summary), Paragraph(way.terms, small=True)]
+    blocks += sections.against_control(summary)
+    if steps := way.steps(summary):
+        blocks += [Heading("Where the saving comes from"), steps]
+    blocks += [*_warnings(summary), *way.sections(summary, curves)]
+    if summary.against(PAPERS, CLASSICAL) and the_paper(summary) not in way.opening(summary):
+        blocks += [Heading("The paper's comparison"), Answers([the_paper(summary)])]
+    return blocks
+
+
+def _as_a_reproduction(summary: Summary, curves: pl.DataFrame) -> list[Block]:
+    """The paper's question first, and what to run only after it."""
+    way = presenting_of(summary)
+    blocks = [*_grave(summary), Answers(reproduction.answers(summary))]
+    blocks += [*reproduction.comparison(summary, curves), *_warnings(summary)]
+    cards = []
+    if set(leading(summary)) - {CLASSICAL, PAPERS}:
+        cards = way.answers(summary)[:2]
+        blocks += [Heading("A second question: do other policies save more?"), Answers(cards)]
+        blocks += [*sections.ranking_caveats(summary), *filter(None, [way.steps(summary)])]
+        blocks += sections.other_policies_plots(summary, curves)
+    blocks += [*_notes(summary, cards), *sections.from_draw_to_draw(summary)]
+    blocks += sections.against_control(summary)
+    return [*blocks, *sections.arms(summary), *sections.predictions(summary)]
 
 
 def brief_report(summary: Summary) -> Document:
@@ -64,6 +83,9 @@ def brief_report(summary: Summary) -> Document:
         notes = [note for note in verdict.notes if note not in verdict.headline]
         advice = Callout("answer", first.question, [verdict.headline, *notes])
         opening = [Answers(every[:place]), advice, Answers(every[place + 1 :])]
+        if summary.asks_the_papers_question:
+            opening[1:1] = reproduction.against_ours(summary)
+            opening += sections.ranking_caveats(summary) if summary.parts or summary.draws else []
     blocks = [
         *opening,
         *sections.corrected_means(summary),
@@ -171,16 +193,44 @@ def setting_of(summary: Summary) -> str:
     return "Aim: " + " · ".join(parts)
 
 
+def label_of(name: str, summary: Summary) -> str:
+    if summary.synthetic:
+        return f"{name} (synthetic)"
+    return f"{name} (not the published files)" if summary.is_stand_in else name
+
+
+def caveats_of(summary: Summary) -> list[str]:
+    """What has to go with a report's figures to another page."""
+    caveats = []
+    if summary.verdict.kind == "unreliable":
+        caveats.append(summary.verdict.headline)
+    if summary.is_stand_in:
+        caveats.append("These are not the published files.")
+    if summary.warnings:
+        caveats.append(f"{counted(len(summary.warnings), 'warning')}.")
+    return caveats
+
+
 def _opening(summary: Summary) -> list[Block]:
-    verdict = summary.verdict
     cards = presenting_of(summary).opening(summary)
-    blocks: list[Block] = [Answers(cards)]
-    if verdict.kind == "unreliable":
-        blocks.insert(0, Callout("grave", verdict.headline, verdict.points))
-    if notes := [n for n in verdict.notes if not any(n in card.sentence for card in cards)]:
-        blocks.append(Bullets(notes))
-    blocks += sections.corrected_means(summary)
-    return blocks
+    blocks = [*_grave(summary), Answers(cards), *_notes(summary, cards)]
+    return blocks + sections.corrected_means(summary)
+
+
+def _grave(summary: Summary) -> list[Block]:
+    verdict = summary.verdict
+    is_grave = verdict.kind == "unreliable"
+    return [Callout("grave", verdict.headline, verdict.points)] if is_grave else []
+
+
+def _notes(summary: Summary, cards: list[Answer]) -> list[Block]:
+    notes = [n for n in summary.verdict.notes if not any(n in card.sentence for card in cards)]
+    return [Bullets(notes)] if notes else []
+
+
+def _warnings(summary: Summary) -> list[Block]:
+    warnings = remaining_warnings(summary)
+    return [Callout("warning", "Before you rely on this", warnings)] if warnings else []
 
 
 def _details(summary: Summary) -> list[Block]:

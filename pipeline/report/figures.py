@@ -12,13 +12,23 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from pipeline.bandits.catalog import FIXED_TEST, LOOKERS
 from pipeline.report.bars import ranked_arms
 from pipeline.report.document import Image
-from pipeline.report.plotting import Z, drawable, label_ends, line, name_points, panels, png
+from pipeline.report.plotting import (
+    Z,
+    arm_label,
+    drawable,
+    label_ends,
+    line,
+    name_points,
+    panels,
+    png,
+)
 from pipeline.results.audit_summary import AuditSummary
 from pipeline.results.summary import Summary, Varied
 from pipeline.results.verdict.answers import leading
 from pipeline.results.wording import plain_name
 
 MOST_NAMED = 6  # of the points in one plot
+MOST_LABELLED = 24  # of its bars
 BLUE, GREY = "#0B5CAD", "#7A8494"
 ARM_COLOURS = (BLUE, "#D55E00", "#009E73", "#CC79A7")
 
@@ -132,6 +142,43 @@ def ranking_of_arms(summary: Summary) -> Image:
         "as it goes, and trusts it only as far as the points keep to it."
     )
     return finished(figure, axes, "ranking", caption)
+
+
+def rho2_by_arm(summary: Summary, papers: float) -> Image:
+    figure, axes = _bars_by_arm(summary, [arm.rho2 for arm in summary.arms], "rho²")
+    axes.axvline(summary.mean_rho2, color=BLUE, linewidth=1.3, label="our mean")
+    axes.axvline(papers, color=ARM_COLOURS[1], linewidth=1.3, linestyle="--", label="the paper's")
+    axes.legend(loc="lower right", bbox_to_anchor=(1, 0.98), ncols=2, frameon=False, fontsize=8)
+    caption = (
+        "The share of each arm's variance that the surrogate explains, from the best arm down."
+    )
+    return finished(figure, axes, "rho2_by_arm", caption)
+
+
+def bias_by_arm(summary: Summary) -> Image:
+    biases = [(arm.surrogate_mean or 0) - arm.mean for arm in summary.arms]
+    figure, axes = _bars_by_arm(summary, biases, "mean surrogate, less mean reward")
+    axes.axvline(0, color="#4a5565", linewidth=1)
+    caption = (
+        "The surrogate's bias on each arm. MLA-UCB uses only the difference between its online "
+        "and offline means, in which the bias cancels."
+    )
+    return finished(figure, axes, "bias_by_arm", caption)
+
+
+def _bars_by_arm(summary: Summary, values: list[float], label: str) -> tuple[Figure, Axes]:
+    figure, axes = new_plot(summary)
+    order = ranked_arms(summary)
+    ranks = np.arange(1, len(order) + 1)
+    axes.barh(ranks, np.array(values)[order], color="#9aa7b8", height=0.7)
+    axes.set(xlabel=label, ylabel="arms by rank", ylim=(len(order) + 0.6, 0.4))
+    if len(order) <= MOST_LABELLED:
+        names = [arm_label(summary.arms[k].arm, "") for k in order]
+        axes.set_yticks(ranks, names, size=7 if len(order) > 10 else 9)
+        axes.set_ylabel("")
+    axes.grid(False, axis="y")
+    axes.xaxis.set_major_locator(MaxNLocator(5))
+    return figure, axes
 
 
 def new_plot(summary: Summary | AuditSummary) -> tuple[Figure, Axes]:

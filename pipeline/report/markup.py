@@ -2,6 +2,7 @@
 
 import base64
 import re
+from urllib.parse import quote
 
 import jinja2
 
@@ -11,6 +12,7 @@ from pipeline.report.document import (
     Block,
     Bullets,
     Callout,
+    Card,
     Document,
     Heading,
     Image,
@@ -54,6 +56,9 @@ def _markdown(block: Block) -> str:
             return f"**{escaped(lead)}**\n\n{_markdown(Bullets(items))}".strip()
         case Image(name, caption):
             return f"![{escaped(name)}](figures/{name}.png)\n\n{escaped(caption)}"
+        case Card(title, target, text):
+            page = quote(re.sub(r"\.html$", ".md", target))
+            return f"[{escaped(title)}]({page})\n\n{escaped(text)}"
         case Table(header, rows, align, marked):
             lines = [[*map(escaped, header)], [{"l": "---", "r": "--:"}[side] for side in align]]
             for number, row in enumerate(rows):

@@ -68,8 +68,7 @@ def predictions(summary: Summary) -> list[Block]:
     means = {round(arm.surrogate_mean or 0, 12) for arm in summary.arms}
     if summary.parts and len(means) > 2:
         blocks.append(figures.ranking_of_arms(summary))
-        if caveats := [note for note in summary.notes if "that ranking rests on" in note]:
-            blocks.append(Paragraph(caveats[0], small=True))
+        blocks += ranking_caveats(summary)
     if summary.importance:
         blocks.append(bars.feature_bars(summary))
     return [Heading("The predictions"), *blocks] if blocks else []
@@ -120,4 +119,21 @@ def papers_plots(summary: Summary, curves: pl.DataFrame) -> list[Block]:
     plots = [figures.regret_over_time(summary, curves, "round", only=pair)]
     if summary.swept(PAPERS):
         plots.append(figures.by_offline_size(summary, only=pair))
-    return [Heading("The paper's comparison"), *(replace(p, name=f"paper_{p.name}") for p in plots)]
+    return [replace(plot, name=f"paper_{plot.name}") for plot in plots]
+
+
+def other_policies_plots(summary: Summary, curves: pl.DataFrame) -> list[Block]:
+    """The same two without MLA-UCB, which the paper's own have shown."""
+    from pipeline.report import figures
+
+    names = [name for name in leading(summary) if name != PAPERS]
+    plots: list[Block] = [figures.regret_over_time(summary, curves, "round", only=names)]
+    if any(map(summary.swept, names)):
+        plots.append(figures.by_offline_size(summary, only=names))
+    return plots
+
+
+def ranking_caveats(summary: Summary) -> list[Block]:
+    """What has to stand beside any figure that rests on the surrogate's ranking of the arms."""
+    notes = [note for note in summary.notes if "that ranking rests on" in note]
+    return [Paragraph(note, small=True) for note in notes]

@@ -109,6 +109,7 @@ class Draw(BaseModel):
 
     arms: list[str]
     mean_rho2: float
+    repeats: int
     regret: dict[str, float]  # by policy
 
 

@@ -1,5 +1,7 @@
 """Rounds: an arm for each unit or batch, as in the paper."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from pipeline.bandits import theory
@@ -17,6 +19,7 @@ from pipeline.project.way_settings import ROUNDS
 from pipeline.report.document import Block, Paragraph, Table
 from pipeline.results.measure import Replayed
 from pipeline.results.plan import Plan, common_fields, offline_sweep, policies_of, without_ranking
+from pipeline.results.published import APPLICATIONS
 from pipeline.results.summary import Figures, Summary, Theory
 from pipeline.results.verdict.answers import Answer, the_paper
 from pipeline.results.wording import number, offline_words, percent, rounds_words
@@ -40,6 +43,8 @@ class RoundsPlanning(Planning):
         scenario = rounds_for(settings, pools, policies, self.scenario)
         main, size = Run(scenario, policies, range(settings.repeats)), scenario.batch_size
         sweep = offline_sweep(main, pools, scenario.horizon * size, size) if settings.sweep else []
+        if settings.kind in APPLICATIONS:
+            sweep = [run for point in sweep for run in _papers_in_full(point, main.repeats)]
         return Plan(main, sweep + without_ranking(main), {"horizon": scenario.horizon})
 
     def serving(self, settings: Settings, units: int, at_most: bool) -> Settings:
@@ -68,6 +73,13 @@ class RoundsPresenting(Presenting):
 
     def details(self, summary: Summary) -> dict[str, list[Block]]:
         return super().details(summary) | {"What the theory predicts": _theory_section(summary)}
+
+
+def _papers_in_full(point: Run, repeats: range) -> list[Run]:
+    """In the paper's experiments the sweep is one of two results, so MLA-UCB gets all repeats."""
+    others = tuple(name for name in point.policies if name != PAPERS)
+    runs = [replace(point, policies=others)] if others else []
+    return [Run(point.scenario, (PAPERS,), repeats), *runs] if PAPERS in point.policies else runs
 
 
 def _refuse_too_much(settings: Settings, on_cluster: bool) -> None:

@@ -1,3 +1,4 @@
+import hashlib
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,9 @@ from pipeline.studies.cells import Bench, Played, Row
 from pipeline.studies.instances import reference_pools
 from pipeline.studies.judging import judged, over_draws
 from pipeline.studies.sine import with_mean_gap
+from tests.datasets.test_download import server  # noqa: F401 (a fixture)
 from tests.datasets.test_mmlu_pro import MODELS
+from tests.kuairec_archive import tables, write_archive
 
 TINY = """
 format_version: 1
@@ -85,6 +88,27 @@ def test_pools_that_are_not_the_papers_say_so(models, published, label):
     facts.sources = [Source(name="", sha256="", bytes=0, published=published)]
     facts.columns = [Column(name=models[3], role="surrogate", read_as="")]
     assert applied_claims._label("mmlu-pro", facts) == label
+
+
+def test_the_claims_draw_videos_from_the_one_download(server, cli, monkeypatch):  # noqa: F811
+    members = tables(users=320, videos=12, all_users=330, all_videos=14, days=3)
+    content = server.files["/k.zip"] = write_archive(Path("k.zip"), members).read_bytes()
+    entry = f"url: '{server.url}/k.zip', sha256: '{hashlib.sha256(content).hexdigest()}'"
+    Path("params.yaml").write_text(
+        f"datasets: {{kuairec: {{{entry}, arm_count: 3, trees: 10, horizon: 40, repeats: 4}}}}"
+    )
+    monkeypatch.setattr("pipeline.studies.simulated_claims.BY_STUDY", {})
+    monkeypatch.setattr(applied_claims, "DRAWS", 2)
+    assert cli("pools --dataset kuairec").status == 0
+    pools = Path("data/pools/kuairec/online.parquet").read_bytes()
+    assert cli("study claims --json").json["claims"][-1]["source"] == "KuaiRec, 2 draws of videos"
+    assert Path("data/pools/kuairec/online.parquet").read_bytes() == pools
+
+    Path("data/raw/kuairec/KuaiRec.zip").unlink()
+    monkeypatch.setattr(applied_claims, "_measured", lambda *_: {})
+    ran = cli("study claims --json")
+    assert ran.json["claims"][-1]["source"] == "KuaiRec" and "no further draws" in ran.err
+    assert len(server.ranges) == 1
 
 
 def test_instances_have_their_stated_moments():

@@ -94,20 +94,26 @@ def _the_papers_policy(figures: Figures) -> list[str]:
     text = f"The paper's mla-ucb, with {offline_words(figures)}, has {compared(now)}."
     if not (points := figures.swept(PAPERS)):
         return [text]
-    losing = [i for i, point in enumerate(points) if (point.reduction or 0) < 0]
-    later = points[losing[-1] + 1 :] if losing else points
-    if not later:
-        text += " On this log it breaks even at no offline size."
-    elif (size := later[0].offline_size) is None:
-        text += " On this log it breaks even only with unlimited offline data."
-    else:
-        since = f"between {points[losing[-1]].offline_size:,} and" if losing else "at or under"
-        text += f" On this log it breaks even {since} {size:,} units."
+    text += f" On this log it breaks even {break_even(figures)}."
     reduction, low, high = (x or 0 for x in (points[-1].reduction, points[-1].low, points[-1].high))
     return [
         f"{text} With unlimited offline data it saves {percent(reduction)} against ucb "
         f"({span(low, high)} on this log)."
     ]
+
+
+def break_even(figures: Figures) -> str | None:
+    """The offline size from which mla-ucb loses no more than ucb, if the sizes were swept."""
+    if not (points := figures.swept(PAPERS)):
+        return None
+    losing = [i for i, point in enumerate(points) if (point.reduction or 0) < 0]
+    later = points[losing[-1] + 1 :] if losing else points
+    if not later:
+        return "at no offline size"
+    if (size := later[0].offline_size) is None:
+        return "only with unlimited offline data"
+    since = f"between {points[losing[-1]].offline_size:,} and" if losing else "at or under"
+    return f"{since} {size:,} units"
 
 
 def limits(figures: Figures) -> list[str]:

@@ -1,5 +1,7 @@
 """Draws of one log's arms are repeats of one experiment, so their figures are those of one run."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import polars as pl
 
@@ -11,7 +13,7 @@ from pipeline.ways.archive.archive_figures import Played
 def average_over_draws(figures: Figures, played: Played) -> None:
     """Turn an archive's sums into means, and keep each draw's own regrets."""
     assert figures.archive is not None
-    amounts = [
+    amounts: list[tuple[Sequence[object], tuple[str, ...]]] = [
         (figures.policies, ("regret", "regret_se", "final_gap", "final_gap_se")),
         (figures.comparisons, ("saving", "saving_low", "saving_high")),
         ([figures.holdout] if figures.holdout else [], ("saving", "saving_low", "saving_high")),
@@ -29,6 +31,7 @@ def average_over_draws(figures: Figures, played: Played) -> None:
         Draw(
             arms=list(trial.pools.labels),
             mean_rho2=trial.pools.truth.rho2.mean(),
+            repeats=played.across.worlds * played.across.repeats,
             regret={policy: each[number] for policy, each in regrets.items()},
         )
         for number, trial in enumerate(played.trials)
