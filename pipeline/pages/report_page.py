@@ -22,6 +22,7 @@ from pipeline.report.document import (
 )
 from pipeline.results.summary import Data, Summary
 from pipeline.results.verdict.answers import Answer, leading, the_paper
+from pipeline.results.verdict.standings import variants_in
 from pipeline.results.wording import offline_words
 from pipeline.ways import presenting_of
 
@@ -46,7 +47,7 @@ def whole_report(summary: Summary, curves: pl.DataFrame) -> Document:
 
 def _as_advice(summary: Summary, curves: pl.DataFrame) -> list[Block]:
     way = presenting_of(summary)
-    blocks = [*_opening(summary), Paragraph(way.terms, small=True)]
+    blocks = [*_opening(summary), Paragraph(way.terms, small=True), *_variants(summary)]
     blocks += sections.against_control(summary)
     if steps := way.steps(summary):
         blocks += [Heading("Where the saving comes from"), steps]
@@ -67,15 +68,13 @@ def _as_a_reproduction(summary: Summary, curves: pl.DataFrame) -> list[Block]:
         blocks += [Heading("A second question: do other policies save more?"), Answers(cards)]
         blocks += [*sections.ranking_caveats(summary), *filter(None, [way.steps(summary)])]
         blocks += sections.other_policies_plots(summary, curves)
-    blocks += [*_notes(summary, cards), *sections.from_draw_to_draw(summary)]
+    blocks += [*_notes(summary, cards), *_variants(summary), *sections.from_draw_to_draw(summary)]
     blocks += sections.against_control(summary)
     return [*blocks, *sections.arms(summary), *sections.predictions(summary)]
 
 
 def brief_report(summary: Summary) -> Document:
     way, verdict = presenting_of(summary), summary.verdict
-    shown = [*leading(summary), *filter(is_own, summary.played)]
-    table = tabulate.policy_table(summary, way.columns(summary, brief=True), shown)
     opening = _opening(summary)
     if verdict.kind != "unreliable":  # the verdict's own words are the shortest answer
         first, every = way.answers(summary)[0], way.opening(summary)
@@ -89,10 +88,22 @@ def brief_report(summary: Summary) -> Document:
     blocks = [
         *opening,
         *sections.corrected_means(summary),
-        table,
+        _brief_table(summary),
         *sections.against_control(summary),
     ]
     return Document(title_of(summary), setting_of(summary), blocks)
+
+
+def _brief_table(summary: Summary) -> Table:
+    shown = [*leading(summary), *filter(is_own, summary.played), *variants_in(summary)]
+    columns = presenting_of(summary).columns(summary, brief=True)
+    return tabulate.policy_table(summary, columns, shown)
+
+
+def _variants(summary: Summary) -> list[Block]:
+    if not variants_in(summary):
+        return []
+    return [Heading("The policies that you named"), _brief_table(summary)]
 
 
 def next_step(summary: Summary) -> str | None:

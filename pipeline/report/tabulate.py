@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from statistics import median
 
-from pipeline.bandits.catalog import is_own, record_of
+from pipeline.bandits.catalog import PAPERS, is_own, record_of
 from pipeline.base.words import rounded, some_of
 from pipeline.project.settings import foreign_to
 from pipeline.project.way_settings import WAY_SETTINGS
@@ -13,7 +13,8 @@ from pipeline.results.audit_summary import AuditSummary
 from pipeline.results.summary import Comparison, Data, Summary
 from pipeline.results.verdict import spending
 from pipeline.results.verdict.best_arm import worth_in_labels
-from pipeline.results.wording import named, number, percent, small_percent, span
+from pipeline.results.verdict.standings import variants_in
+from pipeline.results.wording import named, number, percent, small_percent, span, with_interval
 
 MOST_ARMS_SHOWN = 50
 Columns = dict[str, list[str | None]]
@@ -23,8 +24,12 @@ def policy_table(summary: Summary, columns: Columns, only: Sequence[str] = ()) -
     """The savings stand after the first of the columns. `only` picks some of the policies."""
     names = summary.played
     leads = [None if summary.only_guesses else summary.against(n, summary.baseline) for n in names]
-    has_shares = not summary.contextual and all(lead.has_share for lead in leads if lead)
+    shown = [i for i, name in enumerate(names) if name in (only or names)]
+    has_shares = not summary.contextual and all(c.has_share for i in shown if (c := leads[i]))
     savings = (_shares if has_shares or summary.strategies else _amounts)(summary, leads)
+    if variants := variants_in(summary):
+        rivals = [summary.against(name, PAPERS) if name in variants else None for name in names]
+        savings[f"against {PAPERS}"] = [with_interval(c) if c else None for c in rivals]
     savings["lift"] = [small_percent(c.lift) if c and c.lift is not None else None for c in leads]
     first, *rest = columns.items()
     every: dict[str, Sequence[str | None]] = {
@@ -34,7 +39,6 @@ def policy_table(summary: Summary, columns: Columns, only: Sequence[str] = ()) -
         **dict(rest),
     }
     kept = {title: cells for title, cells in every.items() if any(cells)}
-    shown = [i for i, name in enumerate(names) if name in (only or names)]
     rows = [[cells[i] or "" for cells in kept.values()] for i in shown]
     marked = [row for row, i in enumerate(shown) if names[i] == summary.verdict.policy]
     return Table(list(kept), rows, "l".ljust(len(kept), "r"), marked)

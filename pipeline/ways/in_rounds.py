@@ -22,6 +22,7 @@ from pipeline.results.plan import Plan, common_fields, offline_sweep, policies_o
 from pipeline.results.published import APPLICATIONS
 from pipeline.results.summary import Figures, Summary, Theory
 from pipeline.results.verdict.answers import Answer, the_paper
+from pipeline.results.verdict.standings import variants_in
 from pipeline.results.wording import number, offline_words, percent, rounds_words
 from pipeline.ways.planning import Planning
 from pipeline.ways.presenting import Presenting
@@ -52,6 +53,12 @@ class RoundsPlanning(Planning):
         if settings.horizon:
             horizon = min(horizon, settings.horizon) if at_most else settings.horizon
         return settings.model_copy(update={"horizon": horizon})
+
+    def pairs(self, figures: Figures) -> list[tuple[str, str]]:
+        pairs = super().pairs(figures)
+        if {CLASSICAL, PAPERS} <= set(figures.played):
+            pairs += [(name, PAPERS) for name in variants_in(figures)]
+        return list(dict.fromkeys(pairs))
 
     def measure(self, figures: Figures, replayed: Replayed) -> None:
         super().measure(figures, replayed)

@@ -1,3 +1,4 @@
+import json
 import shlex
 from html.parser import HTMLParser
 from pathlib import Path
@@ -7,10 +8,12 @@ import pytest
 from markdown_it import MarkdownIt
 
 import pipeline
+from pipeline.pages import report_page
 from pipeline.report import tabulate
 from pipeline.results.summary import Figures, Simpler, Summary
 from pipeline.results.verdict.answers import the_paper
 from pipeline.results.verdict.standings import owed_to_surrogate
+from pipeline.results.wording import named, percent, with_interval
 from pipeline.ways import presenting_of
 from tests.logs import LONG, QUICK, long_log
 
@@ -235,3 +238,31 @@ def test_a_report_opens_with_its_own_question():
     assert questions(rounds) == [True, False, False]
     periods.verdict.simpler = Simpler(policy="ab-sequential", test_periods=None, regret=1)
     assert presenting_of(periods).opening(periods)[0].figure == "A plain test will do"
+
+
+@pytest.mark.parametrize(
+    ("policies", "tried"),
+    [
+        ("ucb mla-ucb gittins mla-gittins thompson ucb-cv", ["thompson", "ucb-cv"]),
+        ("first_arm:First", ["first_arm:First"]),
+    ],
+)
+def test_a_named_policy_is_shown_against_ucb_and_mla_ucb(cli, policies, tried):
+    long_log().write_csv("log.csv")
+    Path("first_arm.py").write_text(
+        "class First:\n"
+        "    def select(self): return 'b'\n"
+        "    def update(self, arm, reward, surrogate): pass"
+    )
+    command = f"replay {LONG} --surrogate predicted {QUICK} --no-report"
+    assert "against mla-ucb" not in cli(command).out
+    ran = cli(command, *(f"--policy {name}" for name in policies.split()))
+    summary = Summary(**json.loads(Path("reports/log/summary.json").read_text()))
+    table = report_page.brief_report(summary).blocks[-1]
+    for name in tried:
+        (row,) = (
+            dict(zip(table.header, r, strict=True)) for r in table.rows if r[0] == named(name)
+        )
+        assert row["saving against ucb"] == percent(summary.against(name, "ucb").reduction)
+        assert row["against mla-ucb"] == with_interval(summary.against(name, "mla-ucb"))
+        assert name in ran.out

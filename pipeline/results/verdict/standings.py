@@ -1,11 +1,17 @@
 """How the policies stand against each other."""
 
 from pipeline.bandits.catalog import (
+    CLASSICAL,
     EVEN_SPLIT,
+    PAPERS,
     RECORDS,
+    is_own,
     record_of,
     twin_of,
+    uses_surrogate,
 )
+from pipeline.bandits.policies import DEFAULT_POLICIES
+from pipeline.bandits.records import Family
 from pipeline.results.summary import Comparison, Figures
 
 
@@ -15,6 +21,18 @@ def ranking(figures: Figures) -> list[str]:
     # Those that look first have a verdict of their own.
     names = [name for name in names if not record_of(name).looks_first]
     return [name for name in names if record_of(name).live and record_of(name).learns]
+
+
+def variants_in(figures: Figures) -> list[str]:
+    """The policies that a user asked for by name, to try them in rounds beside the paper's two."""
+    if figures.way != "rounds" or not figures.arms:
+        return []
+    usual = [n for n in DEFAULT_POLICIES if figures.surrogate != "none" or not uses_surrogate(n)]
+    if figures.archive:
+        usual = [name for name in usual if record_of(name).family is not Family.UPPER_BOUND]
+    are_usual = [name for name in figures.played if not is_own(name)] == usual
+    named = filter(is_own, figures.played) if are_usual else figures.played
+    return [name for name in named if name not in (CLASSICAL, PAPERS)]
 
 
 def lead_of(figures: Figures, policy: str) -> Comparison | None:
