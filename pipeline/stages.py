@@ -195,12 +195,15 @@ def replay(dataset: Dataset, out: Path, compute: Compute) -> Summary:
 
 
 def write_results(summary: Summary, tables: dict[str, pl.DataFrame], draft: storage.Draft) -> None:
+    from pipeline.results.frames import for_dvc_plots
     from pipeline.ways import presenting_of
 
     draft.write_json("summary.json", summary.model_dump())
     draft.write_json("metrics.json", presenting_of(summary).metrics(summary))
     for name, table in tables.items():
         draft.write_table(f"{name}.parquet", table)
+    for name, table in for_dvc_plots(summary, tables["curves"]).items():
+        draft.write_text(f"plots/{name}.csv", table.write_csv())
 
 
 def report(out: Path, forced: bool = False) -> Summary:

@@ -8,6 +8,7 @@ from pipeline.base.console import say
 from pipeline.base.errors import InputError
 
 TEMPLATES = Path(__file__).with_name("templates")
+PLOT_TEMPLATES = ".dvc/plots"
 EXAMPLE_LOG = "data/logs/synthetic_shop.csv"
 # In a file of its own, so that it holds beside any .gitignore that the folder has.
 PRIVATE = "data/.gitignore"
@@ -48,7 +49,17 @@ def write_project(folder: Path, example_log: str) -> None:
         file.write(f"\n{PRIVATE_LINES}" if file.tell() else PRIVATE_LINES)
     if not (folder / ".dvc").exists():
         _start_dvc(folder.resolve())
+    (folder / PLOT_TEMPLATES).mkdir(exist_ok=True)
+    for name, text in plot_templates().items():
+        if not (folder / PLOT_TEMPLATES / name).exists():
+            (folder / PLOT_TEMPLATES / name).write_text(text, "utf-8", newline="")
     _track(folder.resolve(), EXAMPLE_LOG)
+
+
+def plot_templates() -> dict[str, str]:
+    """DVC's own draw one line for each run, and a run of ours has one for each policy."""
+    linear = (TEMPLATES / "by_policy.json").read_text("utf-8")
+    return {"by_policy.json": linear, "by_policy_log.json": linear.replace('"linear"', '"log"')}
 
 
 def _start_dvc(folder: Path) -> None:

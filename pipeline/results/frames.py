@@ -51,3 +51,20 @@ def tidy_table(summary: Summary) -> pl.DataFrame:
             **columns,
         }
     )
+
+
+def for_dvc_plots(summary: Summary, curves: pl.DataFrame) -> dict[str, pl.DataFrame]:
+    """Regret by round and by offline size. A replay that has no such figures gives no rows.
+
+    An axis cannot show an unlimited size. A baseline that was not swept is a flat line.
+    """
+    regret = pl.DataFrame(schema=["policy", "round", "regret"])
+    points: list[tuple[str, int, float]] = []
+    if summary.policies:
+        regret = curves.select(regret.columns)
+        points = [(p.policy, p.offline_size, p.regret) for p in summary.sweep if p.offline_size]
+    if baseline := summary.row(summary.baseline):
+        sizes = dict.fromkeys(size for _, size, _ in points)
+        points += [(baseline.policy, size, baseline.regret) for size in sizes]
+    sweep = pl.DataFrame(points, ["policy", "offline_size", "regret"], orient="row")
+    return {"regret": regret, "sweep": sweep}

@@ -115,6 +115,13 @@ class PersonalPresenting(RoundsPresenting):
             verdict.headline = sentences(personal_sections.why_not(figures), verdict.headline)
         return verdict
 
+    def lead(self, summary: Summary, policy: str) -> Comparison | None:
+        if not (summary.contextual and summary.looks_first(policy)):
+            return super().lead(summary, policy)
+        if policy == FIXED_RULE:
+            return summary.contextual.rule_over_best_arm
+        return summary.against(policy, TWIN) or summary.contextual.over_best_arm
+
     def first_notes(self, figures: Figures) -> list[str]:
         text = "This needs each unit's scores to exist before its arm is chosen."
         if figures.surrogate == "held-out units":

@@ -5,14 +5,14 @@ from typing import Any
 
 import polars as pl
 
-from pipeline.bandits.catalog import CLASSICAL, PAPERS
+from pipeline.bandits.catalog import CLASSICAL, PAPERS, is_own
 from pipeline.base.words import sentences
 from pipeline.report import bars, sections, tabulate
 from pipeline.report.document import Bars, Block, Heading, Paragraph
-from pipeline.results.summary import Figures, Summary, Verdict
+from pipeline.results.summary import Comparison, Figures, Summary, Verdict
 from pipeline.results.verdict import answers, best_arm, decision, points, rivals
 from pipeline.results.verdict.answers import Answer
-from pipeline.results.verdict.standings import twin_in
+from pipeline.results.verdict.standings import lead_of, twin_in
 
 
 class Presenting(ABC):
@@ -25,12 +25,34 @@ class Presenting(ABC):
 
     def metrics(self, summary: Summary) -> dict[str, Any]:
         """The few figures that fit into `dvc metrics show` and `dvc exp show`."""
-        with_twins = [c for c in summary.comparisons if twin_in(summary, c.policy)]
+        savings = [
+            c
+            for c in summary.comparisons
+            if c.baseline == CLASSICAL and (twin_in(summary, c.policy) or is_own(c.policy))
+        ]
         return {
             "mean_rho2": summary.mean_rho2,
+            "verdict": self.verdict_metrics(summary),
             "regret": {row.policy: row.regret for row in summary.policies},
-            "reduction": {c.policy: c.reduction for c in with_twins if c.baseline == CLASSICAL},
+            "reduction": {c.policy: c.reduction for c in savings},
+            "reduction_against": CLASSICAL if savings else None,
         }
+
+    def verdict_metrics(self, summary: Summary) -> dict[str, Any]:
+        """The headline's own figure, and what it is against."""
+        verdict = summary.verdict
+        found: dict[str, Any] = {"kind": verdict.kind, "policy": verdict.policy}
+        if verdict.policy and (lead := self.lead(summary, verdict.policy)):
+            found["against"] = lead.baseline
+            if lead.has_share:
+                found |= {"reduction": lead.reduction}
+                found |= {"low": lead.resampled_low, "high": lead.resampled_high}
+            found |= {"saving": lead.saving, "lift": lead.lift}
+        return found
+
+    def lead(self, summary: Summary, policy: str) -> Comparison | None:
+        """The comparison that a headline which advises this policy quotes."""
+        return lead_of(summary, policy)
 
     # The verdict.
 

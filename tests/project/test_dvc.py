@@ -4,6 +4,7 @@ import json
 import os
 import re
 import shutil
+import socket
 import subprocess
 import sys
 import tomllib
@@ -17,7 +18,7 @@ from ruamel.yaml import YAML
 from pipeline import stages, studies
 from pipeline.base.jit import cache_folder
 from pipeline.project import layers
-from pipeline.project.scaffold import TEMPLATES
+from pipeline.project.scaffold import PLOT_TEMPLATES, TEMPLATES, plot_templates
 from pipeline.studies.running import STUDIES
 from tests.logs import LONG, QUICK, REPOSITORY, long_log
 from tests.studies.test_studies import TINY
@@ -51,6 +52,8 @@ def copy_of_repository(folder):
     names = ["pipeline", ".dvc/config", ".dvc/.gitignore", "data/logs/README.md", "params.yaml"]
     for name in [
         *names,
+        ".dvc/plots",
+        "Makefile",
         "dvc.yaml",
         ".dvcignore",
         ".gitignore",
@@ -70,6 +73,8 @@ def test_the_repositorys_stages_are_the_templates():
     ours["index"]["deps"].remove("reports/studies")
     ours["watch"]["deps"].remove("pipeline")
     assert yaml.load(TEMPLATES / "stages.yaml")["stages"].items() <= ours.items()
+    kept = {file.name: file.read_text() for file in (REPOSITORY / PLOT_TEMPLATES).iterdir()}
+    assert kept == plot_templates()
     for parts in (*stages.CODE.values(), studies.CODE):
         assert all((REPOSITORY / "pipeline" / part).exists() for part in parts)
 
@@ -172,6 +177,43 @@ def test_a_team_shares_a_project_and_its_experiments(tmp_path):
 
 
 @pytest.mark.slow
+def test_dvc_overlays_the_curves_of_two_runs(tmp_path):
+    project, params = quick_project(tmp_path)
+    params["replay"]["shop"] |= {"sweep": True, "policies": ["ucb", "mla-ucb"]}
+    params["datasets"]["race"] = params["datasets"]["shop"] | {"goal": "choose"}
+    yaml.dump(params, project / "params.yaml")
+    shell("dvc repro && git add -A && git commit -qm first", project)
+    shell("dvc exp run -S replay.shop.horizon=300 replay@shop", project)
+    shown = json.loads(shell("dvc plots diff --json", project))
+    assert not shown.get("errors")
+    curves, sweep = (
+        shown["data"][f"reports/shop/plots/{name}.csv"][0]["content"]
+        for name in ("regret", "sweep")
+    )
+    ends = {(row["rev"], row["policy"]): row["round"] for row in curves["data"]["values"]}
+    assert sorted(ends.values()) == ["2000", "2000", "300", "300"]
+    assert {(row["rev"], row["policy"]) for row in sweep["data"]["values"]} == set(ends)
+    assert sweep["encoding"]["x"]["field"] == "offline_size"
+    assert "verdict.against" in shell("dvc metrics show", project)
+
+
+@pytest.mark.slow
+def test_make_repro_writes_the_index_after_a_failed_download(tmp_path):
+    project = copy_of_repository(tmp_path)
+    make = f"make repro --assume-old=.venv/.installed BIN='{Path(sys.executable).parent}'"
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        entries = {"kuairec": {"url": f"http://127.0.0.1:{closed.getsockname()[1]}/k.zip"}}
+        entries["example"] = {"repeats": 5, "resamples": 0, "sweep": False}
+        studies = yaml.load(TINY)["studies"]
+        yaml.dump({"datasets": entries, "studies": studies}, project / "params.yaml")
+        shell(f"git init -q . && ! no_proxy=127.0.0.1 {make}", project)
+    index = (project / "reports/index.html").read_text()
+    assert "kuairec has no report, since its download failed" in index
+    assert 'href="example/report.html"' in index and "studies/ml/report.html" in index
+
+
+@pytest.mark.slow
 def test_a_queued_experiment_runs_the_code_that_was_queued(tmp_path):
     project = copy_of_repository(tmp_path / "project")
     source = project / "pipeline/datasets/example.py"
@@ -236,7 +278,10 @@ def test_a_whole_dvc_repro(tmp_path, real_data):
     yaml.dump(params, project / "params.yaml")
     shell("git init -q .", project)
     assert len(stages_run(shell("dvc repro", project))) == 5 * 6 + 6
-    assert "KuaiRec, on an excerpt" in (project / "reports/studies/claims/report.md").read_text()
+    claims = (project / "reports/studies/claims/report.md").read_text()
+    assert "KuaiRec, on an excerpt or stand-in files, 20 draws of videos" in claims
+    assert len(json.loads((project / "reports/kuairec/summary.json").read_text())["arms"]) == 20
+    assert "What is missing" not in (project / "reports/index.html").read_text()
     assert stages_run(shell("dvc repro", project)) == set()
 
     params["replay"]["kuairec"]["horizon"] = 500

@@ -266,3 +266,22 @@ def test_a_named_policy_is_shown_against_ucb_and_mla_ucb(cli, policies, tried):
         assert row["saving against ucb"] == percent(summary.against(name, "ucb").reduction)
         assert row["against mla-ucb"] == with_interval(summary.against(name, "mla-ucb"))
         assert name in ran.out
+
+
+@pytest.mark.parametrize(
+    ("options", "baseline"),
+    [("--horizon 300", "ucb"), ("--periods 6", "ab-test"), ("--goal choose", "paired-even|even")],
+)
+def test_the_metrics_have_the_verdicts_figure_and_its_baseline(cli, options, baseline):
+    long_log().write_csv("log.csv")
+    command = f"replay {LONG} --surrogate predicted --repeats 40 --resamples 0 --no-sweep {options}"
+    headline = cli(f"{command} --no-report --json").json["verdict"]["headline"]
+    metrics = json.loads(Path("reports/log/metrics.json").read_text())
+    found = metrics["verdict"]
+    assert found["against"] in baseline.split("|") and f"Run {found['policy']}:" in headline
+    assert f"{percent(found['reduction'])} " in headline
+    if baseline == "ucb":
+        assert f"({percent(found['low'])} to {percent(found['high'])})" in headline
+        assert metrics["reduction_against"] == "ucb"
+        drawn = pl.read_csv("reports/log/plots/regret.csv").filter(round=300)
+        assert dict(drawn.select("policy", "regret").rows()) == pytest.approx(metrics["regret"])

@@ -39,7 +39,7 @@ def sources(tmp_path_factory):
             "created_at": [f"2014-05-{n // 3 + 1:02} 10:00:00" for n in range(18)],
             "clickability_test_id": [f"test{n // 3}" for n in range(18)],
             "headline": [f"word{n % 5} and word{n % 7}" for n in range(18)],
-            "impressions": 3000,
+            "impressions": 2800,  # which 14 periods divide
             "clicks": random.integers(20, 90, 18),
         }
     ).write_csv(folder / "tests.csv")

@@ -81,6 +81,11 @@ stages:
         - reports/${key}/experiments.parquet: {persist: true}
       metrics:
         - reports/${key}/metrics.json: {persist: true}
+      plots: # whose templates are in .dvc/plots
+        - reports/${key}/plots/regret.csv:
+            {persist: true, template: by_policy, x: round, y: regret}
+        - reports/${key}/plots/sweep.csv:
+            {persist: true, template: by_policy_log, x: offline_size, y: regret}
 
   report:
     foreach: ${datasets}

@@ -14,7 +14,7 @@ from pipeline.report.tabulate import Columns
 from pipeline.results import frames
 from pipeline.results.measure import Replayed
 from pipeline.results.plan import Plan
-from pipeline.results.summary import Figures, Summary, Verdict
+from pipeline.results.summary import Comparison, Figures, Summary, Verdict
 from pipeline.results.verdict.answers import Answer
 from pipeline.results.wording import number
 from pipeline.ways.choosing import choice_figures, choice_plan, choice_sections, choice_verdict
@@ -54,7 +54,11 @@ class ChoicePresenting(Presenting):
 
     def metrics(self, summary: Summary) -> dict[str, Any]:
         labels = {row.strategy: row.labels for row in summary.strategies}
-        return {"mean_rho2": summary.mean_rho2, "labels": labels}
+        verdict = self.verdict_metrics(summary)
+        return {"mean_rho2": summary.mean_rho2, "verdict": verdict, "labels": labels}
+
+    def lead(self, summary: Summary, policy: str) -> Comparison | None:
+        return None if summary.only_guesses else summary.against(policy, summary.baseline)
 
     def length(self, figures: Figures) -> str:
         settings = figures.settings
