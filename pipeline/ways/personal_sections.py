@@ -53,11 +53,9 @@ def _gain(figures: Figures, comparison: Comparison) -> tuple[str, str]:
     gain, low, high = (
         x / units for x in (comparison.saving, comparison.saving_low, comparison.saving_high)
     )
-    if gain < 0:
-        low, high = -high, -low
-    side = "more" if (gain >= 0) != figures.settings["minimize"] else "less"
+    side = "gain in" if gain < 0 else "less" if figures.settings["minimize"] else "more"
     ends = " to ".join(number(end, gain, 2) for end in (low, high))
-    return f"{number(abs(gain), digits=2)} {side} {figures.reward} a unit", f"95% interval {ends}"
+    return f"{number(gain, digits=2)} {side} {figures.reward} a unit", f"95% interval {ends}"
 
 
 def gain_words(figures: Figures) -> str:
@@ -66,7 +64,8 @@ def gain_words(figures: Figures) -> str:
     for comparison in (_over_twin(figures), figures.contextual.over_best_arm):
         if comparison:
             figure, interval = _gain(figures, comparison)
-            parts.append(f"{figure} than {comparison.baseline} ({interval})")
+            than = "than" if comparison.saving >= 0 else "against"
+            parts.append(f"{figure} {than} {comparison.baseline} ({interval})")
     return f"it gives {', and '.join(parts)}."
 
 
