@@ -19,7 +19,8 @@ SUBTITLE = (
     "Yihan Pan, Ruihao Zhu and Lihua Lei"
 )
 CLAIMS = "claims"
-IN_THE_PAPERS_ORDER = ("quantile", "gaussian", "ml", "batched", "bounds")
+SIMULATIONS = ("gaussian", "ml", "batched", "quantile", "bounds")
+PICTURED = "gaussian"  # the paper's main one
 
 
 def sections_of(reports: Path, experiments: dict[str, Summary]) -> list[Block]:
@@ -63,17 +64,14 @@ def _experiments(reports: Path, summaries: dict[str, Summary]) -> list[Block]:
 
 
 def _simulations(reports: Path) -> list[Block]:
-    folders = [reports / STUDIES_FOLDER / name for name in IN_THE_PAPERS_ORDER]
     blocks: list[Block] = []
-    for folder in folders:
+    for name in SIMULATIONS:
+        folder = reports / STUDIES_FOLDER / name
         if (folder / "report.md").is_file():
-            card = _card(folder, reports)
-            first = min(folder.glob("figures/*.png"), default=None)
-            blocks += (
-                [card, Image(folder.name, "Synthetic data.", first.read_bytes())]
-                if first
-                else [card]
-            )
+            blocks.append(_card(folder, reports))
+        if name == PICTURED and (picture := folder / f"figures/{name}.png").is_file():
+            caption = "Synthetic data: regret by offline size, rho², gap and round."
+            blocks.append(Image(name, caption, picture.read_bytes()))
     return [Heading("The simulations"), *blocks] if blocks else []
 
 

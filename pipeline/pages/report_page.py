@@ -61,7 +61,11 @@ def _as_a_reproduction(summary: Summary, curves: pl.DataFrame) -> list[Block]:
     """The paper's question first, and what to run only after it."""
     way = presenting_of(summary)
     blocks = [*_grave(summary), Answers(reproduction.answers(summary))]
-    blocks += [*reproduction.comparison(summary, curves), *_warnings(summary)]
+    blocks += [
+        Paragraph(way.terms, small=True),
+        *reproduction.comparison(summary, curves),
+        *_warnings(summary),
+    ]
     cards = []
     if set(leading(summary)) - {CLASSICAL, PAPERS}:
         cards = way.answers(summary)[:2]

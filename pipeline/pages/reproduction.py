@@ -18,8 +18,8 @@ from pipeline.results.wording import offline_words, percent, rounds_words, with_
 CLAIMS = Card(
     "The paper's claims, one by one",
     f"../{STUDIES_FOLDER}/claims/report.html",
-    "They rest on 20 draws of videos, and on 20 splits under the holdout. In the repository, "
-    "dvc repro writes that page. Elsewhere, run pipeline study claims.",
+    "There, KuaiRec has many draws of videos, and MMLU-Pro many splits under the holdout. In the "
+    "repository, dvc repro writes that page. Elsewhere, run pipeline study claims.",
 )
 MOST_NAMED_ARMS = 20
 
@@ -122,8 +122,9 @@ def _choices(summary: Summary) -> dict[str, str]:
         clips = [
             f"{settings[key]:g}" for key in ("clip_below", "clip") if settings.get(key) is not None
         ]
+        videos = some_of((arm.arm for arm in summary.arms), MOST_NAMED_ARMS)
         own = {
-            "which videos": some_of((arm.arm for arm in summary.arms), MOST_NAMED_ARMS),
+            "which videos": f"drawn by the seed, unless --arms names them: {videos}",
             "extreme watch ratios": f"clipped at {' and '.join(clips)}" if clips else "kept",
             "a video's daily features": "each number's median, and the commonest category",
         }
@@ -148,14 +149,13 @@ def _departures(summary: Summary) -> list[str]:
     if summary.settings["offline_from"] != "holdout":
         found.append(
             "The paper holds some units out as its offline pool. Two parts of one log differ by "
-            "luck that no repeat averages out, so our main figure draws the offline units from "
-            "all of them instead."
+            "luck that no repeat averages out, so we draw the offline units from all of them "
+            "instead."
         )
     if summary.has_likely_gaps:
         found.append(
-            "It also shrinks the gaps between the arms, since the log's best arm was partly lucky."
-            if found
-            else "We shrink the gaps between the arms, since the log's best arm was partly lucky."
+            "Our main figure shrinks the gaps between the arms, since the log's best arm was "
+            "partly lucky."
         )
     if summary.holdout:
         found.append(

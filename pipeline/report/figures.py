@@ -146,11 +146,11 @@ def ranking_of_arms(summary: Summary) -> Image:
 
 def rho2_by_arm(summary: Summary, papers: float) -> Image:
     figure, axes = _bars_by_arm(summary, [arm.rho2 for arm in summary.arms], "rho²")
-    axes.axvline(summary.mean_rho2, color=BLUE, linewidth=1.3, label="our mean")
-    axes.axvline(papers, color=ARM_COLOURS[1], linewidth=1.3, linestyle="--", label="the paper's")
-    axes.legend(loc="lower right", bbox_to_anchor=(1, 0.98), ncols=2, frameon=False, fontsize=8)
+    axes.axvline(summary.mean_rho2, color=BLUE, linewidth=1.3)
+    axes.axvline(papers, color=ARM_COLOURS[1], linewidth=1.3, linestyle="--")
     caption = (
-        "The share of each arm's variance that the surrogate explains, from the best arm down."
+        "The share of each arm's variance that the surrogate explains, from the best arm down. "
+        "The solid line is our mean, and the dashed one the paper's."
     )
     return finished(figure, axes, "rho2_by_arm", caption)
 
