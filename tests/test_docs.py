@@ -3,12 +3,13 @@ import runpy
 
 import pytest
 
+import pipeline
 from pipeline.bandits.catalog import EARLY, LOOKERS
 from pipeline.bandits.policies import POLICIES
 from pipeline.bandits.strategies import STRATEGIES
 from pipeline.checks.codes import severities
 from pipeline.project.settings import Settings
-from tests.logs import REPOSITORY
+from tests.logs import QUICKLY, REPOSITORY, long_log
 from tests.project.test_dvc import shell
 
 DOCS = REPOSITORY / "docs"
@@ -26,7 +27,17 @@ def shape_of(text):
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "page",
-    ["guide", "run-it", "archives", "data", "settings", "method", "warnings", "architecture"],
+    [
+        "paper",
+        "guide",
+        "run-it",
+        "archives",
+        "data",
+        "settings",
+        "method",
+        "warnings",
+        "architecture",
+    ],
 )
 def test_a_pages_examples_print_what_it_shows(page, tmp_path):
     text = (DOCS / f"{page}.md").read_text()
@@ -71,3 +82,20 @@ def test_links_lead_somewhere():
                 titles = re.findall("^#+ (.*)", target.read_text().lower(), re.MULTILINE)
                 anchors = [re.sub(r"[^\w -]", "", title).replace(" ", "-") for title in titles]
                 assert anchor in anchors, f"{page.name}: {name}#{anchor}"
+
+
+def test_a_link_to_a_function_leads_to_its_file():
+    links = re.findall(r"\[`(\w+)`\]\(([^)]+\.py)\)", (DOCS / "paper.md").read_text())
+    assert links
+    for name, file in links:
+        assert re.search(rf"^(def {name}\(|{name} =)", (DOCS / file).read_text(), re.M), name
+
+
+def test_the_papers_page_has_algorithm_1_in_its_variant():
+    source = blocks("paper.md", "sh")[0].split("<<'END'\n")[1].split("\nEND")[0]
+    defined = {}
+    exec(source.replace("np.hypot(first, second)", "first + second"), defined)
+    options = {"arm": "variant", "reward": "spend", "surrogate": "predicted"}
+    options |= QUICKLY | {"repeats": 5, "policies": ["mla-ucb", defined["Squares"]]}
+    built_in, typed_in = pipeline.replay(long_log(), **options).policies["regret"]
+    assert typed_in == pytest.approx(built_in)
