@@ -19,9 +19,29 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", (DOCS / page).read_text(), re.DOTALL)
 
 
-def shape_of(text):
-    """Its words alone, since figures may move in their last digit from one machine to another."""
-    return "".join(re.findall("[a-zA-Z]+", text))
+def tokens_of(text):
+    return re.findall(r"[a-zA-Z]+|(?<![\w-])-?\d[\d,]*(?:\.\d+)?", text)
+
+
+def agree(shown, printed):
+    """A figure may move by one in its last digit from one machine to another."""
+    if shown == printed or shown[-1].isalpha() or printed[-1].isalpha():
+        return shown == printed
+    last_digit = 10.0 ** -len(shown.partition(".")[2])
+    return abs(float(shown.replace(",", "")) - float(printed.replace(",", ""))) < 1.5 * last_digit
+
+
+def is_printed(part, output):
+    shown, printed = tokens_of(part), tokens_of(output)
+    starts = range(len(printed) - len(shown) + 1)
+    return any(all(map(agree, shown, printed[start:])) for start in starts)
+
+
+def test_an_example_with_another_figure_is_noticed():
+    output = "Run it.\nucb loses 1,039\n(-0.25 to 14%)"
+    assert is_printed("loses 1,040 (-0.24 to 14%)", output)
+    for wrong in ("loses 1,041 (-0.25", "loses 1,039 (0.25", "loses 1,039 (-0.27", "saves 1,039"):
+        assert not is_printed(wrong, output)
 
 
 @pytest.mark.slow
@@ -42,11 +62,11 @@ def shape_of(text):
 def test_a_pages_examples_print_what_it_shows(page, tmp_path):
     text = (DOCS / f"{page}.md").read_text()
     commands = "".join(blocks(f"{page}.md", "sh"))
-    output = shape_of(shell(f"set -e\nexec 2>&1\n{commands}", tmp_path))
+    output = shell(f"set -e\nexec 2>&1\n{commands}", tmp_path)
     shown = re.findall(r"```\n\n```text\n(.*?)```", text, re.DOTALL)
     assert shown
     for part in "\n...\n".join(shown).split("\n...\n"):
-        assert shape_of(part) in output
+        assert is_printed(part, output), f"{part}\nis not in\n{output}"
 
 
 def test_the_python_page(cli, tmp_path):

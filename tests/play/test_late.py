@@ -16,6 +16,7 @@ from pipeline.play.periods.early_loop import link_of, signalled
 from pipeline.play.periods.periods import Periods
 from pipeline.play.pools import pools_of
 from pipeline.play.scenario import Outcome
+from pipeline.results.intervals import saving_of
 from tests.logs import by
 from tests.simulated import signal_log
 
@@ -246,6 +247,16 @@ def test_a_window_with_no_delay_says_what_the_replay_assumes():
 
 
 def test_the_interval_of_steering_also_lies_around_the_logs_own_figure():
-    outcomes = {name: Outcome(np.ones(3), {}, {}) for name in ("early-thompson", "thompson")}
-    experiment = Experiment(None, outcomes, [], [], recentred=False)
-    assert [experiment.losses(name).recentred for name in outcomes] == [True, False]
+    """The log saves 50, and its resamples, which repeat its winner's curse, from 55 to 75."""
+
+    def outcomes(saved):
+        losses = {"early-thompson": 100 - saved, "thompson": 100 - saved, "ab-test": 100.0}
+        return {name: Outcome(np.full(5, loss), {}, {}) for name, loss in losses.items()}
+
+    resamples = [outcomes(saved) for saved in np.linspace(55, 75, 39)]
+    experiment = Experiment(None, outcomes(50.0), [], resamples, recentred=False)
+    steered, plain = (
+        saving_of(experiment.losses(name), experiment.losses("ab-test")).amount
+        for name in ("early-thompson", "thompson")
+    )
+    assert (steered, plain) == (pytest.approx((50, 40, 75)), pytest.approx((50, 50, 75)))

@@ -164,3 +164,26 @@ def test_a_grave_warning_gives_no_shares(cli):
 def test_what_cannot_be_done_is_refused(options, words):
     with pytest.raises(InputError, match=words):
         pipeline.shares(log_of(2).select("day", "arm", "y"), **ROLES | options)
+
+
+def test_a_signal_counts_only_once_its_delay_is_over():
+    log = log_of(8).select("day", "arm", "y", x=pl.col("x") + 0.1 * (pl.col("arm") == "a"))
+    bandit = Bandit("early-thompson", arms=[*MEANS])
+    for day in log.partition_by("day")[:3]:
+        bandit.update_period(units_of(day, "y", "x"))
+    for day in log.partition_by("day")[:6]:
+        bandit.update_signals({arm: x for arm, (x,) in units_of(day, "x").items()})
+    found = pipeline.shares(log, early="x", delay=5, early_delay=2, **ROLES)
+    assert found == pytest.approx(bandit.shares())
+
+
+def test_units_that_still_wait_count_as_served():
+    """UCB gives each next unit to the highest index, so those that wait stand in for new ones."""
+    bandit, rewards = Bandit("ucb", arms=["a", "b"], floor=0), np.tile([0.0, 1.0], 50)
+    bandit.update_period({"a": rewards, "b": rewards})
+    waiting = {"a": np.zeros(300), "b": np.zeros(100)}
+    assert bandit.shares(1000, waiting) == pytest.approx({"a": 0.4, "b": 0.6}, abs=1e-3)
+    rows = [(1, "a", 100, 50), (1, "b", 100, 50), (2, "a", 300, 150), (2, "b", 100, 50)]
+    log = pl.DataFrame(rows, ["day", "arm", "units", "hits"], orient="row")
+    found = pipeline.shares(log, policies="ucb", delay=1, traffic=1000, floor=0, **TOTALS)
+    assert found == pytest.approx({"a": 0.4, "b": 0.6}, abs=1e-3)
