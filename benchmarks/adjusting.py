@@ -12,9 +12,9 @@ from scipy.special import stdtrit
 
 from benchmarks.parts import print_parts
 from benchmarks.real_data import world
-from pipeline.play.adjusting import adjusted_means
-from pipeline.play.pools import OfflinePool, Pools, pools_of, starts_of
-from pipeline.play.precision import Estimates, plain_estimates
+from pipeline.inference.adjust import adjusted_means
+from pipeline.inference.estimates import Estimates, plain_estimates
+from pipeline.inference.pools import OfflinePool, Pools, pools_of, starts_of
 
 LOGS, UNITS_PER_LABEL = 200, 10
 MEANS = {"Gaussian": (0.0, 0.3), "0/1": (0.3, 0.4), "skewed": (0.0, 0.3)}

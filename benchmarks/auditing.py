@@ -15,9 +15,9 @@ from rich.table import Table
 
 import pipeline
 from benchmarks.parts import print_parts
-from pipeline.play.audit import within_periods
-from pipeline.play.audit.period_table import Cells, cells_of
-from pipeline.play.audit.within_periods import Z
+from pipeline.inference import adaptive
+from pipeline.inference.adaptive import Z
+from pipeline.inference.cells import Cells, cells_of
 from tests.simulated import DAYS, bandit_month, daily_totals, pools_of_month
 
 MONTHS, PEER_MONTHS = 1000, 50
@@ -29,7 +29,7 @@ def _wrong_winner(cells: Cells, means: np.ndarray) -> bool:
     """With a look every day. The variances are those of the whole month."""
     for day in range(1, DAYS + 1):
         so_far = Cells(*(each[:day] for each in cells[:-1]), cells.is_personal)
-        if (winner := within_periods.winner_of(so_far, TOLERANCE, 0.05)) is not None:
+        if (winner := adaptive.winner_of(so_far, TOLERANCE, 0.05)) is not None:
             return bool(means.max() - means[winner] > TOLERANCE)
     return False
 
@@ -72,14 +72,14 @@ def months() -> Table:
         for seed in range(MONTHS):
             month = bandit_month(policy, means, trend, kind, seed)
             cells = cells_of(pools_of_month(month))
-            gaps = [within_periods.gap_of(cells, k, 0) for k in range(1, len(means))]
+            gaps = [adaptive.gap_of(cells, k, 0) for k in range(1, len(means))]
             covered = np.mean(
                 [abs(g.value - means[k] + means[0]) <= Z * g.error for k, g in enumerate(gaps, 1)]
             )
             # A day's mean has the first variance. Weighting by 1 / share has the second.
             equal = (cells.variances / cells.units).mean(axis=0) / DAYS
             plain = equal + ((means + trend / 2) ** 2 / cells.units).mean(axis=0) / DAYS
-            gain = within_periods.gain_over(cells, within_periods.even_split(cells))
+            gain = adaptive.gain_over(cells, adaptive.even_split(cells))
             truth = np.sum(cells.units * (means - means.mean()))
             widths = (
                 np.mean([g.error for g in gaps]),

@@ -8,10 +8,11 @@ from benchmarks.real_data import world
 from pipeline.bandits.strategies import STRATEGIES
 from pipeline.compute.blocks import Outcomes, Run
 from pipeline.compute.workers import Workers, play_runs
+from pipeline.inference.effects import on_equal_items
+from pipeline.inference.items import items_of
+from pipeline.inference.pools import Pools
 from pipeline.play.choosing.choosing import Choosing
-from pipeline.play.choosing.items import items_of, on_equal_items
 from pipeline.play.offline_samples import Offline
-from pipeline.play.pools import Pools
 from pipeline.play.scenario import Outcome
 from tests.simulated_arms import hard, successive_rejects
 

@@ -11,8 +11,8 @@ from rich.console import Console
 from rich.table import Table
 
 from pipeline.bandits.policies import POLICIES, Rule, rule_of
+from pipeline.inference.pools import Pools, pools_of
 from pipeline.play.offline_samples import Offline, offline_means
-from pipeline.play.pools import Pools, pools_of
 from pipeline.play.rounds.rounds import Rounds, play
 from pipeline.studies.instances import gaussian_pools
 

@@ -20,13 +20,14 @@ from pipeline import Bandit
 from pipeline.compute.blocks import Run
 from pipeline.compute.experiment import run_experiment
 from pipeline.compute.workers import Workers, play_runs
-from pipeline.play.adjusting import adjusted_means
-from pipeline.play.likely.evidence import evidence_of
-from pipeline.play.likely.likely_gaps import DOUBTFUL, LikelyGaps, likely_world
-from pipeline.play.likely.moving import shifted
+from pipeline.inference.adjust import adjusted_means
+from pipeline.inference.heterogeneity import evidence_of
+from pipeline.inference.pools import Pools, pools_of
+from pipeline.inference.shrinkage.shrunk_means import DOUBTFUL, LikelyGaps
+from pipeline.play.likely_world import likely_world
 from pipeline.play.offline_samples import Offline
-from pipeline.play.pools import Pools, pools_of
 from pipeline.play.rounds.rounds import Rounds
+from pipeline.play.tilting import shifted
 from pipeline.results import intervals
 
 POLICIES = ("ucb", "mla-ucb", "thompson", "mla-thompson")

@@ -13,13 +13,14 @@ from benchmarks.parts import print_parts
 from pipeline.compute.blocks import Run
 from pipeline.compute.experiment import run_experiment
 from pipeline.compute.workers import Workers
+from pipeline.inference.heterogeneity import evidence_of
+from pipeline.inference.pools import Pools, pools_of
+from pipeline.inference.shrinkage.shrunk_means import DOUBTFUL, LikelyGaps
 from pipeline.play import sketch
-from pipeline.play.likely.evidence import evidence_of
-from pipeline.play.likely.likely_gaps import DOUBTFUL, LikelyGaps, likely_world
-from pipeline.play.likely.moving import shifted
+from pipeline.play.likely_world import likely_world
 from pipeline.play.offline_samples import Offline
 from pipeline.play.periods.periods import Periods
-from pipeline.play.pools import Pools, pools_of
+from pipeline.play.tilting import shifted
 from pipeline.results import intervals
 
 ROWS, CLUSTER, RESAMPLES = 1_000_000, 20, 100

@@ -17,13 +17,14 @@ from benchmarks import coverage
 from benchmarks.parts import print_parts
 from benchmarks.real_data import settings_of
 from pipeline.compute.blocks import Run, play_block
+from pipeline.inference.adjust import adjusted_means
+from pipeline.inference.heterogeneity import evidence_of
+from pipeline.inference.pools import Pools, pools_of
+from pipeline.inference.shrinkage.shrunk_means import DOUBTFUL, LikelyGaps
 from pipeline.play import strict_replay
-from pipeline.play.adjusting import adjusted_means
-from pipeline.play.likely.evidence import evidence_of
-from pipeline.play.likely.likely_gaps import DOUBTFUL, LikelyGaps, likely_world
-from pipeline.play.likely.moving import shifted
+from pipeline.play.likely_world import likely_world
 from pipeline.play.periods.periods import Periods
-from pipeline.play.pools import Pools, pools_of
+from pipeline.play.tilting import shifted
 from tests.simulated_arms import SHAPES, totals
 
 LOGS, ROWS = 200, 3000

@@ -13,10 +13,10 @@ from benchmarks.real_data import fresh, world
 from pipeline.compute.blocks import Outcomes, Run, play_block
 from pipeline.compute.experiment import run_experiment
 from pipeline.compute.workers import Workers, play_runs
+from pipeline.inference.pools import Pools, pools_of
 from pipeline.play.offline_samples import Offline
 from pipeline.play.periods.drift import with_calendar
 from pipeline.play.periods.periods import Periods
-from pipeline.play.pools import Pools, pools_of
 from pipeline.results.intervals import saving_of, standard_error
 from tests.simulated_arms import arms_of
 

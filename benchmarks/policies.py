@@ -11,8 +11,8 @@ from benchmarks.real_data import fresh
 from pipeline.bandits.policies import rule_of
 from pipeline.compute.blocks import Run
 from pipeline.compute.workers import Workers, play_runs
+from pipeline.inference.pools import Pools
 from pipeline.play.offline_samples import Offline, offline_means
-from pipeline.play.pools import Pools
 from pipeline.play.rounds.rounds import Rounds, play
 from pipeline.results.intervals import reduction_interval
 from tests.simulated_arms import arms_of, trap

@@ -7,9 +7,10 @@ from pathlib import Path
 import polars as pl
 
 from pipeline import stages
-from pipeline.play.likely.evidence import evidence_of
-from pipeline.play.likely.likely_gaps import LikelyGaps, likely_world
-from pipeline.play.pools import Pools
+from pipeline.inference.heterogeneity import evidence_of
+from pipeline.inference.pools import Pools
+from pipeline.inference.shrinkage.shrunk_means import LikelyGaps
+from pipeline.play.likely_world import likely_world
 from pipeline.play.rounds.rounds import Rounds
 from pipeline.project import layers
 from pipeline.results.load import load_pools

@@ -17,7 +17,7 @@ from river import bandit
 
 from pipeline.compute.blocks import Run
 from pipeline.compute.workers import Workers, cores, play_runs
-from pipeline.play.pools import OfflinePool, Pools
+from pipeline.inference.pools import OfflinePool, Pools
 from pipeline.play.rounds.rounds import Rounds
 from pipeline.studies.instances import gaussian_pools
 

@@ -15,7 +15,7 @@ from pipeline.api.signatures import with_keywords
 from pipeline.base import own_objects
 from pipeline.base.errors import InputError
 from pipeline.project.paths import Dataset
-from pipeline.running import asked
+from pipeline.running import entry_points
 from pipeline.running.priors import GivenPrior
 from pipeline.tables.sources import Source
 from pipeline.ways.replaying import refuse_early
@@ -72,7 +72,7 @@ def shares(
     a replay's summary. A grave warning raises `InputError`, and any other is a Python warning.
     """
     with options_for(log, settings) as (params, options):
-        found = asked.shares(params, dataset, options | {"prior": prior}, jobs)
+        found = entry_points.shares(params, dataset, options | {"prior": prior}, jobs)
     for text in found.warnings:
         warnings.warn(text, stacklevel=2)
     return found.shares
@@ -91,7 +91,7 @@ def audit(
     It needs `time` and `period`, and takes `control`, `tolerance` and `risk`.
     """
     with options_for(log, settings) as (params, options):
-        return Audit(asked.audit(params, dataset, options, jobs)[1])
+        return Audit(entry_points.audit(params, dataset, options, jobs)[1])
 
 
 def _trained(dataset: Dataset) -> Any:

@@ -9,7 +9,7 @@ import polars as pl
 
 from pipeline import stages
 from pipeline.api.deploying import Scores, winner_of
-from pipeline.api.shown import Shown, with_warnings
+from pipeline.api.display import Shown, with_warnings
 from pipeline.live.bandit import Bandit
 from pipeline.pages import report_page
 from pipeline.pages.audit_page import brief_audit

@@ -19,6 +19,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Every compiled function lives in one of these.
 COMPILED_CODE = ("base/jit.py", "bandits", "play")
+# What the outcome of a block of repeats depends on.
+PLAYED_CODE = (*COMPILED_CODE, "inference")
 # `_nrt=False` drops the reference counting of array arguments, which costs more than a round.
 OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 # numba has one cache folder for all threads. Reset by another one, it is the working folder.

@@ -4,7 +4,7 @@ from collections import Counter
 from typing import NamedTuple
 
 from pipeline.base.words import option, some_of
-from pipeline.checks.of_world import idle_cost, not_published
+from pipeline.checks.pool_quality import idle_cost, not_published
 from pipeline.checks.registry import Checks, Texts
 from pipeline.project.facts import Facts
 from pipeline.project.settings import Settings

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.special import chdtrc
 
 from pipeline.checks.registry import Checks, Texts
-from pipeline.play.audit.period_table import Cells
-from pipeline.play.pools import Pools
+from pipeline.inference.cells import Cells
+from pipeline.inference.pools import Pools
 
 LEVEL = 1e-4
 FEWEST_DUE = 5.0  # units, for a cell to be tested

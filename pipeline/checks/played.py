@@ -8,9 +8,9 @@ from pipeline.bandits.catalog import record_of
 from pipeline.bandits.records import Family
 from pipeline.checks.registry import Checks, Texts
 from pipeline.compute.blocks import Outcomes
+from pipeline.inference.pools import Pools
 from pipeline.play.choosing.choosing import Choosing
 from pipeline.play.periods.periods import Periods
-from pipeline.play.pools import Pools
 from pipeline.play.rounds.rounds import Rounds
 
 LARGE_BATCH = 100

@@ -10,7 +10,6 @@ import typer
 
 from pipeline.base.console import say
 from pipeline.base.errors import InputError
-from pipeline.cli.given import dataset_from, params_of, refuse_extra, take_project
 from pipeline.cli.options import (
     AUDIT,
     CLUSTER,
@@ -26,6 +25,7 @@ from pipeline.cli.options import (
     taking,
 )
 from pipeline.cli.printing import present, print_json, shown, warn
+from pipeline.cli.project_options import dataset_from, params_of, refuse_extra, take_project
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 command = partial(app.command, cls=Strict)
@@ -139,9 +139,9 @@ def shares(as_json: AsJson = False, **options: Any) -> None:
     from pipeline.project import storage
     from pipeline.report import terminal
     from pipeline.report.document import Document, Table
-    from pipeline.running import asked
+    from pipeline.running import entry_points
 
-    found = asked.shares(params, name, options, jobs)
+    found = entry_points.shares(params, name, options, jobs)
     if as_json:
         print_json({"format_version": storage.FORMAT_VERSION, **found.model_dump()})
     else:
@@ -170,9 +170,9 @@ def audit(out: Out = None, as_json: AsJson = False, **options: Any) -> None:
     from pipeline.project import storage
     from pipeline.report import terminal
     from pipeline.results.wording import dropped_words
-    from pipeline.running import asked, auditing
+    from pipeline.running import auditing, entry_points
 
-    dataset, found = asked.audit(params, name, options, jobs)
+    dataset, found = entry_points.audit(params, name, options, jobs)
     page = auditing.write_audit(found, out or dataset.reports / "audit")
     if as_json:
         print_json(storage.read_json(page.with_name("summary.json")))

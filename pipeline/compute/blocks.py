@@ -6,7 +6,7 @@ from math import ceil
 import numpy as np
 
 from pipeline.bandits.catalog import is_own
-from pipeline.play.pools import Pools
+from pipeline.inference.pools import Pools
 from pipeline.play.scenario import Outcome, Scenario
 
 WORK_PER_BLOCK = 500_000

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from pipeline.base import fingerprints
-from pipeline.base.jit import COMPILED_CODE
+from pipeline.base.jit import PLAYED_CODE
 from pipeline.compute.blocks import Outcomes, Run
 from pipeline.play.scenario import Outcome
 
@@ -19,7 +19,7 @@ class Checkpoints:
     pools_fingerprint: str
 
     def _key(self, block: Run) -> str:
-        code = fingerprints.of_code(*COMPILED_CODE)
+        code = fingerprints.of_code(*PLAYED_CODE)
         return fingerprints.of_values(self.pools_fingerprint, repr(block), code)
 
     def load(self, block: Run) -> Outcomes | None:

@@ -10,9 +10,9 @@ import numpy as np
 
 from pipeline.base import fingerprints
 from pipeline.base.errors import InputError, PipelineError
-from pipeline.base.jit import COMPILED_CODE
+from pipeline.base.jit import PLAYED_CODE
 from pipeline.compute.blocks import Outcomes, Run, play_block
-from pipeline.play.pools import Pools
+from pipeline.inference.pools import Pools
 
 try:
     import distributed
@@ -32,7 +32,7 @@ class HoldPools(distributed.WorkerPlugin):
 
     def __init__(self, pools: Pools) -> None:
         self.pools = replace(pools)  # without the tables that a worker can derive
-        self.code = fingerprints.of_code(*COMPILED_CODE)
+        self.code = fingerprints.of_code(*PLAYED_CODE)
 
     def setup(self, worker: distributed.Worker) -> None:
         self.stop = np.zeros(1, np.int64)
@@ -45,7 +45,7 @@ class HoldPools(distributed.WorkerPlugin):
 def _play_on_worker(plugin_name: str, block: Run) -> Outcomes:
     plugin = distributed.get_worker().plugins[plugin_name]
     assert isinstance(plugin, HoldPools)
-    if plugin.code != fingerprints.of_code(*COMPILED_CODE):
+    if plugin.code != fingerprints.of_code(*PLAYED_CODE):
         raise PipelineError(
             "A worker runs another version of mla-replay. Install the same one on every worker."
         )

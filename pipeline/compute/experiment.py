@@ -10,7 +10,7 @@ import numpy as np
 from pipeline.bandits.catalog import EARLY
 from pipeline.compute.blocks import Outcomes, Run
 from pipeline.compute.workers import Workers, play_runs
-from pipeline.play.pools import Pools
+from pipeline.inference.pools import Pools
 from pipeline.play.scenario import Scenario
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from pipeline.compute.blocks import Outcomes, Run, blocks_of, joined, play_block
 from pipeline.compute.checkpoints import Checkpoints
-from pipeline.play.pools import Pools
+from pipeline.inference.pools import Pools
 
 # Each thread that plays a resample holds a copy of the pools. This bounds the copies' rows.
 MOST_COPIED_ROWS = 50_000_000

@@ -1,5 +1,6 @@
 """Which online row an arm's n-th unit is. Every policy sees the same ones."""
 
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from numba.extending import intrinsic
 
 from pipeline.bandits.randomness import ROWS, random_bits, random_share, stream_key
 from pipeline.base.jit import compiled, inlined
+from pipeline.inference.pools import Pools
 
 
 class Rows(NamedTuple):
@@ -17,7 +19,24 @@ class Rows(NamedTuple):
     values: np.ndarray
     thresholds: np.ndarray  # Walker's alias table, or empty when the weights are equal
     aliases: np.ndarray
-    in_order: bool  # each row is served once, in its turn: see strict.py
+    in_order: bool  # each row is served once, in its turn: see strict_replay.py
+
+
+def rows_of(pools: Pools) -> Rows:
+    return pools.derived(_rows)
+
+
+def _rows(pools: Pools) -> Rows:
+    if pools.weights is None:
+        return Rows(pools.starts, pools.values, np.empty(0), np.empty(0, np.int32), pools.in_order)
+    thresholds = np.empty(len(pools.weights))
+    aliases = np.empty(len(pools.weights), np.int32)
+    for start, stop in pairwise(pools.starts):
+        weights = pools.weights[start:stop]
+        thresholds[start:stop] = weights / weights.mean()
+        queue = np.empty(stop - start, np.int32)
+        fill_aliases(thresholds[start:stop], aliases[start:stop], queue)
+    return Rows(pools.starts, pools.values, thresholds, aliases, pools.in_order)
 
 
 @compiled

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pipeline.play.pools import OfflinePool, Pools, starts_of
+from pipeline.inference.pools import OfflinePool, Pools, starts_of
 from pipeline.play.units import ROLE, shares_of_keys
 
 

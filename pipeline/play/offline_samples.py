@@ -7,8 +7,8 @@ from scipy.special import ndtri
 
 from pipeline.bandits.randomness import OFFLINE, random_bits, random_share, stream_key
 from pipeline.base.jit import compiled, inlined
-from pipeline.play.draws import Rows, draw_row
-from pipeline.play.pools import Pools
+from pipeline.inference.pools import Pools
+from pipeline.play.draws import Rows, draw_row, rows_of
 
 UNLIMITED = 10**18
 # A policy uses only the sample's mean. Past this size a `population` mean is drawn from its normal
@@ -48,7 +48,7 @@ def offline_means(pools: Pools, offline: Offline, seed: int, repeats: range) -> 
             error = np.sqrt(pools.truth.surrogate_variance[k] / size)
             means[:, k] = pools.truth.surrogate_mean[k] + error * ndtri(means[:, k].clip(2.0**-54))
         elif size > 0:
-            _population_means(pools.rows, np.empty(size), seed, repeats.start, means, k)
+            _population_means(rows_of(pools), np.empty(size), seed, repeats.start, means, k)
     return means + pools.shift if offline.source == "population" else means
 
 
@@ -63,7 +63,7 @@ def offline_sample(pools: Pools, offline: Offline, seed: int, repeat: int, k: in
     key = stream_key(seed, repeat, OFFLINE)
     if offline.source == "population":
         sample = np.empty(size)
-        _fill_population(pools.rows, k, key, sample)
+        _fill_population(rows_of(pools), k, key, sample)
         return np.asarray(sample + pools.shift[k])
     scores = _held_out(pools, k)
     if size < len(scores):

@@ -12,8 +12,8 @@ from pipeline.bandits.randomness import DRAWS, stream_key
 from pipeline.base import own_objects
 from pipeline.base.errors import InputError
 from pipeline.base.fingerprints import PACKAGE
+from pipeline.inference.pools import Pools
 from pipeline.play.offline_samples import offline_sample, offline_sizes
-from pipeline.play.pools import Pools
 from pipeline.play.scenario import Scenario
 
 IN_ROUNDS = ("select", "update")

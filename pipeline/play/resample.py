@@ -8,7 +8,7 @@ from scipy.special import pdtr
 
 from pipeline.bandits.randomness import RESAMPLE, random_share, stream_key
 from pipeline.base.jit import compiled
-from pipeline.play.pools import OfflinePool, Pools, Totals, starts_of
+from pipeline.inference.pools import OfflinePool, Pools, Totals, starts_of
 
 POISSON_CDF = pdtr(np.arange(12), 1.0)
 

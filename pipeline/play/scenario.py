@@ -10,11 +10,11 @@ from pipeline.bandits.archive_prior import Prior
 from pipeline.bandits.catalog import uses_surrogate
 from pipeline.bandits.moments import ARM
 from pipeline.bandits.policies import Rule, rule_of
-from pipeline.play.likely.moving import shifted, tilted
+from pipeline.inference.pools import Pools
 from pipeline.play.offline_samples import Offline, offline_means, offline_sizes
-from pipeline.play.pools import Pools
 from pipeline.play.resample import resampled
 from pipeline.play.sketch import is_large, resampled_sketch
+from pipeline.play.tilting import shifted, tilted
 
 
 class Outcome(NamedTuple):

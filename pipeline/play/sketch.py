@@ -13,7 +13,7 @@ from itertools import combinations_with_replacement
 import numpy as np
 
 from pipeline.bandits.randomness import RESAMPLE, stream_key
-from pipeline.play.pools import Buckets, Pools, Totals, starts_of
+from pipeline.inference.pools import Buckets, Pools, Totals, starts_of
 from pipeline.play.resample import copies_of, offline_resampled
 
 FEWEST_ROWS, FEWEST_ROWS_AN_ARM = 250_000, 10_000  # for a log to count as large

@@ -8,8 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from pipeline.inference.pools import OfflinePool, Pools
 from pipeline.play.offline_samples import Offline
-from pipeline.play.pools import OfflinePool, Pools
 from pipeline.play.scenario import Scenario
 
 

@@ -12,6 +12,7 @@ from pydantic import Field, model_validator
 from pipeline.base import limits
 from pipeline.base.about import About, Topic, described
 from pipeline.base.strict import Group
+from pipeline.project.conflicts import refuse_misfits
 from pipeline.project.data_settings import (
     KINDS,
     DataSettings,
@@ -27,7 +28,6 @@ from pipeline.project.field_types import (
     Share,
     Whole,
 )
-from pipeline.project.misfits import refuse_misfits
 from pipeline.project.way_settings import ROUNDS, WaySettings, way_asked_by
 
 

@@ -7,15 +7,15 @@ import polars as pl
 from scipy.special import stdtrit
 
 from pipeline.base.errors import InputError, suggest
-from pipeline.checks.of_world import check_world
-from pipeline.checks.world import World
-from pipeline.play.audit.within_periods import Z, gap_of
-from pipeline.play.pools import Pools
-from pipeline.play.precision import effective_rows
+from pipeline.checks.pool_quality import check_world
+from pipeline.inference.adaptive import Z, gap_of
+from pipeline.inference.pools import Pools
+from pipeline.inference.standard_errors import effective_rows
 from pipeline.project.facts import TRAINED, Finding
 from pipeline.project.settings import ReplaySettings
 from pipeline.results.roles import role_note
 from pipeline.results.summary import ArmRow, Bin, Data, Distinction
+from pipeline.world import World
 
 MOST_BINS, MOST_ROWS = 20, 200_000
 

@@ -8,8 +8,8 @@ import polars as pl
 
 from pipeline.base import limits
 from pipeline.base.errors import InputError
-from pipeline.play.pools import Contexts, OfflinePool, Pools, Totals, pools_of, starts_of
-from pipeline.play.shift import measure_shift
+from pipeline.inference.pools import Contexts, OfflinePool, Pools, Totals, pools_of, starts_of
+from pipeline.inference.shift import measure_shift
 from pipeline.play.units import key_of, unit_keys
 from pipeline.project import storage
 from pipeline.project.facts import Facts

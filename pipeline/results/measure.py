@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeline.bandits.catalog import CLASSICAL, record_of
-from pipeline.checks.world import World
 from pipeline.compute.experiment import Experiment
+from pipeline.inference.pools import Pools
 from pipeline.play.offline_samples import UNLIMITED
-from pipeline.play.pools import Pools
 from pipeline.play.scenario import Outcome
 from pipeline.results import intervals
 from pipeline.results.summary import Comparison, Parts, PolicyRow, SweepRow, Varied
+from pipeline.world import World
 
 
 class Replayed(NamedTuple):

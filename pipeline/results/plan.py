@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 from pipeline.bandits.catalog import uses_surrogate
 from pipeline.base.errors import InputError
 from pipeline.compute.blocks import Run
+from pipeline.inference.pools import Pools
 from pipeline.play.offline_samples import MOST_DRAWN, UNLIMITED, Offline
-from pipeline.play.pools import Pools
 from pipeline.project.settings import Settings
 
 SWEEP_SIZES = [step * 10**power for power in range(1, 10) for step in (1, 3)]

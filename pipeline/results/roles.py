@@ -6,12 +6,12 @@ import numpy as np
 from scipy.special import chdtrc
 
 from pipeline.base.words import option
-from pipeline.checks.world import World
-from pipeline.play.adjusting import as_a_feature
-from pipeline.play.likely.evidence import evidence_of
-from pipeline.play.likely.likely_gaps import DOUBTFUL
-from pipeline.play.precision import mean_errors
+from pipeline.inference.adjust import as_a_feature
+from pipeline.inference.heterogeneity import evidence_of
+from pipeline.inference.shrinkage.shrunk_means import DOUBTFUL
+from pipeline.inference.standard_errors import mean_errors
 from pipeline.results.wording import number
+from pipeline.world import World
 
 LEVEL = 1e-3
 MOST_CELLS = 5_000_000  # rows x arms, up to which the hint is worked out

@@ -9,9 +9,9 @@ from pipeline.bandits.stopping import DEFAULT_TOLERANCE
 from pipeline.base.errors import InputError, suggest
 from pipeline.base.words import rounded
 from pipeline.checks.audited import Audited, check_audit
+from pipeline.inference import adaptive
+from pipeline.inference.cells import Cells, cells_of
 from pipeline.pages.audit_page import audit_page
-from pipeline.play.audit import within_periods
-from pipeline.play.audit.period_table import Cells, cells_of
 from pipeline.project import storage
 from pipeline.project.paths import Dataset
 from pipeline.report import markup
@@ -53,10 +53,10 @@ def _summary(log: LogSoFar, tolerance: float | None, risk: float) -> AuditSummar
     control = None if settings.control is None else pools.labels.index(settings.control)
     # Where the scores chose the arms, they are part of what was earned.
     plain = cells_of(pools) if cells.is_personal else cells
-    baselines = {"uniform": within_periods.even_split(cells)}
+    baselines = {"uniform": adaptive.even_split(cells)}
     if control is not None:
-        baselines["control"] = within_periods.only(cells, control)
-    gains = {name: within_periods.gain_over(plain, shares) for name, shares in baselines.items()}
+        baselines["control"] = adaptive.only(cells, control)
+    gains = {name: adaptive.gain_over(plain, shares) for name, shares in baselines.items()}
     findings = log.findings + check_audit(
         Audited(pools, cells, max(each.guessed for each in gains.values()))
     )
@@ -67,7 +67,7 @@ def _summary(log: LogSoFar, tolerance: float | None, risk: float) -> AuditSummar
         )
     asked_for = settings.arms or facts.waiting_arms
     unripe = [arm for arm in facts.waiting_arms if arm in asked_for and arm not in pools.labels]
-    winner = None if log.grave or unripe else within_periods.winner_of(cells, tolerance, risk)
+    winner = None if log.grave or unripe else adaptive.winner_of(cells, tolerance, risk)
     sign = -1 if settings.minimize else 1
     return AuditSummary(
         **facts.model_dump(
@@ -98,7 +98,7 @@ def _summary(log: LogSoFar, tolerance: float | None, risk: float) -> AuditSummar
 
 
 def _arms(log: LogSoFar, cells: Cells, control: int | None, sign: int) -> list[AuditedArm]:
-    pools, means = log.world.pools, within_periods.fair_means(cells)
+    pools, means = log.world.pools, adaptive.fair_means(cells)
     leader, rows = (
         int(np.where(cells.offered[-1], np.nan_to_num(means, nan=-np.inf), -np.inf).argmax()),
         [],
@@ -106,8 +106,8 @@ def _arms(log: LogSoFar, cells: Cells, control: int | None, sign: int) -> list[A
     for k, label in enumerate(pools.labels):
         gaps: dict[str, float] = {}
         for name, other in (("over_control", control), ("over_leader", leader)):
-            if other is not None and (gap := within_periods.gap_of(cells, k, other)):
-                value, margin = sign * gap.value, within_periods.Z * gap.error
+            if other is not None and (gap := adaptive.gap_of(cells, k, other)):
+                value, margin = sign * gap.value, adaptive.Z * gap.error
                 gaps |= {name: value, f"{name}_low": value - margin, f"{name}_high": value + margin}
         mean = sign * (pools.truth.mean[k] if np.isnan(means[k]) else means[k])
         rows.append(
@@ -124,7 +124,7 @@ def _arms(log: LogSoFar, cells: Cells, control: int | None, sign: int) -> list[A
     return rows
 
 
-def _gain_row(baseline: str, gain: within_periods.Gain, has_lift: bool) -> GainRow:
+def _gain_row(baseline: str, gain: adaptive.Gain, has_lift: bool) -> GainRow:
     value, low, high = ((gain.value + z * gain.margin) / gain.units for z in (0, -1, 1))
     lift = gain.value / abs(gain.baseline) if has_lift and gain.baseline else None
     return GainRow(

@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 from pipeline import stages
 from pipeline.base.errors import InputError
 from pipeline.checks.codes import refuse_unknown
-from pipeline.checks.world import World
 from pipeline.project import layers
 from pipeline.project.facts import Finding
 from pipeline.project.paths import Dataset
@@ -18,6 +17,7 @@ from pipeline.project.settings import RunningSettings
 from pipeline.results.describe import findings_of
 from pipeline.results.load import load_pools
 from pipeline.results.summary import accepted_codes
+from pipeline.world import World
 
 # These say what a replay could show or would do, which is not asked here.
 OF_A_REPLAY = {

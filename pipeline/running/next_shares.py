@@ -15,8 +15,8 @@ from pipeline.base.words import counted
 from pipeline.datasets.log.candidates import natural_order
 from pipeline.datasets.log.columns import start_of
 from pipeline.datasets.log.windows import NothingRipeError
+from pipeline.inference.cells import offered_of
 from pipeline.live.from_totals import BanditFromTotals
-from pipeline.play.periods.offered import offered_of
 from pipeline.project.facts import Facts
 from pipeline.project.paths import Dataset
 from pipeline.project.prepared import read_prepared

@@ -9,11 +9,12 @@ import numpy as np
 from pipeline.compute.blocks import Run
 from pipeline.compute.experiment import Experiment, run_experiment
 from pipeline.compute.workers import Workers, play_runs
+from pipeline.inference.heterogeneity import evidence_of
+from pipeline.inference.pools import Pools, Truth
+from pipeline.inference.shrinkage.shrunk_means import LikelyGaps
 from pipeline.play.holdout import held_out
-from pipeline.play.likely.evidence import evidence_of
-from pipeline.play.likely.likely_gaps import LikelyGaps, likely_world
+from pipeline.play.likely_world import likely_world
 from pipeline.play.offline_samples import UNLIMITED, Offline
-from pipeline.play.pools import Pools, Truth
 from pipeline.play.resample import resampled
 from pipeline.play.scenario import Scenario
 from pipeline.project import layers

@@ -14,7 +14,7 @@ from pipeline.base.strict import Group
 from pipeline.compute.blocks import Run, joined
 from pipeline.compute.checkpoints import Checkpoints
 from pipeline.compute.workers import Workers, play_runs
-from pipeline.play.pools import Pools
+from pipeline.inference.pools import Pools
 from pipeline.play.rounds.rounds import Rounds
 from pipeline.project.field_types import Count, listed
 from pipeline.report.plotting import Z, line

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pipeline.play.pools import Pools, pools_of
+from pipeline.inference.pools import Pools, pools_of
 
 
 def gaussian_pools(

@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field
 
 from pipeline.base.errors import InputError
-from pipeline.play.pools import Pools, pools_of
+from pipeline.inference.pools import Pools, pools_of
 from pipeline.project.field_types import Count
 from pipeline.studies.cells import Simulation
 

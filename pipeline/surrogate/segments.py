@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import polars as pl
 
-from pipeline.play.precision import by_unit
+from pipeline.inference.standard_errors import by_unit
 from pipeline.play.units import unit_keys
 from pipeline.project.facts import Segment
 from pipeline.project.prepared import FEATURE, Prepared

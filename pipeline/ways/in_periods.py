@@ -13,9 +13,9 @@ from pipeline.base.words import counted
 from pipeline.checks.played import Played, check_periods
 from pipeline.compute.blocks import Run
 from pipeline.compute.experiment import Experiment
+from pipeline.inference.pools import Pools
 from pipeline.play.own_policies import IN_PERIODS
 from pipeline.play.periods.periods import Periods
-from pipeline.play.pools import Pools
 from pipeline.project.settings import Settings
 from pipeline.project.way_settings import PERIODS
 from pipeline.report import sections

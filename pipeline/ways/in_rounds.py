@@ -12,7 +12,7 @@ from pipeline.base.errors import InputError
 from pipeline.base.words import rounded
 from pipeline.checks.played import Played, check_rounds
 from pipeline.compute.blocks import Run
-from pipeline.play.pools import Pools
+from pipeline.inference.pools import Pools
 from pipeline.play.rounds.rounds import Rounds
 from pipeline.project.settings import Settings
 from pipeline.project.way_settings import ROUNDS

@@ -1,6 +1,5 @@
 """The replay of one experiment, from its pools to its results."""
 
-from pipeline.checks.world import World
 from pipeline.compute.experiment import run_experiment
 from pipeline.compute.workers import Workers
 from pipeline.project.paths import Dataset
@@ -11,6 +10,7 @@ from pipeline.results.outputs import Results, recorded
 from pipeline.results.summary import Data, Figures
 from pipeline.ways import papers_protocol
 from pipeline.ways.way import Way, concluded
+from pipeline.world import World
 
 
 class OneLog:

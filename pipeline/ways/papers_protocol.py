@@ -8,10 +8,10 @@ from pipeline.bandits.catalog import CLASSICAL, PAPERS
 from pipeline.compute.blocks import Run
 from pipeline.compute.experiment import run_experiment
 from pipeline.compute.workers import Workers, play_runs
+from pipeline.inference.pools import Pools
 from pipeline.play.archive.across import Archive, Trial
 from pipeline.play.holdout import held_out
 from pipeline.play.offline_samples import UNLIMITED, Offline
-from pipeline.play.pools import Pools
 from pipeline.results import intervals, measure
 from pipeline.results.load import some_arms
 from pipeline.results.plan import SWEEP_SIZES

@@ -6,7 +6,7 @@ from pipeline.bandits.catalog import (
     record_of,
 )
 from pipeline.base.words import sentences
-from pipeline.play.contextual.signal import CLEAR
+from pipeline.inference.interaction import CLEAR
 from pipeline.project.facts import TRAINED
 from pipeline.report.document import Bar, Bars, Block, Bullets, Heading, Paragraph, Table
 from pipeline.results.summary import Comparison, Figures, Served, Summary

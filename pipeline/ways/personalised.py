@@ -8,12 +8,11 @@ import polars as pl
 from pipeline.bandits.catalog import FIXED_RULE, LOOKERS, PERSONALISER, record_of
 from pipeline.bandits.policies import DEFAULT_POLICIES
 from pipeline.base.words import sentences
-from pipeline.checks.world import World
 from pipeline.compute.experiment import Losses
-from pipeline.play.contextual import signal
+from pipeline.inference import interaction
+from pipeline.inference.pools import Pools
+from pipeline.inference.standard_errors import effective_rows
 from pipeline.play.contextual.in_context import InContext
-from pipeline.play.pools import Pools
-from pipeline.play.precision import effective_rows
 from pipeline.project.settings import Settings
 from pipeline.project.way_settings import CONTEXTUAL
 from pipeline.report import tabulate
@@ -34,6 +33,7 @@ from pipeline.results.verdict.spending import spending_words
 from pipeline.ways import personal_sections
 from pipeline.ways.in_rounds import RoundsPlanning, RoundsPresenting
 from pipeline.ways.personal_sections import TWIN, gain_words, pays
+from pipeline.world import World
 
 FEWEST_ROWS = 100  # of an arm, if each unit has one arm only
 
@@ -56,7 +56,7 @@ class PersonalPlanning(RoundsPlanning):
         """Arms that are equal on average may still suit different units."""
         is_doubtful = super().may_save_nothing(replayed, policy)
         looks_first = "gains" in replayed.experiment.outcomes[policy].sums
-        return is_doubtful and not (looks_first and _signal(replayed.log) > signal.CLEAR)
+        return is_doubtful and not (looks_first and _signal(replayed.log) > interaction.CLEAR)
 
     def may_personalise(self, log: World) -> bool:
         return False  # this run has the answer
@@ -159,12 +159,12 @@ class PersonalPresenting(RoundsPresenting):
 
 def _signal(log: World) -> float:
     assert log.pools.contexts is not None
-    return signal.signal_of(log.pools, log.pools.contexts).z
+    return interaction.signal_of(log.pools, log.pools.contexts).z
 
 
 def _unless_borne_out(comparison: Comparison, z: float) -> None:
     """A replay can earn a log's luck again and again, so only a clear signal rules out 0."""
-    if z <= signal.CLEAR:
+    if z <= interaction.CLEAR:
         comparison.resampled_low = min(comparison.resampled_low, 0.0)
         comparison.saving_low = min(comparison.saving_low, 0.0)
         comparison.lift_low = comparison.lift_low and min(comparison.lift_low, 0.0)
@@ -189,7 +189,7 @@ def _figures(replayed: Replayed, policy: str) -> ContextualFigures:
     z = _signal(log)
     segments = [each.model_copy() for each in log.facts.segments]
     for segment in segments:
-        if segment.low is not None and z <= signal.CLEAR:
+        if segment.low is not None and z <= interaction.CLEAR:
             segment.low = min(segment.low, 0.0)
     is_exact, shares = pools.contexts.is_full, sums["pulls"] / sums["pulls"].sum()
     # Only a full table has the best arm's reward on the same units.

@@ -6,10 +6,9 @@ import polars as pl
 
 from pipeline.bandits.catalog import CLASSICAL, EVEN_SPLIT, FIXED_TEST, is_own, record_of
 from pipeline.base.errors import InputError
-from pipeline.checks.world import World
-from pipeline.play.contextual import signal
+from pipeline.inference import interaction
+from pipeline.inference.pools import Pools
 from pipeline.play.own_policies import IN_ROUNDS, load_policy
-from pipeline.play.pools import Pools
 from pipeline.project.settings import Settings
 from pipeline.project.way_settings import WAY_SETTINGS, WaySettings
 from pipeline.results import frames, measure
@@ -17,6 +16,7 @@ from pipeline.results.measure import Replayed
 from pipeline.results.plan import Plan
 from pipeline.results.summary import Figures
 from pipeline.results.verdict.standings import twin_in
+from pipeline.world import World
 
 
 class Planning(ABC):
@@ -77,9 +77,9 @@ class Planning(ABC):
         return replayed.log.settings.likely_gaps and replayed.log.doubt is not None
 
     def may_personalise(self, log: World) -> bool:
-        contexts = signal.contexts_at_hand(log.pools)
-        found = contexts and signal.signal_of(log.pools, contexts)
-        return bool(found and found.z > signal.PLAIN and found.moved > signal.MANY_MOVED)
+        contexts = interaction.contexts_at_hand(log.pools)
+        found = contexts and interaction.signal_of(log.pools, contexts)
+        return bool(found and found.z > interaction.PLAIN and found.moved > interaction.MANY_MOVED)
 
     def baselines(self, figures: Figures, policy: str) -> list[str | None]:
         # Any policy may turn out the winner, which a user's own is compared with.

@@ -1,9 +1,9 @@
 import numpy as np
 
 from pipeline.bandits.policies import rule_of
-from pipeline.play.draws import fill_units, row_key
+from pipeline.inference.pools import pools_of
+from pipeline.play.draws import fill_units, row_key, rows_of
 from pipeline.play.offline_samples import offline_means
-from pipeline.play.pools import pools_of
 from pipeline.play.rounds.rounds import play
 
 
@@ -33,6 +33,6 @@ def streams_of(pools, scenario, repeat=0):
     streams = []
     for k in range(len(pools.labels)):
         rewards, surrogates = np.empty((2, scenario.horizon * scenario.batch_size))
-        fill_units(pools.rows, k, row_key(scenario.seed, repeat, k), 0, rewards, surrogates)
+        fill_units(rows_of(pools), k, row_key(scenario.seed, repeat, k), 0, rewards, surrogates)
         streams.append(np.column_stack([rewards, surrogates]))
     return streams

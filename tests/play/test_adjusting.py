@@ -6,8 +6,8 @@ import pytest
 
 import pipeline
 from pipeline.compute.experiment import Losses
-from pipeline.play.adjusting import adjusted_means
-from pipeline.play.pools import pools_of
+from pipeline.inference.adjust import adjusted_means
+from pipeline.inference.pools import pools_of
 from pipeline.results.intervals import saving_of
 from tests.logs import QUICKLY, by
 

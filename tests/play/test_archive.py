@@ -8,9 +8,9 @@ import pytest
 
 import pipeline
 from pipeline import Bandit, InputError
-from pipeline.play.archive.effects import effects_of
-from pipeline.play.archive.spreads import chance_of
-from pipeline.play.pools import pools_of
+from pipeline.inference.pools import pools_of
+from pipeline.inference.shrinkage.archive_posterior import chance_of
+from pipeline.inference.shrinkage.meta_analysis import effects_of
 from pipeline.project import layers
 from pipeline.studies import applied_claims
 from tests.datasets.test_download import server  # noqa: F401 (a fixture)

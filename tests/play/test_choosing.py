@@ -13,9 +13,9 @@ from pipeline import Race
 from pipeline.bandits.randomness import DRAWS, random_share, stream_key
 from pipeline.bandits.strategies import STRATEGIES
 from pipeline.compute.blocks import Run, play_block
+from pipeline.inference.items import items_of
 from pipeline.live import race as live
 from pipeline.play.choosing.choosing import Choosing
-from pipeline.play.choosing.items import items_of
 from pipeline.play.offline_samples import Offline
 from pipeline.play.rounds.rounds import Rounds
 from tests.logs import by, long_log

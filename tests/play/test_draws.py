@@ -3,8 +3,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from pipeline.inference.pools import pools_of
 from pipeline.play.offline_samples import UNLIMITED, Offline, offline_means, offline_sample
-from pipeline.play.pools import pools_of
 from pipeline.play.resample import resampled
 from pipeline.play.rounds.rounds import Rounds
 from tests.play.support import random_pools, streams_of

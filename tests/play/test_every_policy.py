@@ -8,7 +8,7 @@ import pytest
 from pipeline import Bandit
 from pipeline.bandits.policies import POLICIES
 from pipeline.compute.blocks import Run, play_block
-from pipeline.play.pools import pools_of
+from pipeline.inference.pools import pools_of
 from pipeline.play.rounds.rounds import Rounds
 from tests.play.support import choices_of, random_pools, streams_of
 

@@ -10,8 +10,8 @@ import pipeline
 from pipeline import Race
 from pipeline.bandits.randomness import DRAWS, random_share, stream_key
 from pipeline.compute.blocks import Run, play_block
+from pipeline.inference.items import items_of
 from pipeline.play.choosing.choosing import Choosing
-from pipeline.play.choosing.items import items_of
 from tests.logs import by, long_log
 from tests.play.test_choosing import shared
 

@@ -11,10 +11,10 @@ import pipeline
 from pipeline.bandits import early
 from pipeline.bandits.randomness import TIES, random_bits, random_share, stream_key
 from pipeline.compute.experiment import Experiment
-from pipeline.play.draws import fill_units, row_key
+from pipeline.inference.pools import pools_of
+from pipeline.play.draws import fill_units, row_key, rows_of
 from pipeline.play.periods.early_loop import link_of, signalled
 from pipeline.play.periods.periods import Periods
-from pipeline.play.pools import pools_of
 from pipeline.play.scenario import Outcome
 from pipeline.results.intervals import saving_of
 from tests.logs import by
@@ -209,7 +209,7 @@ def test_the_loop_the_live_bandit_and_a_literal_version_agree():
             {k: tuple(np.empty((2, int(size)))) for k, size in enumerate(np.diff(ends, prepend=0))}
         )
         for k, units in served[-1].items():
-            fill_units(world.rows, k, random_bits(row_key(0, 0, k), period), 0, *units)
+            fill_units(rows_of(world), k, random_bits(row_key(0, 0, k), period), 0, *units)
         if period >= 1:
             bandit.update_signals({k: units[1] for k, units in served[period - 1].items()})
         if period >= 4:

@@ -7,12 +7,11 @@ import polars as pl
 import pytest
 
 import pipeline
-from pipeline.play import strict_replay
-from pipeline.play.likely import moving
-from pipeline.play.likely.evidence import Evidence, evidence_of
-from pipeline.play.likely.likely_gaps import DOUBTFUL, LikelyGaps
+from pipeline.inference.heterogeneity import Evidence, evidence_of
+from pipeline.inference.pools import pools_of
+from pipeline.inference.shrinkage.shrunk_means import DOUBTFUL, LikelyGaps
+from pipeline.play import strict_replay, tilting
 from pipeline.play.periods.periods import Periods
-from pipeline.play.pools import pools_of
 from pipeline.play.rounds.rounds import Rounds
 from tests.logs import by, long_log
 from tests.simulated_arms import SHAPES, totals
@@ -57,7 +56,7 @@ def test_shared_units_make_the_errors_of_the_gaps_smaller():
     assert evidence_of(shared).errors == pytest.approx(np.sqrt(1 / 400), rel=0.15)
 
 
-@pytest.mark.parametrize("move", [moving.tilted, moving.shifted])
+@pytest.mark.parametrize("move", [tilting.tilted, tilting.shifted])
 def test_rewards_of_0_and_1_stay_so(move):
     pools = plain(np.random.default_rng(0).random((3, 2000)) < 0.1)
     moved = move(replace(pools, units=np.tile(np.arange(2000), 3)), np.array([0.08, 0.1, 0.13]))
@@ -68,7 +67,7 @@ def test_rewards_of_0_and_1_stay_so(move):
 def test_a_tilt_takes_most_from_one_huge_row():
     rewards = np.random.default_rng(0).exponential(size=(2, 400))
     rewards[0, 0] = 104
-    weights = moving.tilted(plain(rewards), rewards.mean(axis=1) - [0.2, 0]).weights
+    weights = tilting.tilted(plain(rewards), rewards.mean(axis=1) - [0.2, 0]).weights
     assert weights[0] < 0.4 and weights[1:400].min() > 0.85
 
 

@@ -14,12 +14,12 @@ from pipeline.bandits.randomness import TIES, random_bits, random_share, stream_
 from pipeline.compute.blocks import Run, play_block
 from pipeline.compute.checkpoints import Checkpoints
 from pipeline.compute.workers import Workers, play_runs
+from pipeline.inference.pools import pools_of
 from pipeline.play.choosing.choosing import Choosing
-from pipeline.play.draws import fill_units, row_key
+from pipeline.play.draws import fill_units, row_key, rows_of
 from pipeline.play.periods.drift import with_calendar
 from pipeline.play.periods.periods import Periods
 from pipeline.play.periods.strata import binomial, draw_cell, strata_of
-from pipeline.play.pools import pools_of
 from pipeline.play.rounds.rounds import Rounds
 from tests.datasets.test_logs import ROW, check
 from tests.datasets.test_shapes import daily_totals
@@ -57,7 +57,7 @@ def test_a_live_bandit_that_is_given_every_unit_sets_the_same_shares(policy, kin
         served.append({})
         for k, size in enumerate(np.diff([0, *ends[:-1], 120]).astype(int)):
             served[-1][k] = tuple(np.empty((2, size)))
-            fill_units(pools.rows, k, random_bits(row_key(3, 0, k), period), 0, *served[-1][k])
+            fill_units(rows_of(pools), k, random_bits(row_key(3, 0, k), period), 0, *served[-1][k])
             regret += size * pools.truth.gap[k]
     assert outcome.sums["curve"][-1] == pytest.approx(regret)
 

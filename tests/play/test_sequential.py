@@ -5,8 +5,8 @@ import pytest
 
 import pipeline
 from pipeline import Bandit
+from pipeline.inference.pools import pools_of
 from pipeline.play.periods.periods import Periods
-from pipeline.play.pools import pools_of
 from pipeline.play.rounds.rounds import Rounds
 from tests.logs import by, long_log
 from tests.play.support import random_pools

@@ -9,9 +9,9 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import pipeline
-from pipeline.play import pools as pools_module
+from pipeline.inference import pools as pools_module
+from pipeline.inference.pools import pools_of
 from pipeline.play import sketch
-from pipeline.play.pools import pools_of
 from pipeline.play.resample import resampled
 from tests.logs import long_log
 

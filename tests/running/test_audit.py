@@ -6,8 +6,8 @@ import pytest
 
 import pipeline
 from pipeline import InputError
-from pipeline.play.audit import within_periods
-from pipeline.play.audit.period_table import Cells, cells_of
+from pipeline.inference import adaptive
+from pipeline.inference.cells import Cells, cells_of
 from tests.running.test_shares import FLAGS, ROLES, TOTALS, log_of
 from tests.simulated import bandit_month, daily_totals, pools_of_month
 
@@ -37,8 +37,8 @@ def test_equal_arms_under_a_trend_show_no_gap_and_no_gain(policy):
     scores = []
     for seed in range(150):
         cells = cells_of(pools_of_month(bandit_month(policy, np.full(3, 0.1), 0.2, "0/1", seed)))
-        gap = within_periods.gap_of(cells, 1, 0)
-        gain = within_periods.gain_over(cells, within_periods.even_split(cells))
+        gap = adaptive.gap_of(cells, 1, 0)
+        gain = adaptive.gain_over(cells, adaptive.even_split(cells))
         scores.append([gap.value / gap.error, 1.96 * gain.value / gain.margin])
     assert np.abs(np.mean(scores, axis=0)).max() < 0.25
     assert np.std(scores, axis=0) == pytest.approx([1, 1], abs=0.2)
@@ -147,4 +147,4 @@ def test_the_winner_by_pencil(gap, tolerance, winner):
     """
     units, means = np.full((1, 2), 200.0), np.array([[0.0, gap]])
     cells = Cells(units, units, means, means, units > 0, np.ones((1, 2)), False)
-    assert within_periods.winner_of(cells, tolerance, 0.07) == winner
+    assert adaptive.winner_of(cells, tolerance, 0.07) == winner

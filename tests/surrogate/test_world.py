@@ -8,8 +8,8 @@ import polars as pl
 import pytest
 
 import pipeline
-from pipeline.play.pools import pools_of
-from pipeline.play.shift import measure_shift
+from pipeline.inference.pools import pools_of
+from pipeline.inference.shift import measure_shift
 from pipeline.results.load import load_pools
 from pipeline.studies.applied_claims import held_out
 from tests.datasets.test_logs import HOLDOUT, ROW, check

@@ -5,7 +5,7 @@ from pathlib import Path
 import polars as pl
 
 from pipeline.base.errors import InputError
-from pipeline.datasets.log import holes, statistics, totals
+from pipeline.datasets.log import statistics, totals, unusable_rows
 from pipeline.datasets.log.columns import NAMELESS, SO_FAR, Columns, cost_columns, surrogate_columns
 from pipeline.project.data_settings import DataSettings
 from pipeline.project.facts import Facts
@@ -40,7 +40,9 @@ def usable(
     read: pl.LazyFrame, settings: DataSettings, facts: Facts, keep_unlabelled: bool
 ) -> pl.LazyFrame:
     """Without the rows that lack something, and with totals as rewards that have counts."""
-    observations = holes.without_holes(read, not settings.arm_column, keep_unlabelled, facts)
+    observations = unusable_rows.without_holes(
+        read, not settings.arm_column, keep_unlabelled, facts
+    )
     if settings.has_totals and settings.period and not settings.by:
         spans = (
             observations.filter(pl.col("count") == 0)
@@ -118,7 +120,9 @@ def _wide(
     priced = cost_columns(settings) if settings.cost_weight is not None else {}
     scores |= {f"cost {arm}": columns.costs(name) for arm, name in priced.items()}
     columns.table.frame.select(**shared, **rewards, **scores).sink_parquet(scratch / "wide.parquet")
-    wide = holes.without_totals(scan(scratch / "wide.parquet"), list(rewards), columns.facts)
+    wide = unusable_rows.without_totals(
+        scan(scratch / "wide.parquet"), list(rewards), columns.facts
+    )
     return pl.concat(
         wide.select(
             "unit",

@@ -9,7 +9,7 @@ import polars as pl
 from pipeline.base.errors import InputError, NothingYetError
 from pipeline.base.words import option, some_of
 from pipeline.checks.rows import UNMET
-from pipeline.datasets.log.holes import without_total_rows
+from pipeline.datasets.log.unusable_rows import without_total_rows
 from pipeline.project.data_settings import DataSettings
 from pipeline.project.facts import Facts
 from pipeline.project.prepared import count

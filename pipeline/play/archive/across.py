@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pipeline.inference.pools import Pools
 from pipeline.play import strict_replay
 from pipeline.play.offline_samples import Offline
-from pipeline.play.pools import Pools
 from pipeline.play.scenario import Outcome, Scenario
 
 MARKS = 14  # of a curve, at even shares of a run

@@ -6,10 +6,11 @@ import numpy as np
 
 from pipeline.bandits.race_state import EXACT, new_state
 from pipeline.bandits.strategies import STRATEGIES
-from pipeline.play.choosing.items import can_pair, items_of
+from pipeline.inference.items import can_pair, items_of
+from pipeline.inference.pools import Pools
 from pipeline.play.choosing.race_loop import Course, Record, play_races
+from pipeline.play.draws import rows_of
 from pipeline.play.offline_samples import offline_sizes
-from pipeline.play.pools import Pools
 from pipeline.play.scenario import Outcome, Scenario
 
 MARKS = 40
@@ -56,7 +57,7 @@ class Choosing(Scenario):
             length = len(items) if strategy.paired else int(pools.online_sizes.max())
             lists = 1 if strategy.paired else count
             orders = np.zeros((lists, length) if self.finite else (0, 0), np.int64)
-            course = Course(pools.rows, items, self.marks, *rule, orders)
+            course = Course(rows_of(pools), items, self.marks, *rule, orders)
             state = new_state(count, strategy.paired, length if self.finite else None)
             state.arms["offline_count"] = (
                 EXACT if self.finite else offline_sizes(pools, self.offline)

@@ -9,6 +9,7 @@ from pipeline.bandits.catalog import LOOKERS, is_own
 from pipeline.bandits.contextual import B, C, new_state
 from pipeline.bandits.policies import contextual_rule
 from pipeline.bandits.randomness import ROWS, stream_key
+from pipeline.inference.pools import Pools
 from pipeline.play.contextual.context_loop import (
     MOST_TRIES,
     Batch,
@@ -19,8 +20,8 @@ from pipeline.play.contextual.context_loop import (
     play_contexts,
     reveal,
 )
+from pipeline.play.draws import rows_of
 from pipeline.play.own_policies import IN_ROUNDS, blamed_on, new_bandit
-from pipeline.play.pools import Pools
 from pipeline.play.rounds.rounds import Rounds
 from pipeline.play.scenario import Outcome, regret_outcome
 
@@ -117,7 +118,7 @@ def crowd_of(pools: Pools) -> Crowd:
         rewards, lots = pools.derived(_rewards), pools.derived(_lots)
     has_holes = is_full and len(lots) * len(pools.labels) != len(items)
     best_mean, costs = float(pools.truth.mean[best]), np.empty((0, 0)) if costs is None else costs
-    return Crowd(scores, rewards, lots, pools.rows, best, best_mean, has_holes, costs)
+    return Crowd(scores, rewards, lots, rows_of(pools), best, best_mean, has_holes, costs)
 
 
 def _rewards(pools: Pools) -> np.ndarray:

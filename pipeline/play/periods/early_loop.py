@@ -11,9 +11,9 @@ from pipeline.bandits.policies import Rule
 from pipeline.bandits.randomness import TIES, stream_key
 from pipeline.bandits.shares import fill_shares
 from pipeline.base.jit import compiled
+from pipeline.inference.pools import Pools
 from pipeline.play.draws import row_key
 from pipeline.play.periods.period_loop import Record, Stage, Workspace, serve_period
-from pipeline.play.pools import Pools
 
 
 def signalled(pools: Pools) -> Pools:

@@ -13,12 +13,13 @@ from pipeline.bandits.offers import JOINED, ON, new_packed
 from pipeline.bandits.policies import POLICIES
 from pipeline.bandits.quantiles import quantile_table
 from pipeline.bandits.shares import new_scratch
+from pipeline.inference.pools import Pools
+from pipeline.play.draws import rows_of
 from pipeline.play.own_policies import IN_PERIODS, blamed_on, new_bandit
 from pipeline.play.periods.early_loop import link_of, play_early, rising
 from pipeline.play.periods.own_shares import play_own
 from pipeline.play.periods.period_loop import Record, Stage, Workspace, play_periods
 from pipeline.play.periods.strata import MOST_STRATA, strata_of
-from pipeline.play.pools import Pools
 from pipeline.play.scenario import Outcome, Scenario, regret_outcome
 
 MOST_MARKS = 200
@@ -96,7 +97,7 @@ class Periods(Scenario):
         is_large = traffic.max() > most_drawn
         strata = pools.derived(strata_of) if is_large else np.zeros((count, MOST_STRATA, 6))
         stage = Stage(
-            pools.rows,
+            rows_of(pools),
             strata,
             traffic,
             offsets,
@@ -137,7 +138,7 @@ class Periods(Scenario):
             elif name in EARLY:
                 world = pools.derived(rising)
                 own = stage._replace(
-                    rows=world.rows,
+                    rows=rows_of(world),
                     strata=world.derived(strata_of) if is_large else strata,
                     surrogate_offsets=0 * surrogate_offsets,
                 )

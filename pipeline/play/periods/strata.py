@@ -13,7 +13,7 @@ from pipeline.bandits.moments import Arm
 from pipeline.bandits.randomness import random_bits, random_share
 from pipeline.bandits.sampling import t_variate
 from pipeline.base.jit import inlined
-from pipeline.play.pools import Pools
+from pipeline.inference.pools import Pools
 
 TAILS = 4.0 ** -np.arange(1, 16)
 MOST_STRATA = 2 * len(TAILS) + 4

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from pipeline.play.draws import fill_units, row_key
+from pipeline.inference.pools import Pools
+from pipeline.play.draws import fill_units, row_key, rows_of
 from pipeline.play.own_policies import IN_ROUNDS, blamed_on, new_bandit
-from pipeline.play.pools import Pools
 from pipeline.play.rounds.round_loop import Record
 from pipeline.play.rounds.schedule import Schedule, new_record
 
@@ -26,7 +26,7 @@ def _pulls(pools: Pools, scenario: Schedule, repeat: int, k: int) -> Iterator[tu
     key, size, first = row_key(scenario.seed, repeat, k), scenario.batch_size, 0
     while True:
         rewards, surrogates = np.empty((2, size * (1 + 255 // size)))
-        fill_units(pools.rows, k, key, first, rewards, surrogates)
+        fill_units(rows_of(pools), k, key, first, rewards, surrogates)
         first += len(rewards)
         if size == 1:
             yield from zip(rewards.tolist(), surrogates.tolist(), strict=True)

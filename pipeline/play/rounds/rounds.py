@@ -8,7 +8,8 @@ from pipeline.bandits.moments import SHARED
 from pipeline.bandits.policies import POLICIES, Rule
 from pipeline.bandits.quantiles import quantile_table
 from pipeline.bandits.records import Family
-from pipeline.play.pools import Pools
+from pipeline.inference.pools import Pools
+from pipeline.play.draws import rows_of
 from pipeline.play.rounds.own_policy import play_custom
 from pipeline.play.rounds.round_loop import Record, Workspace, play_repeats
 from pipeline.play.rounds.schedule import Schedule, new_record
@@ -76,7 +77,7 @@ def play(
     play_repeats(
         rule,
         quantile_table(),
-        pools.rows,
+        rows_of(pools),
         pools.truth.gap,
         offline_means,
         scenario.marks,

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from pipeline.play.pools import Pools
+from pipeline.inference.pools import Pools
 from pipeline.play.rounds.round_loop import Record
 from pipeline.play.scenario import Scenario
 

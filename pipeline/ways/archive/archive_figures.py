@@ -10,8 +10,8 @@ import polars as pl
 from pipeline.checks.archive_checks import Disagreement, check_strict
 from pipeline.checks.played import check_frozen
 from pipeline.compute.blocks import Outcomes
+from pipeline.inference.shrinkage.archive_posterior import Worlds
 from pipeline.play.archive.across import Across, Trial
-from pipeline.play.archive.spreads import Worlds
 from pipeline.results import intervals
 from pipeline.results.intervals import Interval
 from pipeline.results.measure import add_lift, comparison_of

@@ -14,15 +14,14 @@ from pipeline.base import limits
 from pipeline.base.errors import InputError
 from pipeline.base.words import some_of
 from pipeline.checks.archive_checks import Collection, check_archive
-from pipeline.checks.of_world import TOO_GOOD
-from pipeline.checks.world import World
+from pipeline.checks.pool_quality import TOO_GOOD
 from pipeline.compute.blocks import Run
 from pipeline.compute.workers import Workers, play_runs
+from pipeline.inference.pools import Pools
+from pipeline.inference.shrinkage import archive_posterior, meta_analysis
 from pipeline.play import strict_replay
-from pipeline.play.archive import effects, spreads
 from pipeline.play.archive.across import Across, Archive, Trial
 from pipeline.play.periods.drift import with_calendar
-from pipeline.play.pools import Pools
 from pipeline.play.scenario import Scenario
 from pipeline.project.paths import Dataset
 from pipeline.results.describe import describe
@@ -42,6 +41,7 @@ from pipeline.ways.archive import archive_figures, draw_figures
 from pipeline.ways.archive.of_archive import ArchivePresenting
 from pipeline.ways.archive.of_draws import DrawsPresenting
 from pipeline.ways.way import Way, concluded
+from pipeline.world import World
 
 # The sum over many experiments is precise with few repeats of each.
 REPEATS_IN_ALL, FEWEST_REPEATS = 20, 4  # times --repeats, and for each experiment
@@ -102,20 +102,20 @@ class ManyLogs:
             )
 
     @cached_property
-    def effects(self) -> list[effects.Effects]:
-        return [effects.effects_of(pools) for pools in self.pools.values()]
+    def effects(self) -> list[meta_analysis.Effects]:
+        return [meta_analysis.effects_of(pools) for pools in self.pools.values()]
 
     @cached_property
     def power(self) -> float:
-        return effects.power_of(list(self.pools.values()))
+        return meta_analysis.power_of(list(self.pools.values()))
 
     @cached_property
     def lessons(self) -> np.ndarray:
-        return effects.lessons_of(self.effects, self.power)
+        return meta_analysis.lessons_of(self.effects, self.power)
 
     @property
     def prior(self) -> Prior:
-        return effects.prior_from(self.lessons.sum(axis=0), self.power)
+        return meta_analysis.prior_from(self.lessons.sum(axis=0), self.power)
 
     @cached_property
     def times(self) -> list[float] | None:
@@ -143,7 +143,7 @@ class ManyLogs:
         findings = facts.findings + check_archive(
             Collection(facts, by, list(self.pools), self.left_out, self.settings)
         )
-        chance = spreads.chance_of(self.effects)
+        chance = archive_posterior.chance_of(self.effects)
         doubt = None
         if chance >= DOUBTFUL:
             doubt = (
@@ -193,7 +193,7 @@ class ManyLogs:
         )
         likely = None
         if settings.likely_gaps:
-            likely = spreads.likely_worlds(
+            likely = archive_posterior.likely_worlds(
                 self.effects, self.prior, self.power, worlds, settings.resamples, settings.seed
             )
         data.archive.no_check = self._no_check()
@@ -277,8 +277,8 @@ class ManyLogs:
             return "The draws share their rows, so strict replay would be no independent check."
         return None
 
-    def _trials(self, likely: spreads.Worlds | None, checks: bool) -> tuple[Trial, ...]:
-        priors = effects.priors_of(self.lessons, self.power, self.times)
+    def _trials(self, likely: archive_posterior.Worlds | None, checks: bool) -> tuple[Trial, ...]:
+        priors = meta_analysis.priors_of(self.lessons, self.power, self.times)
         if self.about.draws:  # the others hold the same arms, and would give their means away
             priors = [Prior()] * len(priors)
         has_lengths, trials = (

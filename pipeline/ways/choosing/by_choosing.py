@@ -6,7 +6,7 @@ import polars as pl
 
 from pipeline.bandits.catalog import is_own
 from pipeline.bandits.strategies import STRATEGIES
-from pipeline.play.pools import Pools
+from pipeline.inference.pools import Pools
 from pipeline.project.settings import Settings
 from pipeline.project.way_settings import CHOOSING
 from pipeline.report.document import Bars, Block

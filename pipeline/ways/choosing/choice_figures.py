@@ -5,12 +5,12 @@ import polars as pl
 
 from pipeline.bandits.stopping import FEWEST_LABELS
 from pipeline.checks.played import Played, check_choosing
-from pipeline.checks.world import World
 from pipeline.compute.experiment import Experiment
 from pipeline.play.choosing.choosing import Choosing
 from pipeline.results import intervals
 from pipeline.results.measure import Replayed, compare
 from pipeline.results.summary import Cheapest, ChoosingFigures, Figures, StrategyRow
+from pipeline.world import World
 
 DRAWS = 4000
 

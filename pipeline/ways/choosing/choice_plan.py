@@ -10,9 +10,9 @@ from pipeline.bandits.strategies import STRATEGIES
 from pipeline.base.errors import InputError
 from pipeline.base.words import rounded
 from pipeline.compute.blocks import Run
+from pipeline.inference.items import MOST_PAIRED_ARMS, can_pair
+from pipeline.inference.pools import Pools
 from pipeline.play.choosing.choosing import Choosing
-from pipeline.play.choosing.items import MOST_PAIRED_ARMS, can_pair
-from pipeline.play.pools import Pools
 from pipeline.project.settings import Settings
 from pipeline.results.plan import (
     Plan,

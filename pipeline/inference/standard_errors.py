@@ -1,10 +1,8 @@
 """How well a log's rows pin down each arm's mean."""
 
-from typing import NamedTuple
-
 import numpy as np
 
-from pipeline.play.pools import CHUNK, Pools
+from pipeline.inference.pools import CHUNK, Pools
 
 MOST_ROWS = 200_000  # of an arm, for a standard error
 # For each arm: a sample of its units, and in proportion what each adds to the error of its mean.
@@ -30,28 +28,6 @@ def mean_errors(pools: Pools) -> np.ndarray:
 def _mean_errors(pools: Pools) -> np.ndarray:
     inflations = [_clustering(pools, k) for k in range(len(pools.labels))]
     return np.asarray(np.sqrt(pools.truth.variance * inflations / effective_rows(pools)))
-
-
-class Estimates(NamedTuple):
-    """The arms' means, as well as the log can tell them."""
-
-    means: np.ndarray
-    errors: np.ndarray
-    influences: Influences | None  # None if the arms' errors are independent
-
-    @property
-    def gaps(self) -> np.ndarray:
-        return np.asarray(self.means.max() - self.means)
-
-    def gap_errors(self, one: np.ndarray, other: np.ndarray) -> np.ndarray:
-        """The standard errors of some pairs' differences. Shared units make them smaller."""
-        mine, theirs = self.errors[one], self.errors[other]
-        covariances = correlations(self.influences, one, other) * mine * theirs
-        return np.asarray(np.sqrt((mine**2 + theirs**2 - 2 * covariances).clip(0)))
-
-
-def plain_estimates(pools: Pools) -> Estimates:
-    return Estimates(pools.overall_means, mean_errors(pools), influences_of(pools))
 
 
 def influences_of(pools: Pools) -> Influences | None:

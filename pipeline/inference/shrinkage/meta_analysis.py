@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeline.bandits.archive_prior import Prior
-from pipeline.play.likely.evidence import Evidence, evidence_of
-from pipeline.play.pools import Pools
-from pipeline.play.precision import effective_rows
+from pipeline.inference.heterogeneity import Evidence, evidence_of
+from pipeline.inference.pools import Pools
+from pipeline.inference.standard_errors import effective_rows
 
 FEWEST_TEACHERS = 5
 REAL_RANKING = 3.0  # times what luck gives, from which the arms' mean scores are taken to differ

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pipeline.play.pools import Pools
+from pipeline.inference.pools import Pools
 
 STEPS, PRECISION = 60, 1e-4  # of the search for a tilt, and of the move that it must make
 STEEPEST = 30.0  # a tilt's logarithm, so that no weight is lost to rounding

@@ -14,7 +14,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.special import ndtri
 
 from pipeline.bandits.stopping import FEWEST_LABELS, TIGHTEST, threshold
-from pipeline.play.audit.period_table import Cells
+from pipeline.inference.cells import Cells
 
 Z = 1.96
 

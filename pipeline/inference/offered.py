@@ -6,16 +6,12 @@ chance, a row with no trials, a share that had dwindled, or that only one arm wa
 
 import numpy as np
 
-from pipeline.play.periods.by_period import units_by_period
-from pipeline.play.pools import Pools
-
 SURELY_DUE = 10.0  # units that the arm would have had meanwhile, at its usual share
 DWINDLED = 0.5  # of an even share
 
 
-def offered_of(pools: Pools) -> np.ndarray:
-    """Of shape (period, arm)."""
-    units, listed = pools.derived(units_by_period), pools.listed or {}
+def offered_in(units: np.ndarray, listed: dict[int, tuple[int, int]]) -> np.ndarray:
+    """Of shape (period, arm), as `units` is. `listed` has the span of an arm's empty rows."""
     traffic, served = units.sum(axis=1), (units > 0).sum(axis=1)
     offered = np.ones(units.shape, bool)
     for k, own in enumerate(units.T):

@@ -5,15 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtrc, ndtr
 
-from pipeline.play.pools import Pools
-from pipeline.play.precision import (
-    MOST_ROWS,
-    Estimates,
-    Influences,
-    correlations,
-    effective_rows,
-    plain_estimates,
-)
+from pipeline.inference.estimates import Estimates, plain_estimates
+from pipeline.inference.pools import Pools
+from pipeline.inference.standard_errors import MOST_ROWS, Influences, correlations, effective_rows
 
 NEIGHBOURS = 2  # on either side in the ranking, whose gaps give an arm its error
 LONE_SHARE = 0.2  # of the test's level, for one arm that stands out. Cochran's Q has the rest.

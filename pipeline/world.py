@@ -7,15 +7,18 @@ import numpy as np
 import polars as pl
 
 from pipeline.base.words import rounded
+from pipeline.inference.adjust import Adjusted, adjusted_means
+from pipeline.inference.cells import Cells, cells_of
+from pipeline.inference.effects import on_equal_items
+from pipeline.inference.estimates import Estimates
+from pipeline.inference.heterogeneity import evidence_of
+from pipeline.inference.items import items_of
+from pipeline.inference.pools import OfflinePool, Pools
+from pipeline.inference.shrinkage.shrunk_means import DOUBTFUL, LEVEL, LikelyGaps
+from pipeline.inference.standard_errors import MOST_ROWS, effective_rows, influences_of, mean_errors
 from pipeline.play import sketch
-from pipeline.play.adjusting import Adjusted, adjusted_means
-from pipeline.play.audit.period_table import Cells, cells_of
-from pipeline.play.choosing.items import items_of, on_equal_items
-from pipeline.play.likely.evidence import evidence_of
-from pipeline.play.likely.likely_gaps import DOUBTFUL, LEVEL, LikelyGaps, likely_world
+from pipeline.play.likely_world import likely_world
 from pipeline.play.periods.drift import with_calendar, with_later_periods
-from pipeline.play.pools import OfflinePool, Pools
-from pipeline.play.precision import MOST_ROWS, Estimates, effective_rows, influences_of, mean_errors
 from pipeline.play.scenario import Scenario
 from pipeline.project.facts import TRAINED, Facts
 from pipeline.project.settings import Settings

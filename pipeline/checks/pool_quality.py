@@ -3,12 +3,12 @@
 import numpy as np
 
 from pipeline.checks.registry import Checks, Texts
-from pipeline.checks.world import FEWEST_ROWS, World
-from pipeline.play.likely.likely_gaps import LEVEL
-from pipeline.play.precision import effective_rows
-from pipeline.play.shift import measure_shift
+from pipeline.inference.shift import measure_shift
+from pipeline.inference.shrinkage.shrunk_means import LEVEL
+from pipeline.inference.standard_errors import effective_rows
 from pipeline.project.facts import Facts
 from pipeline.project.settings import Settings
+from pipeline.world import FEWEST_ROWS, World
 
 USELESS, TOO_GOOD = 0.01, 0.97  # mean rho^2
 MOST_UNSEEN = 0.25  # of an arm's rows. Labels picked at random leave about 2 / their number.

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import chdtrc, logsumexp
 
 from pipeline.bandits.archive_prior import Prior
-from pipeline.play.archive.effects import Effects
+from pipeline.inference.shrinkage.meta_analysis import Effects
 
 SPREADS = 32
 EQUAL_SHARES = (0.0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.95, 0.98, 0.999)

@@ -1,15 +1,12 @@
-"""The log as a table of items by arms, and the arms' means if they had all had the same items."""
-
-from dataclasses import replace
+"""The log as a table of items by arms."""
 
 import numpy as np
 
-from pipeline.play.pools import Pools
-from pipeline.play.precision import rows_of_some_units
+from pipeline.inference.pools import Pools
+from pipeline.inference.standard_errors import rows_of_some_units
 
 MOST_PAIRED_ARMS = 500
 SAMPLED_ROWS = 50_000
-SWEEPS, PRECISION = 200, 1e-12
 
 
 def can_pair(pools: Pools) -> bool:
@@ -19,7 +16,7 @@ def can_pair(pools: Pools) -> bool:
     needed = max(1.5, len(pools.labels) / 10)  # rows of an item
     if len(pools.values) > 2 * SAMPLED_ROWS and pools.derived(_rows_a_unit) < (1 + needed) / 2:
         return False
-    return bool(len(pools.values) >= needed * (pools.derived(_items).max() + 1))
+    return bool(len(pools.values) >= needed * (pools.derived(item_numbers).max() + 1))
 
 
 def _rows_a_unit(pools: Pools) -> float:
@@ -31,13 +28,13 @@ def _rows_a_unit(pools: Pools) -> float:
 
 def items_of(pools: Pools) -> np.ndarray:
     """Each row stands once in its arm's column, so an arm's mean over the items is its own."""
-    numbers = pools.derived(_items)
+    numbers = pools.derived(item_numbers)
     items = np.full((numbers.max() + 1, len(pools.labels)), -1)
     items[numbers, pools.row_arms] = np.arange(len(numbers))
     return items
 
 
-def _items(pools: Pools) -> np.ndarray:
+def item_numbers(pools: Pools) -> np.ndarray:
     """Each row's item: its unit, and which of the unit's rows on its arm it is."""
     assert pools.units is not None
     units = np.unique(pools.units, return_inverse=True)[1]
@@ -47,23 +44,3 @@ def _items(pools: Pools) -> np.ndarray:
         mine = units[rows][order]
         keys[rows][order] = mine + len(units) * (np.arange(len(mine)) - mine.searchsorted(mine))
     return np.unique(keys, return_inverse=True)[1]
-
-
-def on_equal_items(pools: Pools) -> Pools:
-    """Fit reward = the arm's mean + the item's ease, so that skipping hard items earns nothing.
-
-    For two arms, the gap is then that on the items which both have.
-    """
-    if not can_pair(pools):
-        return pools
-    items, arms = pools.derived(_items), pools.row_arms
-    per_item, per_arm = np.bincount(items), np.diff(pools.starts)
-    if (per_item == len(per_arm)).all():
-        return pools
-    residuals, offsets = pools.values[:, 0] - pools.truth.mean[arms], np.zeros(len(per_arm))
-    for _ in range(SWEEPS):
-        ease = np.bincount(items, residuals - offsets[arms]) / per_item
-        before, offsets = offsets, np.bincount(arms, residuals - ease[items]) / per_arm
-        if np.abs(offsets - before).max() <= PRECISION * np.sqrt(pools.truth.variance.max()):
-            break
-    return replace(pools, item_offsets=offsets + ease.mean())

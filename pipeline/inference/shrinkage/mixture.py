@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import logsumexp
 
-from pipeline.play.likely.evidence import Evidence
+from pipeline.inference.heterogeneity import Evidence
 
 # The prior. It was chosen on simulated logs like those of benchmarks/likely.py.
 EQUAL = 0.15  # the chance that the spread is 0

@@ -12,9 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeline.bandits.policies import PRIOR_COUNT
-from pipeline.play.choosing.items import on_equal_items
-from pipeline.play.pools import OfflinePool, Pools
-from pipeline.play.precision import MOST_ROWS, Estimates, by_unit, effective_rows
+from pipeline.inference.effects import on_equal_items
+from pipeline.inference.estimates import Estimates
+from pipeline.inference.pools import OfflinePool, Pools
+from pipeline.inference.standard_errors import MOST_ROWS, by_unit, effective_rows
 
 FEWEST_FURTHER = 0.02  # scored units beyond the labelled ones, as a share of those
 MOST_STRATA, STRATUM_LABELS = 10, 5

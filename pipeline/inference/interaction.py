@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipeline.play.choosing.items import can_pair, items_of
-from pipeline.play.pools import Contexts, Pools
-from pipeline.play.precision import by_unit
+from pipeline.inference.items import can_pair, items_of
+from pipeline.inference.pools import Contexts, Pools
+from pipeline.inference.standard_errors import by_unit
 
 # Of z, for a gain to count, and for a hint. The folds of a trained surrogate share their luck,
 # which makes z up to 1.4 times too large.

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtrc
 
-from pipeline.play.pools import Pools
-from pipeline.play.precision import by_unit
+from pipeline.inference.pools import Pools
+from pipeline.inference.standard_errors import by_unit
 
 LEVEL = 5e-4  # of each of the two tests
 MOST_ROWS = 2_000_000  # of both pools, for the standard errors

@@ -3,13 +3,11 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
 from typing import NamedTuple, TypeVar, cast
 
 import numpy as np
 
 from pipeline.bandits.moments import mean_score
-from pipeline.play.draws import Rows, fill_aliases
 
 Derived = TypeVar("Derived")
 CHUNK = 1 << 18  # rows that are worked on at once, so that a large log is never copied
@@ -166,19 +164,6 @@ class Pools:
     @cached_property
     def _tables(self) -> dict[object, object]:
         return {}
-
-    @cached_property
-    def rows(self) -> Rows:
-        if self.weights is None:
-            return Rows(self.starts, self.values, np.empty(0), np.empty(0, np.int32), self.in_order)
-        thresholds = np.empty(len(self.weights))
-        aliases = np.empty(len(self.weights), np.int32)
-        for start, stop in pairwise(self.starts):
-            weights = self.weights[start:stop]
-            thresholds[start:stop] = weights / weights.mean()
-            queue = np.empty(stop - start, np.int32)
-            fill_aliases(thresholds[start:stop], aliases[start:stop], queue)
-        return Rows(self.starts, self.values, thresholds, aliases, self.in_order)
 
     @cached_property
     def offline_means(self) -> np.ndarray:

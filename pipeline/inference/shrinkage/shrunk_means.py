@@ -1,16 +1,12 @@
 """The likely means of a log's arms, how far they may be off, and what would settle them."""
 
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 from scipy.special import chdtri, chndtrinc
 
-from pipeline.play.likely.evidence import Evidence
-from pipeline.play.likely.posterior import likely_means, posterior_draws
-from pipeline.play.pools import Pools
-from pipeline.play.precision import Estimates
-from pipeline.play.scenario import Scenario
+from pipeline.inference.heterogeneity import Evidence
+from pipeline.inference.shrinkage.mixture import likely_means, posterior_draws
 
 DRAWS = 1000
 CLEAR = 10.0  # errors between any two arms, from which a log has no luck worth taking out
@@ -65,18 +61,3 @@ class LikelyGaps:
         needed = float(chndtrinc(chdtri(freedom, LEVEL), freedom, 1 - POWER))
         signals = (self.evidence.scores(self.draws) ** 2).sum(axis=1)
         return max(needed / float(np.median(signals[signals > 1e-9])), 1.5)
-
-
-def likely_world(
-    pools: Pools,
-    likely: LikelyGaps,
-    scenario: Scenario,
-    resamples: int,
-    adjusted: Estimates | None = None,
-) -> Pools:
-    """The pools with the likely means, and with other means for each of their resamples."""
-    if likely.is_clear and not adjusted:
-        return pools
-    best = (adjusted.means if adjusted else pools.overall_means).max()
-    others = best + likely.other_means(resamples) if resamples else None
-    return replace(scenario.moved(pools, best + likely.means), other_means=others)

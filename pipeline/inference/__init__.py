@@ -1,0 +1,1 @@
+"""What a log says. It simulates nothing, warns of nothing and words nothing."""

@@ -1,1 +1,0 @@
-"""What a log says whose shares followed its own rewards."""
