@@ -9,6 +9,7 @@ import polars as pl
 from pipeline.base.words import option
 from pipeline.checks.registry import Checks, Texts
 from pipeline.checks.sample import Sample
+from pipeline.inference.group_means import demeaned
 
 MANY_TRIALS = 20  # in a typical row. Fewer may be one user's, whose sum is a fair reward.
 MOST_SEGMENTS = 50  # rows for one date and arm
@@ -87,7 +88,7 @@ def _denominator(sample: Sample, key: str, name: str) -> Denominator | None:
     rows, sums = np.bincount(arms).clip(1), np.bincount(arms, trials)
     rates, sizes = (np.bincount(arms, reward) / sums.clip(1))[arms], sums / rows
     errors = np.sum((reward - rates * trials) ** 2)
-    within = np.sum((reward - (np.bincount(arms, reward) / rows)[arms]) ** 2)
+    within = np.sum(demeaned(reward, arms) ** 2)
     if errors > 1.2 * within or (reward == trials).all():
         return None
     counts = bool(np.mean(reward <= trials) >= 0.9 and not (reward % 1).any())

@@ -10,6 +10,7 @@ from pipeline.checks.features import moves_the_gaps, related
 from pipeline.checks.logged import FEWEST_IDS, Log
 from pipeline.checks.registry import Checks, Texts
 from pipeline.checks.sample import Sample
+from pipeline.inference.group_means import group_means
 from pipeline.project.field_types import shares_of
 from pipeline.project.prepared import size_of
 
@@ -192,7 +193,10 @@ def _restricted(sample: Sample) -> list[tuple[str, bool]]:
         could = table[k, values] > 0
         masses = np.bincount(sample.arms, sizes * weights)
         is_short = bool(settings.propensity) and masses[k] < 0.9 * masses[is_open].mean()
-        overall, among = (_means(sample, sizes * weights * kept) for kept in (True, could))
+        overall, among = (
+            group_means(rows["reward"].to_numpy(), sample.arms, sizes * weights * kept)
+            for kept in (True, could)
+        )
         arm, value = (rows.filter(sample.arms == k)[column][0] for column in ("arm", key))
         text = (
             f"The arm {arm!r} has no row with some values of {name!r}, where other arms have many. "
@@ -202,11 +206,6 @@ def _restricted(sample: Sample) -> list[tuple[str, bool]]:
         )
         return [(text, is_short or overall.argmax() == k != among.argmax())]
     return []
-
-
-def _means(sample: Sample, weights: np.ndarray) -> np.ndarray:
-    sums = np.bincount(sample.arms, weights * sample.rows["reward"].to_numpy())
-    return np.asarray(sums / np.bincount(sample.arms, weights).clip(1e-300))
 
 
 @check_assignment.add("unripe")

@@ -8,6 +8,7 @@ import polars as pl
 from scipy.special import chdtrc
 
 from pipeline.checks.registry import Checks, Texts
+from pipeline.inference.group_means import group_means
 from pipeline.play.units import sampled
 from pipeline.project.data_settings import DataSettings
 from pipeline.project.prepared import FEATURE, Prepared, count, features_of, size_of
@@ -211,5 +212,5 @@ def effects_beside_levels(
         levels = (excess / np.bincount(bins, sizes).clip(1))[bins]
     within = rows["variance"].fill_null(0).to_numpy() if "variance" in rows else 0.0  # of totals
     variance = np.average((rewards - levels - means[arms]) ** 2 + within, weights=sizes)
-    raw = np.bincount(arms, sizes * rewards) / units
+    raw = group_means(rewards, arms, sizes)
     return raw, means + np.average(levels, weights=sizes), float(variance)

@@ -8,6 +8,7 @@ from pipeline.checks.features import effects_beside_levels
 from pipeline.checks.other_columns import MOST_VALUES
 from pipeline.checks.registry import Checks, Texts
 from pipeline.checks.sample import Sample
+from pipeline.inference.group_means import group_means
 
 CLEAR = 3.5  # standard errors
 
@@ -53,8 +54,9 @@ def _reversed_by_column(sample: Sample) -> Texts:
 def _reversal(sample: Sample, key: str, name: str) -> str | None:
     """Within the column's values, another arm clearly beats the log's best one."""
     size, settings = pl.col("count"), sample.log.settings
-    units = np.bincount(sample.arms, sample.rows["count"])
-    raw = np.bincount(sample.arms, sample.rows["count"] * sample.rows["reward"]) / units
+    raw = group_means(
+        sample.rows["reward"].to_numpy(), sample.arms, sample.rows["count"].to_numpy()
+    )
     # A row tells the arms apart as far as other arms share its value.
     worth = size * (1 - size.sum().over(key, "arm") / size.sum().over(key))
     rows = sample.rows.select(

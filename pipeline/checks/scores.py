@@ -7,6 +7,7 @@ import numpy as np
 from pipeline.base.words import option
 from pipeline.checks.registry import Checks, Texts
 from pipeline.checks.sample import Sample
+from pipeline.inference.group_means import group_means
 
 FEWEST_MARKS = 3  # of a value that marks a failure
 
@@ -39,10 +40,7 @@ def _off_scale(sample: Sample) -> tuple[str, bool] | None:
     if not (is_low or is_high) or not FEWEST_MARKS <= counts[place] < len(rewards) / 2:
         return None
     kept = rewards != values[place]
-    means, without = (
-        np.bincount(sample.arms, rewards * k) / np.bincount(sample.arms, k).clip(1)
-        for k in (kept | True, kept)
-    )
+    means, without = (group_means(rewards, sample.arms, k) for k in (kept | True, kept))
     fix = (
         "drop them with " + option("--where", f"{settings.reward}!={values[place]:g}")
         if settings.reward

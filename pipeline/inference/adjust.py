@@ -14,6 +14,7 @@ import numpy as np
 from pipeline.bandits.policies import PRIOR_COUNT
 from pipeline.inference.effects import on_equal_items
 from pipeline.inference.estimates import Estimates
+from pipeline.inference.group_means import group_means
 from pipeline.inference.pools import OfflinePool, Pools
 from pipeline.inference.standard_errors import MOST_ROWS, by_unit, effective_rows
 
@@ -160,7 +161,7 @@ def _by_strata(
     here, there = (values[1:].searchsorted(s.scores, "right") for s in (labelled, scored))
     masses = np.bincount(here, labelled.shares)
     levels, middles = (
-        np.bincount(here, labelled.shares * each) / masses for each in (rewards, labelled.scores)
+        group_means(each, here, labelled.shares) for each in (rewards, labelled.scores)
     )
     steps = labelled.scores - middles[here]
     squares = labelled.shares @ steps**2

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import chdtrc, ndtr
 
 from pipeline.inference.estimates import Estimates, plain_estimates
+from pipeline.inference.group_means import group_means
 from pipeline.inference.pools import Pools
 from pipeline.inference.standard_errors import MOST_ROWS, Influences, correlations, effective_rows
 
@@ -90,5 +91,4 @@ def _unshared(influences: Influences, means: np.ndarray, errors: np.ndarray) -> 
     apart = errors[one] ** 2 + errors[other] ** 2
     shared = 2 * correlations(influences, one, other) * errors[one] * errors[other]
     left = 1 - np.divide(shared, apart, out=np.zeros(len(one)), where=apart > 0)
-    ends = np.concatenate([one, other])
-    return np.asarray(np.bincount(ends, np.tile(left.clip(0), 2)) / np.bincount(ends))
+    return group_means(np.tile(left.clip(0), 2), np.concatenate([one, other]))

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pipeline.inference.group_means import demeaned
 from pipeline.inference.items import can_pair, items_of
 from pipeline.inference.pools import Contexts, Pools
 from pipeline.inference.standard_errors import by_unit
@@ -34,19 +35,15 @@ def signal_of(pools: Pools, contexts: Contexts) -> Signal:
     common = scores.mean(axis=1)
     weights = np.ones(len(rows)) if pools.weights is None else pools.weights[rows]
 
-    def within_arms(values: np.ndarray) -> np.ndarray:
-        means = np.bincount(arms, weights * values) / np.bincount(arms, weights).clip(1e-300)
-        return np.asarray(values - means[arms])
-
     def without(values: np.ndarray, other: np.ndarray) -> np.ndarray:
         squares = weights @ other**2
         return np.asarray(
             values - other * (weights @ (values * other) / squares if squares else 0.0)
         )
 
-    u = within_arms(common[items])
+    u = demeaned(common[items], arms, weights)
     y, d = (
-        without(within_arms(each), u)
+        without(demeaned(each, arms, weights), u)
         for each in (pools.values[rows, 0], scores[items, arms] - common[items])
     )
     if (squares := weights @ d**2) <= 1e-9 * (weights @ u**2) or not y.any():

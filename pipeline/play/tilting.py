@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from pipeline.inference.group_means import group_means
 from pipeline.inference.pools import Pools
 
 STEPS, PRECISION = 60, 1e-4  # of the search for a tilt, and of the move that it must make
@@ -65,7 +66,7 @@ def _flip(pools: Pools, rewards: np.ndarray, shares: np.ndarray, low: float, hig
     """An arm's luck lies where the other arms disagree with it, so those rows are likeliest."""
     assert pools.units is not None
     units = np.unique(pools.units, return_inverse=True)[1]
-    ease = (np.bincount(units, rewards == high) / np.bincount(units))[units]
+    ease = group_means(rewards == high, units)[units]
     lots = np.random.RandomState(0).exponential(size=len(rewards))
     for k, share in enumerate(shares):
         rows = pools.online_of(k)

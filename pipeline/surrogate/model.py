@@ -10,6 +10,7 @@ from pydantic import BaseModel
 
 from pipeline.base.console import progress
 from pipeline.base.errors import PipelineError
+from pipeline.inference.group_means import group_means
 from pipeline.project.settings import TrainSettings
 from pipeline.surrogate.history import HISTORY
 from pipeline.surrogate.matrix import Encoding
@@ -176,7 +177,7 @@ def _correlation_within_arms(scores: np.ndarray, examples: Examples) -> float:
 
 def _centred(values: np.ndarray, examples: Examples) -> np.ndarray:
     arms, sizes = examples.arms, examples.sizes
-    means = np.bincount(arms, values * sizes) / np.bincount(arms, sizes).clip(1)
+    means = group_means(values, arms, sizes)
     return np.asarray(values - means[arms])
 
 

@@ -7,6 +7,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, cg
 
+from pipeline.inference.group_means import demeaned
+
 PENALTIES = [step * 10.0**power for power in range(5, -2, -1) for step in (3, 1)]
 MOST_SOLVED = 600  # features, up to which all penalties come from one decomposition
 PATIENCE = 2  # penalties that are tried past the best one
@@ -22,10 +24,7 @@ class Rows(NamedTuple):
         return Rows(*(field[kept] for field in self))
 
     def centred(self, values: np.ndarray) -> np.ndarray:
-        masses = np.bincount(self.groups, self.weights).clip(1e-300)
-        return np.asarray(
-            values - (np.bincount(self.groups, self.weights * values) / masses)[self.groups]
-        )
+        return demeaned(values, self.groups, self.weights)
 
     def gradient(self, values: np.ndarray) -> np.ndarray:
         return np.asarray(self.features.T @ (self.weights * self.centred(values)))

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import logsumexp
 
+from pipeline.inference.group_means import group_means
 from pipeline.inference.heterogeneity import Evidence
 
 # The prior. It was chosen on simulated logs like those of benchmarks/likely.py.
@@ -66,7 +67,7 @@ def likely_means(evidence: Evidence, draws: np.ndarray) -> np.ndarray:
     means[order] = np.sort(draws, axis=1).mean(axis=0)
     # Arms that the log has exactly level stay so.
     _, twins = np.unique(np.column_stack(evidence), axis=0, return_inverse=True)
-    means = (np.bincount(twins, means) / np.bincount(twins))[twins]
+    means = group_means(means, twins)[twins]
     means -= np.average(means, weights=evidence.weights)
     if np.ptp(means):
         spread = np.quantile(draws.std(axis=1), TYPICAL) / means.std()

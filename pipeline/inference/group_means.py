@@ -1,0 +1,18 @@
+"""Weighted means within groups of rows, such as arms, strata or items."""
+
+import numpy as np
+
+
+def group_means(
+    values: np.ndarray, groups: np.ndarray, weights: np.ndarray | None = None
+) -> np.ndarray:
+    """`groups` are numbers from 0. One with no weight has a mean of 0."""
+    sums = np.bincount(groups, values if weights is None else weights * values)
+    return np.asarray(sums / np.bincount(groups, weights).clip(1e-300))
+
+
+def demeaned(
+    values: np.ndarray, groups: np.ndarray, weights: np.ndarray | None = None
+) -> np.ndarray:
+    """The within transformation: each value less its group's mean."""
+    return np.asarray(values - group_means(values, groups, weights)[groups])
