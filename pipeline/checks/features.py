@@ -8,6 +8,7 @@ import polars as pl
 from scipy.special import chdtrc
 
 from pipeline.checks.registry import Checks, Texts
+from pipeline.inference.effects import two_way_effects
 from pipeline.inference.group_means import group_means
 from pipeline.play.units import sampled
 from pipeline.project.data_settings import DataSettings
@@ -205,11 +206,8 @@ def effects_beside_levels(
 ) -> tuple[np.ndarray, np.ndarray, float]:
     """The arms' means, the same with a level for each bin taken out, and the variance left."""
     arms, rewards, sizes = _arm_numbers(rows), rows["reward"].to_numpy(), rows["count"].to_numpy()
-    units, levels = np.bincount(arms, sizes), np.zeros(len(rows))
-    for _ in range(20):
-        means = np.bincount(arms, sizes * (rewards - levels)) / units
-        excess = np.bincount(bins, sizes * (rewards - means[arms]))
-        levels = (excess / np.bincount(bins, sizes).clip(1))[bins]
+    means, effects = two_way_effects(rewards, (arms, bins), sizes, sweeps=20)
+    levels = effects[bins]
     within = rows["variance"].fill_null(0).to_numpy() if "variance" in rows else 0.0  # of totals
     variance = np.average((rewards - levels - means[arms]) ** 2 + within, weights=sizes)
     raw = group_means(rewards, arms, sizes)

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from pipeline.inference.cells import cell_sums, dated_chunks, weights_by_period
+from pipeline.inference.group_means import group_means
 from pipeline.inference.items import can_pair, item_numbers
 from pipeline.inference.pools import Pools
 from pipeline.inference.shift import beyond_chance
@@ -16,24 +17,46 @@ SWEEPS = 50
 ITEM_SWEEPS, PRECISION = 200, 1e-12
 
 
+def two_way_effects(
+    values: np.ndarray,
+    factors: tuple[np.ndarray, np.ndarray],
+    weights: np.ndarray | None,
+    sweeps: int,
+    precision: float = 0.0,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Fit value = one factor's effect + the other's, by alternating projections (Gauss-Seidel).
+
+    Each factor holds each row's level, from 0. The fit tends to weighted least squares with a dummy
+    for every level, and ends once no effect of the second factor moves by over `precision`.
+    """
+    one, other = factors
+    second = np.zeros(other.max() + 1)
+    for _ in range(sweeps):
+        first = group_means(values - second[other], one, weights)
+        before, second = second, group_means(values - first[one], other, weights)
+        if np.abs(second - before).max() <= precision:
+            break
+    return first, second
+
+
 def on_equal_items(pools: Pools) -> Pools:
-    """Fit reward = the arm's mean + the item's ease, so that skipping hard items earns nothing.
+    """Item fixed effects: reward = arm effect + item effect, so skipping hard items earns nothing.
 
     For two arms, the gap is then that on the items which both have.
     """
     if not can_pair(pools):
         return pools
     items, arms = pools.derived(item_numbers), pools.row_arms
-    per_item, per_arm = np.bincount(items), np.diff(pools.starts)
-    if (per_item == len(per_arm)).all():
+    if (np.bincount(items) == len(pools.labels)).all():
         return pools
-    residuals, offsets = pools.values[:, 0] - pools.truth.mean[arms], np.zeros(len(per_arm))
-    for _ in range(ITEM_SWEEPS):
-        ease = np.bincount(items, residuals - offsets[arms]) / per_item
-        before, offsets = offsets, np.bincount(arms, residuals - ease[items]) / per_arm
-        if np.abs(offsets - before).max() <= PRECISION * np.sqrt(pools.truth.variance.max()):
-            break
-    return replace(pools, item_offsets=offsets + ease.mean())
+    item_effects, offsets = two_way_effects(
+        pools.values[:, 0] - pools.truth.mean[arms],
+        (items, arms),
+        None,
+        ITEM_SWEEPS,
+        PRECISION * np.sqrt(pools.truth.variance.max()),
+    )
+    return replace(pools, item_offsets=offsets + item_effects.mean())
 
 
 class PeriodTable:
@@ -68,10 +91,8 @@ class PeriodTable:
     ) -> tuple[np.ndarray, ...]:
         """The periods' levels as fitted and as kept, and the kept changes of each arm's own."""
         means = self.sums(values, usual) / np.where(self.masses > 0, self.masses, 1)
-        levels = np.zeros(self.shape[0])
-        for _ in range(SWEEPS):
-            own = average(means - levels[:, None], self.sizes, axis=0)
-            levels = average(means - own, self.sizes, axis=1)
+        periods, arms = np.indices(self.shape).reshape(2, -1)
+        levels = two_way_effects(means.ravel(), (arms, periods), self.sizes.ravel(), SWEEPS)[1]
         levels -= np.average(levels, weights=traffic)
         own = average(means - levels[:, None], self.sizes, axis=0)
         squares = self.sums(values, usual + np.add.outer(levels, own), 2)
