@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from pipeline.base.words import rounded
-from pipeline.inference.adjust import Adjusted, adjusted_means
+from pipeline.inference.adjust import Adjusted, adjusted_means, less_the_scores
 from pipeline.inference.cells import Cells, cells_of
 from pipeline.inference.effects import on_equal_items
 from pipeline.inference.estimates import Estimates
@@ -83,7 +83,8 @@ class World:
         """For a calendar. Scores cut the noise only if every unit has them for every arm."""
         if not self.has_scores_for_all:
             return cells_of(self.pools)
-        return cells_of(self.pools, replace(self.pools, offline=self.further_scores).offline_means)
+        score_means = replace(self.pools, offline=self.further_scores).offline_means
+        return cells_of(self.pools, less_the_scores(self.pools, score_means))
 
     @property
     def has_scores_for_all(self) -> bool:

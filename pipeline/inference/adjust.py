@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeline.bandits.policies import PRIOR_COUNT
+from pipeline.inference.cells import cell_means, dated_chunks, weights_by_period
 from pipeline.inference.effects import on_equal_items
 from pipeline.inference.estimates import Estimates
 from pipeline.inference.group_means import group_means
@@ -90,6 +91,25 @@ def as_a_feature(pools: Pools) -> Adjusted | None:
         counts,
     )
     return adjusted_means(pools, everyone)
+
+
+def less_the_scores(pools: Pools, score_means: np.ndarray) -> np.ndarray:
+    """A calendar's rewards, less what the scores explain of them within the cells (CUPED).
+
+    `score_means` are each arm's over all units.
+    """
+    rewards, scores = pools.values.T
+    centres, squares, products = cell_means(pools, scores), 0.0, 0.0
+    for k, rows, periods in dated_chunks(pools):
+        steps = scores[rows] - centres[:, k][periods]
+        squares += float((pools.weights_in(rows) * steps**2).sum())
+        products += float((pools.weights_in(rows) * steps * rewards[rows]).sum())
+    # What rounding leaves of scores that are constant within a cell explains nothing.
+    varies = squares > 1e-20 * float((pools.derived(weights_by_period)[0] * centres**2).sum())
+    slope, rest = products / squares if varies else 0.0, np.empty(len(rewards))
+    for k, rows, _ in dated_chunks(pools):
+        rest[rows] = rewards[rows] - slope * (scores[rows] - score_means[k])
+    return rest
 
 
 def _labelled(pools: Pools, k: int) -> _Sample:

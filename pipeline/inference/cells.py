@@ -26,6 +26,29 @@ class Cells(NamedTuple):
     is_personal: bool  # a unit's chances depend on more than its period
 
 
+def cells_of(pools: Pools, rewards: np.ndarray | None = None) -> Cells:
+    """`rewards` stand in for the pools' own, such as what the scores leave unexplained."""
+    units, sizes = pools.derived(units_by_period), effective_sizes(pools)
+    rewards = pools.values[:, 0] if rewards is None else rewards
+    means = earned = cell_means(pools, rewards)
+    if pools.weights is not None:
+        sums = cell_sums(pools, lambda k, rows, periods: pools.counts_in(rows) * rewards[rows])
+        earned = sums / units.clip(1e-300)
+    residuals = rewards.copy()
+    subtract(pools, residuals, means)
+    # Large weights decide a cell's error, so their rows count most towards its variance.
+    squares = cell_sums(
+        pools, lambda k, rows, periods: _squared_weights(pools, rows) * residuals[rows] ** 2
+    )
+    squared_masses = pools.derived(weights_by_period)[1]
+    variances = _variances(
+        squares / squared_masses.clip(1e-300) * sizes, (sizes - 1).clip(0), rewards
+    )
+    variances *= _clustering(pools, residuals)
+    is_personal = bool((units > UNEQUAL * sizes).any())
+    return Cells(units, sizes, means, earned, offered_of(pools), variances, is_personal)
+
+
 def dated_chunks(pools: Pools) -> Iterator[tuple[int, slice, np.ndarray]]:
     """An arm's number, some of its rows, and their periods."""
     assert pools.periods is not None
@@ -42,6 +65,27 @@ def cell_sums(pools: Pools, terms_of: Callable[[int, slice, np.ndarray], np.ndar
     return sums
 
 
+def cell_means(
+    pools: Pools, values: np.ndarray, centres: np.ndarray | float = 0.0, power: int = 1
+) -> np.ndarray:
+    """Weighted, of the values' distances from their cells' centres. An empty cell has 0."""
+    masses = pools.derived(weights_by_period)[0]
+    table = np.broadcast_to(centres, masses.shape)
+
+    def terms_of(k: int, rows: slice, periods: np.ndarray) -> np.ndarray:
+        terms = (values[rows] - table[:, k][periods]) ** power
+        return np.asarray(terms if pools.weights is None else pools.weights[rows] * terms)
+
+    return np.asarray(cell_sums(pools, terms_of) / masses.clip(1e-300))
+
+
+def subtract(pools: Pools, values: np.ndarray, effects: np.ndarray) -> None:
+    """From each row's value, in place, its cell's effect."""
+    table = np.broadcast_to(effects, pools.derived(units_by_period).shape)
+    for k, rows, periods in dated_chunks(pools):
+        values[rows] -= table[:, k][periods]
+
+
 def units_by_period(pools: Pools) -> np.ndarray:
     return cell_sums(pools, lambda k, rows, periods: pools.counts_in(rows))
 
@@ -52,11 +96,21 @@ def weights_by_period(pools: Pools) -> tuple[np.ndarray, np.ndarray]:
         return pools.derived(units_by_period), pools.derived(units_by_period)
     return (
         cell_sums(pools, lambda k, rows, periods: pools.weights_in(rows)),
-        cell_sums(pools, lambda k, rows, periods: squared_weights(pools, rows)),
+        cell_sums(pools, lambda k, rows, periods: _squared_weights(pools, rows)),
     )
 
 
-def squared_weights(pools: Pools, rows: slice) -> np.ndarray:
+def effective_sizes(pools: Pools) -> np.ndarray:
+    """Kish's effective sample size of each cell."""
+    masses, squared_masses = pools.derived(weights_by_period)
+    return np.asarray(masses**2 / squared_masses.clip(1e-300))
+
+
+def offered_of(pools: Pools) -> np.ndarray:
+    return offered_in(pools.derived(units_by_period), pools.listed or {})
+
+
+def _squared_weights(pools: Pools, rows: slice) -> np.ndarray:
     """Summed over the units that each row stands for."""
     return np.asarray(pools.weights_in(rows) ** 2 / pools.counts_in(rows))
 
@@ -64,59 +118,6 @@ def squared_weights(pools: Pools, rows: slice) -> np.ndarray:
 def _count_of_periods(pools: Pools) -> int:
     assert pools.periods is not None
     return int(pools.periods.max()) + 1
-
-
-def offered_of(pools: Pools) -> np.ndarray:
-    return offered_in(pools.derived(units_by_period), pools.listed or {})
-
-
-def cells_of(pools: Pools, score_means: np.ndarray | None = None) -> Cells:
-    """`score_means` are each arm's over all units, if those are known. They then cut the noise."""
-    units = pools.derived(units_by_period)
-    masses, squared_masses = weights_by_period(pools)
-    sizes = masses**2 / squared_masses.clip(1e-300)
-    rewards = pools.values[:, 0]
-    if score_means is not None:
-        rewards = _less_the_scores(pools, score_means, masses)
-    means = earned = _means(pools, rewards, pools.weights_in, masses)
-    if pools.weights is not None:
-        earned = _means(pools, rewards, pools.counts_in, units)
-    residuals = np.empty(len(rewards))
-    for k, rows, periods in dated_chunks(pools):
-        residuals[rows] = rewards[rows] - means[:, k][periods]
-    # Large weights decide a cell's error, so their rows count most towards its variance.
-    squares = cell_sums(
-        pools, lambda k, rows, periods: squared_weights(pools, rows) * residuals[rows] ** 2
-    )
-    variances = _variances(
-        squares / squared_masses.clip(1e-300) * sizes, (sizes - 1).clip(0), rewards
-    )
-    variances *= _clustering(pools, residuals)
-    is_personal = bool((units > UNEQUAL * sizes).any())
-    return Cells(units, sizes, means, earned, offered_of(pools), variances, is_personal)
-
-
-def _means(
-    pools: Pools, values: np.ndarray, weights: Callable[[slice], np.ndarray], masses: np.ndarray
-) -> np.ndarray:
-    sums = cell_sums(pools, lambda k, rows, periods: weights(rows) * values[rows])
-    return np.asarray(sums / masses.clip(1e-300))
-
-
-def _less_the_scores(pools: Pools, score_means: np.ndarray, masses: np.ndarray) -> np.ndarray:
-    """The rewards, less what the scores explain of them within the cells."""
-    rewards, scores = pools.values.T
-    centres, squares, products = _means(pools, scores, pools.weights_in, masses), 0.0, 0.0
-    for k, rows, periods in dated_chunks(pools):
-        steps = scores[rows] - centres[:, k][periods]
-        squares += float((pools.weights_in(rows) * steps**2).sum())
-        products += float((pools.weights_in(rows) * steps * rewards[rows]).sum())
-    # What rounding leaves of scores that are constant within a cell explains nothing.
-    varies = squares > 1e-20 * float((masses * centres**2).sum())
-    slope, rest = products / squares if varies else 0.0, np.empty(len(rewards))
-    for k, rows, _ in dated_chunks(pools):
-        rest[rows] = rewards[rows] - slope * (scores[rows] - score_means[k])
-    return rest
 
 
 def _variances(squares: np.ndarray, freedom: np.ndarray, rewards: np.ndarray) -> np.ndarray:

@@ -1,11 +1,17 @@
 """Period and item fixed effects."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from pipeline.inference.cells import cell_sums, dated_chunks, weights_by_period
-from pipeline.inference.group_means import group_means
+from pipeline.inference.cells import (
+    cell_means,
+    effective_sizes,
+    units_by_period,
+    weights_by_period,
+)
+from pipeline.inference.group_means import column_means, group_means
 from pipeline.inference.items import can_pair, item_numbers
 from pipeline.inference.pools import Pools
 from pipeline.inference.shift import beyond_chance
@@ -59,63 +65,41 @@ def on_equal_items(pools: Pools) -> Pools:
     return replace(pools, item_offsets=offsets + item_effects.mean())
 
 
-class PeriodTable:
-    """The log as a table of periods by arms."""
-
-    def __init__(self, pools: Pools) -> None:
-        self.masses, squares = weights_by_period(pools)
-        self.pools, self.shape = pools, self.masses.shape
-        self.sizes = self.masses**2 / np.where(squares > 0, squares, 1)
-        apart = pools.truth.variance.sum()  # units with several rows make every error larger
-        self.clustering = (
-            (mean_errors(pools) ** 2 @ effective_rows(pools)) / apart if apart else 1.0
-        )
-
-    def sums(self, values: np.ndarray, centres: np.ndarray, power: int = 1) -> np.ndarray:
-        """Weighted, of the values' distances from their cells' centres."""
-        centres, weights = np.broadcast_to(centres, self.shape), self.pools.weights
-
-        def terms_of(k: int, rows: slice, periods: np.ndarray) -> np.ndarray:
-            terms = (values[rows] - centres[:, k][periods]) ** power
-            return np.asarray(terms if weights is None else weights[rows] * terms)
-
-        return cell_sums(self.pools, terms_of)
-
-    def take_out(self, values: np.ndarray, effects: np.ndarray) -> None:
-        effects = np.broadcast_to(effects, self.shape)
-        for k, rows, periods in dated_chunks(self.pools):
-            values[rows] -= effects[:, k][periods]
-
-    def effects(
-        self, values: np.ndarray, usual: np.ndarray, traffic: np.ndarray
-    ) -> tuple[np.ndarray, ...]:
-        """The periods' levels as fitted and as kept, and the kept changes of each arm's own."""
-        means = self.sums(values, usual) / np.where(self.masses > 0, self.masses, 1)
-        periods, arms = np.indices(self.shape).reshape(2, -1)
-        levels = two_way_effects(means.ravel(), (arms, periods), self.sizes.ravel(), SWEEPS)[1]
-        levels -= np.average(levels, weights=traffic)
-        own = average(means - levels[:, None], self.sizes, axis=0)
-        squares = self.sums(values, usual + np.add.outer(levels, own), 2)
-        variances = self.clustering * squares.sum(axis=0) / self.masses.sum(axis=0)
-        if not variances.any():
-            return levels, levels, np.zeros(self.shape)
-        precisions = self.sizes / np.maximum(variances, variances.mean() / 4)
-
-        filled = int(np.count_nonzero(self.sizes.sum(axis=1)))
-        rough = int(np.count_nonzero(self.sizes)) - filled - self.shape[1] + 1
-        degree = min(SMOOTH, filled - 1)
-        kept = _kept(
-            levels[:, None], precisions.sum(axis=1, keepdims=True), degree, degree, filled - 1
-        )
-        residuals = (means - levels[:, None] - own) * (self.sizes > 0)
-        changes = _kept(residuals, precisions, degree, degree * (self.shape[1] - 1), rough)
-        if not (kept.any() or changes.any()):
-            levels = np.zeros(len(levels))
-        return levels, kept[:, 0], changes
+class PeriodEffects(NamedTuple):
+    fitted: np.ndarray  # by period. All 0 if there is no drift at all.
+    kept: np.ndarray  # what of those exceeds noise
+    interactions: np.ndarray  # (period, arm): what exceeds noise of each arm's own changes
 
 
-def average(values: np.ndarray, weights: np.ndarray, axis: int) -> np.ndarray:
-    return np.asarray((values * weights).sum(axis) / weights.sum(axis).clip(1e-300))
+def period_effects(pools: Pools, values: np.ndarray, arm_means: np.ndarray) -> PeriodEffects:
+    """Period fixed effects of one value for each row, which average 0 over the traffic."""
+    masses, sizes = pools.derived(weights_by_period)[0], effective_sizes(pools)
+    means, count = cell_means(pools, values, arm_means), len(pools.labels)
+    periods, arms = np.indices(sizes.shape).reshape(2, -1)
+    fitted = two_way_effects(means.ravel(), (arms, periods), sizes.ravel(), SWEEPS)[1]
+    fitted -= np.average(fitted, weights=pools.derived(units_by_period).sum(axis=1))
+    own = column_means(means - fitted[:, None], sizes)
+    squares = cell_means(pools, values, arm_means + np.add.outer(fitted, own), 2)
+    variances = _design_effect(pools) * column_means(squares, masses)
+    if not variances.any():
+        return PeriodEffects(fitted, fitted, np.zeros(sizes.shape))
+    precisions = sizes / np.maximum(variances, variances.mean() / 4)
+
+    filled = int(np.count_nonzero(sizes.sum(axis=1)))
+    rough = int(np.count_nonzero(sizes)) - filled - count + 1
+    degree = min(SMOOTH, filled - 1)
+    kept = _kept(fitted[:, None], precisions.sum(axis=1, keepdims=True), degree, degree, filled - 1)
+    residuals = (means - fitted[:, None] - own) * (sizes > 0)
+    interactions = _kept(residuals, precisions, degree, degree * (count - 1), rough)
+    if not (kept.any() or interactions.any()):
+        fitted = np.zeros(len(fitted))
+    return PeriodEffects(fitted, kept[:, 0], interactions)
+
+
+def _design_effect(pools: Pools) -> float:
+    """Units with several rows make every variance so many times larger."""
+    apart = pools.truth.variance.sum()
+    return float(mean_errors(pools) ** 2 @ effective_rows(pools) / apart) if apart else 1.0
 
 
 def _kept(

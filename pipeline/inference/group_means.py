@@ -16,3 +16,8 @@ def demeaned(
 ) -> np.ndarray:
     """The within transformation: each value less its group's mean."""
     return np.asarray(values - group_means(values, groups, weights)[groups])
+
+
+def column_means(table: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Where a group is a column, as an arm is in the table of periods by arms."""
+    return np.asarray((table * weights).sum(axis=0) / weights.sum(axis=0).clip(1e-300))

@@ -16,13 +16,13 @@ from pipeline.datasets.log.candidates import natural_order
 from pipeline.datasets.log.columns import start_of
 from pipeline.datasets.log.windows import NothingRipeError
 from pipeline.inference.cells import offered_of
+from pipeline.inference.period_totals import Periods, totals_by_period
 from pipeline.live.from_totals import BanditFromTotals
 from pipeline.project.facts import Facts
 from pipeline.project.paths import Dataset
 from pipeline.project.prepared import read_prepared
 from pipeline.project.settings import Settings
 from pipeline.running.log_so_far import LogSoFar, log_so_far
-from pipeline.running.period_totals import Periods, totals_by_period
 from pipeline.tables.table import scan
 
 USUAL = str(record_of(STEERER).twin)

@@ -9,10 +9,14 @@ from dataclasses import replace
 import numpy as np
 
 from pipeline.inference.cells import (
+    cell_means,
     offered_of,
+    subtract,
     units_by_period,
+    weights_by_period,
 )
-from pipeline.inference.effects import PeriodTable, average
+from pipeline.inference.effects import period_effects
+from pipeline.inference.group_means import column_means
 from pipeline.inference.pools import Calendar, Pools
 
 OVERTAKEN = 0.05  # of the traffic, in which another arm may lead the best one
@@ -21,21 +25,21 @@ OVERTAKEN = 0.05  # of the traffic, in which another arm may lead the best one
 def with_calendar(pools: Pools) -> Pools:
     values, signals = pools.values.copy(), None if pools.signals is None else pools.signals.copy()
     traffic = pools.derived(units_by_period).sum(axis=1)
-    cells = PeriodTable(pools)
+    masses = pools.derived(weights_by_period)[0]
 
-    fitted, levels, changes = cells.effects(values[:, 0], pools.truth.mean, traffic)
+    fitted, levels, changes = period_effects(pools, values[:, 0], pools.truth.mean)
     changes -= np.average(changes, axis=0, weights=traffic)
     taken_out, offsets = fitted[:, None] + changes, levels[:, None] + changes
     if len(np.unique(values[:100_000, 0])) > 2:
-        cells.take_out(values[:, 0], taken_out)
+        subtract(pools, values[:, 0], taken_out)
     else:  # rows of 0 and 1 stay so, or a run of zeros would seem to vary
-        offsets -= average(taken_out, cells.masses, axis=0)
-    fitted_x, levels_x, _ = cells.effects(values[:, 1], pools.truth.surrogate_mean, traffic)
-    cells.take_out(values[:, 1], fitted_x[:, None])
+        offsets -= column_means(taken_out, masses)
+    fitted_x, levels_x, _ = period_effects(pools, values[:, 1], pools.truth.surrogate_mean)
+    subtract(pools, values[:, 1], fitted_x[:, None])
 
     if signals is not None:  # its trend is not put back, since a policy takes that out anyway
-        usual = cells.sums(signals, np.zeros(1)).sum(axis=0) / cells.masses.sum(axis=0)
-        cells.take_out(signals, cells.effects(signals, usual, traffic)[0][:, None])
+        usual = column_means(cell_means(pools, signals), masses)
+        subtract(pools, signals, period_effects(pools, signals, usual).fitted[:, None])
     world = replace(pools, values=values, periods=None, signals=signals)
     drift = "shared" if levels.any() else "none"
     if changes.any():

@@ -4,7 +4,6 @@ import numpy as np
 import polars as pl
 
 from pipeline.bandits.arm_totals import ArmTotals
-from pipeline.project.prepared import size_of
 
 Periods = dict[float, dict[str, ArmTotals]]
 
@@ -18,7 +17,8 @@ def totals_by_period(rows: pl.LazyFrame | None, column: str | None) -> Periods:
         if column and column in rows.collect_schema()
         else pl.lit(np.nan if column else 0.0)
     )
-    cells = rows.select("time", "arm", y=pl.col("reward").fill_null(0.0), x=second, n=size_of(rows))
+    size = pl.col("count") if "count" in rows.collect_schema() else pl.lit(1)
+    cells = rows.select("time", "arm", y=pl.col("reward").fill_null(0.0), x=second, n=size)
     cells = cells.drop_nulls().filter(pl.col("n") > 0)
     y, x, n = pl.col("y"), pl.col("x"), pl.col("n")
     # From the lowest, so that equal values have exactly no spread.
