@@ -37,6 +37,23 @@ class _Sample(NamedTuple):
     spread: np.ndarray | float  # the root of the independent units that a row stands for
 
 
+def slope_of(
+    steps: np.ndarray, values: np.ndarray, weights: np.ndarray, least: float = 0.0
+) -> float | None:
+    """Weighted least squares of the values on centred scores, the `steps`.
+
+    None if the steps' sum of squares is no more than `least`.
+    """
+    squares = weights @ steps**2
+    return float(weights @ (steps * values) / squares) if squares > least else None
+
+
+def pooled_slope(pools: Pools) -> float:
+    """The same for the reward on the surrogate within all arms, from their moments."""
+    squares = pools.online_sizes @ pools.truth.surrogate_variance
+    return float(pools.online_sizes @ pools.truth.covariance / squares) if squares else 0.0
+
+
 def adjusted_means(pools: Pools, scored: OfflinePool, stratify: bool = False) -> Adjusted | None:
     """None if no arm has further scores. `stratify` is for labels that were picked by the score."""
     arms = range(len(pools.labels))
@@ -154,13 +171,7 @@ def _slopes(pools: Pools) -> np.ndarray:
     """Each arm's own, with its correlation leaning on that of all arms while its labels are few."""
     truth, rows = pools.truth, effective_rows(pools)
     varies = (truth.variance > 0) & (truth.surrogate_variance > 0)
-    own = np.zeros(len(rows))
-    for k in np.flatnonzero(varies).tolist():
-        reward, score = (
-            pools.values[pools.online_of(k)] - (truth.mean[k], truth.surrogate_mean[k])
-        ).T
-        own[k] = np.sign(np.average(reward * score, weights=pools.weights_of(k)))
-    own *= np.sqrt(truth.rho2)
+    own = np.sign(truth.covariance) * np.sqrt(truth.rho2)
     pooled = np.average(own, weights=rows * varies) if varies.any() else 0.0
     correlations = (rows * own + PRIOR_COUNT * pooled) / (rows + PRIOR_COUNT)
     scales = np.divide(truth.variance, truth.surrogate_variance, out=0 * own, where=varies)
@@ -184,12 +195,7 @@ def _by_strata(
         group_means(each, here, labelled.shares) for each in (rewards, labelled.scores)
     )
     steps = labelled.scores - middles[here]
-    squares = labelled.shares @ steps**2
-    slope = (
-        labelled.shares @ (steps * rewards) / squares
-        if squares > 1e-12 * labelled.scores.var()
-        else 0.0
-    )
+    slope = slope_of(steps, rewards, labelled.shares, 1e-12 * labelled.scores.var()) or 0.0
     due = np.bincount(there, scored.shares, len(masses))
     return (
         levels[here] + slope * steps,

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pipeline.inference.adjust import slope_of
 from pipeline.inference.group_means import demeaned
 from pipeline.inference.items import can_pair, items_of
 from pipeline.inference.pools import Contexts, Pools
@@ -36,22 +37,20 @@ def signal_of(pools: Pools, contexts: Contexts) -> Signal:
     weights = np.ones(len(rows)) if pools.weights is None else pools.weights[rows]
 
     def without(values: np.ndarray, other: np.ndarray) -> np.ndarray:
-        squares = weights @ other**2
-        return np.asarray(
-            values - other * (weights @ (values * other) / squares if squares else 0.0)
-        )
+        return np.asarray(values - other * (slope_of(other, values, weights) or 0.0))
 
     u = demeaned(common[items], arms, weights)
     y, d = (
         without(demeaned(each, arms, weights), u)
         for each in (pools.values[rows, 0], scores[items, arms] - common[items])
     )
-    if (squares := weights @ d**2) <= 1e-9 * (weights @ u**2) or not y.any():
+    slope = slope_of(d, y, weights, 1e-9 * (weights @ u**2))
+    if slope is None or not y.any():
         return Signal(0.0, 0.0)
-    slope, terms = weights @ (d * y) / squares, weights * d * without(y, d)
+    terms = weights * d * without(y, d)
     if pools.totals and not pools.clustered:
         terms = terms / np.sqrt(pools.totals.counts[rows])
-    error = np.sqrt(np.sum(by_unit(pools.units[rows], terms)[1] ** 2)) / squares
+    error = np.sqrt(np.sum(by_unit(pools.units[rows], terms)[1] ** 2)) / (weights @ d**2)
     picks = (max(slope, 0.0) * scores - pools.truth.gap).argmax(axis=1)
     return Signal(
         float(slope / max(error, 1e-9 * abs(slope), 1e-300)),

@@ -22,6 +22,7 @@ class Truth(NamedTuple):
     surrogate_mean: np.ndarray
     surrogate_variance: np.ndarray
     rho2: np.ndarray
+    covariance: np.ndarray  # of the reward and the surrogate
 
 
 class Calendar(NamedTuple):
@@ -217,7 +218,9 @@ class Pools:
         rho = np.divide(covariance, scale, out=np.zeros_like(scale), where=scale > 0)
         rho2 = np.minimum(rho**2, 1.0)
         gap = mean.max() - mean
-        return Truth(mean + origin, gap, variance, surrogate_mean, surrogate_variance, rho2)
+        return Truth(
+            mean + origin, gap, variance, surrogate_mean, surrogate_variance, rho2, covariance
+        )
 
     def _moments(self, k: int, origin: float) -> tuple[float, ...]:
         # Taken from the arm's first row, so that a constant has a variance of exactly 0.

@@ -9,6 +9,7 @@ from scipy import sparse
 
 from pipeline.base import own_objects
 from pipeline.base.errors import InputError
+from pipeline.inference.adjust import slope_of
 from pipeline.surrogate.model import Target, lightgbm
 from pipeline.surrogate.ridge import Rows, best_penalty, solver_of
 
@@ -88,9 +89,8 @@ def blended(
 
 def slope_on(scores: np.ndarray, rows: Rows) -> float:
     """Of the reward on the scores, within the arms, and never below 0."""
-    steps = rows.centred(scores)
-    squares = rows.weights @ steps**2
-    return max(float(rows.weights @ (steps * rows.targets) / squares), 0.0) if squares else 1.0
+    slope = slope_of(rows.centred(scores), rows.targets, rows.weights)
+    return 1.0 if slope is None else max(slope, 0.0)
 
 
 def _chosen(

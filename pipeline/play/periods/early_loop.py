@@ -11,6 +11,7 @@ from pipeline.bandits.policies import Rule
 from pipeline.bandits.randomness import TIES, stream_key
 from pipeline.bandits.shares import fill_shares
 from pipeline.base.jit import compiled
+from pipeline.inference.adjust import pooled_slope
 from pipeline.inference.pools import Pools
 from pipeline.play.draws import row_key
 from pipeline.play.periods.period_loop import Record, Stage, Workspace, serve_period
@@ -35,17 +36,8 @@ def rising(pools: Pools) -> Pools:
 
 def link_of(pools: Pools) -> Link:
     """Within the arms of `signalled` pools, as a model of earlier units would have it."""
-    truth, sizes = pools.truth, pools.online_sizes
-    steps = (
-        pools.values[pools.online_of(k)] - (truth.mean[k], truth.surrogate_mean[k])
-        for k in range(len(sizes))
-    )
-    covariances = [
-        np.average(each.prod(axis=1), weights=pools.weights_of(k)) for k, each in enumerate(steps)
-    ]
-    squares = sizes @ truth.surrogate_variance
-    slope = float(sizes @ covariances / squares) if squares else 0.0
-    return Link(slope, float(np.sqrt(np.average(truth.variance, weights=sizes))))
+    variance = np.average(pools.truth.variance, weights=pools.online_sizes)
+    return Link(pooled_slope(pools), float(np.sqrt(variance)))
 
 
 @compiled
