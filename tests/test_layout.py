@@ -27,7 +27,10 @@ MAY_IMPORT = {
     "pages": "bandits project results report ways",
     "studies": "bandits project inference play compute surrogate results report ways",
     "stages": "tables project checks datasets surrogate compute results ways pages",
-    "running": "tables bandits live inference play world project checks datasets results report pages stages",
+    "running": (
+        "tables bandits live inference play world project checks datasets "
+        "results report pages stages"
+    ),
     "api": "running bandits live surrogate tables project results report ways pages stages",
     "cli": (
         "running surrogate tables play project datasets results report ways pages studies stages"

@@ -11,6 +11,7 @@ from pipeline.checks.logged import FEWEST_IDS, Log
 from pipeline.checks.registry import Checks, Texts
 from pipeline.checks.sample import Sample
 from pipeline.inference.group_means import group_means
+from pipeline.inference.heterogeneity import equality_p_value
 from pipeline.project.field_types import shares_of
 from pipeline.project.prepared import size_of
 
@@ -73,9 +74,9 @@ def _clearer_by_unit(log: Log) -> Texts:
         return
 
     def chance_of(means: pl.Series, variances: pl.Series) -> float:
-        weights = (arms["units"] / variances.clip(1e-150)).to_numpy()
-        steps = means.to_numpy() - np.average(means, weights=weights)
-        return float(chdtrc(len(arms) - 1, weights @ steps**2))
+        return equality_p_value(
+            means.to_numpy(), (variances.clip(1e-150) / arms["units"]).to_numpy()
+        )
 
     by_row = chance_of(arms["sum"] / arms["rows"], arms["by_row_variance"])
     for how in ("any", "sum") if arms["is_binary"].all() else ("sum",):

@@ -33,12 +33,22 @@ class Evidence(NamedTuple):
     def chance(self) -> float:
         """How often equal arms would look this different: a p-value."""
         scores, arms = self.scores(self.means), len(self.means)
-        spread = float(chdtrc(arms - 1, scores @ scores))
+        spread = equality_p_value(self.means, self.errors**2)
         if arms == 2:
             return spread
         free = np.sqrt((1 - self.weights / self.weights.sum()).clip(1e-12))
         lone = 2 * arms * float(ndtr(-np.abs(scores / free).max()))
         return min(spread / (1 - LONE_SHARE), lone / LONE_SHARE, 1.0)
+
+
+def cochran_q(means: np.ndarray, variances: np.ndarray) -> float:
+    """Cochran's Q (1954). For equal true means it is chi-square, with one degree less than arms."""
+    middle = np.average(means, weights=variances.min() / variances)
+    return float(np.sum((means - middle) ** 2 / variances))
+
+
+def equality_p_value(means: np.ndarray, variances: np.ndarray) -> float:
+    return float(chdtrc(len(means) - 1, cochran_q(means, variances)))
 
 
 def evidence_of(pools: Pools, cautious: bool = True, adjusted: Estimates | None = None) -> Evidence:

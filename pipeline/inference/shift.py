@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtrc
 
+from pipeline.inference.heterogeneity import cochran_q
 from pipeline.inference.pools import Pools
 from pipeline.inference.standard_errors import by_unit
 
@@ -42,11 +43,9 @@ def measure_shift(pools: Pools) -> Shift:
     common = differences.mean()
     noise = 1e-9 * np.abs(pools.offline_means).max() + 1e-150  # of rounding
     spreads = variances * max(unshared, 0.0) + noise**2
-    middle = np.average(differences, weights=spreads.min() / spreads)
-    own = np.sum((differences - middle) ** 2 / spreads)  # Cochran's Q
     kept = (
         beyond_chance(common**2 / (common_variance + noise**2), 1, LEVEL),
-        beyond_chance(own, arms - 1, LEVEL),
+        beyond_chance(cochran_q(differences, spreads), arms - 1, LEVEL),
     )
     return Shift(kept, differences / np.sqrt(variances + noise**2))
 
