@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
+from pipeline.base.errors import InputError, suggest
 from pipeline.base.words import rounded
 from pipeline.inference.adjust import Adjusted, adjusted_means, less_the_scores
 from pipeline.inference.cells import Cells, cells_of
@@ -95,6 +96,23 @@ class World:
         if self.adjusted:
             return self.adjusted.estimates
         return Estimates(self.dated.overall_means, self.errors, influences_of(self.pools))
+
+    @property
+    def gaps(self) -> np.ndarray:
+        """To the best arm, by the estimate that ranks the arms."""
+        if self.adjusted:
+            return self.adjusted.estimates.gaps
+        calendar = self.dated.calendar
+        has_drift = calendar is not None and calendar.drift != "none"
+        is_plain = self.dated.item_offsets is None and not has_drift
+        return self.pools.truth.gap if is_plain else self.dated.overall_gaps
+
+    @property
+    def control(self) -> int | None:
+        label, labels = self.settings.control, self.pools.labels
+        if label is not None and label not in labels:
+            raise InputError(f"--control {label!r} is none of the arms. {suggest(label, labels)}")
+        return None if label is None else labels.index(label)
 
     @cached_property
     def likely(self) -> LikelyGaps:

@@ -15,8 +15,7 @@ from scipy.special import ndtri
 
 from pipeline.bandits.stopping import FEWEST_LABELS, TIGHTEST, threshold
 from pipeline.inference.cells import Cells
-
-Z = 1.96
+from pipeline.inference.estimates import Z
 
 
 class Gap(NamedTuple):

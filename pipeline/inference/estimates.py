@@ -3,9 +3,28 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import stdtrit
 
 from pipeline.inference.pools import Pools
 from pipeline.inference.standard_errors import Influences, correlations, influences_of, mean_errors
+
+Z = 1.96  # standard errors on either side, for a 95% interval
+
+
+class Interval(NamedTuple):
+    value: float
+    low: float
+    high: float
+
+
+def normal_interval(value: float, error: float) -> Interval:
+    """Wald's, at 95%."""
+    return Interval(value, value - Z * error, value + Z * error)
+
+
+def student_interval(value: float, error: float, freedom: float) -> Interval:
+    margin = float(stdtrit(freedom, 0.975)) * error
+    return Interval(value, value - margin, value + margin)
 
 
 class Estimates(NamedTuple):
@@ -24,6 +43,14 @@ class Estimates(NamedTuple):
         mine, theirs = self.errors[one], self.errors[other]
         covariances = correlations(self.influences, one, other) * mine * theirs
         return np.asarray(np.sqrt((mine**2 + theirs**2 - 2 * covariances).clip(0)))
+
+    @property
+    def level_with_best(self) -> list[int]:
+        """The arms whose gap to the best has 0 in its interval, from the nearest on."""
+        order = np.argsort(self.gaps, kind="stable")
+        others = order[1:]
+        errors = self.gap_errors(others, np.full(len(others), order[0]))
+        return [int(k) for k in others[self.gaps[others] <= Z * errors]]
 
 
 def plain_estimates(pools: Pools) -> Estimates:

@@ -4,11 +4,10 @@ from collections.abc import Collection
 
 import numpy as np
 import polars as pl
-from scipy.special import stdtrit
 
-from pipeline.base.errors import InputError, suggest
 from pipeline.checks.pool_quality import check_world
-from pipeline.inference.adaptive import Z, gap_of
+from pipeline.inference.adaptive import gap_of
+from pipeline.inference.estimates import normal_interval, student_interval
 from pipeline.inference.pools import Pools
 from pipeline.inference.standard_errors import effective_rows
 from pipeline.project.facts import TRAINED, Finding
@@ -22,7 +21,7 @@ MOST_BINS, MOST_ROWS = 20, 200_000
 
 def describe(name: str, world: World, settings: ReplaySettings) -> Data:
     pools, facts, sign = world.pools, world.facts, -1 if settings.minimize else 1
-    truth, effective = pools.truth, effective_rows(pools)
+    truth, effective, gaps = pools.truth, effective_rows(pools), world.gaps
     likely = world.likely_means if settings.likely_gaps else world.dated.overall_means
     arms = [
         ArmRow(
@@ -30,7 +29,7 @@ def describe(name: str, world: World, settings: ReplaySettings) -> Data:
             mean=sign * truth.mean[k],
             mean_se=world.errors[k],
             likely_mean=sign * likely[k],
-            best=bool(truth.gap[k] == 0),
+            best=bool(gaps[k] == 0),
             rho2=truth.rho2[k],
             surrogate_mean=None if facts.surrogate == "none" else sign * truth.surrogate_mean[k],
             online_rows=pools.online_sizes[k],
@@ -39,17 +38,11 @@ def describe(name: str, world: World, settings: ReplaySettings) -> Data:
         )
         for k, label in enumerate(pools.labels)
     ]
-    _compare_fairly(arms, world.dated, sign)
-    if world.adjusted:
-        means, errors, _ = estimates = world.estimates
-        for k, arm in enumerate(arms):
-            arm.adjusted_mean = sign * float(means[k])
-            arm.adjusted_se = float(errors[k])
-            arm.best = bool(estimates.gaps[k] == 0)
+    _add_other_means(arms, world, sign)
     for arm, cost in zip(arms, facts.costs, strict=False):
         arm.cost = cost
-    if settings.control is not None:
-        _compare_with(settings.control, arms, world)
+    if world.control is not None:
+        _compare_with(world.control, arms, world, sign)
     same_units = _have_same_units(pools)
     assumption = (
         "No propensities weigh the rows, so the replay assumes random assignment of the arms."
@@ -69,7 +62,7 @@ def describe(name: str, world: World, settings: ReplaySettings) -> Data:
         control=settings.control,
         distinction=Distinction(chance=world.likely.evidence.chance, doubt=world.doubt),
         same_units=same_units,
-        level_with_best=_level_with_best(world),
+        level_with_best=[pools.labels[k] for k in world.estimates.level_with_best],
         role_note=role_note(world),
         calibration=_calibration(pools, sign) if truth.surrogate_variance.any() else [],
         scarcity=world.scarcity,
@@ -86,50 +79,32 @@ def findings_of(world: World, without: Collection[str] = ()) -> list[Finding]:
     return [each for each in findings if each.code not in without] + check_world(world, without)
 
 
-def _compare_fairly(arms: list[ArmRow], world: Pools, sign: int) -> None:
-    """An arm's own mean depends on the items that it has, and with drift on when it had them."""
-    if world.item_offsets is not None:
-        for arm, mean, gap in zip(arms, world.overall_means, world.overall_gaps, strict=True):
-            arm.item_mean, arm.best = sign * float(mean), bool(gap == 0)
-    if world.calendar and world.calendar.drift != "none":
-        for arm, mean, gap in zip(arms, world.overall_means, world.overall_gaps, strict=True):
-            arm.calendar_mean, arm.best = sign * float(mean), bool(gap == 0)
+def _add_other_means(arms: list[ArmRow], world: World, sign: int) -> None:
+    """An arm's own mean depends on the items that it has, with drift on when it had them, and on
+    how its units scored.
+    """
+    dated, estimates = world.dated, world.estimates
+    for arm, mean, ranked, error in zip(
+        arms, dated.overall_means, estimates.means, estimates.errors, strict=True
+    ):
+        if dated.item_offsets is not None:
+            arm.item_mean = sign * float(mean)
+        if dated.calendar and dated.calendar.drift != "none":
+            arm.calendar_mean = sign * float(mean)
+        if world.adjusted:
+            arm.adjusted_mean, arm.adjusted_se = sign * float(ranked), float(error)
 
 
-def _compare_with(control: str, arms: list[ArmRow], world: World) -> None:
-    pools = world.pools
-    if control not in pools.labels:
-        raise InputError(
-            f"--control {control!r} is none of the arms. {suggest(control, pools.labels)}"
-        )
-    number, every = pools.labels.index(control), np.arange(len(arms))
-    errors = world.estimates.gap_errors(every, np.full(len(arms), number))
-    errors[number] = 0
-    freedom = np.minimum(effective_rows(pools), effective_rows(pools)[number]).clip(2) - 1
-    for arm, margin in zip(arms, (stdtrit(freedom, 0.975) * errors).tolist(), strict=True):
-        arm.over_control = arm.worth - arms[number].worth
-        arm.over_control_low = arm.over_control - margin
-        arm.over_control_high = arm.over_control + margin
-    if pools.periods is None:
-        return
-    # A calendar's shares may have followed its rewards, so the audit's intervals serve.
-    sign = -1 if world.settings.minimize else 1
+def _compare_with(control: int, arms: list[ArmRow], world: World, sign: int) -> None:
+    errors = world.estimates.gap_errors(np.arange(len(arms)), np.full(len(arms), control))
+    errors[control], rows = 0, effective_rows(world.pools)
+    freedom = np.minimum(rows, rows[control]).clip(2) - 1
     for k, arm in enumerate(arms):
-        if gap := gap_of(world.cells, k, number):
-            arm.over_control = sign * gap.value
-            arm.over_control_low = arm.over_control - Z * gap.error
-            arm.over_control_high = arm.over_control + Z * gap.error
-
-
-def _level_with_best(world: World) -> list[str]:
-    gaps = world.estimates.gaps
-    best, *others = order = np.argsort(gaps, kind="stable")
-    margins = 1.96 * world.estimates.gap_errors(order[1:], np.full(len(others), best))
-    return [
-        world.pools.labels[k]
-        for k, margin in zip(others, margins, strict=True)
-        if gaps[k] <= margin
-    ]
+        found = student_interval(arm.worth - arms[control].worth, float(errors[k]), freedom[k])
+        # A calendar's shares may have followed its rewards, so the audit's intervals serve.
+        if world.pools.periods is not None and (gap := gap_of(world.cells, k, control)):
+            found = normal_interval(sign * gap.value, gap.error)
+        arm.over_control, arm.over_control_low, arm.over_control_high = found
 
 
 def _have_same_units(pools: Pools) -> bool:

@@ -3,16 +3,11 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import stdtrit
 
 from pipeline.compute.experiment import Losses
+from pipeline.inference.estimates import Interval as Interval
+from pipeline.inference.estimates import student_interval
 from pipeline.play.scenario import Outcome
-
-
-class Interval(NamedTuple):
-    value: float
-    low: float
-    high: float
 
 
 class Saving(NamedTuple):
@@ -33,8 +28,7 @@ def curve_of(outcome: Outcome) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _around(value: float, terms: np.ndarray) -> Interval:
-    margin = float(stdtrit(len(terms) - 1, 0.975)) * standard_error(terms)
-    return Interval(value, value - margin, value + margin)
+    return student_interval(value, standard_error(terms), len(terms) - 1)
 
 
 def mean_interval(values: np.ndarray) -> Interval:

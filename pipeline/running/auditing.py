@@ -6,11 +6,12 @@ import numpy as np
 
 from pipeline import stages
 from pipeline.bandits.stopping import DEFAULT_TOLERANCE
-from pipeline.base.errors import InputError, suggest
+from pipeline.base.errors import InputError
 from pipeline.base.words import rounded
 from pipeline.checks.audited import Audited, check_audit
 from pipeline.inference import adaptive
 from pipeline.inference.cells import Cells, cells_of
+from pipeline.inference.estimates import normal_interval
 from pipeline.pages.audit_page import audit_page
 from pipeline.project import storage
 from pipeline.project.paths import Dataset
@@ -45,12 +46,7 @@ def audit_of(
 def _summary(log: LogSoFar, tolerance: float | None, risk: float) -> AuditSummary:
     world, settings = log.world, log.dataset.settings
     pools, facts, cells = world.pools, world.facts, world.cells
-    if settings.control is not None and settings.control not in pools.labels:
-        raise InputError(
-            f"--control {settings.control!r} is none of the arms. "
-            f"{suggest(settings.control, pools.labels)}"
-        )
-    control = None if settings.control is None else pools.labels.index(settings.control)
+    control = world.control
     # Where the scores chose the arms, they are part of what was earned.
     plain = cells_of(pools) if cells.is_personal else cells
     baselines = {"uniform": adaptive.even_split(cells)}
@@ -107,8 +103,8 @@ def _arms(log: LogSoFar, cells: Cells, control: int | None, sign: int) -> list[A
         gaps: dict[str, float] = {}
         for name, other in (("over_control", control), ("over_leader", leader)):
             if other is not None and (gap := adaptive.gap_of(cells, k, other)):
-                value, margin = sign * gap.value, adaptive.Z * gap.error
-                gaps |= {name: value, f"{name}_low": value - margin, f"{name}_high": value + margin}
+                value, low, high = normal_interval(sign * gap.value, gap.error)
+                gaps |= {name: value, f"{name}_low": low, f"{name}_high": high}
         mean = sign * (pools.truth.mean[k] if np.isnan(means[k]) else means[k])
         rows.append(
             AuditedArm(

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import polars as pl
 
+from pipeline.inference.estimates import normal_interval
 from pipeline.inference.standard_errors import by_unit
 from pipeline.play.units import unit_keys
 from pipeline.project.facts import Segment
@@ -75,9 +76,7 @@ def segments_of(
             usual,
             prepared.facts.clustered or not prepared.has("count"),
         )
-        value, low, high = (
-            (sign * gain[0] + z * gain[1] for z in (0, -1.96, 1.96)) if gain else (None,) * 3
-        )
+        value, low, high = normal_interval(sign * gain[0], gain[1]) if gain else (None,) * 3
         share = float(np.average(inside, weights=sample["mass"]))
         found.append(
             Segment(
