@@ -46,7 +46,9 @@ def likely_worlds(
 ) -> Worlds:
     """`count` worlds for each experiment, each drawn from its posterior."""
     random = np.random.RandomState(divmod(seed, 2**32))
-    foreseen = [prior.slope * each.variance**prior.slope_power * each.standings for each in effects]
+    foreseen = [
+        prior.slope * each.variance**prior.slope_power * each.score_effects for each in effects
+    ]
     spreads = _grid(effects, power)
     fits = np.array(
         [
