@@ -1,6 +1,9 @@
 import numpy as np
 import pytest
+from scipy import stats
 
+from pipeline.compute.experiment import Losses
+from pipeline.play.scenario import Outcome
 from pipeline.results import intervals
 from pipeline.results.intervals import Interval
 
@@ -37,3 +40,72 @@ def test_a_share_and_an_amount_agree_on_whether_there_is_a_saving():
     assert intervals.agreeing(share, amount, 50) == ((-0.1, -0.2, 0.02), amount)
     share, amount = Interval(0.1, 0.01, 0.2), Interval(5, 1, 9)
     assert intervals.agreeing(share, amount, 50) == (share, amount)
+    assert intervals.agreeing(Interval(0, 0, 0), amount, 0) == ((0, 0, 0), amount)
+    assert intervals.agreeing(share, Interval(0, 0, 1), 0.5)[0] == (0.1, 0, 0.2)
+    assert intervals.agreeing(Interval(-1, -2, -0.5), Interval(0, -1, 0), 2)[0] == (-1, -2, 0)
+    assert intervals.agreeing(Interval(-1, -2, -0.5), Interval(-1, -2, -0.1), 2)[0].high == -0.5
+
+
+OWN, OTHER = np.array([1.0, 4, 2, 5]), np.array([4.0, 5, 7, 8])
+
+
+def test_a_mean_and_a_curve_have_students_interval_and_error():
+    due = stats.ttest_1samp(OWN, 0).confidence_interval()
+    assert intervals.mean_interval(OWN) == pytest.approx((3, *due))
+    runs = np.column_stack([OWN, OTHER, 0.1 * OWN])
+    sums = {"curve": runs.sum(axis=0), "curve_squares": (runs**2).sum(axis=0)}
+    found = intervals.curve_of(Outcome(OWN, {}, sums))
+    assert np.array(found) == pytest.approx(np.array([runs.mean(axis=0), stats.sem(runs)]))
+
+
+def test_a_reduction_has_the_delta_methods_interval():
+    margin = stats.t.ppf(0.975, 3) * stats.sem(OWN - OTHER / 2) / 6
+    due = (0.5, 0.5 - margin, 0.5 + margin)
+    assert intervals.reduction_interval(OWN / 100, OTHER / 100) == pytest.approx(due)
+
+
+def test_only_a_regret_that_can_be_negative_saves_over_all_of_it():
+    assert intervals.reduction_interval(OWN - 1, OTHER).high == 1
+    assert intervals.reduction_interval(OWN - 1.1, OTHER).high > 1
+
+
+def bootstrapped(main, resampled, recentred=False):
+    return Losses(np.full(4, float(main)), np.outer(resampled, np.ones(4)), recentred)
+
+
+@pytest.mark.parametrize(
+    ("main", "recentred", "due"),
+    [(50, False, (40, 60)), (30, False, (30, 60)), (45, True, (35, 60)), (55, True, (40, 65))],
+)
+def test_the_bootstraps_interval_holds_the_middle_95_percent(main, recentred, due):
+    """Of 79 resamples, that leaves out one at either end."""
+    saved = np.concatenate([[20], np.linspace(40, 60, 77), [80]])
+    own, other = bootstrapped(200 - main, 200 - saved, recentred), bootstrapped(200, [200] * 79)
+    found = intervals.saving_of(own, other)
+    assert found.this_log == pytest.approx([main / 200] * 3)
+    assert found.amount == pytest.approx((main, *due))
+    assert found.other_units == pytest.approx(np.array([main, *due]) / 200)
+    assert intervals.saving_of(own, other, True).amount == pytest.approx((main, 0, due[1]))
+    assert intervals.saving_of(other, own, True).amount.high == 0
+
+
+def test_noise_is_never_taken_out_beyond_what_the_resamples_resolve():
+    values = np.add.outer(np.linspace(-1, 1, 32), [-9, 9])
+    found = intervals.resampled_mean(values, Interval(0, 0, 0))
+    assert found == pytest.approx((0, -0.5, 0.5))
+    values = np.add.outer(np.linspace(-1, 1, 32), [-0.3, 0.3])
+    kept = 1 - 0.09 / np.linspace(-1, 1, 32).var(ddof=1)
+    assert intervals.resampled_mean(values, Interval(0, 0, 0)).high == pytest.approx(kept**0.5)
+
+
+def test_an_archives_saving_is_summed_over_its_experiments():
+    own, other = (np.column_stack([each - 1, each + 1]) for each in (OWN, OTHER))
+    found = intervals.summed_saving(own, other, np.empty((0, 4, 2)), False)
+    due = stats.ttest_rel(OTHER, OWN).confidence_interval()
+    assert found.amount == pytest.approx((12, 4 * due.low, 4 * due.high))
+    assert found.this_log == found.other_units == intervals.reduction_interval(OWN, OTHER)
+    weights = np.linspace(0.01, 3, 39)[:, None, None] * np.ones((39, 4, 2))
+    assert intervals.summed_saving(own, other, weights, False).amount == pytest.approx(
+        (12, 0.12, 36)
+    )
+    assert intervals.summed_saving(own, other, weights, True).amount.low == 0

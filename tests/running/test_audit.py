@@ -7,7 +7,7 @@ import pytest
 import pipeline
 from pipeline import InputError
 from pipeline.inference import adaptive
-from pipeline.inference.cells import Cells, cells_of
+from pipeline.inference.cells import cells_of
 from tests.running.test_shares import FLAGS, ROLES, TOTALS, log_of
 from tests.simulated import bandit_month, daily_totals, pools_of_month
 
@@ -135,16 +135,3 @@ def test_no_arm_ships_while_a_new_one_has_no_reward_in(waits):
     assert pipeline.shares(log, **TOTALS, **waits)["new"] == pytest.approx(1 / 3)
     with pytest.raises(InputError, match="No period's rewards are in yet"):
         pipeline.audit(log, **TOTALS, delay=20)
-
-
-@pytest.mark.parametrize(
-    ("gap", "tolerance", "winner"),
-    [(0.32, 0.0, 1), (0.30, 0.0, None), (0.11, 0.21, 1), (0.11, 0.19, None)],
-)
-def test_the_winner_by_pencil(gap, tolerance, winner):
-    """One period, and a gap with an error of 0.1. At a risk of 5% the confidence sequence asks for
-    sqrt(4 ln(1 + sqrt(2) / 0.1)) = 3.30 errors, and at 7% for 3.10.
-    """
-    units, means = np.full((1, 2), 200.0), np.array([[0.0, gap]])
-    cells = Cells(units, units, means, means, units > 0, np.ones((1, 2)), False)
-    assert adaptive.winner_of(cells, tolerance, 0.07) == winner

@@ -6,8 +6,6 @@ import pytest
 
 import pipeline
 from pipeline.compute.experiment import Losses
-from pipeline.inference.adjust import adjusted_means
-from pipeline.inference.pools import pools_of
 from pipeline.results.intervals import saving_of
 from tests.logs import QUICKLY, by
 
@@ -180,12 +178,3 @@ def test_a_baseline_that_may_lose_nothing_leaves_the_amount_readable():
     own = Losses(random.normal(50, 1, 100), baselines - np.where(baselines < 1, -0.001 - 1, 50))
     saving = saving_of(own, Losses(np.full(100, 100.0), baselines))
     assert saving.other_units.low < -50 and -10 < saving.amount.low < 0
-
-
-def test_the_error_counts_the_scored_units_too():
-    """With a perfect score, n labels and N further units are worth n + N labels."""
-    labelled, further = np.tile([-1.0, 1.0], 50), np.tile([-1.0, 1.0], 150)
-    pools = pools_of([labelled] * 2, [labelled] * 2, [further] * 2)
-    errors = adjusted_means(pools, pools.offline).estimates.errors
-    # The labels' part has lost two degrees of freedom, and one more label may disagree.
-    assert errors**2 == pytest.approx((100 * 100 / 98 + 300) / 400**2 + 0.75**2 / 100**2)

@@ -1,0 +1,55 @@
+import numpy as np
+import pytest
+
+from pipeline.inference.cells import cells_of
+from tests.inference.support import pools_from, rows_of
+from tests.inference.test_effects import exact_table
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+def test_the_table_is_that_of_a_group_by(weighted):
+    rows = rows_of()
+    rows = rows if weighted else rows.assign(w=1.0)
+    cells = cells_of(pools_from(rows, weighted, dated=True))
+    sums = rows.assign(n=1, wy=rows["w"] * rows["y"], ww=rows["w"] ** 2).groupby(["period", "arm"])
+    sums = sums.sum()
+    for found, due in (
+        (cells.units, sums["n"]),
+        (cells.sizes, sums["w"] ** 2 / sums["ww"]),
+        (cells.means, sums["wy"] / sums["w"]),
+        (cells.earned, sums["y"] / sums["n"]),
+    ):
+        assert found == pytest.approx(due.unstack().to_numpy())
+    assert cells.is_personal == weighted
+
+
+def test_one_variance_for_all_is_the_pooled_one():
+    cells = cells_of(pools_from(exact_table(np.arange(6.0).reshape(3, 2), spread=2), dated=True))
+    assert cells.variances == pytest.approx(np.full((3, 2), 4 * 50 / 49))
+
+
+def test_the_variance_has_a_factor_for_each_arm_and_each_period():
+    rows = exact_table(np.zeros((2, 2)), size=20_000)
+    rows["y"] *= np.array([1, 2])[rows["period"]] * np.array([1, 3])[rows["arm"]]
+    variances = cells_of(pools_from(rows, dated=True)).variances
+    assert variances == pytest.approx(np.outer([1, 4], [1, 9]), rel=0.05)
+
+
+def test_a_starved_arm_that_never_varied_gets_nearly_the_pooled_variance():
+    rows = exact_table(np.zeros((1, 2)), size=1000).iloc[989:].copy()
+    rows.loc[rows["arm"] == 0, "y"] = 0.0
+    starved, served = cells_of(pools_from(rows, dated=True)).variances[0]
+    assert starved == pytest.approx(1000 / 1009, rel=0.04) and served >= 1000 / 999 - 1e-9
+
+
+def test_a_unit_with_three_equal_rows_counts_once():
+    rows = exact_table(np.zeros((2, 2)), size=3000)
+    rows["unit"] = np.arange(len(rows))
+    thrice = rows.loc[rows.index.repeat(3)]
+    once, cells = (cells_of(pools_from(each, dated=True)) for each in (rows, thrice))
+    assert cells.variances / cells.sizes == pytest.approx(once.variances / once.sizes, rel=1e-3)
+
+
+def test_cells_that_never_vary_take_the_variance_between_them():
+    rows = exact_table(np.array([[0.0, 4]]), spread=0)
+    assert cells_of(pools_from(rows, dated=True)).variances.tolist() == [[4, 4]]

@@ -1,0 +1,89 @@
+import numpy as np
+import pytest
+import statsmodels.formula.api as smf
+
+from pipeline.inference import items
+from pipeline.inference.effects import on_equal_items, period_effects, two_way_effects
+from tests.inference.support import pools_from, rows_of
+
+
+def effects_of(rows):
+    pools = pools_from(rows, dated=True)
+    return period_effects(pools, pools.values[:, 0], pools.truth.mean)
+
+
+def test_two_way_effects_are_weighted_least_squares():
+    rows = rows_of()
+    factors = rows["arm"].to_numpy(), rows["period"].to_numpy()
+    arms, periods = two_way_effects(rows["y"].to_numpy(), factors, rows["w"].to_numpy(), 50)
+    due = smf.wls("y ~ C(arm) + C(period)", rows, weights=rows["w"]).fit().fittedvalues
+    assert arms[factors[0]] + periods[factors[1]] == pytest.approx(due.to_numpy())
+
+
+def test_means_on_equal_items_are_those_of_a_regression_on_item_dummies():
+    rows = rows_of(size=400, units=60).drop_duplicates(["arm", "unit"])
+    fit = smf.ols("y ~ C(arm) + C(unit)", rows).fit()
+    every = rows.drop_duplicates("unit")
+    due = [fit.predict(every.assign(arm=k)).mean() for k in range(3)]
+    assert on_equal_items(pools_from(rows)).overall_means == pytest.approx(due)
+    whole = rows[rows.groupby("unit")["arm"].transform("size") == 3]
+    for plain in (whole, rows_of()):
+        assert on_equal_items(pools_from(plain)).item_offsets is None
+
+
+def test_a_units_second_row_on_an_arm_is_another_item():
+    rows = rows_of().iloc[[0, 1, 2, -2, -1]].assign(unit=[7, 8, 7, 7, 8])
+    pools = pools_from(rows)
+    assert items.items_of(pools).tolist() == [[0, 3], [1, 4], [2, -1]]
+    assert items.can_pair(pools) and not items.can_pair(pools_from(rows, weighted=True))
+    assert not items.can_pair(pools_from(rows.assign(unit=[7, 8, 7, 7, 9])))
+
+
+@pytest.mark.parametrize(("units", "pairs"), [(40, True), (None, False)])
+def test_a_large_log_is_paired_as_a_small_one_is(units, pairs, monkeypatch):
+    monkeypatch.setattr(items, "SAMPLED_ROWS", 50)
+    assert items.can_pair(pools_from(rows_of(units=units))) == pairs
+
+
+def test_period_effects_are_a_regressions_and_average_zero():
+    rows = rows_of(size=3000)
+    fit = smf.ols("y ~ C(arm) + C(period)", rows).fit()
+    due = np.append(0, fit.params.filter(like="period"))
+    found = effects_of(rows)
+    assert found.fitted == pytest.approx(due - due[rows["period"]].mean())
+    assert found.kept == pytest.approx(found.fitted, abs=0.1) and not found.interactions.any()
+
+
+@pytest.mark.parametrize("units", [None, 30])
+def test_noise_is_no_drift(units):
+    rows = rows_of(size=3000, units=units)
+    found = effects_of(rows.assign(y=rows["y"] - 2 * rows["period"]))
+    assert not any(part.any() for part in found)
+
+
+def exact_table(means, spread=1.0, size=50):
+    """Each cell has just this mean, and this standard deviation around it."""
+    period, arm, row = np.indices((*means.shape, size)).reshape(3, -1)
+    rows = rows_of(size=len(row)).assign(period=period, arm=arm)
+    return rows.assign(y=means[period, arm] + spread * (-1.0) ** row).sort_values("arm")
+
+
+@pytest.mark.parametrize(("step", "kept"), [(0.05, 0), (0.2, 1 - 2 / 160)])
+def test_a_trend_is_shrunk_by_james_and_steins_factor(step, kept):
+    """Periods of 100 units of variance 0.25: chi-square is 400 x 10 step^2, on 2 degrees."""
+    trend = step * np.arange(-2, 3)
+    found = effects_of(exact_table(np.add.outer(trend, [1.0, 2.0]), spread=0.5))
+    assert found.kept == pytest.approx(kept * trend)
+
+
+def test_a_rough_effect_and_a_changing_gap_have_their_own_degrees_of_freedom():
+    rough = 0.2 * np.array([1.0, -4, 6, -4, 1, 0]) - 0.2 * np.array([0, 1.0, -4, 6, -4, 1])
+    found = effects_of(exact_table(np.add.outer(rough, [1.0, 2.0])))
+    assert found.kept == pytest.approx(rough * (1 - 3 / (100 * rough @ rough)))
+    crossing = np.outer(np.linspace(-1, 1, 6), [0.5, 0, -0.5])
+    changes = crossing + np.outer(rough, [0, 1, -1])
+    found = effects_of(exact_table(changes + np.arange(3)))
+    precisions = 50 / (1 + (changes**2).mean(axis=0))
+    smooth, rest = ((precisions * part**2).sum() for part in (crossing, changes - crossing))
+    due = crossing * (1 - 4 / smooth) + (changes - crossing) * (1 - 6 / rest)
+    assert found.interactions == pytest.approx(due, abs=1e-9)

@@ -1,0 +1,67 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import statsmodels.formula.api as smf
+
+from pipeline.inference.interaction import contexts_at_hand, signal_of
+from pipeline.inference.pools import Contexts, OfflinePool
+from tests.inference.support import counted, expanded, pools_from, rows_of
+
+
+def scored(rows):
+    """Each row is an item. Its own arm's score departs from the mean of all arms' by `d`."""
+    scores = np.random.default_rng(1).normal(size=(len(rows), 3))
+    centred = scores - scores.mean(axis=0)
+    u = centred.mean(axis=1)
+    d = centred[range(len(rows)), rows["arm"]] - u
+    return rows.assign(u=u, d=d, y=rows["y"] + 2 * d + 3 * u), scores + np.arange(3)
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+def test_the_signal_is_the_cluster_robust_z_of_a_regression(weighted):
+    rows, scores = scored(rows_of(units=80))
+    pools = pools_from(rows, weighted)
+    found = signal_of(pools, Contexts(scores, np.arange(len(rows)), False))
+    fit = smf.wls("y ~ C(arm) + u + d", rows, weights=rows["w"] if weighted else 1.0).fit(
+        cov_type="cluster", cov_kwds={"groups": rows["unit"], "use_correction": False}
+    )
+    assert found.z == pytest.approx(fit.tvalues["d"])
+    worth = pools.truth.mean + fit.params["d"] * (scores - scores.mean(axis=0))
+    assert found.moved == np.mean(worth.argmax(axis=1) != pools.truth.mean.argmax()) > 0
+
+
+def test_totals_are_their_units():
+    rows, scores = scored(rows_of())
+    totals = counted(rows).assign(item=range(len(rows)))
+    found, due = (
+        signal_of(pools_from(each), Contexts(scores, each["item"].to_numpy(), False))
+        for each in (totals, expanded(totals))
+    )
+    assert found == pytest.approx(due)
+
+
+def test_no_signal_from_scores_that_are_the_same_for_all_arms_or_from_a_few_rows():
+    rows, scores = scored(rows_of())
+    items = np.arange(len(rows))
+    assert signal_of(pools_from(rows), Contexts(scores[:, [0, 0, 0]], items, False)) == (0, 0)
+    few = np.where(items % 11 == 0, items, -1)
+    assert signal_of(pools_from(rows), Contexts(scores, few, False)) == (0, 0)
+    harmful = signal_of(pools_from(rows), Contexts(-scores, items, False))
+    assert harmful.z < -3 and harmful.moved == 0
+
+
+def test_scores_for_all_arms_are_found_in_shared_items_or_in_the_offline_pool():
+    rows = rows_of().iloc[[0, 1, 2, -2, -1]].assign(x=[1.0, 2, 3, 4, 5])
+    offline = OfflinePool(
+        np.array([0, 3, 6]), np.array([2.0, 1, 7, 8, 9, 4]), np.tile([8, 7, 5], 2)
+    )
+    paired = replace(pools_from(rows.assign(unit=[7, 8, 9, 8, 7])), offline=offline)
+    scores, items, is_full, *_ = contexts_at_hand(paired)
+    assert (scores.tolist(), items.tolist(), is_full) == ([[1, 5], [2, 4]], [0, 1, -1, 1, 0], True)
+    apart = replace(paired, units=np.array([7, 8, 9, 5, 6]))
+    scores, items, is_full, *_ = contexts_at_hand(apart)
+    assert (scores.T.ravel() == offline.scores).all() and not is_full
+    assert items.tolist() == [1, 0, -1, 2, -1]
+    for other in (None, replace(offline, units=np.arange(6))):
+        assert contexts_at_hand(replace(apart, offline=other)) is None

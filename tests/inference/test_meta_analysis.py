@@ -1,0 +1,111 @@
+import numpy as np
+import pytest
+from scipy import stats
+from statsmodels.stats.meta_analysis import combine_effects
+
+from pipeline.bandits.archive_prior import Prior
+from pipeline.inference.heterogeneity import Evidence
+from pipeline.inference.pools import pools_of
+from pipeline.inference.shrinkage import archive_posterior, meta_analysis
+from pipeline.inference.shrinkage.meta_analysis import Effects, lessons_of, prior_from, priors_of
+
+MEANS, ERRORS = np.array([0.0, 2.0, 0.3, 1.2]), np.array([0.3, 0.5, 0.4, 0.35])
+ONE = Effects(Evidence(MEANS, ERRORS), 4.0, np.zeros(4), 0.0)
+
+
+def prior_of(effects, power=0.5):
+    return prior_from(lessons_of(effects, power).sum(axis=0), power)
+
+
+def test_the_spread_is_dersimonian_and_lairds_in_the_rewards_scale():
+    due = np.sqrt(combine_effects(MEANS, ERRORS**2, method_re="dl").tau2)
+    assert prior_of([ONE] * 5) == pytest.approx(Prior(due / 2, 0.5, 0, 0, due / 2))
+    assert prior_of([ONE] * 5, 1.0).spread == pytest.approx(due / 4)
+    assert prior_of([ONE] * 4 + [ONE._replace(variance=0.0)]) == Prior()
+
+
+def test_no_effect_at_all_may_yet_be_half_the_error_of_q():
+    """Q on 8 degrees of freedom has an error of 4, and gains 8 for each unit of spread^2."""
+    flat = Effects(Evidence(np.zeros(2), np.ones(2)), 1.0, np.zeros(2), 0.0)
+    assert prior_of([flat] * 8).spread == pytest.approx(0.5)
+    # Q is 0 seven times, and 8 once: its error is sqrt(64 - 8).
+    lone = flat._replace(evidence=Evidence(np.array([0.0, 4]), np.ones(2)))
+    assert prior_of([flat] * 7 + [lone]).spread ** 2 == pytest.approx(np.sqrt(56) / 2 / 8)
+
+
+@pytest.mark.parametrize("grows", [False, True])
+def test_the_slope_on_the_scores_is_shrunk_by_its_z(grows):
+    def experiment(scale):
+        scores = np.array([-1.0, 1])
+        evidence = Evidence(3 * scores * (scale if grows else 1), np.full(2, 0.5))
+        return Effects(evidence, scale**2, scores, 0.0)
+
+    found = prior_of([experiment(scale) for scale in (1, 2, 3) * 2])
+    # The scores explain all of Q, so z^2 is its 6 degrees of freedom.
+    assert (found.slope, found.slope_power) == pytest.approx((3 * (1 - 1 / 6), 0.5 * grows))
+    assert found.unexplained < found.spread
+
+
+def test_noise_that_scores_and_rewards_share_is_no_slope():
+    scores = np.tile([-2.0, 2], 50)
+    pools = pools_of([3 * scores + 6, 3 * scores], [scores + 2, scores])
+    found = meta_analysis.effects_of(pools)
+    assert found.variance == pytest.approx(36) and found.score_effects == pytest.approx([1, -1])
+    assert found.shared_noise == pytest.approx(0.2 / found.evidence.errors[0])
+    product = meta_analysis.Sufficient(*lessons_of([found], 0.5)[0]).product
+    assert product == pytest.approx(6 / found.evidence.errors[0] ** 2 - found.shared_noise)
+    # A gap of the scores counts from sqrt(3) of its errors, which are 0.283.
+    for gap, counts in ((0.48, False), (0.5, True)):
+        near = pools_of([scores, scores], [scores + gap, scores])
+        assert meta_analysis.effects_of(near).score_effects.any() == counts
+
+
+def test_rewards_of_0_and_1_scale_with_their_variance():
+    binary, other = (pools_of([np.array([0.0, top])], [np.full(2, 0.5)]) for top in (-1, 2))
+    assert [meta_analysis.power_of(each) for each in ([binary], [binary, other])] == [1, 0.5]
+
+
+def test_an_experiments_prior_is_from_the_others_or_from_the_earlier_ones():
+    effects = [ONE._replace(evidence=Evidence(MEANS * n, ERRORS)) for n in range(1, 9)]
+    statistics = lessons_of(effects, 0.5)
+    for k, prior in enumerate(priors_of(statistics, 0.5, None)):
+        assert prior == pytest.approx(prior_of(effects[:k] + effects[k + 1 :]))
+    dated = priors_of(statistics, 0.5, [0, 1, 2, 3, 4, 5, 5, 6])
+    assert dated[4:] == [Prior(), *(prior_of(effects[:n]) for n in (5, 5, 7))]
+
+
+def test_the_archives_p_value():
+    mild = ONE._replace(evidence=Evidence(MEANS / 2, ERRORS))
+    q = combine_effects(MEANS / 2, ERRORS**2).q
+    assert archive_posterior.chance_of([mild] * 9) == pytest.approx(stats.chi2.sf(9 * q / 1.1, 27))
+    flat = ONE._replace(evidence=Evidence(0 * MEANS, ERRORS))
+    lone = ONE._replace(evidence=Evidence(2 * MEANS, ERRORS))
+    due = 100 * 50 * lone.evidence.chance
+    assert archive_posterior.chance_of([lone] + [flat] * 49) / due == pytest.approx(1)
+    assert archive_posterior.chance_of([flat._replace(variance=0.0)]) == 1
+
+
+@pytest.mark.parametrize("slope", [0.0, 0.5])
+def test_an_archives_worlds_are_calibrated(slope):
+    """If the model is true, a draw from the posterior is as good as the truth."""
+    random, count = np.random.default_rng(0), 600
+    scales, scores = random.uniform(1, 4, (count, 1)), random.normal(size=(count, 4))
+    spreads = (random.random((count, 1)) < 0.5) * random.lognormal(np.log(0.3), 0.3, (count, 1))
+    foreseen = slope * scales * scores
+    rest, errors = scales * spreads * random.normal(size=(count, 4)), scales * ERRORS / 2
+    seen = 9 + foreseen + rest + errors * random.normal(size=(count, 4))
+    effects = [
+        Effects(Evidence(*pair), scale**2, own, 0.0)
+        for *pair, (scale,), own in zip(seen, errors, scales, scores, strict=True)
+    ]
+    prior = Prior(slope=slope, slope_power=0.5)
+    worlds = archive_posterior.likely_worlds(effects, prior, 0.5, 8, 30, 0)
+    drawn = (np.array(worlds.means) - 9 - foreseen[:, None]) / scales[:, None]
+    truth = (rest / scales)[:, None]
+    assert abs(drawn.mean()) < 0.02
+    assert np.mean(np.ptp(drawn, axis=2) < 1e-9) == pytest.approx(0.5, abs=0.12)
+    drawn, truth = (each - each.mean(axis=2, keepdims=True) for each in (drawn, truth))
+    assert drawn.std() == pytest.approx(truth.std(), rel=0.05)
+    assert (drawn - truth).std() == pytest.approx((drawn - drawn[:, ::-1]).std(), rel=0.08)
+    assert worlds.reweights.shape == (30, count, 8)
+    assert worlds.reweights.mean() == pytest.approx(1, abs=0.02) and worlds.reweights.std() > 0.02
