@@ -15,7 +15,7 @@ from rich.table import Table
 
 import pipeline
 from benchmarks.parts import print_parts
-from pipeline.bandits.early import CHANCES, SIZES
+from pipeline.bandits.early import PRIOR_WEIGHTS, SIZES
 from pipeline.play.periods import periods
 from pipeline.play.periods.early_loop import link_of
 from tests.simulated import signal_log
@@ -105,17 +105,17 @@ def constants() -> Table:
     shares = (1.0, 0.5, 0.0, -1.0)
     table = Table("sizes", "chances", *(f"carries {share}" for share in shares), "mean")
     choices = [
-        (SIZES, CHANCES),
+        (SIZES, PRIOR_WEIGHTS),
         (SIZES, (0.25,) * 4),
         (SIZES, (0.8, 0.15, 0.04, 0.01)),
-        ((0.25, 1.0, 4.0, 32.0), CHANCES),
-        ((0.06, 0.25, 1.0, 8.0), CHANCES),
+        ((0.25, 1.0, 4.0, 32.0), PRIOR_WEIGHTS),
+        ((0.06, 0.25, 1.0, 8.0), PRIOR_WEIGHTS),
     ]
-    for sizes, chances in choices:
+    for sizes, probabilities in choices:
         ratios = np.zeros(len(shares))
 
-        def changed(pools: Any, sizes: Any = sizes, chances: Any = chances) -> Any:
-            return link_of(pools)._replace(sizes=sizes, chances=chances)
+        def changed(pools: Any, sizes: Any = sizes, probabilities: Any = probabilities) -> Any:
+            return link_of(pools)._replace(sizes=sizes, probabilities=probabilities)
 
         for (i, share), means in product(enumerate(shares), (MEANS, MEANS[::3], 3 * MEANS)):
             with mock.patch.object(periods, "link_of", changed):
@@ -124,7 +124,7 @@ def constants() -> Table:
                     1 - _saving(log, gaps="logged", resamples=0, repeats=300)["reduction"]
                 ) / 3
         table.add_row(
-            str(sizes), str(chances), *(f"{each:.2f}" for each in (*ratios, ratios.mean()))
+            str(sizes), str(probabilities), *(f"{each:.2f}" for each in (*ratios, ratios.mean()))
         )
     return table
 

@@ -25,7 +25,7 @@ from pipeline.project.facts import TRAINED, Facts
 from pipeline.project.settings import Settings
 
 FEWEST_EVENTS, FEWEST_ROWS = 10, 30  # on a typical arm
-MOST_ITEM_ROWS = 5_000_000  # up to which holes are looked at only for a warning
+MOST_ITEM_ROWS = 5_000_000  # up to which missing values are looked at only for a warning
 EVENT_WORDS = {"click", "conversion", "install", "order", "purchase", "sale", "signup", "visit"}
 
 
@@ -37,7 +37,7 @@ class World:
 
     @cached_property
     def dated(self) -> Pools:
-        """With the log's calendar if it has one, and with its holes allowed for if the way does."""
+        """With the log's calendar if it has one, and with item effects if the way shares items."""
         if self.settings.way.shares_items:
             return self.on_equal_items
         if self.pools.periods is None:

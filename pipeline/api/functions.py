@@ -106,9 +106,8 @@ def _refuse_unguarded_script() -> None:
     """Each local worker imports the main script again, and would start a cluster of its own."""
     script = sys.modules["__main__"]
     path = Path(getattr(script, "__file__", None) or "")
-    is_package = getattr(getattr(script, "__spec__", None), "name", "").endswith(
-        "__main__"
-    )  # not imported again
+    # not imported again
+    is_package = getattr(getattr(script, "__spec__", None), "name", "").endswith("__main__")
     if is_package or path.suffix != ".py" or not path.is_file():
         return
     for statement in ast.walk(ast.parse(path.read_bytes())):

@@ -1,9 +1,9 @@
-"""Steering by an early signal while rewards ripen. It has no proof.
+"""Steering by an early signal while rewards mature. It has no proof.
 
 An arm's mean is b x its mean signal + a. Every unit whose signal is in tells the first part, and
-only ripe units tell a. The arms' a scatter by an unknown amount, which has a few possible sizes.
-Ripe rewards say which of those is likely, so the signal leads at first, and loses its say if the
-rewards disagree. Each period's level is taken out of both parts, as levels.py does for rewards.
+only matured units tell a. The arms' a scatter by an unknown amount, which has a few possible sizes.
+Matured rewards say which of those is likely, so the signal leads at first, and loses its say if the
+rewards disagree. Each period effect is taken out of both parts, as levels.py does for rewards.
 """
 
 from math import exp, log, sqrt
@@ -13,13 +13,13 @@ import numpy as np
 
 from pipeline.bandits.levels import CELL, FEWEST_REWARDS, observe_period
 from pipeline.bandits.moments import ARM, SHARED, Arms
-from pipeline.bandits.shares import Scratch, chances_of_being_best
+from pipeline.bandits.shares import Scratch, probabilities_of_being_best
 from pipeline.base.jit import compiled, inlined
 
-# The sizes of a's scatter, in spreads of the first part, and their chances before any ripe reward.
+# The sizes of a's scatter, in spreads of the first part, and their prior weights.
 # See `python -m benchmarks.early constants`, which tries others on simulated arms.
 SIZES = (0.125, 0.5, 2.0, 16.0)
-CHANCES = (0.5, 0.35, 0.15, 0.02)
+PRIOR_WEIGHTS = (0.5, 0.35, 0.15, 0.02)
 LEAST_SPREAD = 0.03  # of the reward's standard deviation
 
 
@@ -29,7 +29,7 @@ class Link(NamedTuple):
     slope: float
     deviation: float  # of the reward
     sizes: tuple[float, float, float, float] = SIZES
-    chances: tuple[float, float, float, float] = CHANCES
+    probabilities: tuple[float, float, float, float] = PRIOR_WEIGHTS
 
 
 class Signals(NamedTuple):
@@ -56,11 +56,11 @@ def observe_signals(signals: Signals, cells: Arms) -> None:
 
 
 @compiled
-def has_unripe(signals: Arms, ripe: Arms) -> bool:
+def has_censored(signals: Arms, matured: Arms) -> bool:
     """Otherwise the signal has nothing to add, and the policy is plain Thompson sampling."""
     waiting = 0
-    for k in range(len(ripe)):
-        waiting += signals[k].pulls - ripe[k].pulls
+    for k in range(len(matured)):
+        waiting += signals[k].pulls - matured[k].pulls
     return waiting > 0
 
 
@@ -69,7 +69,7 @@ def fill_early_shares(
     link: Link,
     blind: bool,
     signals: Arms,
-    ripe: Arms,
+    matured: Arms,
     least: float,
     scratch: Scratch,
     shares: np.ndarray,
@@ -81,29 +81,29 @@ def fill_early_shares(
         is_even |= signals[k].pulls < FEWEST_REWARDS
     if is_even:
         return 0
-    signal_noise, noise = _noises(link.slope, signals, ripe)
+    signal_noise, noise = _noises(link.slope, signals, matured)
     spread = max(abs(link.slope) * _spread(signals), LEAST_SPREAD * link.deviation, 1e-150)
     likeliest = -np.inf
     for size in link.sizes:
-        likeliest = max(likeliest, _fit(link.slope, ripe, noise, size * spread)[1])
+        likeliest = max(likeliest, _fit(link.slope, matured, noise, size * spread)[1])
     for k in range(count):
         shares[k] = scratch.arms[k].center = 0.0
-    bounds, chances, total = scratch.bounds[0], scratch.chances[2], 0.0
+    bounds, probabilities, total = scratch.bounds[0], scratch.probabilities[2], 0.0
     for i in range(1 if blind else len(link.sizes)):
         scatter = 0.0 if blind else link.sizes[i] * spread
-        middle, fit = _fit(link.slope, ripe, noise, scatter)
-        weight = 1.0 if blind else link.chances[i] * exp(fit - likeliest)
+        middle, fit = _fit(link.slope, matured, noise, scatter)
+        weight = 1.0 if blind else link.probabilities[i] * exp(fit - likeliest)
         for k in range(count):
-            own = scatter**2 * ripe[k].count / (scatter**2 * ripe[k].count + noise)
+            own = scatter**2 * matured[k].count / (scatter**2 * matured[k].count + noise)
             bounds[k, 0] = link.slope * signals[k].reward_mean + own * (
-                _rest(link.slope, ripe, k) - middle
+                _rest(link.slope, matured, k) - middle
             )
             bounds[k, 1] = sqrt(signal_noise / signals[k].count + (1.0 - own) * scatter**2)
             scratch.arms[k].center += weight * bounds[k, 0]
-        chances_of_being_best(bounds, scratch.chances, chances)
+        probabilities_of_being_best(bounds, scratch.probabilities, probabilities)
         for k in range(count):
-            shares[k] += weight * chances[k]
-            total += weight * chances[k]
+            shares[k] += weight * probabilities[k]
+            total += weight * probabilities[k]
     leader = 0
     for k in range(count):
         shares[k] = least + (1.0 - count * least) * shares[k] / total
@@ -112,23 +112,23 @@ def fill_early_shares(
 
 
 @inlined
-def _rest(slope: float, ripe: Arms, k: int) -> float:
-    """Arm k's a, as its ripe units have it."""
-    return float(ripe[k].reward_mean - slope * ripe[k].surrogate_mean)
+def _rest(slope: float, matured: Arms, k: int) -> float:
+    """Arm k's a, as its matured units have it."""
+    return float(matured[k].reward_mean - slope * matured[k].surrogate_mean)
 
 
 @inlined
-def _noises(slope: float, signals: Arms, ripe: Arms) -> tuple[float, float]:
+def _noises(slope: float, signals: Arms, matured: Arms) -> tuple[float, float]:
     """One unit's variance within an arm: of the first part, and of the rest."""
-    squares = freedom = left = ripe_freedom = whole = 0.0
+    squares = freedom = left = matured_freedom = whole = 0.0
     for k in range(len(signals)):
-        arm = ripe[k]
+        arm = matured[k]
         squares += signals[k].reward_squares
         freedom += signals[k].count - 1.0
         left += arm.reward_squares - 2.0 * slope * arm.products + slope**2 * arm.surrogate_squares
         whole += arm.reward_squares
-        ripe_freedom += max(arm.count - 1.0, 0.0)
-    noise = max(left, 1e-6 * whole) / ripe_freedom if whole else 1e100  # so far they say nothing
+        matured_freedom += max(arm.count - 1.0, 0.0)
+    noise = max(left, 1e-6 * whole) / matured_freedom if whole else 1e100  # so far they say nothing
     return slope**2 * squares / freedom, noise
 
 
@@ -144,29 +144,29 @@ def _spread(signals: Arms) -> float:
 
 
 @inlined
-def _fit(slope: float, ripe: Arms, noise: float, scatter: float) -> tuple[float, float]:
+def _fit(slope: float, matured: Arms, noise: float, scatter: float) -> tuple[float, float]:
     """The middle of the arms' a, and this scatter's log likelihood with that integrated out."""
     total = middle = fit = 0.0
-    for k in range(len(ripe)):
-        if ripe[k].count:
-            precision = 1.0 / (scatter**2 + noise / ripe[k].count)
+    for k in range(len(matured)):
+        if matured[k].count:
+            precision = 1.0 / (scatter**2 + noise / matured[k].count)
             total += precision
-            middle += precision * _rest(slope, ripe, k)
+            middle += precision * _rest(slope, matured, k)
     if not total:
         return 0.0, 0.0
     middle /= total
-    for k in range(len(ripe)):
-        if ripe[k].count:
-            precision = 1.0 / (scatter**2 + noise / ripe[k].count)
-            fit += log(precision) - precision * (_rest(slope, ripe, k) - middle) ** 2
+    for k in range(len(matured)):
+        if matured[k].count:
+            precision = 1.0 / (scatter**2 + noise / matured[k].count)
+            fit += log(precision) - precision * (_rest(slope, matured, k) - middle) ** 2
     return middle, (fit - log(total)) / 2.0
 
 
-def link_in(ripe: Arms) -> Link | None:
-    """From the ripe units so far, for a policy that was told none."""
-    freedom, squares = (ripe["count"] - 1).clip(0).sum(), ripe["surrogate_squares"].sum()
-    if (ripe["pulls"] < FEWEST_REWARDS).all() or not squares:
+def link_in(matured: Arms) -> Link | None:
+    """From the matured units so far, for a policy that was told none."""
+    freedom, squares = (matured["count"] - 1).clip(0).sum(), matured["surrogate_squares"].sum()
+    if (matured["pulls"] < FEWEST_REWARDS).all() or not squares:
         return None
     return Link(
-        float(ripe["products"].sum() / squares), sqrt(ripe["reward_squares"].sum() / freedom)
+        float(matured["products"].sum() / squares), sqrt(matured["reward_squares"].sum() / freedom)
     )

@@ -18,7 +18,7 @@ from pipeline.base.jit import compiled, inlined
 THRIFT = 4.0  # Lattimore's
 # These were chosen on the simulated arms of tests/simulated_arms.py.
 DEEP = 7.0  # depth beyond this counts twice, since a long horizon makes a mistake dear
-MISRANKED = 0.15  # the chance that the ranking is wrong about any one arm
+MISRANKED = 0.15  # the probability that the ranking is wrong about any one arm
 LEAST_PADDING, RARITY_PADDING = 12.0, 2.0
 TAUGHT_PADDING, TAUGHT_BONUS = 8.0, 1.0  # under an archive's prior, from simulated archives
 GROWTH = 0.125  # of the round, from one refit to the next
@@ -140,14 +140,14 @@ def _bound(center: float, error: float, mean: float, variance: float, multiplier
 
 
 @inlined
-def boost(rule: Rule, shared: Shared, count: float, variance: float, chance: float) -> float:
-    """Lattimore's multiplier, for an arm whose prior has this variance and holds by this chance."""
+def boost(rule: Rule, shared: Shared, count: float, variance: float, probability: float) -> float:
+    """Lattimore's multiplier, for a prior of this variance, which holds with this probability."""
     per_pull = 1.0 if rule.averaged else float(rule.batch_size)
     pulls = (count + shared.reward_variance / variance) / per_pull  # with what the prior is worth
     left = shared.rounds_left
     early = max(log(left), 1.0)
     late = pulls * sqrt(max(log(left / pulls), 1.0))
-    depth = 2.0 * log(max(chance * left / (THRIFT * max(early * sqrt(early), late)), 1.0))
+    depth = 2.0 * log(max(probability * left / (THRIFT * max(early * sqrt(early), late)), 1.0))
     return max(sqrt(depth + max(depth - DEEP, 0.0)), TAUGHT_BONUS * share_to_explore(rule, shared))
 
 

@@ -1,7 +1,7 @@
-"""Learning from a period's rewards, with a level for each period that all arms share.
+"""Learning from a period's rewards, with a fixed effect for each period that all arms share.
 
 Once shares change, a common trend would favour whichever arm had the traffic at the right time. So
-each period's level is estimated and taken out, by a Kalman filter that keeps only variances. An arm
+each period effect is estimated and taken out, by a Kalman filter that keeps only variances. An arm
 then learns only from being compared, and its count is cut to what its mean is worth.
 """
 

@@ -10,7 +10,7 @@ from pipeline.bandits.policies import Rule
 from pipeline.bandits.shares import Scratch, fill_shares
 from pipeline.base.jit import compiled, inlined
 
-OFF, ON, JOINED = range(3)  # an arm's standing. One that has joined came after the others.
+OFF, ON, JOINED = range(3)  # an arm's status. One that has joined came after the others.
 
 
 class Packed(NamedTuple):
@@ -30,18 +30,18 @@ def new_packed(count: int) -> Packed:
 
 @inlined
 def pack(
-    standings: np.ndarray, known: Arms, places: np.ndarray, shares: np.ndarray
+    statuses: np.ndarray, known: Arms, places: np.ndarray, shares: np.ndarray
 ) -> tuple[int, float]:
     """Give each newcomer an even share until it has a few rewards, and list the other arms.
 
     Returns their number, and the share of the traffic that is left for them.
     """
     offered = count = 0
-    for k in range(len(standings)):
-        offered += standings[k] != OFF
-    for k in range(len(standings)):
-        shares[k] = (standings[k] != OFF) / offered
-        if standings[k] == ON or (standings[k] == JOINED and known[k].pulls >= FEWEST_REWARDS):
+    for k in range(len(statuses)):
+        offered += statuses[k] != OFF
+    for k in range(len(statuses)):
+        shares[k] = (statuses[k] != OFF) / offered
+        if statuses[k] == ON or (statuses[k] == JOINED and known[k].pulls >= FEWEST_REWARDS):
             places[count] = k
             count += 1
     return count, count / offered
@@ -56,13 +56,13 @@ def fill_offered_shares(
     waiting: np.ndarray,
     traffic: float,
     least: float,
-    standings: np.ndarray,
+    statuses: np.ndarray,
     packed: Packed,
     scratch: Scratch,
     shares: np.ndarray,
 ) -> int:
     """As `fill_shares`, and the same if every arm is ON."""
-    count, left = pack(standings, known, packed.places, shares)
+    count, left = pack(statuses, known, packed.places, shares)
     if not count:
         return int(np.argmax(shares))
     beaten = 0.0
@@ -75,7 +75,7 @@ def fill_offered_shares(
         for i in range(count):
             packed.arms[i].beaten = 0.0
     fewer = Scratch(
-        scratch.arms[:count], scratch.shared, scratch.models, scratch.bounds, scratch.chances
+        scratch.arms[:count], scratch.shared, scratch.models, scratch.bounds, scratch.probabilities
     )
     arms, own = packed.arms[:count], packed.shares[:count]
     leader = fill_shares(

@@ -54,7 +54,7 @@ def new_state(count: int, paired: bool, items: int | None = None) -> State:
 
 
 @inlined
-def note_holes(strategy: Strategy, state: State) -> bool:
+def note_missing(strategy: Strategy, state: State) -> bool:
     """Whether any arm has a label."""
     y, has_labels = state.labels[0], False
     for j in range(len(y)):

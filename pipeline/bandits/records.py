@@ -28,7 +28,7 @@ class Role(Enum):
     EVEN_SPLIT = auto()
     FIXED_TEST = auto()  # the A/B test that a team would run otherwise
     PERSONALISER = auto()
-    STEERER = auto()  # steers by an early signal, as far as ripe rewards bear it out
+    STEERER = auto()  # steers by an early signal, as far as matured rewards bear it out
     FOLLOWER = auto()  # trusts an early signal blindly
     FIXED_RULE = auto()  # gives each unit the arm with its best score
 

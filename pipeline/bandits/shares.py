@@ -30,7 +30,7 @@ class Scratch(NamedTuple):
     # (2, arm, 3): an index as its center, its reach over that, and the count behind it.
     # An arm has the higher of two.
     bounds: np.ndarray
-    chances: np.ndarray  # (3, arm)
+    probabilities: np.ndarray  # (3, arm)
 
 
 def new_scratch(count: int) -> Scratch:
@@ -81,7 +81,7 @@ def fill_shares(
         indices.start_estimating(rule, arms, shared)
         _upper_bounds(rule, table, scratch, int(served + traffic))
     if rule.multiplier == DRAW:
-        chances_of_being_best(scratch.bounds[0], scratch.chances, shares)
+        probabilities_of_being_best(scratch.bounds[0], scratch.probabilities, shares)
     else:
         _fill_period(scratch.bounds, waiting, traffic, shares)
     total = 0.0
@@ -99,16 +99,16 @@ def fill_shares(
 def _plan_for_after(part: float, total: float, scratch: Scratch, units: np.ndarray) -> None:
     """Those who come after gain only if the last arm is right, which an index leaves to chance.
 
-    So their `part` of all the units still to come is shared by each arm's chance of being the best.
+    So their `part` of the units still to come is shared by each arm's probability of being best.
     """
-    chances, whole = scratch.chances[2], 0.0
+    probabilities, whole = scratch.probabilities[2], 0.0
     for k in range(len(units)):
         scratch.bounds[0, k, 1] = scratch.arms[k].width
-    chances_of_being_best(scratch.bounds[0], scratch.chances, chances)
+    probabilities_of_being_best(scratch.bounds[0], scratch.probabilities, probabilities)
     for k in range(len(units)):
-        whole += chances[k]
+        whole += probabilities[k]
     for k in range(len(units)):
-        units[k] = (1.0 - part) * units[k] + part * total * chances[k] / whole
+        units[k] = (1.0 - part) * units[k] + part * total * probabilities[k] / whole
 
 
 @inlined
@@ -179,8 +179,10 @@ def _gittins_bounds(rule: Rule, scratch: Scratch, t: int) -> None:
 
 
 @inlined
-def chances_of_being_best(bounds: np.ndarray, chances: np.ndarray, shares: np.ndarray) -> None:
-    """Walk up a grid. Each step's gain in the chance that all draws lie below it is shared out.
+def probabilities_of_being_best(
+    bounds: np.ndarray, probabilities: np.ndarray, shares: np.ndarray
+) -> None:
+    """Walk up a grid, and share out each step's gain in the probability that all draws lie below.
 
     A step is a fraction of the narrowest arm that is still in reach, so unequal widths cost little.
     """
@@ -191,20 +193,21 @@ def chances_of_being_best(bounds: np.ndarray, chances: np.ndarray, shares: np.nd
     for k in range(len(shares)):
         bounds[k, 1] = max(bounds[k, 1], 1e-9 * scale, 1e-150)
         x = max(x, bounds[k, 0] - 3.5 * bounds[k, 1])
-        shares[k] = chances[0, k] = 0.0
+        shares[k] = probabilities[0, k] = 0.0
     while True:
         below, rates, step = 1.0, 0.0, np.inf
         for k in range(len(shares)):
-            chances[1, k] = 0.0
-            if chances[0, k] < 1.0:
+            probabilities[1, k] = 0.0
+            if probabilities[0, k] < 1.0:
                 z = (x - bounds[k, 0]) / bounds[k, 1]
                 now = _normal(z)
-                chances[1, k] = (now - chances[0, k]) / (now + chances[0, k])  # as ln(now / before)
-                chances[0, k], below, rates = now, below * now, rates + chances[1, k]
+                # as ln(now / before)
+                probabilities[1, k] = (now - probabilities[0, k]) / (now + probabilities[0, k])
+                probabilities[0, k], below, rates = now, below * now, rates + probabilities[1, k]
                 step = min(step, bounds[k, 1]) if z < REACH else step
         if rates:
             for k in range(len(shares)):
-                shares[k] += (below - top) / rates * chances[1, k]
+                shares[k] += (below - top) / rates * probabilities[1, k]
         if step == np.inf:
             return
         top, x = below, x + STEP * step

@@ -32,7 +32,7 @@ from pipeline.bandits.race_state import (
     State,
     Strategy,
     add_round,
-    note_holes,
+    note_missing,
 )
 from pipeline.base.jit import compiled, inlined
 
@@ -51,7 +51,7 @@ def advance(strategy: Strategy, state: State, tolerance: float, risk: float, lef
     """
     state.items[0] += 1.0
     is_last, is_finite = state.items[0] >= state.items[1], state.items[1] < np.inf
-    has_labels = note_holes(strategy, state)
+    has_labels = note_missing(strategy, state)
     if has_labels:
         add_round(strategy, state)
     is_sure = True

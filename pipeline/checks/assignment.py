@@ -73,14 +73,14 @@ def _clearer_by_unit(log: Log) -> Texts:
     if (arms := log.units_by_arm) is None or arms["units"].min() < FEWEST_IDS:  # type: ignore[operator]
         return
 
-    def chance_of(means: pl.Series, variances: pl.Series) -> float:
+    def p_value_of(means: pl.Series, variances: pl.Series) -> float:
         return equality_p_value(
             means.to_numpy(), (variances.clip(1e-150) / arms["units"]).to_numpy()
         )
 
-    by_row = chance_of(arms["sum"] / arms["rows"], arms["by_row_variance"])
+    by_row = p_value_of(arms["sum"] / arms["rows"], arms["by_row_variance"])
     for how in ("any", "sum") if arms["is_binary"].all() else ("sum",):
-        by_unit = chance_of(arms[how], arms[f"{how}_variance"])
+        by_unit = p_value_of(arms[how], arms[f"{how}_variance"])
         if by_unit < CLEAR_LEVEL and by_row > max(3 * by_unit, CLEAR_LEVEL):
             yield (
                 "Each unit keeps to one arm. By row the arms may well be equal (p = "
@@ -99,7 +99,7 @@ def _rows_per_unit(log: Log) -> tuple[str, bool] | None:
     if not np.ptp(sizes):
         return None
     statistic = units @ (sizes - np.average(sizes, weights=units)) ** 2 / max(pooled, 1e-12)
-    chance = chdtrc(len(arms) - 1, statistic)
+    p_value = chdtrc(len(arms) - 1, statistic)
     names, by_row = arms["arm"].to_list(), (arms["sum"] / arms["rows"]).to_numpy()
     text = (
         f"A unit has {sizes.max():.3g} rows on the arm {names[sizes.argmax()]!r} and "
@@ -111,14 +111,14 @@ def _rows_per_unit(log: Log) -> tuple[str, bool] | None:
         for end in (np.argmax, np.argmin):  # less may be better, which only the replay knows
             pair = [int(end(by_row)), int(end(means))]
             is_clear = np.ptp(means[pair]) > 2 * np.sqrt(variances[pair].sum())
-            decides = pair[0] != pair[1] and end is np.argmax and chance < LEVEL
-            if decides or (is_clear and chance < WEAK_LEVEL):
+            decides = pair[0] != pair[1] and end is np.argmax and p_value < LEVEL
+            if decides or (is_clear and p_value < WEAK_LEVEL):
                 high, low = (names[k] for k in sorted(pair, key=lambda k: -by_row[k]))
                 return (
                     f"{text} By row {high!r} is above {low!r}, and by unit it is below. {fix}",
                     True,
                 )
-    return (f"{text} {fix}", False) if chance < SPLIT_LEVEL else None
+    return (f"{text} {fix}", False) if p_value < SPLIT_LEVEL else None
 
 
 @check_assignment.add("drift-and-shares", grave=True)
@@ -210,7 +210,7 @@ def _restricted(sample: Sample) -> list[tuple[str, bool]]:
 
 
 @check_assignment.add("unripe")
-def _unripe(sample: Sample) -> Texts:
+def _censored(sample: Sample) -> Texts:
     """Rewards that take days to come in are missing from the last ones."""
     rows, arms = sample.rows, sample.arms
     sizes, rewards = rows["count"].to_numpy(), rows["reward"].to_numpy()

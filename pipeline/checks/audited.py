@@ -28,9 +28,9 @@ def _against_counts(audited: Audited) -> Texts:
     pools, cells, _ = audited
     if pools.weights is None or cells.is_personal or (pools.weights == pools.row_counts).all():
         return
-    chances = np.zeros(cells.units.shape)
-    chances[pools.periods, pools.row_arms] = pools.row_counts / pools.weights
-    due = chances * cells.units.sum(axis=1, keepdims=True)
+    propensities = np.zeros(cells.units.shape)
+    propensities[pools.periods, pools.row_arms] = pools.row_counts / pools.weights
+    due = propensities * cells.units.sum(axis=1, keepdims=True)
     scores = np.where(due >= FEWEST_DUE, (cells.units - due) / np.sqrt(due.clip(FEWEST_DUE)), 0.0)
     if chdtrc(max(np.count_nonzero(due >= FEWEST_DUE), 1), np.sum(scores**2)) < LEVEL:
         period, k = np.unravel_index(np.abs(scores).argmax(), scores.shape)

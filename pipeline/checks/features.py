@@ -196,12 +196,12 @@ def related(rows: pl.DataFrame, bins: np.ndarray, level: float) -> bool:
 
 def moves_the_gaps(rows: pl.DataFrame, bins: np.ndarray) -> bool:
     """Whether the bins' levels move an arm's mean by more than two of its standard errors."""
-    raw, adjusted, variance = effects_beside_levels(rows, bins)
+    raw, adjusted, variance = means_with_fixed_effects(rows, bins)
     units = np.bincount(_arm_numbers(rows), rows["count"].to_numpy())
     return bool(((raw - adjusted) ** 2 > 4 * variance / units).any())
 
 
-def effects_beside_levels(
+def means_with_fixed_effects(
     rows: pl.DataFrame, bins: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, float]:
     """The arms' means, the same with a level for each bin taken out, and the variance left."""

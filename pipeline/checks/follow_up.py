@@ -28,9 +28,7 @@ class FollowUp:
 
     @cached_property
     def window(self) -> str | None:
-        """One that holds nearly all outcomes and leaves enough ripe units. None if few are short of
-        it.
-        """
+        """One that holds most outcomes and leaves enough matured units, if many fall short of it."""
         since = pl.col("since")
         first, early = self.units.select(since.min(), early=since.quantile(0.25)).collect().row(0)
         waits = self.outcomes.filter(since <= early).select(pl.col("time") - since)
@@ -45,8 +43,8 @@ class FollowUp:
     def reversal(self) -> str | None:
         if not self.window or self.settings.by:
             return None
-        ripe = self.units.filter(pl.col("since") + amount_of(self.window) <= self.end)
-        everyone, followed = self._arms(self.units), self._arms(ripe)
+        matured = self.units.filter(pl.col("since") + amount_of(self.window) <= self.end)
+        everyone, followed = self._arms(self.units), self._arms(matured)
         if len(everyone) != len(followed) or (followed["units"] < FEWEST_UNITS).any():
             return None
         means, variances = followed["mean"].to_numpy(), followed["variance"].to_numpy()
@@ -86,6 +84,6 @@ def _decides(follow_up: FollowUp) -> Texts:
 
 
 @check_follow_up.add("unripe")
-def _unripe(follow_up: FollowUp) -> Texts:
+def _censored(follow_up: FollowUp) -> Texts:
     if follow_up.window and not follow_up.reversal:
         yield _unequal(follow_up)

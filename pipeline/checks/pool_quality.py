@@ -46,7 +46,7 @@ def _indistinct(world: World) -> Texts:
 
 
 @check_world.add("holes-decide")
-def _leads_by_holes(world: World) -> Texts:
+def _leads_by_missing_items(world: World) -> Texts:
     if world.holes_decide:
         yield world.holes_decide
 

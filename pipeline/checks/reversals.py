@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 
 from pipeline.base.words import option
-from pipeline.checks.features import effects_beside_levels
+from pipeline.checks.features import means_with_fixed_effects
 from pipeline.checks.other_columns import MOST_VALUES
 from pipeline.checks.registry import Checks, Texts
 from pipeline.checks.sample import Sample
@@ -66,7 +66,7 @@ def _reversal(sample: Sample, key: str, name: str) -> str | None:
     if settings.propensity or len(shared) < len(raw):
         return None
     bins = rows[key].rank("dense").fill_null(0).to_numpy().astype(np.int64)
-    _, adjusted, variance = effects_beside_levels(rows, bins)
+    _, adjusted, variance = means_with_fixed_effects(rows, bins)
     variance *= len(rows) / max(len(rows) - bins.max() - len(raw), 1)
     if settings.trials and not settings.squares:
         variance = float(np.max(raw * (1 - raw)))

@@ -56,15 +56,15 @@ def _lost_rows(log: Log, above: float, most: float) -> Texts:
 
 @check_log.add("uneven-loss", grave=True)
 def _uneven_loss(log: Log) -> Texts:
-    return _uneven_holes(log, HEAVY_EXCESS, 1)
+    return _unevenly_missing(log, HEAVY_EXCESS, 1)
 
 
 @check_log.add("uneven-holes")
 def _somewhat_uneven(log: Log) -> Texts:
-    return _uneven_holes(log, MANY, HEAVY_EXCESS)
+    return _unevenly_missing(log, MANY, HEAVY_EXCESS)
 
 
-def _uneven_holes(log: Log, above: float, most: float) -> Texts:
+def _unevenly_missing(log: Log, above: float, most: float) -> Texts:
     """An arm that hides its failures, such as time-outs, looks better than it is."""
     rows, holes = pl.col("rows"), pl.col("holes")
     share, others = holes / rows, (holes.sum() - holes) / (rows.sum() - rows)

@@ -71,7 +71,7 @@ class Sample:
         return (self.roles | self.names)[key]
 
     def whole_numbers(self, key: str) -> np.ndarray | None:
-        """With NaN for a hole. None for a column that counts nothing."""
+        """With NaN for a missing one. None for a column that counts nothing."""
         text = self.rows[key]
         digits = text.str.replace_all(r"\D", "")
         grouped = text.str.contains(r"^[1-9]\d{0,2}([.,'\s]\d{3})+$").fill_null(False)

@@ -17,7 +17,7 @@ from pipeline.play.scenario import Scenario
 class Losses(NamedTuple):
     main: np.ndarray  # by repeat
     resampled: np.ndarray  # (resample, repeat)
-    recentred: bool = True  # the resamples repeat the log's luck, and so add to its bias
+    recentred: bool = True  # the resamples repeat the log's winner's curse, and add to its bias
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class Experiment:
             outcomes[policy].each[measure].astype(float) if measure else outcomes[policy].loss
             for outcomes in (self.outcomes, *self.resamples)
         )
-        # The likely world takes the luck out of the rewards, and leaves that of an early signal.
+        # Shrinkage takes the winner's curse out of the rewards, and leaves an early signal's.
         return Losses(main, np.array(resampled), self.recentred or policy in EARLY)
 
 

@@ -1,9 +1,9 @@
-"""The arms' means with the help of scores, where more units have a score than a reward.
+"""Regression adjustment: the arms' means, where more units have a score than a reward.
 
-A line predicts the reward from the score. An arm's mean is then moved by how much higher that
-prediction is over all its scored units than over its labelled ones. This is the regression
-estimator of survey sampling, and the paper's Proposition 1. With no further scores it is the plain
-mean.
+A linear model predicts the reward from the score. An arm's mean is then moved by how much higher
+that prediction is over all its scored units than over its labelled ones. This is the regression
+estimator of survey sampling (Cochran, 1977), and the paper's Proposition 1. With no further scores
+it is the plain mean.
 """
 
 from dataclasses import replace
@@ -58,8 +58,8 @@ def adjusted_means(pools: Pools, scored: OfflinePool, stratify: bool = False) ->
     """None if no arm has further scores. `stratify` is for labels that were picked by the score."""
     arms = range(len(pools.labels))
     samples = [(_labelled(pools, k), _scored(pools, scored, k)) for k in arms]
-    pulls = [_pull(*pair, pools.clustered) for pair in samples]
-    if not any(pulls) or not (stratify or pools.truth.surrogate_variance.any()):
+    shrinkage = [_shrinkage_weight(*pair, pools.clustered) for pair in samples]
+    if not any(shrinkage) or not (stratify or pools.truth.surrogate_variance.any()):
         return None
     slopes, rows = _slopes(pools), effective_rows(pools)
     step = 1 + int(np.diff(pools.starts).max()) // MOST_ROWS
@@ -72,25 +72,25 @@ def adjusted_means(pools: Pools, scored: OfflinePool, stratify: bool = False) ->
     explained = np.zeros(len(pools.values))
     for k, (labelled, everyone) in enumerate(samples):
         rewards = pools.values[pools.online_of(k), 0] - pools.truth.mean[k]
-        fitted = 1  # beside the mean: the line's slope
+        fitted = 1  # beside the mean: the slope
         here, there = (slopes[k] * (s.scores - pools.truth.surrogate_mean[k]) for s in samples[k])
         if stratify:
             here, there, labelled, fitted = _by_strata(rewards, labelled, everyone)
             unseen[k] = _unseen(labelled, everyone)
-        explained[pools.online_of(k)] = pulls[k] * here
-        residuals = rewards - pulls[k] * here
-        moves[k] = labelled.shares @ residuals + pulls[k] * (everyone.shares @ there)
+        explained[pools.online_of(k)] = shrinkage[k] * here
+        residuals = rewards - shrinkage[k] * here
+        moves[k] = labelled.shares @ residuals + shrinkage[k] * (everyone.shares @ there)
         residuals -= labelled.shares @ residuals
         # The fit makes the residuals look smaller than they are.
         inflation = np.sqrt(max(rows[k], 4) / max(rows[k] - fitted - 1, 1))
         terms = [
             inflation * labelled.shares * residuals / labelled.spread,
-            pulls[k] * everyone.shares * (there - everyone.shares @ there) / everyone.spread,
+            shrinkage[k] * everyone.shares * (there - everyone.shares @ there) / everyone.spread,
         ]
         variances[k], influence = _summed(
             np.concatenate(terms), np.concatenate([labelled.units, everyone.units]), step
         )
-        variances[k] += _unseen_disagreement(rewards, rows[k], pulls[k] * here)
+        variances[k] += _unseen_disagreement(rewards, rows[k], shrinkage[k] * here)
         influences.append(influence)
     means = _fair_means(pools, explained) + moves
     return Adjusted(Estimates(means, np.sqrt(variances), influences), unseen)
@@ -150,7 +150,7 @@ def _scored(pools: Pools, scored: OfflinePool, k: int) -> _Sample:
     return _Sample(scores, counts / counts.sum(), ~units, np.sqrt(counts))
 
 
-def _pull(labelled: _Sample, scored: _Sample, clustered: bool) -> float:
+def _shrinkage_weight(labelled: _Sample, scored: _Sample, clustered: bool) -> float:
     """How far towards the scored units' mean to go: 1 if they include the labelled ones, and
     N / (n + N) if they are others. 0 if they are no more than the labelled ones.
     """
@@ -181,8 +181,10 @@ def _slopes(pools: Pools) -> np.ndarray:
 def _by_strata(
     rewards: np.ndarray, labelled: _Sample, scored: _Sample
 ) -> tuple[np.ndarray, np.ndarray, _Sample, int]:
-    """A line for units unlike the labelled ones may be far off, so each stratum of the score gets
-    its own level and its due weight. Returns both samples' predictions, the labelled rows with
+    """Post-stratification. One slope may be far off for units unlike the labelled ones, so each
+    stratum of the score gets its own intercept and its due weight.
+
+    Returns both samples' predictions, the labelled rows with
     those weights, and the number of fitted values.
     """
     values = np.unique(labelled.scores)

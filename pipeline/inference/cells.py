@@ -1,4 +1,4 @@
-"""A log as a table of periods by arms. Within a period, the arms' units are alike."""
+"""A log as a table of periods by arms. Within a period, the arms' units are exchangeable."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -23,7 +23,7 @@ class Cells(NamedTuple):
     earned: np.ndarray  # the same with no weights
     offered: np.ndarray
     variances: np.ndarray  # of one unit, allowing for units that return
-    is_personal: bool  # a unit's chances depend on more than its period
+    is_personal: bool  # a unit's propensities depend on more than its period
 
 
 def cells_of(pools: Pools, rewards: np.ndarray | None = None) -> Cells:

@@ -1,4 +1,4 @@
-"""Period and item fixed effects."""
+"""Period and item fixed effects, by weighted least squares."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -14,7 +14,7 @@ from pipeline.inference.cells import (
 from pipeline.inference.group_means import column_means, group_means
 from pipeline.inference.items import can_pair, item_numbers
 from pipeline.inference.pools import Pools
-from pipeline.inference.shift import beyond_chance
+from pipeline.inference.shift import james_stein
 from pipeline.inference.standard_errors import effective_rows, mean_errors
 
 LEVEL = 1e-3  # of each test
@@ -105,7 +105,7 @@ def _design_effect(pools: Pools) -> float:
 def _kept(
     effects: np.ndarray, precisions: np.ndarray, degree: int, smooth_freedom: int, freedom: int
 ) -> np.ndarray:
-    """Each column's smooth curve and its rest, each shrunk by how clearly it exceeds chance."""
+    """Each column's smooth curve and its rest, each shrunk by James and Stein's factor."""
     basis = np.polynomial.legendre.legvander(np.linspace(-1, 1, len(effects)), degree)
     smooth = np.zeros(effects.shape)
     for k, roots in enumerate(np.sqrt(precisions).T):
@@ -113,5 +113,5 @@ def _kept(
         seen = np.flatnonzero(roots)  # a curve is not drawn on past an arm's own periods
         smooth[:, k] = (basis @ fit)[np.arange(len(roots)).clip(seen[0], seen[-1])]
     parts = (smooth, smooth_freedom), (effects - smooth, max(freedom - smooth_freedom, 0))
-    shares = [beyond_chance(np.sum(precisions * e**2), df, LEVEL) for e, df in parts]
+    shares = [james_stein(np.sum(precisions * e**2), df, LEVEL) for e, df in parts]
     return np.asarray(shares[0] * smooth + shares[1] * (effects - smooth) * (precisions > 0))

@@ -1,4 +1,4 @@
-"""What a log says about the gaps between its arms, and whether that is more than chance."""
+"""A test that all arms are equal: Cochran's Q, and Bonferroni's for one arm that stands out."""
 
 from typing import NamedTuple
 

@@ -1,4 +1,7 @@
-"""Whether a log bears out its scores' differences between the arms. Needs no replay."""
+"""A test for an interaction of arms and units: does the log bear out its scores' differences?
+
+It is the cluster-robust z of one slope in a weighted regression, by Frisch, Waugh and Lovell.
+"""
 
 from typing import NamedTuple
 
@@ -10,7 +13,7 @@ from pipeline.inference.items import can_pair, items_of
 from pipeline.inference.pools import Contexts, Pools
 from pipeline.inference.standard_errors import by_unit
 
-# Of z, for a gain to count, and for a hint. The folds of a trained surrogate share their luck,
+# Of z, for a gain to count, and for a hint. The folds of a trained surrogate share their noise,
 # which makes z up to 1.4 times too large.
 CLEAR, PLAIN = 3.0, 4.5
 MANY_MOVED = 0.05  # of the units, for a hint

@@ -1,4 +1,4 @@
-"""A log's rows as the totals that a `Bandit` takes. Unlike the pools, they may be unripe."""
+"""A log's rows as the totals that a `Bandit` takes. Unlike the pools, they may be censored."""
 
 import numpy as np
 import polars as pl

@@ -1,8 +1,8 @@
-"""How far the offline pool's mean surrogates truly differ from the online pool's.
+"""Covariate shift: how far the offline pool's mean surrogates truly differ from the online pool's.
 
-Two pools always differ by luck, and a policy would take that luck for a lasting bias of the
-surrogate. So the difference is cut in two, a part that all arms share and each arm's own, and of
-each only what exceeds chance is kept.
+Two pools always differ by sampling noise, which a policy would take for a lasting bias of the
+surrogate. So the difference is cut in two, a part that all arms share and each arm's own, and each
+is shrunk by James and Stein's factor (1961).
 """
 
 from typing import NamedTuple
@@ -23,7 +23,7 @@ class Shift(NamedTuple):
     scores: np.ndarray  # each arm's whole difference, in standard errors
 
 
-def beyond_chance(statistic: float, freedom: float, level: float) -> float:
+def james_stein(statistic: float, freedom: float, level: float) -> float:
     """The share of an effect to keep, from its chi-square: James and Stein's, if it is clear."""
     return 1 - freedom / statistic if freedom and chdtrc(freedom, statistic) < level else 0.0
 
@@ -44,8 +44,8 @@ def measure_shift(pools: Pools) -> Shift:
     noise = 1e-9 * np.abs(pools.offline_means).max() + 1e-150  # of rounding
     spreads = variances * max(unshared, 0.0) + noise**2
     kept = (
-        beyond_chance(common**2 / (common_variance + noise**2), 1, LEVEL),
-        beyond_chance(cochran_q(differences, spreads), arms - 1, LEVEL),
+        james_stein(common**2 / (common_variance + noise**2), 1, LEVEL),
+        james_stein(cochran_q(differences, spreads), arms - 1, LEVEL),
     )
     return Shift(kept, differences / np.sqrt(variances + noise**2))
 

@@ -1,4 +1,4 @@
-"""How well a log's rows pin down each arm's mean."""
+"""Cluster-robust standard errors of the arms' means (Liang and Zeger, 1986), by unit."""
 
 import numpy as np
 

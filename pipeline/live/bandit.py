@@ -70,12 +70,12 @@ class Bandit:
             arms["offline_count"] /= self._learner.rule.units_per_observation
 
     def _start(
-        self, recipe: Recipe, arms: Iterable[Label], standings: Sequence[int] | None = None
+        self, recipe: Recipe, arms: Iterable[Label], statuses: Sequence[int] | None = None
     ) -> None:
         self._recipe = recipe
         self._labels = inputs.labels_of(arms)
         self._numbers = {label: k for k, label in enumerate(self._labels)}
-        self._learner = recipe.learner(len(self._labels), standings.count(OFF) if standings else 0)
+        self._learner = recipe.learner(len(self._labels), statuses.count(OFF) if statuses else 0)
         self._periods: dict[str, set[str]] = {}
 
     def select(
@@ -86,7 +86,7 @@ class Bandit:
         A contextual policy takes the unit's `scores`, one for every arm. `among` names the arms
         that this unit may get.
         """
-        offered = np.flatnonzero(self._standings(among))
+        offered = np.flatnonzero(self._statuses(among))
         if isinstance(self._learner, Personal):
             return self._labels[self._learner.select_for(offered, self._scores(scores, offered))]
         self._refuse_units(scores)
@@ -136,14 +136,14 @@ class Bandit:
         needed = [self._labels[k] for k in arms]
         return inputs.scores_of(scores, self._numbers, needed, self._recipe.policy, self._minimize)
 
-    def _standings(self, among: Iterable[Label] | None) -> np.ndarray:
-        standings = self._learner.standings
+    def _statuses(self, among: Iterable[Label] | None) -> np.ndarray:
+        statuses = self._learner.statuses
         if among is None:
-            return standings
+            return statuses
         if isinstance(among, str) or not isinstance(among, Iterable):
             raise InputError(f"`among` must be a list of arms, not {among!r}.")
         numbers = [inputs.number_of(arm, self._numbers) for arm in among]
-        if not (kept := standings * np.isin(range(len(standings)), numbers)).any():
+        if not (kept := statuses * np.isin(range(len(statuses)), numbers)).any():
             raise InputError("`among` names no arm that is on offer. Name one that is not retired.")
         return np.asarray(kept)
 
@@ -183,19 +183,19 @@ class Bandit:
         self, traffic: int | None, pending: np.ndarray, among: Iterable[Label] | None
     ) -> dict[Label, float]:
         self._refuse_batches()
-        standings = self._standings(among)
-        offered = np.flatnonzero(standings)
+        statuses = self._statuses(among)
+        offered = np.flatnonzero(statuses)
         size = float(traffic or self._learner.traffic or len(offered))
         floor = (
             default_floor(len(offered)) if self._recipe.floor is None else float(self._recipe.floor)
         )
-        shares = self._learner.shares(standings, pending, size, floor)
+        shares = self._learner.shares(statuses, pending, size, floor)
         return {self._labels[k]: float(shares[k]) for k in offered}
 
     def assign(
         self, unit: str | int, *, among: Iterable[Label] | None = None
     ) -> tuple[Label, float]:
-        """The arm for a unit with this id, and the chance that it had. It changes no state.
+        """The arm for a unit with this id, and its propensity. It changes no state.
 
         So any worker that has loaded the same state gives the unit the same arm.
         """
@@ -239,7 +239,7 @@ class Bandit:
     def update_signals(self, signals: Mapping[Any, Any], period: Hashable = None) -> None:
         """For early-thompson: one whole period's early signals, as {arm: signals}.
 
-        Once that period is ripe, pass its (rewards, signals) to `update_period`.
+        Once that period has matured, pass its (rewards, signals) to `update_period`.
         """
         if not isinstance(self._learner, Steering):
             raise InputError(f"{self._recipe.policy} takes no early signal. Use early-thompson.")
@@ -266,8 +266,8 @@ class Bandit:
         A new arm gets an even share until it has a few rewards.
         """
         (label,) = inputs.labels_of([arm])
-        learner, offered = self._learner, np.count_nonzero(self._learner.standings) + 1
-        if label in self._numbers and learner.standings[self._numbers[label]]:
+        learner, offered = self._learner, np.count_nonzero(self._learner.statuses) + 1
+        if label in self._numbers and learner.statuses[self._numbers[label]]:
             raise InputError(f"{label!r} is on offer already.")
         if (self._recipe.floor or 0) * offered > 1:
             raise InputError(
@@ -287,7 +287,7 @@ class Bandit:
     def retire_arm(self, arm: Label) -> None:
         """Offer it no more. Its late rewards are still taken."""
         k = inputs.number_of(arm, self._numbers)
-        if not np.delete(self._learner.standings, k).any():
+        if not np.delete(self._learner.statuses, k).any():
             raise InputError(f"{arm!r} is the last arm on offer. Add another first.")
         self._learner.retire(k)
 
@@ -304,7 +304,7 @@ class Bandit:
                 "arm": inputs.as_column(self._labels),
                 "units": learner.arms["pulls"] * learner.rule.batch_size,
                 "mean": pl.Series(sign * learner.means()).fill_nan(None),
-                "offered": learner.standings > 0,
+                "offered": learner.statuses > 0,
             }
         )
         return table.sort(

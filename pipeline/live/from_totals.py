@@ -23,11 +23,11 @@ class BanditFromTotals(Bandit):
         known["offline_mean"][places] = means
 
     def shares_beside(
-        self, unripe: Iterable[Mapping[str, ArmTotals]], traffic: int, among: list[str]
+        self, censored: Iterable[Mapping[str, ArmTotals]], traffic: int, among: list[str]
     ) -> dict[Label, float]:
         """`shares`, with the waiting units as totals. Unscored ones count as usual."""
         sums, sign = np.zeros((len(self._labels), 2)), -1 if self._minimize else 1
-        for totals in unripe:
+        for totals in censored:
             for arm, each in totals.items():
                 k = self._numbers[arm]
                 usual = self._learner.arms["offline_mean"][k]

@@ -29,10 +29,10 @@ class Learner:
         self.seed = seed
         self.arms = np.zeros(count, moments.ARM)
         self.shared = np.zeros(1, moments.SHARED)  # a view of its one record would not be copied
-        self.standings = np.full(count, offers.ON)
+        self.statuses = np.full(count, offers.ON)
         self.selections = 0
         self.traffic = 0  # of the last period
-        self.levels = 0.0  # the sum, over all units, of what their periods' levels took out
+        self.levels = 0.0  # the sum, over all units, of what their period effects took out
         moments.forget(self.arms, self.shared[0])
 
     @property
@@ -50,13 +50,13 @@ class Learner:
 
     def add_arm(self) -> None:
         self.arms = with_one_more(self.arms)
-        self.standings = np.append(self.standings, offers.JOINED)
+        self.statuses = np.append(self.statuses, offers.JOINED)
 
     def retire(self, k: int) -> None:
-        self.standings[k] = offers.OFF
+        self.statuses[k] = offers.OFF
 
     def reinstate(self, k: int) -> None:
-        self.standings[k] = offers.JOINED
+        self.statuses[k] = offers.JOINED
 
     def select(self, offered: np.ndarray) -> int:
         """`offered` lists the arms to pick among."""
@@ -107,18 +107,18 @@ class Learner:
         return np.where(self.arms["pulls"], self.arms["reward_mean"] + level, np.nan)
 
     def shares(
-        self, standings: np.ndarray, waiting: np.ndarray, traffic: float, floor: float
+        self, statuses: np.ndarray, waiting: np.ndarray, traffic: float, floor: float
     ) -> np.ndarray:
         count = len(self.arms)
         shares, room = np.empty(count), (offers.new_packed(count), new_scratch(count))
         state = self.rule, quantile_table(), self.arms, self.shared[0]
-        offers.fill_offered_shares(*state, waiting, traffic, floor, standings, *room, shares)
+        offers.fill_offered_shares(*state, waiting, traffic, floor, statuses, *room, shares)
         return shares
 
     def saved(self) -> dict[str, Any]:
         state = {"selections": self.selections, **moments_of(self.arms, self.shared)}
-        if (self.standings != offers.ON).any():
-            state["standings"] = self.standings.tolist()
+        if (self.statuses != offers.ON).any():
+            state["standings"] = self.statuses.tolist()
         if self.levels:
             state["levels"] = self.levels
         return state | ({"traffic": self.traffic} if self.traffic else {})
@@ -127,8 +127,8 @@ class Learner:
         self.selections = saved.selections
         self.traffic, self.levels = saved.traffic, saved.levels
         if saved.standings is not None:
-            self.standings[:] = np.reshape(saved.standings, len(self.arms))
-            if not self.standings.any():
+            self.statuses[:] = np.reshape(saved.standings, len(self.arms))
+            if not self.statuses.any():
                 raise ValueError("it has no arm on offer")
         saved.restore_moments(self.arms, self.shared)
         # Periods count for less than their units.
@@ -196,7 +196,7 @@ class SequentialTest(Learner):
         super().retire(k)
         self.arms["beaten"][k] = 1.0
         if self.arms["beaten"].all():  # the test starts again among those that it had dropped
-            self.arms["beaten"] = self.standings == offers.OFF
+            self.arms["beaten"] = self.statuses == offers.OFF
 
     def reinstate(self, k: int) -> None:
         super().reinstate(k)
@@ -205,7 +205,7 @@ class SequentialTest(Learner):
     def choose(self, offered: np.ndarray) -> int:
         left = offered[self.arms["beaten"][offered] == 0]
         left = left if len(left) else offered
-        is_irregular = len(offered) < len(self.arms) or (self.standings != offers.ON).any()
+        is_irregular = len(offered) < len(self.arms) or (self.statuses != offers.ON).any()
         if (self.unanswered or is_irregular) and self.last is not None:
             # The pulls say nothing of whose turn it is, if a reward is lost or an arm came late.
             place = left.searchsorted(self.last, "right")

@@ -13,7 +13,7 @@ from pipeline.live.saved import SavedBandit, moments_of
 
 
 class Steering(Learner):
-    """Ripe units are kept as its twin keeps them, with their signals in the surrogate's place."""
+    """Matured units are kept as by its twin, with their signals in the surrogate's place."""
 
     def __init__(self, rule: Rule, count: int, seed: int, link: early.Link | None) -> None:
         super().__init__(rule, count, seed)
@@ -30,13 +30,13 @@ class Steering(Learner):
         self.signals = early.Signals(with_one_more(arms), shared, with_one_more(cells))
 
     def shares(
-        self, standings: np.ndarray, waiting: np.ndarray, traffic: float, floor: float
+        self, statuses: np.ndarray, waiting: np.ndarray, traffic: float, floor: float
     ) -> np.ndarray:
         link = self.link or early.link_in(self.arms)
-        if not (link and early.has_unripe(self.signals.arms, self.arms)):
-            return super().shares(standings, waiting, traffic, floor)
+        if not (link and early.has_censored(self.signals.arms, self.arms)):
+            return super().shares(statuses, waiting, traffic, floor)
         shares, places = np.empty(len(self.arms)), np.empty(len(self.arms), np.int64)
-        count, left = pack(standings, self.signals.arms, places, shares)
+        count, left = pack(statuses, self.signals.arms, places, shares)
         if count:
             some, own = places[:count], np.empty(count)
             early.fill_early_shares(

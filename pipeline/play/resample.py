@@ -1,4 +1,4 @@
-"""Bootstrap resamples of the pools: logs that the same population might have given instead."""
+"""The cluster bootstrap, by unit: logs that the same population might have given instead."""
 
 from dataclasses import replace
 from itertools import pairwise

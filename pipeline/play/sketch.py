@@ -28,9 +28,11 @@ def is_large(pools: Pools) -> bool:
 
 
 def sketch_of(pools: Pools) -> Pools:
-    kept, chances, buckets = zip(*(_arm(pools, k) for k in range(len(pools.labels))), strict=True)
+    kept, probabilities, buckets = zip(
+        *(_arm(pools, k) for k in range(len(pools.labels))), strict=True
+    )
     rows, counts = np.concatenate(kept), []
-    for size, own in zip(pools.online_sizes, chances, strict=True):
+    for size, own in zip(pools.online_sizes, probabilities, strict=True):
         counts.append(size / own / np.sum(1 / own))
     return replace(
         pools,
@@ -77,7 +79,7 @@ def _weights(arm: Buckets, copies: np.ndarray) -> np.ndarray:
 
 
 def _arm(pools: Pools, k: int) -> tuple[np.ndarray, np.ndarray, Buckets]:
-    """The rows that are kept, the chance that each had, and the buckets."""
+    """The rows that are kept, the probability that each had, and the buckets."""
     assert pools.units is not None
     own, truth, chunks = pools.online_of(k), pools.truth, pools.chunks_of(k)
     columns = [
@@ -100,23 +102,23 @@ def _arm(pools: Pools, k: int) -> tuple[np.ndarray, np.ndarray, Buckets]:
 
     is_few = own.stop - own.start <= 2 * KEPT_ROWS
     scale = KEPT_ROWS / sum(size_of(rows).sum() for rows in chunks)
-    kept, kept_chances, sums, reached = [], [], [], 0.5
+    kept, kept_probabilities, sums, reached = [], [], [], 0.5
     for rows in chunks:
-        chances = (scale * size_of(rows)).clip(float(is_few), 1.0)
-        is_single = chances == 1.0
-        # A row is kept wherever the running sum of the chances passes a whole number.
-        running = reached + np.cumsum(chances * ~is_single)
+        probabilities = (scale * size_of(rows)).clip(float(is_few), 1.0)
+        is_single = probabilities == 1.0
+        # A row is kept wherever the running sum of the probabilities passes a whole number.
+        running = reached + np.cumsum(probabilities * ~is_single)
         is_kept = is_single | (np.diff(np.floor(running), prepend=np.floor(reached)) > 0)
         kept.append(rows.start + np.flatnonzero(is_kept))
-        kept_chances.append(chances[is_kept])
+        kept_probabilities.append(probabilities[is_kept])
         reached = running[-1]
         numbers, masses = pools.units[rows] % BUCKETS, pools.weights_in(rows) * ~is_single
         sums.append([np.bincount(numbers, masses * term, BUCKETS) for term in terms_of(rows)])
-    chosen, chances = np.concatenate(kept), np.concatenate(kept_chances)
+    chosen, probabilities = np.concatenate(kept), np.concatenate(kept_probabilities)
     buckets = Buckets(
-        (1.0 if pools.weights is None else pools.weights[chosen]) / chances,
-        np.where(chances == 1.0, pools.units[chosen] % BUCKETS, -1),
+        (1.0 if pools.weights is None else pools.weights[chosen]) / probabilities,
+        np.where(probabilities == 1.0, pools.units[chosen] % BUCKETS, -1),
         np.array(terms_of(chosen)),
         np.sum(sums, axis=0),
     )
-    return chosen, chances, buckets
+    return chosen, probabilities, buckets

@@ -12,10 +12,10 @@ STEEPEST = 30.0  # a tilt's logarithm, so that no weight is lost to rounding
 
 
 def tilted(pools: Pools, means: np.ndarray) -> Pools:
-    """Weigh each row by exp(slope x reward), with the slope that gives its arm the mean.
+    """Exponential tilting: rows weigh exp(slope x reward), by the slope that gives the mean.
 
     Rewards of 0 and 1 stay so, a single huge row gives the most, and the surrogate's mean loses
-    the luck that it shares with the reward. An arm cannot move past its own rewards.
+    the noise that it shares with the reward. An arm cannot move past its own rewards.
     """
     moves, arms = means - pools.overall_means, range(len(pools.labels))
     weights = (
@@ -63,14 +63,16 @@ def shifted(pools: Pools, means: np.ndarray) -> Pools:
 
 
 def _flip(pools: Pools, rewards: np.ndarray, shares: np.ndarray, low: float, high: float) -> None:
-    """An arm's luck lies where the other arms disagree with it, so those rows are likeliest."""
+    """An arm's noise lies where the other arms disagree with it, so those rows are likeliest."""
     assert pools.units is not None
     units = np.unique(pools.units, return_inverse=True)[1]
-    ease = group_means(rewards == high, units)[units]
+    item_means = group_means(rewards == high, units)[units]
     lots = np.random.RandomState(0).exponential(size=len(rewards))
     for k, share in enumerate(shares):
         rows = pools.online_of(k)
-        old, new, others = (low, high, ease[rows]) if share > 0 else (high, low, 1 - ease[rows])
+        old, new, others = (
+            (low, high, item_means[rows]) if share > 0 else (high, low, 1 - item_means[rows])
+        )
         movable = np.flatnonzero(rewards[rows] == old)
         order = np.argsort(lots[rows][movable] / (others[movable] + 1e-3))
         rewards[rows][movable[order[: round(abs(share) * len(others))]]] = new

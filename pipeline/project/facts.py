@@ -46,9 +46,8 @@ class Segment(BaseModel):
 class ArchiveFacts(BaseModel):
     experiments: list[str] = Field(default_factory=list)  # from the earliest on, if they have times
     times: list[float] | None = None  # of their first rows
-    broken: dict[str, str] = Field(
-        default_factory=dict
-    )  # each with its reason, and not in the above
+    # each with its reason, and not in the above
+    broken: dict[str, str] = Field(default_factory=dict)
     findings: dict[str, list[Finding]] = Field(default_factory=dict)  # by experiment
     draws: list[list[str]] | None = None  # if they are draws of one log's arms: those of each
 
@@ -74,12 +73,10 @@ class Facts(BaseModel):
     costs: list[float] = Field(default_factory=list)  # of one label, for each candidate
     has_unlabelled: bool = False  # the offline pool is the log's rows, some of which lack a reward
     cost_weight: float | None = None
-    unripe_traffic: list[float] = Field(
-        default_factory=list
-    )  # in the periods after the last ripe one
-    listed: dict[str, tuple[float, float]] = Field(
-        default_factory=dict
-    )  # periods of rows with no trials
+    # in the periods after the last matured one
+    unripe_traffic: list[float] = Field(default_factory=list)
+    # periods of rows with no trials
+    listed: dict[str, tuple[float, float]] = Field(default_factory=dict)
     has_dates: bool = False  # else a calendar's times are plain numbers
     waiting_arms: list[str] = Field(default_factory=list)  # with rows that do not count yet
     last_period: float | None = None  # of a running log, that is whole

@@ -13,7 +13,8 @@ class WaySettings:
     name: str
     asked_by: str  # in words, for an error
     is_asked: Callable[[Values], bool]  # by all the settings, or by one layer of them
-    shares_items: bool = False  # it compares arms on the same items, and so allows for holes
+    # it compares arms on the same items, and so allows for missing values
+    shares_items: bool = False
     has_archives: bool = True  # it can be played on many experiments, and added up
 
 

@@ -74,8 +74,8 @@ def describe(name: str, world: World, settings: ReplaySettings) -> Data:
 
 def findings_of(world: World, without: Collection[str] = ()) -> list[Finding]:
     """The checks whose codes are in `without` are not run."""
-    allows_for_holes = world.settings.way.shares_items and world.dated.item_offsets is not None
-    findings = [each for each in world.facts.findings if not (each.of_holes and allows_for_holes)]
+    allows_for_missing = world.settings.way.shares_items and world.dated.item_offsets is not None
+    findings = [each for each in world.facts.findings if not (each.of_holes and allows_for_missing)]
     return [each for each in findings if each.code not in without] + check_world(world, without)
 
 

@@ -1,4 +1,8 @@
-"""95% intervals for regret, and for what one policy saves against another."""
+"""95% intervals for regret, and for what one policy saves against another.
+
+The Monte Carlo error of a ratio is by the delta method. That of the log is a percentile interval
+from a cluster bootstrap by unit (Efron and Tibshirani, 1993).
+"""
 
 from typing import NamedTuple
 
@@ -11,8 +15,8 @@ from pipeline.play.scenario import Outcome
 
 
 class Saving(NamedTuple):
-    this_log: Interval  # as a share, with the luck of the repeats alone
-    other_units: Interval  # with the luck of the log as well
+    this_log: Interval  # as a share, with the Monte Carlo error alone
+    other_units: Interval  # with the log's sampling error as well
     amount: Interval  # the same, in the loss's own units
 
 

@@ -62,8 +62,8 @@ def _summary(log: LogSoFar, tolerance: float | None, risk: float) -> AuditSummar
             * np.sqrt(np.average(pools.truth.variance, weights=pools.online_sizes))
         )
     asked_for = settings.arms or facts.waiting_arms
-    unripe = [arm for arm in facts.waiting_arms if arm in asked_for and arm not in pools.labels]
-    winner = None if log.grave or unripe else adaptive.winner_of(cells, tolerance, risk)
+    censored = [arm for arm in facts.waiting_arms if arm in asked_for and arm not in pools.labels]
+    winner = None if log.grave or censored else adaptive.winner_of(cells, tolerance, risk)
     sign = -1 if settings.minimize else 1
     return AuditSummary(
         **facts.model_dump(
@@ -86,7 +86,7 @@ def _summary(log: LogSoFar, tolerance: float | None, risk: float) -> AuditSummar
         arms=_arms(log, cells, control, sign),
         gains=[_gain_row(name, gain, world.is_never_negative) for name, gain in gains.items()],
         winner=None if winner is None else pools.labels[winner],
-        unripe_arms=unripe,
+        unripe_arms=censored,
         shares=(cells.units / cells.units.sum(axis=1, keepdims=True).clip(1)).T.round(4).tolist(),
         findings=findings,
         warnings=[finding.text for finding in findings],

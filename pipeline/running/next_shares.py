@@ -14,7 +14,7 @@ from pipeline.base.errors import InputError, NothingYetError
 from pipeline.base.words import counted
 from pipeline.datasets.log.candidates import natural_order
 from pipeline.datasets.log.columns import start_of
-from pipeline.datasets.log.windows import NothingRipeError
+from pipeline.datasets.log.windows import NothingMaturedError
 from pipeline.inference.cells import offered_of
 from pipeline.inference.period_totals import Periods, totals_by_period
 from pipeline.live.from_totals import BanditFromTotals
@@ -52,7 +52,7 @@ def next_shares(
             raise InputError("The log has no rows yet, so name the arms with --arms A,B.") from None
         cause = str(nothing).partition(". ")[0].removesuffix(".")  # which may be a failed export
         notes = [f"{cause}. With no rewards to compare yet, the split is even."]
-        if isinstance(nothing, NothingRipeError) and named in (None, STEERER):
+        if isinstance(nothing, NothingMaturedError) and named in (None, STEERER):
             if prior is not None:
                 return _from_signals(nothing, settings, arms, prior)
             notes.append("To steer by the signals until then, give a replay's summary as --prior.")
@@ -62,14 +62,14 @@ def next_shares(
 
 
 def _from_signals(
-    found: NothingRipeError, settings: Settings, offered: list[str], prior: Prior
+    found: NothingMaturedError, settings: Settings, offered: list[str], prior: Prior
 ) -> NextShares:
-    """Before any reward is ripe."""
-    unripe = totals_by_period(found.unripe.lazy(), "early")
-    first = [*next(iter(unripe.values()), offered)]
+    """Before any reward has matured."""
+    censored = totals_by_period(found.censored.lazy(), "early")
+    first = [*next(iter(censored.values()), offered)]
     bandit = BanditFromTotals(STEERER, arms=first, minimize=settings.minimize, prior=prior)
     _offer(bandit, settings, first, found.arms, offered, {})
-    _feed_signals(bandit, unripe, found.facts, settings)
+    _feed_signals(bandit, censored, found.facts, settings)
     shares = bandit.shares(among=offered)
     return NextShares(
         shares={arm: shares[arm] for arm in offered},
@@ -134,22 +134,22 @@ def _from_log(log: LogSoFar, policy: str, horizon: int | None, prior: Prior) -> 
             "Add that, or use another policy."
         )
     column = "early" if steers else "surrogate" if uses_scores else None
-    ripe = totals_by_period(
+    matured = totals_by_period(
         scan(log.dataset.folder("pools") / "online.parquet").rename({"period": "time"}), column
     )
-    unripe = totals_by_period(read_prepared(log.dataset.folder("prepared")).unripe, column)
+    censored = totals_by_period(read_prepared(log.dataset.folder("prepared")).unripe, column)
     served = sorted(
-        {arm for totals in (ripe | unripe).values() for arm in totals}
+        {arm for totals in (matured | censored).values() for arm in totals}
         | {*facts.arms, *facts.waiting_arms},
         key=natural_order,
     )
     offered = [*settings.arms] or _still_offered(log, served)
     bandit = _new_bandit(log, policy, horizon, prior, served, offered)
-    for totals in ripe.values():
+    for totals in matured.values():
         bandit.update_period(totals)
     if steers:
-        _feed_signals(bandit, ripe | unripe, facts, settings)
-    latest = (ripe | unripe)[max(ripe | unripe)]
+        _feed_signals(bandit, matured | censored, facts, settings)
+    latest = (matured | censored)[max(matured | censored)]
     traffic = settings.traffic or sum(each.units for each in latest.values())
     notes = [f"Left out {counted(rows, 'row')} where {why}." for why, rows in facts.dropped.items()]
     if uses_scores and not log.world.further_scores:
@@ -157,12 +157,12 @@ def _from_log(log: LogSoFar, policy: str, horizon: int | None, prior: Prior) -> 
             "Only the served units have a score, which cannot cut any noise. Give more units with "
             "--offline, or a column for each arm."
         )
-    shares = bandit.shares_beside(unripe.values(), traffic, offered)
+    shares = bandit.shares_beside(censored.values(), traffic, offered)
     return NextShares(
         shares={arm: shares[arm] for arm in offered},
         policy=policy,
         period=_next_period(facts, settings),
-        units=sum(each.units for totals in ripe.values() for each in totals.values()),
+        units=sum(each.units for totals in matured.values() for each in totals.values()),
         notes=notes,
         warnings=[f"{each.text} [{each.code}]" for each in log.findings]
         + _misspelt(offered, served),

@@ -1,4 +1,4 @@
-"""An archive's model of arms, such as headlines: a line through their words and features."""
+"""An archive's model of arms, such as headlines: a linear one of their words and features."""
 
 import numpy as np
 import polars as pl

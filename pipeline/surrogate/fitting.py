@@ -26,7 +26,7 @@ FEWEST_ROWS = 30
 MOST_CELLS = 450_000_000  # 1.8 GB of features
 # Past this many rows, a fold's model gets a quarter of the log. More would mostly cost time.
 AMPLE_FOLD_ROWS = 200_000
-MOST_LINE_CELLS = 10_000_000  # a line needs few rows
+MOST_LINE_CELLS = 10_000_000  # a linear model needs few rows
 
 
 class Fitted(NamedTuple):
@@ -62,10 +62,10 @@ def fit_model(
 def _design(
     prepared: Prepared, rows: pl.LazyFrame, encoding: Encoding, settings: Settings
 ) -> Design | None:
-    """None for trees alone: on KuaiRec, as in the paper, and where a line could undo a history.
+    """None for trees alone: on KuaiRec, as in the paper, and where a linear model could leak.
 
-    A history leaves its row's own reward out. Given features that tell the units apart, a line can
-    work that reward out again.
+    A history leaves its row's own reward out. Given features that tell the units apart, a linear
+    model can work that reward out again.
     """
     of_units = set(features_of(prepared.observations) + features_of(prepared.unit_features))
     is_unsafe = settings.history and of_units - set(HISTORY)

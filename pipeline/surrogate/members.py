@@ -1,4 +1,4 @@
-"""One fold's model: trees and a line, blended on validation rows, or else a user's own."""
+"""One fold's model: trees and a linear model, blended on validation rows, or else a user's own."""
 
 import inspect
 from dataclasses import dataclass
@@ -31,7 +31,7 @@ class Inputs(NamedTuple):
         )
 
 
-class Line(NamedTuple):
+class LinearModel(NamedTuple):
     # (feature and then 1, arm). The last column serves an arm that has no slopes of its own.
     slopes: np.ndarray
 
@@ -47,22 +47,22 @@ class Blend:
     booster: lightgbm.Booster
     target: Target
     tree_weight: float = 1.0
-    line: Line | None = None  # with its weight in its slopes
+    linear: LinearModel | None = None  # with its weight in its slopes
 
     def predict(self, inputs: Inputs) -> np.ndarray:
         scores = np.zeros(len(inputs.arms))
         if self.tree_weight:
             predictions = np.asarray(self.booster.predict(inputs.columns, num_threads=1))
             scores += self.tree_weight * self.target.undone(predictions)
-        if self.line and inputs.design is not None:
-            scores += self.line.predict(inputs.design, inputs.arms)
+        if self.linear and inputs.design is not None:
+            scores += self.linear.predict(inputs.design, inputs.arms)
         return scores
 
 
 def blended(
     trees: Blend, inputs: Inputs, rows: Rows, held_out: np.ndarray, arms: int
 ) -> tuple[Blend, float]:
-    """With the line's share. `arms` is how many may get slopes of their own."""
+    """With the linear model's share. `arms` is how many may get slopes of their own."""
     own = inputs.arms if arms <= MOST_OWN_SLOPES else np.full(len(held_out), -1)
     count = arms if arms <= MOST_OWN_SLOPES else 0
     training, validation = rows.where(~held_out), rows.where(held_out)
@@ -83,8 +83,8 @@ def blended(
     level = 0.0
     if not trees.target.within_arms:
         level = np.average(rows.targets, weights=rows.weights) - weight * by_trees.mean()
-    line = Line(np.vstack([slopes, level - middle @ slopes]))
-    return Blend(trees.booster, trees.target, weight, line), share
+    linear = LinearModel(np.vstack([slopes, level - middle @ slopes]))
+    return Blend(trees.booster, trees.target, weight, linear), share
 
 
 def slope_on(scores: np.ndarray, rows: Rows) -> float:
@@ -95,7 +95,7 @@ def slope_on(scores: np.ndarray, rows: Rows) -> float:
 
 def _chosen(
     training: Rows, arms: np.ndarray, validation: Rows, their_arms: np.ndarray, count: int
-) -> tuple[tuple[float, float], Line]:
+) -> tuple[tuple[float, float], LinearModel]:
     """The penalty of the slopes that all arms share, and then that of each arm's departure."""
     solve = solver_of(training)
     shared = best_penalty(lambda penalty: validation.error(validation.features @ solve(penalty)))
@@ -103,14 +103,16 @@ def _chosen(
     left = training._replace(targets=training.targets - training.features @ common)
     solvers = [solver_of(left.where(arms == k)) for k in range(count)]
 
-    def line_at(penalty: float) -> Line:
+    def linear_at(penalty: float) -> LinearModel:
         slopes = np.column_stack([*(common + each(penalty) for each in solvers), common])
-        return Line(np.pad(slopes, ((0, 1), (0, 0))))
+        return LinearModel(np.pad(slopes, ((0, 1), (0, 0))))
 
     own = best_penalty(
-        lambda penalty: validation.error(line_at(penalty).predict(validation.features, their_arms))
+        lambda penalty: validation.error(
+            linear_at(penalty).predict(validation.features, their_arms)
+        )
     )
-    return (shared, own), line_at(own)
+    return (shared, own), linear_at(own)
 
 
 def _slopes(rows: Rows, arms: np.ndarray, count: int, shared: float, own: float) -> np.ndarray:

@@ -31,8 +31,8 @@ def arm_scores(prepared: Prepared, seed: int, text: str | None) -> tuple[pl.Data
     features, numbers = model.matrix(arms), arms["number"].to_numpy()
     rows = Rows(features, *_targets(arms), numbers)
     scores, slopes = np.zeros(len(arms)), np.zeros(features.shape[1])
-    for teachers, pupils in _lessons(archive, seed):
-        known, new = teachers[numbers], pupils[numbers]
+    for training, predicted in _folds(archive, seed):
+        known, new = training[numbers], predicted[numbers]
         # In time, the last fit is a good start. Another fold's has seen this one's rewards.
         start = slopes if archive.times else 0 * slopes
         slopes = by_gradients(rows.where(known), RIDGE, start)
@@ -88,7 +88,7 @@ def _targets(arms: pl.DataFrame) -> tuple[np.ndarray, np.ndarray]:
     return found["target"].to_numpy(), found["weight"].to_numpy()
 
 
-def _lessons(archive: ArchiveFacts, seed: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+def _folds(archive: ArchiveFacts, seed: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Which experiments teach, and which are then predicted."""
     count = len(archive.experiments)
     if archive.times is None:

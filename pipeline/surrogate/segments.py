@@ -45,12 +45,12 @@ def segments_of(
 
     sample, serving = labelled_sample(model, prepared, split), model.serving
     is_measured, sign = sample["fold"].to_numpy() == 0, -1.0 if minimize else 1.0
-    teachers = np.flatnonzero(~is_measured)
-    teachers = teachers[:: 1 + len(teachers) // min(MOST_ROWS, MOST_CELLS // len(serving.arms))]
-    if not (len(teachers) and (questions := list(_questions(model, sample)))):
+    training = np.flatnonzero(~is_measured)
+    training = training[:: 1 + len(training) // min(MOST_ROWS, MOST_CELLS // len(serving.arms))]
+    if not (len(training) and (questions := list(_questions(model, sample)))):
         return []
     scores = [
-        model.scores(model.on_arm(sample[teachers], k), 0 * teachers)
+        model.scores(model.on_arm(sample[training], k), 0 * training)
         for k in range(len(serving.arms))
     ]
     worth = sign * (serving.scale * np.transpose(scores) + serving.levels_without[0])
@@ -59,11 +59,11 @@ def segments_of(
     leads = worth - worth[:, [usual]]
     answers = np.column_stack([question.values for question in questions])
     tree = DecisionTreeRegressor(max_leaf_nodes=LEAVES, min_samples_leaf=SMALLEST, random_state=0)
-    tree.fit(answers[teachers], leads.clip(-leads.max()))
+    tree.fit(answers[training], leads.clip(-leads.max()))
     leaves = tree.apply(answers)
     picks = {
-        int(leaf): int(leads[leaves[teachers] == leaf].mean(axis=0).argmax())
-        for leaf in np.unique(leaves[teachers])
+        int(leaf): int(leads[leaves[training] == leaf].mean(axis=0).argmax())
+        for leaf in np.unique(leaves[training])
     }
     if len(set(picks.values())) < 2:
         return []

@@ -14,7 +14,7 @@ from pipeline.project.prepared import FEATURE, features_of
 from pipeline.surrogate.design import Design
 from pipeline.surrogate.history import HISTORY
 from pipeline.surrogate.matrix import ARM_ITSELF, Encoding
-from pipeline.surrogate.members import Blend, Inputs, Line, Own
+from pipeline.surrogate.members import Blend, Inputs, LinearModel, Own
 from pipeline.surrogate.model import Target, load_booster
 from pipeline.tables.table import Table, Wanted, scan
 from pipeline.tables.values import as_dates, as_trained, labels, respelt
@@ -154,8 +154,8 @@ class UnitModel:
         slopes = {
             f"{fold}/{k}": column
             for fold, blend in enumerate(blends)
-            if blend.line
-            for k, column in enumerate(blend.line.slopes.T)
+            if blend.linear
+            for k, column in enumerate(blend.linear.slopes.T)
         }
         if slopes:
             draft.write_table(LINES, pl.DataFrame(slopes))
@@ -187,8 +187,8 @@ def read_unit_model(folder: Path, about: storage.Json) -> UnitModel:
     members: list[Blend | Own] = []
     for fold, (target, weight) in enumerate(zip(targets, weights, strict=True)):
         own = slopes.select(pl.col(f"^{fold}/.*$"))
-        line = Line(own.to_numpy()) if own.width else None
-        members.append(Blend(load_booster(folder / model_file(fold)), target, weight, line))
+        linear = LinearModel(own.to_numpy()) if own.width else None
+        members.append(Blend(load_booster(folder / model_file(fold)), target, weight, linear))
     model = UnitModel(Encoding(**about["encoding"]), design, members)
     if "serving" in about:
         model.serving = Serving(**about["serving"])

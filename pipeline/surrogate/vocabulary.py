@@ -19,7 +19,7 @@ OPTIONS: dict[Kind, dict[str, Any]] = {
 class Vocabulary(BaseModel):
     kind: Kind
     terms: list[str]
-    rarities: list[float]
+    rarities: list[float]  # each term's IDF, under the name that saved models have
 
     @cached_property
     def _vectorizer(self) -> Any:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from pipeline.inference.pools import Totals, pools_of
-from pipeline.inference.shift import beyond_chance, measure_shift
+from pipeline.inference.shift import james_stein, measure_shift
 
 ONLINE, OFFLINE = np.tile([-2.0, 2], 50), np.tile([-2.0, 2], 200)
 VARIANCE = 4 / 100 + 4 / 400  # of a difference between the two pools' means
@@ -16,7 +16,7 @@ def shifted(*shifts, offline=OFFLINE):
 
 
 def test_james_and_steins_factor_applies_only_to_a_clear_effect():
-    assert [beyond_chance(q, 4, 0.01) for q in (13, 16)] == [0, 0.75]
+    assert [james_stein(q, 4, 0.01) for q in (13, 16)] == [0, 0.75]
 
 
 def test_the_shared_part_and_the_arms_own_are_kept_apart():

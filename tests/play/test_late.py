@@ -145,17 +145,19 @@ def test_other_ways_refuse_a_signal(way):
         pipeline.replay(signal_log(MEANS, 1, 100, 0), arm="arm", reward="y", early="x", **way)
 
 
-def literal_shares(link, signals, ripe, floor):
+def literal_shares(link, signals, matured, floor):
     """From each arm's moments, with the chances of being best by a plain integral."""
-    b, n, r = link.slope, signals["count"], ripe["count"]
-    first, rest = b * signals["reward_mean"], ripe["reward_mean"] - b * ripe["surrogate_mean"]
+    b, n, r = link.slope, signals["count"], matured["count"]
+    first, rest = b * signals["reward_mean"], matured["reward_mean"] - b * matured["surrogate_mean"]
     noise = 1e100
     if r.any():
         noise = (
-            ripe["reward_squares"] - 2 * b * ripe["products"] + b * b * ripe["surrogate_squares"]
+            matured["reward_squares"]
+            - 2 * b * matured["products"]
+            + b * b * matured["surrogate_squares"]
         ).sum() / (r - 1).sum()
     shares, weights = [], []
-    for size, chance in zip(early.SIZES, early.CHANCES, strict=True):
+    for size, chance in zip(early.SIZES, early.PRIOR_WEIGHTS, strict=True):
         t = size * max(first.std(ddof=1), early.LEAST_SPREAD * link.deviation)
         variances = t**2 + noise / r.clip(1e-9)
         middle = np.average(rest, weights=1 / variances)

@@ -66,30 +66,32 @@ def test_totals_and_minimize_agree_with_the_bandit():
 
 def test_an_early_signal_steers_by_unripe_rows():
     log = log_of(8).select("day", "arm", "y", x=pl.col("x") + 0.3 * (pl.col("arm") == "a"))
-    is_ripe = pl.col("day") < START + timedelta(3)
+    is_matured = pl.col("day") < START + timedelta(3)
     bandit = Bandit("early-thompson", arms=[*MEANS])
-    for day in log.filter(is_ripe).partition_by("day"):
+    for day in log.filter(is_matured).partition_by("day"):
         bandit.update_period(units_of(day, "y", "x"))
     for day in log.partition_by("day"):
         bandit.update_signals({arm: x for arm, (x,) in units_of(day, "x").items()})
-    seen = log.with_columns(pl.when(is_ripe).then("y"))
+    seen = log.with_columns(pl.when(is_matured).then("y"))
     assert pipeline.shares(seen, early="x", **ROLES) == pytest.approx(bandit.shares())
 
 
 @pytest.mark.parametrize("ripe_days", [0, 2])
 @pytest.mark.parametrize("minimize", [False, True])
-def test_with_a_replays_prior_the_signal_steers_from_the_first_day(ripe_days, minimize, tmp_path):
+def test_with_a_replays_prior_the_signal_steers_from_the_first_day(
+    matured_days, minimize, tmp_path
+):
     log = log_of(4).select("day", "arm", "y", x=pl.col("x") + 0.3 * (pl.col("arm") == "a"))
     plan = {"periods": 6, "delay": 3, "repeats": 10, "resamples": 0, "sweep": False}
     replayed = pipeline.replay(log, arm="arm", reward="y", early="x", minimize=minimize, **plan)
     bandit = replayed.bandit(policy="early-thompson", floor=None)
-    is_ripe = pl.col("day") < START + timedelta(ripe_days)
-    for day in log.filter(is_ripe).partition_by("day"):
+    is_matured = pl.col("day") < START + timedelta(matured_days)
+    for day in log.filter(is_matured).partition_by("day"):
         bandit.update_period(units_of(day, "y", "x"))
     for day in log.partition_by("day"):
         bandit.update_signals({arm: x for arm, (x,) in units_of(day, "x").items()})
     (tmp_path / "summary.json").write_text(json.dumps(replayed.summary))
-    seen, options = log.with_columns(pl.when(is_ripe).then("y")), {"minimize": minimize, **ROLES}
+    seen, options = log.with_columns(pl.when(is_matured).then("y")), {"minimize": minimize, **ROLES}
     for prior in (tmp_path / "summary.json", replayed.summary, replayed.summary["early"]["prior"]):
         found = pipeline.shares(seen, early="x", prior=prior, **options)
         assert found == pytest.approx(bandit.shares())

@@ -22,7 +22,7 @@ from pipeline.tables.table import ROW, Table
 SYNTHETIC = "synthetic_example"
 NAMELESS = "row "  # and its number: the id of a log's row that has none
 # Columns that a window adds to the log.
-IS_RIPE, SO_FAR = "(is ripe)", "(outcomes so far)"
+IS_MATURED, SO_FAR = "(is ripe)", "(outcomes so far)"
 PERIOD = "(period)"  # that a running log's dates were read into
 MONDAY = 3 * DAY  # before 1970, which began on a Thursday
 Seconds = TypeVar("Seconds", float, pl.Expr)

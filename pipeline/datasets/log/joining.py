@@ -12,7 +12,7 @@ from pipeline.checks.joins import Joined, check_outcomes
 from pipeline.datasets.log import per_unit
 from pipeline.datasets.log.candidates import arms_in
 from pipeline.datasets.log.clocks import Clocks, clocks_of, end_of, window_of
-from pipeline.datasets.log.columns import IS_RIPE, SO_FAR, Columns
+from pipeline.datasets.log.columns import IS_MATURED, SO_FAR, Columns
 from pipeline.datasets.log.combined_labels import with_combined_labels
 from pipeline.datasets.log.selection import meeting_too
 from pipeline.project.data_settings import DataSettings
@@ -58,7 +58,7 @@ def from_outcomes(
         late = count(matched.filter(is_due, ~is_within))
         facts.drop(late, f"the row of {outcomes.name} is after its unit's window")
         is_due &= is_within
-        added[IS_RIPE] = pl.col("since") + window <= end_of(rows, units, settings)
+        added[IS_MATURED] = pl.col("since") + window <= end_of(rows, units, settings)
     if settings.so_far:
         length, delay = settings.so_far
         known_by = ((pl.col("since") / length).floor() + delay + 1) * length

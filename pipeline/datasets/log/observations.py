@@ -40,7 +40,7 @@ def usable(
     read: pl.LazyFrame, settings: DataSettings, facts: Facts, keep_unlabelled: bool
 ) -> pl.LazyFrame:
     """Without the rows that lack something, and with totals as rewards that have counts."""
-    observations = unusable_rows.without_holes(
+    observations = unusable_rows.without_missing(
         read, not settings.arm_column, keep_unlabelled, facts
     )
     if settings.has_totals and settings.period and not settings.by:

@@ -69,9 +69,9 @@ def prepare(files: list[RawFile], settings: Settings, scratch: Path) -> Prepared
         )
     if settings.is_running:
         table = still_running.in_whole_periods(table, settings, facts, scratch)
-    ripe = windows.ripe_part(table, settings, facts, scratch)
-    prepared = prepare_table(ripe, settings, facts, scratch)
-    windows.attach_unripe(prepared, table, settings, scratch)
+    matured = windows.matured_part(table, settings, facts, scratch)
+    prepared = prepare_table(matured, settings, facts, scratch)
+    windows.attach_censored(prepared, table, settings, scratch)
     side_tables.attach(prepared, files, settings, scratch)
     return prepared
 

@@ -1,4 +1,4 @@
-"""The log of a bandit that is still running: which periods are whole, and which are ripe."""
+"""The log of a bandit that is still running: which periods are whole, and which have matured."""
 
 import time
 from dataclasses import replace
@@ -8,7 +8,7 @@ import polars as pl
 
 from pipeline.base.errors import NothingYetError
 from pipeline.datasets.log.candidates import arms_in
-from pipeline.datasets.log.columns import IS_RIPE, PERIOD, Columns, period_of
+from pipeline.datasets.log.columns import IS_MATURED, PERIOD, Columns, period_of
 from pipeline.project.facts import Facts
 from pipeline.project.prepared import count
 from pipeline.project.settings import Settings
@@ -20,7 +20,7 @@ CUT_SHORT = 0.1  # of a period, by which the last one's rows must end sooner tha
 
 
 def in_whole_periods(table: Table, settings: Settings, facts: Facts, scratch: Path) -> Table:
-    """Without a period that is still running, and with a column that says which rows are ripe."""
+    """Without a period that is still running, and with a column for which rows have matured."""
     assert settings.time and settings.period
     exact = Columns(table, facts).exact_periods(settings.time, settings.period)
     if table.dtype(settings.time) == pl.String:  # or every later pass would parse it again
@@ -50,13 +50,13 @@ def in_whole_periods(table: Table, settings: Settings, facts: Facts, scratch: Pa
         table = replace(table, frame=table.frame.filter(period.ne_missing(last)))
     facts.last_period = found["period"][-1]
     rewarded = found.filter("has_reward")["period"]
-    is_ripe = period <= min(
+    is_matured = period <= min(
         found["period"][-1] - settings.delay, rewarded[-1] if len(rewarded) else -1
     )
-    if IS_RIPE in table.names:
-        is_ripe &= table.column(IS_RIPE)
-    frame = table.frame.with_columns(is_ripe.fill_null(True).alias(column_key(IS_RIPE)))
-    return replace(table, frame=frame, names=[*dict.fromkeys([*table.names, IS_RIPE])])
+    if IS_MATURED in table.names:
+        is_matured &= table.column(IS_MATURED)
+    frame = table.frame.with_columns(is_matured.fill_null(True).alias(column_key(IS_MATURED)))
+    return replace(table, frame=frame, names=[*dict.fromkeys([*table.names, IS_MATURED])])
 
 
 def _is_running(periods: pl.DataFrame, settings: Settings, facts: Facts) -> bool:

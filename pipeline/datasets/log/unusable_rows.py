@@ -23,7 +23,7 @@ WORDS = {name: name for name in ("arm", "reward", "surrogate", "time", "count")}
 MOST_SUMMARY_ROWS = 4  # such as a total, a count and a mean
 
 
-def without_holes(
+def without_missing(
     observations: pl.LazyFrame, wide: bool, keep_unlabelled: bool, facts: Facts
 ) -> pl.LazyFrame:
     """Drop and count the rows that lack something. One that lacks only its reward may stay."""

@@ -8,7 +8,7 @@ import polars as pl
 
 from pipeline.base.errors import NothingYetError
 from pipeline.datasets.log.candidates import arms_in
-from pipeline.datasets.log.columns import IS_RIPE, SO_FAR, Columns
+from pipeline.datasets.log.columns import IS_MATURED, SO_FAR, Columns
 from pipeline.datasets.log.observations import observations_of
 from pipeline.project.data_settings import DataSettings
 from pipeline.project.facts import Facts
@@ -16,19 +16,19 @@ from pipeline.project.prepared import Prepared, count
 from pipeline.tables.table import Table
 
 
-class NothingRipeError(NothingYetError):
+class NothingMaturedError(NothingYetError):
     """A policy that steers by an early signal can start all the same."""
 
-    def __init__(self, message: str, arms: list[str], unripe: pl.DataFrame, facts: Facts) -> None:
+    def __init__(self, message: str, arms: list[str], censored: pl.DataFrame, facts: Facts) -> None:
         super().__init__(message, arms)
-        self.unripe, self.facts = unripe, facts
+        self.censored, self.facts = censored, facts
 
 
-def ripe_part(table: Table, settings: DataSettings, facts: Facts, scratch: Path) -> Table:
-    if IS_RIPE not in table.names:
+def matured_part(table: Table, settings: DataSettings, facts: Facts, scratch: Path) -> Table:
+    if IS_MATURED not in table.names:
         return table
-    ripe = table.frame.filter(table.column(IS_RIPE))
-    if not count(ripe):
+    matured = table.frame.filter(table.column(IS_MATURED))
+    if not count(matured):
         text = "No period's rewards are in yet. Check --delay, or export again later."
         if settings.window:
             text = (
@@ -37,26 +37,30 @@ def ripe_part(table: Table, settings: DataSettings, facts: Facts, scratch: Path)
             )
         arms = sorted({*arms_in(table, settings), *facts.waiting_arms})
         if settings.is_running and (settings.early or SO_FAR in table.names):
-            raise NothingRipeError(text, arms, _unripe(table, settings, scratch).collect(), facts)
+            raise NothingMaturedError(
+                text, arms, _censored(table, settings, scratch).collect(), facts
+            )
         raise NothingYetError(text, arms)
     why = (
         f"the unit's window of {settings.window} is still open"
         if settings.window
         else "the reward is not in yet"
     )
-    facts.drop(count(table.frame) - count(ripe), why)
-    return replace(table, frame=ripe)
+    facts.drop(count(table.frame) - count(matured), why)
+    return replace(table, frame=matured)
 
 
-def attach_unripe(prepared: Prepared, table: Table, settings: DataSettings, scratch: Path) -> None:
+def attach_censored(
+    prepared: Prepared, table: Table, settings: DataSettings, scratch: Path
+) -> None:
     """For a calendar, which goes on through their periods."""
-    if not (IS_RIPE in table.names and settings.period) or settings.by:
+    if not (IS_MATURED in table.names and settings.period) or settings.by:
         return
-    waiting = replace(table, frame=table.frame.filter(~table.column(IS_RIPE)))
+    waiting = replace(table, frame=table.frame.filter(~table.column(IS_MATURED)))
     if not count(waiting.frame):
         return
-    facts, unripe = prepared.facts, _unripe(waiting, settings, scratch)
-    prepared.unripe = unripe.filter(prepared.is_candidate | settings.is_running)
+    facts, censored = prepared.facts, _censored(waiting, settings, scratch)
+    prepared.unripe = censored.filter(prepared.is_candidate | settings.is_running)
     facts.waiting_arms = sorted({*facts.waiting_arms, *arms_in(waiting, settings)})
     last = prepared.observations.select(pl.max("time")).collect().item()
     later = (
@@ -65,8 +69,8 @@ def attach_unripe(prepared: Prepared, table: Table, settings: DataSettings, scra
     prepared.facts.unripe_traffic = np.bincount(later["time"].to_numpy().astype(np.int64)).tolist()
 
 
-def _unripe(table: Table, settings: DataSettings, scratch: Path) -> pl.LazyFrame:
+def _censored(table: Table, settings: DataSettings, scratch: Path) -> pl.LazyFrame:
     (folder := scratch / "unripe").mkdir()
-    # The columns are noted with the ripe rows.
+    # The columns are noted with the matured rows.
     columns = Columns(table, Facts(title="", reward=""))
     return observations_of(columns, settings, folder).drop_nulls("time")

@@ -1,4 +1,4 @@
-"""The likely worlds of an archive. How far arms differ is learnt from all its experiments.
+"""The posterior of an archive's means. Empirical Bayes learns from all how far arms differ.
 
 In some share of the experiments the arms are equal, apart from what the predictions foresee. In the
 others they scatter normally, with a spread that is lognormal over the experiments. That share, and
@@ -60,8 +60,8 @@ def likely_worlds(
     shapes = _shapes(spreads)
     pieces = np.array_split(fits, 1 + len(fits) // 1000)
     likelihoods = sum(np.log(piece @ shapes.T).sum(axis=0) for piece in pieces)
-    chances = np.exp(likelihoods - logsumexp(likelihoods))
-    posterior = _posterior(fits, chances @ shapes)
+    shape_weights = np.exp(likelihoods - logsumexp(likelihoods))
+    posterior = _posterior(fits, shape_weights @ shapes)
     # At even steps over all worlds of like experiments, so that the draws add little noise.
     order = np.argsort(posterior @ np.arange(len(spreads)), kind="stable").argsort()
     lots = ((order[:, None] * 0.618034 + random.random_sample()) % 1 + np.arange(count)) / count
@@ -73,7 +73,7 @@ def likely_worlds(
     usual = np.take_along_axis(posterior, drawn, axis=1).clip(1e-300)
     reweights = np.empty((resamples, *drawn.shape))
     for row, shape in zip(
-        reweights, shapes[random.choice(len(shapes), resamples, p=chances)], strict=True
+        reweights, shapes[random.choice(len(shapes), resamples, p=shape_weights)], strict=True
     ):
         row[:] = np.take_along_axis(_posterior(fits, shape), drawn, axis=1) / usual
     return Worlds(means, reweights)

@@ -1,8 +1,8 @@
-"""The arms' true means, given their noisy estimates.
+"""The posterior of the arms' true means, in a normal hierarchical model with an outlier component.
 
-Arms scatter normally around a centre, with a spread that may be 0. A few may lie anywhere, such as
-a lone winner, or a control far below the rest. Centre, spread and the share of such strays are
-unknown, and are averaged over on a grid, by their likelihood.
+Arms scatter normally around a centre, with a spread that may be 0, and else is half-Cauchy (Gelman,
+2006). A few may lie anywhere, such as a lone winner, or a control far below the rest. Centre,
+spread and the share of outliers are unknown, and are integrated out on a grid.
 """
 
 from typing import NamedTuple
@@ -14,16 +14,16 @@ from pipeline.inference.group_means import group_means
 from pipeline.inference.heterogeneity import Evidence
 
 # The prior. It was chosen on simulated logs like those of benchmarks/likely.py.
-EQUAL = 0.15  # the chance that the spread is 0
+EQUAL = 0.15  # the probability that the spread is 0
 SMALLEST_SPREAD, USUAL_SPREAD = 0.25, 3.0  # in errors: where its half-Cauchy starts, and its scale
-WITH_STRAYS = 0.5  # the chance that there are any
-STRAYS, MOST_STRAY_SHARE = 1.0, 0.25  # how many arms are then expected to be
-NEAREST_STRAY = 4.0  # their least scale, in errors
+WITH_OUTLIERS = 0.5  # the probability that there are any
+OUTLIERS, MOST_OUTLIER_SHARE = 1.0, 0.25  # how many arms are then expected to be
+NEAREST_OUTLIER = 4.0  # their least scale, in errors
 # The likely world has this quantile of the draws' spreads. Their mean is too wide for equal arms,
 # and their median leaves savings a tenth too low for effects of about one error.
 TYPICAL = 0.55
 
-SPREADS, CENTRES, STRAY_SCALES = 24, 21, 4  # points of the grid
+SPREADS, CENTRES, OUTLIER_SCALES = 24, 21, 4  # points of the grid
 
 
 class Models(NamedTuple):
@@ -31,7 +31,7 @@ class Models(NamedTuple):
 
     log_priors: np.ndarray
     centres: np.ndarray
-    variances: np.ndarray  # (model, component): the first is the crowd, the others are strays
+    variances: np.ndarray  # (model, component): the first is the crowd, the others are outliers
     log_shares: np.ndarray  # of the arms that each component has
 
 
@@ -46,17 +46,18 @@ def posterior_draws(evidence: Evidence, count: int, random: np.random.RandomStat
         logsumexp(_log_fits(models, means[arms], noise[arms]), axis=2).sum(axis=1)
         for arms in pieces
     )
-    chances = np.exp(fits - logsumexp(fits))
+    posterior = np.exp(fits - logsumexp(fits))
     # At even steps, so that even a few draws hold each model in its due proportion.
     steps = (random.permutation(count) + random.random_sample()) / count
-    chosen = chances.cumsum().searchsorted(steps).clip(max=len(chances) - 1)
+    chosen = posterior.cumsum().searchsorted(steps).clip(max=len(posterior) - 1)
     drawn = Models(*(field[chosen] for field in models))
     draws = [_draw(drawn, means[arms], noise[arms], random) for arms in pieces]
     return np.asarray(unit * np.hstack(draws))
 
 
 def likely_means(evidence: Evidence, draws: np.ndarray) -> np.ndarray:
-    """One set of means that is spread as a typical draw is (after Shen and Louis, 1998).
+    """One set of means that is spread as a typical draw is (the triple-goal estimates of
+    Shen and Louis, 1998).
 
     Each arm's own average would be too close to the others'. So the arm that ranks r-th gets the
     average r-th mean. The result is never spread more widely than the log.
@@ -87,16 +88,19 @@ def _grid(means: np.ndarray, noise: np.ndarray) -> Models:
     density = spreads / (1 + (spreads / USUAL_SPREAD) ** 2)
     priors = np.append(EQUAL, (1 - EQUAL) * density / density.sum())
     spreads = np.append(0.0, spreads)
-    # The centre is flat a priori. Its grid lies around the median, which no stray can move far.
+    # The centre is flat a priori. Its grid lies around the median, which no outlier can move far.
     widths = np.sqrt((spreads**2 + 1) / arms)
     centres = np.median(means) + np.outer(widths, np.linspace(-5, 5, CENTRES))
-    scales = np.append(0.0, np.geomspace(NEAREST_STRAY, reach, STRAY_SCALES))
-    stray = min(STRAYS / arms, MOST_STRAY_SHARE)
+    scales = np.append(0.0, np.geomspace(NEAREST_OUTLIER, reach, OUTLIER_SCALES))
+    outlying = min(OUTLIERS / arms, MOST_OUTLIER_SHARE)
     shares = np.array(
-        [[1.0] + [1e-300] * STRAY_SCALES, [1 - stray] + [stray / STRAY_SCALES] * STRAY_SCALES]
+        [
+            [1.0] + [1e-300] * OUTLIER_SCALES,
+            [1 - outlying] + [outlying / OUTLIER_SCALES] * OUTLIER_SCALES,
+        ]
     )
     kind, spread, centre = np.indices((2, len(spreads), CENTRES)).reshape(3, -1)
-    kinds = np.array([1 - WITH_STRAYS, WITH_STRAYS])
+    kinds = np.array([1 - WITH_OUTLIERS, WITH_OUTLIERS])
     return Models(
         np.log(kinds[kind] * priors[spread] * widths[spread]),
         centres[spread, centre],

@@ -1,4 +1,4 @@
-"""The likely means of a log's arms, how far they may be off, and what would settle them."""
+"""Shrinkage estimates of a log's means, their posterior, and the data that would settle them."""
 
 from functools import cached_property
 
@@ -9,11 +9,11 @@ from pipeline.inference.heterogeneity import Evidence
 from pipeline.inference.shrinkage.mixture import likely_means, posterior_draws
 
 DRAWS = 1000
-CLEAR = 10.0  # errors between any two arms, from which a log has no luck worth taking out
+CLEAR = 10.0  # errors between any two arms, from which the winner's curse is negligible
 LEVEL, POWER = 0.05, 0.8  # of the test that the arms differ
-# A 95% interval may lie above the truth in 2.5% of the logs. From this chance on, it holds 0.
+# A 95% interval may lie above the truth in 2.5% of the logs. From this p-value on, it holds 0.
 DOUBTFUL = 0.025
-# So many of the other worlds keep the log's luck. The prior alone would rule out a lone winner
+# So many of the other worlds are not shrunk. The prior alone would rule out a lone winner
 # that happened to do poorly in the log.
 UNSHRUNK_EVERY = 5
 
@@ -45,8 +45,8 @@ class LikelyGaps:
         """For each resample of the log, the means that it is given. Of shape (resample, arm)."""
         random = self._random(1)
         draws = posterior_draws(self.evidence, count, random)
-        luck = self.evidence.errors * random.standard_normal(draws[::UNSHRUNK_EVERY].shape)
-        draws[::UNSHRUNK_EVERY] = self.evidence.means + luck
+        noise = self.evidence.errors * random.standard_normal(draws[::UNSHRUNK_EVERY].shape)
+        draws[::UNSHRUNK_EVERY] = self.evidence.means + noise
         return draws
 
     @property

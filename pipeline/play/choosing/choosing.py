@@ -8,7 +8,7 @@ from pipeline.bandits.race_state import EXACT, new_state
 from pipeline.bandits.strategies import STRATEGIES
 from pipeline.inference.items import can_pair, items_of
 from pipeline.inference.pools import Pools
-from pipeline.play.choosing.race_loop import Course, Record, play_races
+from pipeline.play.choosing.race_loop import Course, RaceTrace, play_races
 from pipeline.play.draws import rows_of
 from pipeline.play.offline_samples import offline_sizes
 from pipeline.play.scenario import Outcome, Scenario
@@ -62,12 +62,12 @@ class Choosing(Scenario):
             state.arms["offline_count"] = (
                 EXACT if self.finite else offline_sizes(pools, self.offline)
             )
-            labels, decided, leaders = record = Record(
+            labels, decided, leaders = trace = RaceTrace(
                 np.zeros((len(repeats), count)),
                 np.zeros(len(repeats), bool),
                 np.zeros((len(repeats), len(self.marks) + 1), np.int64),
             )
-            play_races(strategy, course, offline, self.seed, repeats.start, state, record, stop)
+            play_races(strategy, course, offline, self.seed, repeats.start, state, trace, stop)
             right = is_right[leaders]
             missed = ~right[:, -1]
             each = {"wrong": decided & missed, "undecided": ~decided, "missed": missed}

@@ -25,7 +25,7 @@ class Course(NamedTuple):
     orders: np.ndarray
 
 
-class Record(NamedTuple):
+class RaceTrace(NamedTuple):
     labels: np.ndarray  # (repeat, arm)
     decided: np.ndarray  # by repeat
     leaders: np.ndarray  # (repeat, mark), and in one more column the leader at the end
@@ -39,7 +39,7 @@ def play_races(
     seed: int,
     first_repeat: int,
     state: State,
-    record: Record,
+    trace: RaceTrace,
     stop: np.ndarray,
 ) -> None:
     arms = state.arms
@@ -53,7 +53,7 @@ def play_races(
         while not (state.tallies[WINNER] or stop[0]):
             bought = _draw(strategy, course, state, item_key, turn)
             while mark < len(course.marks) and spent + bought > course.marks[mark]:
-                record.leaders[i, mark] = race_gaps.leader_of(strategy, state, lots)
+                trace.leaders[i, mark] = race_gaps.leader_of(strategy, state, lots)
                 mark += 1
             if spent + bought > course.budget:
                 break
@@ -61,12 +61,12 @@ def play_races(
             left = float(course.budget - spent) if course.rations else np.nan
             is_sure = stopping.advance(strategy, state, course.tolerance, course.risk, left)
         winner = int(state.tallies[WINNER]) - 1
-        record.decided[i] = winner >= 0 and is_sure
+        trace.decided[i] = winner >= 0 and is_sure
         leader = winner if winner >= 0 else race_gaps.leader_of(strategy, state, lots)
         for later in range(mark, len(course.marks) + 1):
-            record.leaders[i, later] = leader
+            trace.leaders[i, later] = leader
         for k in range(len(arms)):
-            record.labels[i, k] = arms[k].count
+            trace.labels[i, k] = arms[k].count
 
 
 @inlined

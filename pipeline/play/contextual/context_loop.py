@@ -22,13 +22,14 @@ MOST_TRIES = 1000  # times the arms, after which a unit is served its logged arm
 
 class Crowd(NamedTuple):
     scores: np.ndarray  # (item, arm)
-    rewards: np.ndarray  # (item, arm), with NaN for a hole. Empty if units have one arm each.
+    # (item, arm), with NaN for a missing one. Empty if units have one arm each.
+    rewards: np.ndarray
     # With those: the items, each as often as the world has it. Else each row's item.
     lots: np.ndarray
     rows: Rows
     best: int  # the best single arm
     best_mean: float
-    has_holes: bool
+    has_missing: bool
     costs: np.ndarray  # as in `Contexts`, or empty
 
 
@@ -40,7 +41,7 @@ class Batch(NamedTuple):
     rewards: np.ndarray
 
 
-class Record(NamedTuple):
+class ContextTrace(NamedTuple):
     regret: np.ndarray  # (repeat, mark)
     pulls: np.ndarray  # (repeat, arm)
     gains: np.ndarray  # (repeat, arm): over the best single arm, on the units that got this one
@@ -65,7 +66,7 @@ def reveal(crowd: Crowd, item: int, logged: int, row: int, k: int) -> tuple[floa
         return (crowd.rows.values[row, 0] if k == logged else np.nan), crowd.best_mean
     usual = crowd.rewards[item, crowd.best]
     # The same unit's reward on the best arm has the same mean, and cancels much of the noise.
-    return crowd.rewards[item, k], crowd.best_mean if crowd.has_holes else usual
+    return crowd.rewards[item, k], crowd.best_mean if crowd.has_missing else usual
 
 
 @inlined
@@ -101,7 +102,7 @@ def play_contexts(
     first_repeat: int,
     state: State,
     batch: Batch,
-    record: Record,
+    trace: ContextTrace,
     stop: np.ndarray,
 ) -> None:
     count, size = len(state.arms), len(batch.items)
@@ -135,9 +136,9 @@ def play_contexts(
                         reward, usual = reveal(crowd, item, logged, row, k)
                     batch.items[place], batch.arms[place], batch.rewards[place] = item, k, reward
                     served, regret = served + 1, regret + (usual - reward)
-                    record.pulls[i, k] += 1
-                    record.gains[i, k] += reward - usual
-                    record.paid[i] += cost_of(crowd, item, k)
+                    trace.pulls[i, k] += 1
+                    trace.gains[i, k] += reward - usual
+                    trace.paid[i] += cost_of(crowd, item, k)
                 if learns:
                     for place in range(size):
                         learnt += 1
@@ -151,5 +152,5 @@ def play_contexts(
                             learnt,
                             learnt >= count,
                         )
-            record.regret[i, mark] = regret
-        record.slopes[i, B], record.slopes[i, C] = state.slopes[B], state.slopes[C]
+            trace.regret[i, mark] = regret
+        trace.slopes[i, B], trace.slopes[i, C] = state.slopes[B], state.slopes[C]

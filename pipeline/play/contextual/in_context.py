@@ -13,8 +13,8 @@ from pipeline.inference.pools import Pools
 from pipeline.play.contextual.context_loop import (
     MOST_TRIES,
     Batch,
+    ContextTrace,
     Crowd,
-    Record,
     cost_of,
     draw_unit,
     play_contexts,
@@ -48,16 +48,16 @@ class InContext(Rounds):
         takes_scores = "scores" in inspect.signature(bandit.select).parameters
         return bool(getattr(bandit, "_looks_first", takes_scores))
 
-    def _looking(self, pools: Pools, name: str, repeats: range, stop: np.ndarray) -> Record:
+    def _looking(self, pools: Pools, name: str, repeats: range, stop: np.ndarray) -> ContextTrace:
         count, size, crowd = len(pools.labels), self.batch_size, crowd_of(pools)
         shapes = (len(self.marks),), (count,), (count,), (2,), ()
-        record = Record(*(np.zeros((len(repeats), *shape)) for shape in shapes))
+        trace = ContextTrace(*(np.zeros((len(repeats), *shape)) for shape in shapes))
         if is_own(name):
             for i, repeat in enumerate(repeats):
                 with blamed_on(name, repeat):
                     bandit = new_bandit(name, IN_ROUNDS, pools, self, repeat)
-                    self._play_own(bandit, pools.labels, crowd, repeat, record, i)
-            return record
+                    self._play_own(bandit, pools.labels, crowd, repeat, trace, i)
+            return trace
         assert pools.contexts is not None
         if not LOOKERS[name].learns and pools.contexts.predictions is not None:
             crowd = crowd._replace(scores=pools.contexts.predictions)
@@ -67,8 +67,8 @@ class InContext(Rounds):
             self.offline_means(pools, (name,), repeats),
         )
         course = crowd, offline, self.marks, self.seed, repeats.start
-        play_contexts(rule, LOOKERS[name].learns, *course, new_state(count), batch, record, stop)
-        return record
+        play_contexts(rule, LOOKERS[name].learns, *course, new_state(count), batch, trace, stop)
+        return trace
 
     def _play_own(
         self,
@@ -76,7 +76,7 @@ class InContext(Rounds):
         labels: tuple[str, ...],
         crowd: Crowd,
         repeat: int,
-        record: Record,
+        trace: ContextTrace,
         i: int,
     ) -> None:
         """On the units that the built-in policies see. Each reward gets an update of its own."""
@@ -93,9 +93,9 @@ class InContext(Rounds):
                 reward, usual = reveal(crowd, item, logged, row, numbers[label])
                 if not np.isnan(reward):
                     batch.append((label, reward, scores))
-                    record.pulls[i, numbers[label]] += 1
-                    record.gains[i, numbers[label]] += reward - usual
-                    record.paid[i] += cost_of(crowd, item, numbers[label])
+                    trace.pulls[i, numbers[label]] += 1
+                    trace.gains[i, numbers[label]] += reward - usual
+                    trace.paid[i] += cost_of(crowd, item, numbers[label])
                 if len(batch) == self.batch_size:
                     break
             else:
@@ -107,7 +107,7 @@ class InContext(Rounds):
                 else:
                     bandit.update(label, reward, scores[label])
             if now in marks:
-                record.regret[i, marks.index(now)] = -record.gains[i].sum()
+                trace.regret[i, marks.index(now)] = -trace.gains[i].sum()
 
 
 def crowd_of(pools: Pools) -> Crowd:
@@ -116,9 +116,9 @@ def crowd_of(pools: Pools) -> Crowd:
     rewards, lots, best = np.empty((0, len(pools.labels))), items, int(pools.truth.gap.argmin())
     if is_full:
         rewards, lots = pools.derived(_rewards), pools.derived(_lots)
-    has_holes = is_full and len(lots) * len(pools.labels) != len(items)
+    has_missing = is_full and len(lots) * len(pools.labels) != len(items)
     best_mean, costs = float(pools.truth.mean[best]), np.empty((0, 0)) if costs is None else costs
-    return Crowd(scores, rewards, lots, rows_of(pools), best, best_mean, has_holes, costs)
+    return Crowd(scores, rewards, lots, rows_of(pools), best, best_mean, has_missing, costs)
 
 
 def _rewards(pools: Pools) -> np.ndarray:
@@ -136,14 +136,14 @@ def _lots(pools: Pools) -> np.ndarray:
     return np.repeat(np.arange(len(arms)), copies.astype(np.int64))
 
 
-def _condensed(record: Record, pools: Pools) -> Outcome:
+def _condensed(trace: ContextTrace, pools: Pools) -> Outcome:
     """Such a policy ends on no single arm, so none of its repeats ends on a wrong one."""
-    best = np.full(len(record.regret), pools.truth.gap.argmin())
-    outcome = regret_outcome(record.regret, record.pulls, best, pools.truth.gap, 0)
+    best = np.full(len(trace.regret), pools.truth.gap.argmin())
+    outcome = regret_outcome(trace.regret, trace.pulls, best, pools.truth.gap, 0)
     outcome.each.update(
-        frozen=0.0 * best, trust=record.slopes[:, B].clip(0), common=record.slopes[:, C]
+        frozen=0.0 * best, trust=trace.slopes[:, B].clip(0), common=trace.slopes[:, C]
     )
     if pools.contexts and pools.contexts.costs is not None:
-        outcome.each["cost"] = record.paid / record.pulls.sum(axis=1).clip(1)
-    outcome.sums["gains"] = record.gains.sum(axis=0)
+        outcome.each["cost"] = trace.paid / trace.pulls.sum(axis=1).clip(1)
+    outcome.sums["gains"] = trace.gains.sum(axis=0)
     return outcome

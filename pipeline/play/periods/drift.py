@@ -1,6 +1,6 @@
-"""A log's calendar: its traffic, and as much of its drift as exceeds chance.
+"""A log's calendar: its traffic, and as much of its drift as exceeds noise.
 
-A period's rows are few, so its own means are mostly luck. Each arm keeps all its rows, less their
+A period's rows are few, so its own means are mostly noise. Each arm keeps all its rows, less their
 periods' effects, and the replay adds back the effects that are real.
 """
 
@@ -55,7 +55,7 @@ def with_calendar(pools: Pools) -> Pools:
 
 
 def with_later_periods(pools: Pools, traffic: list[float]) -> Pools:
-    """The calendar goes on through the periods whose units are all unripe, at its usual level."""
+    """The calendar goes on through the periods whose units are all censored, at its usual level."""
     if not (pools.calendar and traffic):
         return pools
     known, offsets, surrogate_offsets, drift, offered = pools.calendar

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pipeline.bandits.early import Link, Signals, fill_early_shares, has_unripe, observe_signals
+from pipeline.bandits.early import Link, Signals, fill_early_shares, has_censored, observe_signals
 from pipeline.bandits.levels import observe_period
 from pipeline.bandits.moments import forget
 from pipeline.bandits.policies import Rule
@@ -14,7 +14,7 @@ from pipeline.base.jit import compiled
 from pipeline.inference.adjust import pooled_slope
 from pipeline.inference.pools import Pools
 from pipeline.play.draws import row_key
-from pipeline.play.periods.period_loop import Record, Stage, Workspace, serve_period
+from pipeline.play.periods.period_loop import PeriodTrace, Stage, Workspace, serve_period
 
 
 def signalled(pools: Pools) -> Pools:
@@ -52,34 +52,34 @@ def play_early(
     first_repeat: int,
     work: Workspace,
     signals: Signals,
-    record: Record,
+    trace: PeriodTrace,
     stop: np.ndarray,
 ) -> None:
-    ripe, shared, ring = work.arms, work.shared[0], len(work.cells)
-    for i in range(len(record.regret)):
-        forget(ripe, shared)
+    matured, shared, ring = work.arms, work.shared[0], len(work.cells)
+    for i in range(len(trace.regret)):
+        forget(matured, shared)
         forget(signals.arms, signals.shared[0])
-        for k in range(len(ripe)):
-            ripe[k].row_key = row_key(seed, first_repeat + i, k)
-            ripe[k].offline_mean = work.waiting[k, 0] = 0.0
+        for k in range(len(matured)):
+            matured[k].row_key = row_key(seed, first_repeat + i, k)
+            matured[k].offline_mean = work.waiting[k, 0] = 0.0
             for slot in range(ring):
                 work.cells[slot, k].count = 0.0
         lots, regret = stream_key(seed, first_repeat + i, TIES), 0.0
         for period in range(len(stage.traffic) + 1):  # the last one only names the final arm
             if stop[0]:
                 return
-            observe_period(ripe, shared, work.cells[period % ring])
+            observe_period(matured, shared, work.cells[period % ring])
             if period > early_delay:
                 observe_signals(signals, work.cells[(period - early_delay - 1) % ring])
-            if blind or has_unripe(signals.arms, ripe):
-                record.final_arm[i] = fill_early_shares(
-                    link, blind, signals.arms, ripe, stage.floor, work.scratch, work.shares
+            if blind or has_censored(signals.arms, matured):
+                trace.final_arm[i] = fill_early_shares(
+                    link, blind, signals.arms, matured, stage.floor, work.scratch, work.shares
                 )
             else:
-                record.final_arm[i] = fill_shares(
+                trace.final_arm[i] = fill_shares(
                     twin,
                     table,
-                    ripe,
+                    matured,
                     shared,
                     work.waiting,
                     1.0,
@@ -88,4 +88,4 @@ def play_early(
                     work.shares,
                 )
             if period < len(stage.traffic):
-                regret = serve_period(stage, work, record, i, period, lots, regret, True)
+                regret = serve_period(stage, work, trace, i, period, lots, regret, True)

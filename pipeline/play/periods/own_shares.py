@@ -13,7 +13,7 @@ from pipeline.bandits.moments import forget
 from pipeline.bandits.offers import OFF
 from pipeline.bandits.randomness import TIES, stream_key
 from pipeline.play.draws import row_key
-from pipeline.play.periods.period_loop import Record, Stage, Workspace, serve_period
+from pipeline.play.periods.period_loop import PeriodTrace, Stage, Workspace, serve_period
 
 ROUNDING = 1e-6
 
@@ -25,18 +25,16 @@ def play_own(
     seed: int,
     repeat: int,
     work: Workspace,
-    record: Record,
+    trace: PeriodTrace,
     i: int,
 ) -> None:
-    """It ends on the arm with the best mean, allowing for each period's level, as `ucb` does."""
+    """It ends on the arm with the best mean, allowing for each period effect, as `ucb` does."""
     forget(work.arms, work.shared[0])
     work.arms["row_key"] = [row_key(seed, repeat, k) for k in range(len(labels))]
     takes = inspect.signature(bandit.shares).parameters
     lots, regret, delay = stream_key(seed, repeat, TIES), 0.0, len(work.cells) - 1
     for period, traffic in enumerate(stage.traffic):
-        live = (
-            stage.standings[period] != OFF if len(stage.standings) else np.ones(len(labels), bool)
-        )
+        live = stage.statuses[period] != OFF if len(stage.statuses) else np.ones(len(labels), bool)
         told = {"traffic": max(int(traffic), 1), "among": list(compress(labels, live))}
         work.shares[:] = _checked(
             bandit.shares(**{key: told[key] for key in told if key in takes}), labels
@@ -44,12 +42,12 @@ def play_own(
         if not live.all():
             kept = work.shares * live if work.shares @ live else live
             work.shares[:] = kept / kept.sum()
-        regret = serve_period(stage, work, record, i, period, lots, regret, True)
+        regret = serve_period(stage, work, trace, i, period, lots, regret, True)
         if period >= delay:
             cells = work.cells[(period - delay) % len(work.cells)]
             observe_period(work.arms, work.shared[0], cells)
             bandit.update_period(dict(zip(labels, map(ArmTotals.of, cells), strict=True)))
-    record.final_arm[i] = np.where(
+    trace.final_arm[i] = np.where(
         live & (work.arms["pulls"] > 0), work.arms["reward_mean"], -np.inf
     ).argmax()
 

@@ -30,7 +30,7 @@ class Stage(NamedTuple):
     floor: float
     ships: bool  # all traffic goes to the leader, once the test periods' rewards are in
     test_periods: int
-    standings: np.ndarray  # (period, arm), as offers.py has them. Empty if all arms are always on.
+    statuses: np.ndarray  # (period, arm), as offers.py has them. Empty if all arms are always on.
 
 
 class Workspace(NamedTuple):
@@ -45,7 +45,7 @@ class Workspace(NamedTuple):
     packed: Packed
 
 
-class Record(NamedTuple):
+class PeriodTrace(NamedTuple):
     regret: np.ndarray  # (repeat, mark)
     units: np.ndarray  # (repeat, arm)
     final_arm: np.ndarray  # by repeat
@@ -61,7 +61,7 @@ def play_periods(
     seed: int,
     first_repeat: int,
     work: Workspace,
-    record: Record,
+    trace: PeriodTrace,
     stop: np.ndarray,
 ) -> None:
     arms, shared, ring = work.arms, work.shared[0], len(work.cells)
@@ -82,27 +82,27 @@ def play_periods(
                 if rule.multiplier == SEQUENTIAL:
                     drop_beaten(rule, arms, shared)
                 _count_waiting(work, period % ring)
-                record.final_arm[i] = _decide(rule, table, stage, work, period, traffic)
+                trace.final_arm[i] = _decide(rule, table, stage, work, period, traffic)
                 if (
                     stage.ships
                     and period >= stage.test_periods + ring - 1
                     and not np.isnan(shared.origin)
                 ):
-                    shipped = record.final_arm[i]
+                    shipped = trace.final_arm[i]
             if shipped >= 0:
                 _ship(stage, work, period, shipped)
             if period == len(stage.traffic):
                 if stage.ships and shipped < 0:
-                    record.final_arm[i] = _awaited_leader(stage, work)
+                    trace.final_arm[i] = _awaited_leader(stage, work)
                 break
-            regret = serve_period(stage, work, record, i, period, lots, regret, shipped < 0)
+            regret = serve_period(stage, work, trace, i, period, lots, regret, shipped < 0)
 
 
 @inlined
 def serve_period(
     stage: Stage,
     work: Workspace,
-    record: Record,
+    trace: PeriodTrace,
     i: int,
     period: int,
     lots: int,
@@ -122,16 +122,16 @@ def serve_period(
         units = (min(floor(reached + lot), traffic) if k + 1 < count else traffic) - given
         given += units
         if draws:
-            _serve(stage, work, cells, period, k, units, record.units[i, k])
+            _serve(stage, work, cells, period, k, units, trace.units[i, k])
         regret += units * stage.gaps[period, k]
-        record.units[i, k] += units
+        trace.units[i, k] += units
     # The marks are evenly spaced, so this is the first that is not past.
     mark = period * len(stage.marks) // len(stage.traffic)
     mark += stage.marks[mark] <= period
     if period + 1 == stage.marks[mark]:
-        record.regret[i, mark] = regret
+        trace.regret[i, mark] = regret
         for k in range(count):
-            record.shares[mark, k] += work.shares[k]
+            trace.shares[mark, k] += work.shares[k]
     return regret
 
 
@@ -140,11 +140,11 @@ def _decide(
     rule: Rule, table: np.ndarray, stage: Stage, work: Workspace, period: int, traffic: float
 ) -> int:
     arms, shared = work.arms, work.shared[0]
-    if not len(stage.standings):
+    if not len(stage.statuses):
         return fill_shares(
             rule, table, arms, shared, work.waiting, traffic, stage.floor, work.scratch, work.shares
         )
-    standings = stage.standings[min(period, len(stage.traffic) - 1)]
+    statuses = stage.statuses[min(period, len(stage.traffic) - 1)]
     return fill_offered_shares(
         rule,
         table,
@@ -153,7 +153,7 @@ def _decide(
         work.waiting,
         traffic,
         stage.floor,
-        standings,
+        statuses,
         work.packed,
         work.scratch,
         work.shares,
@@ -162,8 +162,8 @@ def _decide(
 
 @inlined
 def _is_on(stage: Stage, period: int, k: int) -> bool:
-    return not len(stage.standings) or bool(
-        stage.standings[min(period, len(stage.traffic) - 1), k] != OFF
+    return not len(stage.statuses) or bool(
+        stage.statuses[min(period, len(stage.traffic) - 1), k] != OFF
     )
 
 

@@ -18,7 +18,7 @@ from pipeline.play.draws import rows_of
 from pipeline.play.own_policies import IN_PERIODS, blamed_on, new_bandit
 from pipeline.play.periods.early_loop import link_of, play_early, rising
 from pipeline.play.periods.own_shares import play_own
-from pipeline.play.periods.period_loop import Record, Stage, Workspace, play_periods
+from pipeline.play.periods.period_loop import PeriodTrace, Stage, Workspace, play_periods
 from pipeline.play.periods.strata import MOST_STRATA, strata_of
 from pipeline.play.scenario import Outcome, Scenario, regret_outcome
 
@@ -107,7 +107,7 @@ class Periods(Scenario):
             self.floor,
             False,
             self.test_periods,
-            _standings(offered),
+            _statuses(offered),
         )
         offline, outcomes = self.offline_means(pools, policies, repeats), []
         horizon = int(traffic.sum())
@@ -124,7 +124,7 @@ class Periods(Scenario):
             new_packed(count),
         )
         for name in policies:
-            record = Record(
+            trace = PeriodTrace(
                 np.zeros((len(repeats), len(stage.marks))),
                 np.zeros((len(repeats), count)),
                 np.zeros(len(repeats), np.int64),
@@ -134,7 +134,7 @@ class Periods(Scenario):
                 for i, repeat in enumerate(repeats):
                     with blamed_on(name, repeat):
                         bandit = new_bandit(name, IN_PERIODS, pools, self, repeat)
-                        play_own(bandit, pools.labels, stage, self.seed, repeat, work, record, i)
+                        play_own(bandit, pools.labels, stage, self.seed, repeat, work, trace, i)
             elif name in EARLY:
                 world = pools.derived(rising)
                 own = stage._replace(
@@ -153,7 +153,7 @@ class Periods(Scenario):
                     repeats.start,
                     work,
                     new_signals(count),
-                    record,
+                    trace,
                     stop,
                 )
             else:
@@ -162,9 +162,9 @@ class Periods(Scenario):
                     quantile_table(),
                     stage._replace(ships=POLICIES[name].ships),
                 )
-                play_periods(*course, offline, self.seed, repeats.start, work, record, stop)
+                play_periods(*course, offline, self.seed, repeats.start, work, trace, stop)
             outcome = regret_outcome(
-                record.regret, record.units, record.final_arm, final_gaps, self.after
+                trace.regret, trace.units, trace.final_arm, final_gaps, self.after
             )
             if name == FIXED_TEST:  # those who come after are split evenly while it still waits
                 waiting = max(self.test_periods + self.delay - self.periods, 0) * self.traffic
@@ -172,16 +172,16 @@ class Periods(Scenario):
                     final_gaps.mean() - outcome.each["final_gap"]
                 )
             if offered is not None:  # the best arm changes, so this goes by the recorded shares
-                on_best = record.shares[
+                on_best = trace.shares[
                     np.arange(len(stage.marks)), self._means(pools)[2][stage.marks - 1]
                 ]
                 outcome.each["best_arm_share"][:] = on_best.mean() / len(repeats)
-            outcome.sums["shares"] = record.shares
+            outcome.sums["shares"] = trace.shares
             outcomes.append(outcome)
         return outcomes
 
 
-def _standings(offered: np.ndarray | None) -> np.ndarray:
+def _statuses(offered: np.ndarray | None) -> np.ndarray:
     if offered is None:
         return np.zeros((0, 0), np.int64)
     return np.asarray(offered * np.where(offered[0], ON, JOINED), np.int64)

@@ -18,12 +18,12 @@ from pipeline.inference.pools import Pools
 TAILS = 4.0 ** -np.arange(1, 16)
 MOST_STRATA = 2 * len(TAILS) + 4
 MOST_INVERTED = 20.0  # the mean up to which a binomial is drawn exactly
-# A stratum's chance, given none of the earlier ones, and its means, variances and covariance.
+# A stratum's probability, given none of the earlier ones, and its means, variances and covariance.
 CHANCE, Y, X, YY, XX, XY = range(6)
 
 
 def strata_of(pools: Pools) -> np.ndarray:
-    """Of shape (arm, stratum, 6). The last stratum in use has a chance of 1."""
+    """Of shape (arm, stratum, 6). The last stratum in use has a probability of 1."""
     strata = np.zeros((len(pools.labels), MOST_STRATA, 6))
     for k in range(len(pools.labels)):
         (y, x), weights = pools.values[pools.online_of(k)].T, pools.weights_of(k)
@@ -82,11 +82,11 @@ def normal(bits: int) -> float:
 
 
 @inlined
-def binomial(trials: float, chance: float, bits: int) -> float:
+def binomial(trials: float, probability: float, bits: int) -> float:
     """By inversion while the mean is small, and else a normal draw that is given the right skew."""
-    if chance >= 1.0:
+    if probability >= 1.0:
         return trials
-    p = min(chance, 1.0 - chance)
+    p = min(probability, 1.0 - probability)
     if trials * p > MOST_INVERTED:
         z = normal(bits)
         spread = sqrt(trials * p * (1.0 - p) - 1.0 / 12.0)  # rounding adds the twelfth
@@ -97,4 +97,4 @@ def binomial(trials: float, chance: float, bits: int) -> float:
             rest, count = rest - mass, count + 1.0
             mass *= (trials - count + 1.0) * p / (count * (1.0 - p))
     count = min(max(count, 0.0), trials)
-    return count if p == chance else trials - count
+    return count if p == probability else trials - count

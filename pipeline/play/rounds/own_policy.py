@@ -8,17 +8,17 @@ import numpy as np
 from pipeline.inference.pools import Pools
 from pipeline.play.draws import fill_units, row_key, rows_of
 from pipeline.play.own_policies import IN_ROUNDS, blamed_on, new_bandit
-from pipeline.play.rounds.round_loop import Record
+from pipeline.play.rounds.round_loop import RoundTrace
 from pipeline.play.rounds.schedule import Schedule, new_record
 
 
-def play_custom(pools: Pools, scenario: Schedule, name: str, repeats: range) -> Record:
-    record = new_record(len(repeats), len(pools.labels), scenario)
+def play_custom(pools: Pools, scenario: Schedule, name: str, repeats: range) -> RoundTrace:
+    trace = new_record(len(repeats), len(pools.labels), scenario)
     for i, repeat in enumerate(repeats):
         with blamed_on(name, repeat):
             bandit = new_bandit(name, IN_ROUNDS, pools, scenario, repeat)
-            _record(_choices(bandit, pools, scenario, repeat), pools, scenario, record, i)
-    return record
+            _record(_choices(bandit, pools, scenario, repeat), pools, scenario, trace, i)
+    return trace
 
 
 def _pulls(pools: Pools, scenario: Schedule, repeat: int, k: int) -> Iterator[tuple[Any, Any]]:
@@ -51,7 +51,7 @@ def _choices(
 
 
 def _record(
-    choices: Iterator[tuple[int, Any]], pools: Pools, scenario: Schedule, record: Record, i: int
+    choices: Iterator[tuple[int, Any]], pools: Pools, scenario: Schedule, trace: RoundTrace, i: int
 ) -> None:
     pulls, played = [0] * len(pools.labels), 0
     sums = [0.0] * len(pulls)
@@ -61,9 +61,9 @@ def _record(
             pulls[k] += 1
             sums[k] += reward
         played = last
-        record.regret[i, mark] = scenario.batch_size * (pools.truth.gap @ pulls)
+        trace.regret[i, mark] = scenario.batch_size * (pools.truth.gap @ pulls)
         if last == scenario.late_from:
-            record.late_pulls[i] -= pulls
-    record.pulls[i] = pulls
-    record.means[i] = sums / np.maximum(pulls, 1)
-    record.late_pulls[i] += pulls
+            trace.late_pulls[i] -= pulls
+    trace.pulls[i] = pulls
+    trace.means[i] = sums / np.maximum(pulls, 1)
+    trace.late_pulls[i] += pulls

@@ -47,7 +47,7 @@ class Workspace(NamedTuple):
     choices: np.ndarray  # the arm of each round, or empty if nobody asks
 
 
-class Record(NamedTuple):
+class RoundTrace(NamedTuple):
     """What the loop leaves behind. The first axis is the repeat."""
 
     regret: np.ndarray  # (repeat, recorded round)
@@ -268,7 +268,7 @@ def play_repeats(
     seed: int,
     first_repeat: int,
     work: Workspace,
-    record: Record,
+    trace: RoundTrace,
     stop: np.ndarray,
 ) -> None:
     """Play a repeat for each row of `offline_means`, and record the regret after `rounds`."""
@@ -306,12 +306,12 @@ def play_repeats(
             for k in range(len(arms)):
                 regret += arms[k].pulls * gaps[k]
                 if rounds[mark] == late_from:
-                    record.late_pulls[i, k] = -arms[k].pulls
-            record.regret[i, mark] = regret * rule.batch_size
+                    trace.late_pulls[i, k] = -arms[k].pulls
+            trace.regret[i, mark] = regret * rule.batch_size
         for k in range(len(arms)):
-            record.pulls[i, k] = arms[k].pulls
-            record.late_pulls[i, k] += arms[k].pulls
-            record.means[i, k] = arms[k].reward_mean
+            trace.pulls[i, k] = arms[k].pulls
+            trace.late_pulls[i, k] += arms[k].pulls
+            trace.means[i, k] = arms[k].reward_mean
             if rule.multiplier == GITTINS and rule.after:
-                record.means[i, k] = gittins.expected(rule, arms[k], shared)
-            record.constant[i, k] = not reward_varies(arms[k])
+                trace.means[i, k] = gittins.expected(rule, arms[k], shared)
+            trace.constant[i, k] = not reward_varies(arms[k])

@@ -11,7 +11,7 @@ from pipeline.bandits.records import Family
 from pipeline.inference.pools import Pools
 from pipeline.play.draws import rows_of
 from pipeline.play.rounds.own_policy import play_custom
-from pipeline.play.rounds.round_loop import Record, Workspace, play_repeats
+from pipeline.play.rounds.round_loop import RoundTrace, Workspace, play_repeats
 from pipeline.play.rounds.schedule import Schedule, new_record
 from pipeline.play.rounds.tournament import new_tree
 from pipeline.play.scenario import Outcome, regret_outcome
@@ -25,26 +25,26 @@ class Rounds(Schedule):
         for name in policies:
             if name in POLICIES:
                 rule = self.rule(name, self.horizon, self.batch_size, self.batch_rule)
-                record = play(pools, self, rule, repeats, means, stop)
+                trace = play(pools, self, rule, repeats, means, stop)
             else:
-                record = play_custom(pools, self, name, repeats)
+                trace = play_custom(pools, self, name, repeats)
             plans = bool(self.after) and record_of(name).family is Family.HORIZON_AWARE
-            outcomes.append(_condensed(record, pools, self.after, plans))
+            outcomes.append(_condensed(trace, pools, self.after, plans))
         return outcomes
 
 
-def _condensed(record: Record, pools: Pools, after: int, plans: bool) -> Outcome:
+def _condensed(trace: RoundTrace, pools: Pools, after: int, plans: bool) -> Outcome:
     best = pools.truth.gap == 0
     # A repeat ends on its most pulled arm of the last tenth. Among arms that are level, as in an
     # even split, that is the one with the best sample mean: the arm that a team would ship.
-    level = record.late_pulls >= np.maximum(record.late_pulls.max(axis=1, keepdims=True) - 1, 1)
+    level = trace.late_pulls >= np.maximum(trace.late_pulls.max(axis=1, keepdims=True) - 1, 1)
     # An even split's last tenth may be too short to reach every arm.
-    level |= (np.ptp(record.pulls, axis=1, keepdims=True) <= 1) & (record.pulls > 0)
+    level |= (np.ptp(trace.pulls, axis=1, keepdims=True) <= 1) & (trace.pulls > 0)
     if plans:  # it explores to the end for those who come after, and then takes its best estimate
-        level = record.pulls > 0
-    final_arm = np.where(level, record.means, -np.inf).argmax(axis=1)
-    dropped = record.constant & (record.late_pulls == 0) & (record.pulls > 0)
-    outcome = regret_outcome(record.regret, record.pulls, final_arm, pools.truth.gap, after)
+        level = trace.pulls > 0
+    final_arm = np.where(level, trace.means, -np.inf).argmax(axis=1)
+    dropped = trace.constant & (trace.late_pulls == 0) & (trace.pulls > 0)
+    outcome = regret_outcome(trace.regret, trace.pulls, final_arm, pools.truth.gap, after)
     # It dropped the best arm, having seen no variance there.
     outcome.each["frozen"] = (dropped & (pools.truth.variance > 0))[:, best].all(axis=1)
     return outcome
@@ -58,7 +58,7 @@ def play(
     offline_means: np.ndarray,
     stop: np.ndarray | None = None,
     choices: np.ndarray | None = None,
-) -> Record:
+) -> RoundTrace:
     """Setting stop[0] ends the loop early. `choices` receives the last repeat's arms by round."""
     count = len(pools.labels)
     work = Workspace(
@@ -73,7 +73,7 @@ def play(
         surrogates=np.empty(rule.batch_size),
         choices=np.empty(0, np.int64) if choices is None else choices,
     )
-    record = new_record(len(repeats), count, scenario)
+    trace = new_record(len(repeats), count, scenario)
     play_repeats(
         rule,
         quantile_table(),
@@ -85,7 +85,7 @@ def play(
         scenario.seed,
         repeats.start,
         work,
-        record,
+        trace,
         np.zeros(1, np.int64) if stop is None else stop,
     )
-    return record
+    return trace

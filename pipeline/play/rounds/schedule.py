@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from pipeline.inference.pools import Pools
-from pipeline.play.rounds.round_loop import Record
+from pipeline.play.rounds.round_loop import RoundTrace
 from pipeline.play.scenario import Scenario
 
 UNITS_PER_ROUND = 10  # so many units of a batch take as long as a round
@@ -46,8 +46,8 @@ class Schedule(Scenario):
         return np.unique([mark for mark in marks if 1 <= mark <= self.horizon])
 
 
-def new_record(repeats: int, arms: int, scenario: Schedule) -> Record:
-    return Record(
+def new_record(repeats: int, arms: int, scenario: Schedule) -> RoundTrace:
+    return RoundTrace(
         regret=np.zeros((repeats, len(scenario.marks))),
         pulls=np.zeros((repeats, arms), np.int64),
         late_pulls=np.zeros((repeats, arms), np.int64),
