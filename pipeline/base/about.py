@@ -21,6 +21,10 @@ class Topic(Enum):
     CHOOSING = "Choosing the best arm"
 
 
+# The commands that a setting may name. `check` and the stages take whatever `replay` takes.
+REPLAY, SHARES, AUDIT = COMMANDS = ("replay", "shares", "audit")
+
+
 @dataclass(frozen=True)
 class About:
     """It stands in the annotation of the setting's field, which has the type and the default.
@@ -34,6 +38,7 @@ class About:
     unset: str = ""  # what happens without it, where the default does not say
     kinds: tuple[str, ...] = ()  # of data set that take it. Empty means all.
     ways: tuple[str, ...] = ()  # to replay that take it. Empty means all.
+    commands: tuple[str, ...] = COMMANDS  # that take it
     needs: tuple[str, ...] = ()
     excludes: tuple[str, ...] = ()
     why: str = ""  # the reason for those two, as a sentence in an error

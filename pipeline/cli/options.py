@@ -15,7 +15,7 @@ from pipeline.base.errors import InputError
 from pipeline.cli.help_pages import write_help
 from pipeline.project.data_settings import DataSettings
 from pipeline.project.reference import default_words, placeholder_of, type_of
-from pipeline.project.settings import ABOUT
+from pipeline.project.settings import ABOUT, taken_by
 
 Flags = dict[str, Any]
 Command = Callable[..., None]
@@ -65,33 +65,42 @@ CLUSTER = {
 }
 DATA = DATASET | flags_of([*DataSettings.model_fields, "minimize", "control", "gaps", "model"])
 REPLAY = flags_of(key for key in ABOUT if key not in DATA)
-RUNNING_LOG = {
-    key: flag
-    for key, flag in (DATA | flags_of(["accept", "delay"])).items()
-    if key not in ("gaps", "offline_from", "control", "contextual", "by", "arm_text", "source")
-}
-SHARES = flags_of(["floor", "traffic", "after", "early_delay"]) | {
-    "policies": _flag(
-        "--policy", list[str], "NAME", "By default thompson, or its twin with scores or a signal."
-    ),
-    "arms": _flag(
-        "--arms", str, "A,B,NEW", "The arms on offer, new ones too. Default: those of the log."
-    ),
-    "horizon": _flag(
-        "--horizon", str, "UNITS", "For gittins: about how many units it serves in all."
-    ),
-    "prior": _flag(
-        "--prior",
-        str,
-        "FILE",
-        "A replay's summary.json, for early-thompson or an archive's gittins.",
-    ),
-}
-AUDIT = flags_of(["control", "tolerance", "risk"]) | {
-    "contextual": _flag(
-        "--contextual", bool, "", "Each user got their own chances, which --propensity names."
-    ),
-}
+SHARES = (
+    DATASET
+    | flags_of(taken_by("shares"))
+    | {
+        "policies": _flag(
+            "--policy",
+            list[str],
+            "NAME",
+            "By default thompson, or its twin with scores or a signal.",
+        ),
+        "arms": _flag(
+            "--arms", str, "A,B,NEW", "The arms on offer, new ones too. Default: those of the log."
+        ),
+        "horizon": _flag(
+            "--horizon", str, "UNITS", "For gittins: about how many units it serves in all."
+        ),
+        "prior": _flag(
+            "--prior",
+            str,
+            "FILE",
+            "A replay's summary.json, for early-thompson or an archive's gittins.",
+        ),
+    }
+)
+AUDIT = (
+    DATASET
+    | flags_of(taken_by("audit"))
+    | {
+        "contextual": _flag(
+            "--contextual", bool, "", "Each user got their own chances, which --propensity names."
+        ),
+    }
+)
+
+
+RUNNING_LOG: Flags = {}
 
 
 def _show_all(context: typer.Context, asked: bool) -> None:

@@ -5,7 +5,7 @@ from typing import Annotated, ClassVar, Literal
 from pydantic import Field
 
 from pipeline.base import limits
-from pipeline.base.about import About, Topic
+from pipeline.base.about import AUDIT, REPLAY, About, Topic
 from pipeline.base.strict import Group
 from pipeline.project.field_types import (
     Conditions,
@@ -35,7 +35,10 @@ class Protocol(Group):
     offline_from: Annotated[
         Literal["holdout", "population"],
         About(
-            Topic.SURROGATE, "", "Holdout is the paper's split into an online and an offline half."
+            Topic.SURROGATE,
+            "",
+            "Holdout is the paper's split into an online and an offline half.",
+            commands=(REPLAY,),
         ),
     ] = "population"
     period: Annotated[
@@ -59,6 +62,7 @@ class Protocol(Group):
             "Also replay policies that see a unit's scores before they pick.",
             ways=("contextual",),
             usual=True,
+            commands=(REPLAY, AUDIT),
         ),
     ] = False
 
@@ -99,7 +103,12 @@ class DataSettings(Reading, Protocol):
     source: Annotated[
         str | None,
         About(
-            Topic.BUILT_IN, "PATH", "A local copy of its raw files.", kinds=DOWNLOADED, is_file=True
+            Topic.BUILT_IN,
+            "PATH",
+            "A local copy of its raw files.",
+            kinds=DOWNLOADED,
+            is_file=True,
+            commands=(REPLAY,),
         ),
     ] = None
     url: Annotated[
@@ -340,6 +349,7 @@ class DataSettings(Reading, Protocol):
             why="In an archive, give predictions for the units as a column, with --surrogate",
             usual=True,
             keyword_type="str | Sequence[str]",
+            commands=(REPLAY,),
         ),
     ] = None
     unit: Annotated[
@@ -466,6 +476,7 @@ class DataSettings(Reading, Protocol):
             kinds=("log", "upworthy"),
             needs=("by", "arm|arm_from|kind=upworthy"),
             why="It learns from the arms of other experiments, in a log with a row for each arm",
+            commands=(REPLAY,),
         ),
     ] = None
     history: Annotated[

@@ -10,7 +10,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 from pydantic import Field, model_validator
 
 from pipeline.base import limits
-from pipeline.base.about import About, Topic, described
+from pipeline.base.about import AUDIT, REPLAY, SHARES, About, Topic, described
 from pipeline.base.strict import Group
 from pipeline.project.conflicts import refuse_misfits
 from pipeline.project.data_settings import (
@@ -99,6 +99,7 @@ class ReplaySettings(Protocol):
             usual=True,
             repeatable=True,
             keyword_type="str | Callable[..., Any] | Iterable[str | Callable[..., Any]]",
+            commands=(REPLAY, SHARES),
         ),
     ] = ()
     horizon: Annotated[
@@ -109,6 +110,7 @@ class ReplaySettings(Protocol):
             "The number of rounds.",
             unset="5,000, or 20 an arm if that is more",
             ways=("rounds", "contextual"),
+            commands=(REPLAY, SHARES),
         ),
     ] = None
     repeats: Annotated[
@@ -119,12 +121,19 @@ class ReplaySettings(Protocol):
             "R",
             "How often each policy is played. In an archive of over 20 experiments, each gets"
             " fewer, down to 4.",
+            commands=(REPLAY,),
         ),
     ] = 1000
     batch_size: Annotated[
         Count,
         Field(le=limits.MOST_BATCH_SIZE),
-        About(Topic.ROUNDS, "M", "Units served in a round.", ways=("rounds", "contextual")),
+        About(
+            Topic.ROUNDS,
+            "M",
+            "Units served in a round.",
+            ways=("rounds", "contextual"),
+            commands=(REPLAY,),
+        ),
     ] = 1
     batch_rule: Annotated[
         Literal["units", "means"],
@@ -133,17 +142,27 @@ class ReplaySettings(Protocol):
             "",
             "Whether a policy sees a batch's units or only its mean.",
             ways=("rounds", "contextual"),
+            commands=(REPLAY,),
         ),
     ] = "units"
     offline_size: Annotated[
         Annotated[Count, Field(le=10**15)] | None,
-        About(Topic.SURROGATE, "N", "Offline units per arm.", unset="all that have a score"),
+        About(
+            Topic.SURROGATE,
+            "N",
+            "Offline units per arm.",
+            unset="all that have a score",
+            commands=(REPLAY,),
+        ),
     ] = None
     minimize: Annotated[bool, About(Topic.LOG, "", "The reward is a cost.")] = False
     gaps: Annotated[
         Literal["likely", "logged"],
         About(
-            Topic.REPLAY, "", "Likely takes the luck out of the log's gaps, and logged keeps it."
+            Topic.REPLAY,
+            "",
+            "Likely takes the luck out of the log's gaps, and logged keeps it.",
+            commands=(REPLAY,),
         ),
     ] = "likely"
     after: Annotated[
@@ -154,6 +173,7 @@ class ReplaySettings(Protocol):
             "UNITS",
             "The arm that a run ends on then serves this many more.",
             ways=("rounds", "periods"),
+            commands=(REPLAY, SHARES),
         ),
     ] = 0
     control: Annotated[
@@ -164,6 +184,7 @@ class ReplaySettings(Protocol):
             "Show each arm against this one.",
             usual=True,
             keyword_type="str | float",
+            commands=(REPLAY, AUDIT),
         ),
     ] = None
     periods: Annotated[
@@ -174,6 +195,7 @@ class ReplaySettings(Protocol):
             "Set traffic shares once in each of so many periods.",
             usual=True,
             ways=("periods",),
+            commands=(REPLAY,),
         ),
     ] = None
     traffic: Annotated[
@@ -184,6 +206,7 @@ class ReplaySettings(Protocol):
             "Units in a period, on average.",
             unset="as many as the log has",
             ways=("periods",),
+            commands=(REPLAY, SHARES),
         ),
     ] = None
     delay: Annotated[
@@ -205,6 +228,7 @@ class ReplaySettings(Protocol):
             needs=("early|window",),
             excludes=("by",),
             why="It delays one experiment's early signal",
+            commands=(REPLAY, SHARES),
         ),
     ] = 0
     floor: Annotated[
@@ -215,6 +239,7 @@ class ReplaySettings(Protocol):
             "Every arm's least share.",
             unset="0.01, or a fifth of an even share if less",
             ways=("periods",),
+            commands=(REPLAY, SHARES),
         ),
     ] = None
     test_periods: Annotated[
@@ -225,6 +250,7 @@ class ReplaySettings(Protocol):
             "How long the A/B test splits evenly.",
             unset="half of those with traffic",
             ways=("periods",),
+            commands=(REPLAY,),
         ),
     ] = None
     goal: Annotated[
@@ -235,6 +261,7 @@ class ReplaySettings(Protocol):
             "With choose, count the labels until the best arm is known.",
             usual=True,
             ways=("choosing",),
+            commands=(REPLAY,),
         ),
     ] = "regret"
     tolerance: Annotated[
@@ -245,12 +272,19 @@ class ReplaySettings(Protocol):
             "How far from the best a right choice may be.",
             unset="5% of the reward's standard deviation",
             ways=("choosing",),
+            commands=(REPLAY, AUDIT),
         ),
     ] = None
     risk: Annotated[
         float,
         Field(ge=1e-9, lt=0.5),
-        About(Topic.CHOOSING, "R", "The chance of a wrong choice.", ways=("choosing",)),
+        About(
+            Topic.CHOOSING,
+            "R",
+            "The chance of a wrong choice.",
+            ways=("choosing",),
+            commands=(REPLAY, AUDIT),
+        ),
     ] = 0.05
     budget: Annotated[
         Annotated[Count, Field(le=10**10)] | None,
@@ -260,6 +294,7 @@ class ReplaySettings(Protocol):
             "The most labels to buy. If you set it, a race plans for it.",
             unset="enough for nearly any race to end",
             ways=("choosing",),
+            commands=(REPLAY,),
         ),
     ] = None
     finite: Annotated[
@@ -271,6 +306,7 @@ class ReplaySettings(Protocol):
             excludes=("offline", "offline_size", "offline_from=holdout"),
             why="The scores of all items are then known, so there is no offline pool to set",
             ways=("choosing",),
+            commands=(REPLAY,),
         ),
     ] = False
     accept: Annotated[
@@ -282,7 +318,10 @@ class ReplaySettings(Protocol):
     sweep: Annotated[
         bool,
         About(
-            Topic.REPLAY, "", "Also replay at other offline sizes, delays, floors and tolerances."
+            Topic.REPLAY,
+            "",
+            "Also replay at other offline sizes, delays, floors and tolerances.",
+            commands=(REPLAY,),
         ),
     ] = True
     resamples: Annotated[
@@ -292,6 +331,7 @@ class ReplaySettings(Protocol):
             Topic.REPLAY,
             "B",
             "Resamples of the log, for the interval that covers it. 0 leaves that out.",
+            commands=(REPLAY,),
         ),
     ] = 100
 
@@ -408,6 +448,10 @@ class RunningSettings(Settings):
 
 ABOUT = described(Settings)
 FILE_KEYS = tuple(key for key, about in ABOUT.items() if about.is_file)
+
+
+def taken_by(command: str) -> list[str]:
+    return [key for key, about in ABOUT.items() if command in about.commands]
 
 
 def foreign_to(way: WaySettings) -> list[str]:

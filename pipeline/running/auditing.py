@@ -20,7 +20,6 @@ from pipeline.results.audit_summary import AuditedArm, AuditSummary, GainRow
 from pipeline.results.outputs import recorded
 from pipeline.running.log_so_far import LogSoFar, log_so_far
 
-UNUSED = ("policies", "policy", "floor", "traffic", "after", "early_delay")
 PERSONAL = (
     "With an arm for each user, arms within a period got different users. The audit then needs "
     "each row's chance. Name that column with --propensity."

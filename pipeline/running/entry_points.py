@@ -22,7 +22,7 @@ def shares(
     params: layers.Params, name: str | None, options: dict[str, Any], jobs: int | None
 ) -> next_shares.NextShares:
     horizon, prior = _taken(options, "horizon").horizon, prior_from(options.pop("prior", None))
-    dataset = running_dataset(params, name, options, "shares", next_shares.UNUSED)
+    dataset = running_dataset(params, name, options, "shares")
     return next_shares.next_shares(dataset, horizon, prior, stages.Compute(jobs))
 
 
@@ -30,7 +30,7 @@ def audit(
     params: layers.Params, name: str | None, options: dict[str, Any], jobs: int | None
 ) -> tuple[Dataset, AuditSummary]:
     own = _taken(options, "tolerance", "risk", "contextual")
-    dataset = running_dataset(params, name, options, "audit", auditing.UNUSED)
+    dataset = running_dataset(params, name, options, "audit")
     return dataset, auditing.audit_of(
         dataset, own.tolerance, own.risk, own.contextual, stages.Compute(jobs)
     )

@@ -8,12 +8,14 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from pipeline import stages
+from pipeline.base.about import flag_of
 from pipeline.base.errors import InputError
 from pipeline.checks.codes import refuse_unknown
 from pipeline.project import layers
 from pipeline.project.facts import Finding
 from pipeline.project.paths import Dataset
-from pipeline.project.settings import RunningSettings
+from pipeline.project.reference import default_of
+from pipeline.project.settings import ABOUT, RunningSettings
 from pipeline.results.describe import findings_of
 from pipeline.results.load import load_pools
 from pipeline.results.summary import accepted_codes
@@ -28,16 +30,6 @@ OF_A_REPLAY = {
     "part-time",
     "extreme-weights",
 }
-ONLY_FOR_A_REPLAY = (
-    "repeats",
-    "resamples",
-    "sweep",
-    "gaps",
-    "test_periods",
-    "offline_size",
-    "offline_from",
-    "scheduler",
-)
 
 
 class LogSoFar(NamedTuple):
@@ -52,16 +44,15 @@ class LogSoFar(NamedTuple):
 
 
 def running_dataset(
-    params: layers.Params,
-    name: str | None,
-    options: Mapping[str, Any],
-    command: str,
-    unused: tuple[str, ...],
+    params: layers.Params, name: str | None, options: Mapping[str, Any], command: str
 ) -> Dataset:
     """An entry of params.yaml may hold a replay's settings. Given outright, they are refused."""
-    for key in (*ONLY_FOR_A_REPLAY, *unused):
-        if options.get(key) is not None:
-            raise InputError(f"--{key.replace('_', '-')} has no effect on {command}. Drop it.")
+    for key, about in ABOUT.items():
+        values = [options.get(name) for name in (key, about.flag) if isinstance(name, str)]
+        if command not in about.commands and any(
+            value is not None and value != default_of(key) for value in values
+        ):
+            raise InputError(f"{flag_of(key, about) or key} has no effect on {command}. Drop it.")
     dataset = layers.dataset_of(params, name, options, RunningSettings)
     settings = dataset.settings
     if not (settings.period and settings.is_long) or settings.is_archive or settings.holds_out:

@@ -26,7 +26,6 @@ from pipeline.running.log_so_far import LogSoFar, log_so_far
 from pipeline.tables.table import scan
 
 USUAL = str(record_of(STEERER).twin)
-UNUSED = ("control",)
 Prior = Mapping[str, Any] | None
 
 
