@@ -28,7 +28,7 @@ class FollowUp:
 
     @cached_property
     def window(self) -> str | None:
-        """One that holds most outcomes and leaves enough matured units, if many fall short of it."""
+        """One that holds most outcomes and leaves enough matured units, if many lack it."""
         since = pl.col("since")
         first, early = self.units.select(since.min(), early=since.quantile(0.25)).collect().row(0)
         waits = self.outcomes.filter(since <= early).select(pl.col("time") - since)
