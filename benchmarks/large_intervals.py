@@ -13,6 +13,7 @@ from benchmarks.parts import print_parts
 from pipeline.compute.blocks import Run
 from pipeline.compute.experiment import run_experiment
 from pipeline.compute.workers import Workers
+from pipeline.inference.estimates import Interval
 from pipeline.inference.heterogeneity import evidence_of
 from pipeline.inference.pools import Pools, pools_of
 from pipeline.inference.shrinkage.shrunk_means import DOUBTFUL, LikelyGaps
@@ -44,7 +45,7 @@ def log_of(kind: str, rows: int, seed: int) -> Pools:
 
 def saving_on(
     pools: Pools, seed: int, gaps: str, resamples: int = RESAMPLES, repeats: int = 1000
-) -> intervals.Interval:
+) -> Interval:
     scenario = Periods(10, 20_000, 0.01, test_periods=5, seed=seed, offline=Offline("population"))
     may_be_zero = False
     if gaps == "likely":

@@ -63,7 +63,7 @@ def ranked_arms(data: Data) -> list[int]:
 
 def arm_bars(data: Data, most: int) -> Bars:
     arms = [data.arms[k] for k in ranked_arms(data)[:most]]
-    ends = [(arm.worth - 1.96 * arm.error, arm.worth + 1.96 * arm.error) for arm in arms]
+    ends = [arm.interval[1:] for arm in arms]
     low, high = min(low for low, _ in ends), max(high for _, high in ends)
     scale = median(arm.error for arm in arms) or high - low
 

@@ -13,7 +13,6 @@ from pipeline.bandits.catalog import FIXED_TEST, LOOKERS
 from pipeline.report.bars import ranked_arms
 from pipeline.report.document import Image
 from pipeline.report.plotting import (
-    Z,
     arm_label,
     drawable,
     label_ends,
@@ -23,6 +22,7 @@ from pipeline.report.plotting import (
     png,
 )
 from pipeline.results.audit_summary import AuditSummary
+from pipeline.results.frames import curve_in
 from pipeline.results.summary import Summary, Varied
 from pipeline.results.verdict.answers import leading
 from pipeline.results.wording import plain_name
@@ -39,11 +39,12 @@ def regret_over_time(
     """`step` is what the run is counted in. With `each`, that of every step, and not the sum."""
     figure, axes = new_plot(summary)
     for name in (names := [*only] or leading(summary)):
-        rounds, regret, errors = curves.filter(policy=name).drop("policy").to_numpy().T
+        rounds, regrets = curve_in(curves, name)
         if each:
-            line(axes, name, rounds, np.diff(regret, prepend=0) / np.diff(rounds, prepend=0))
+            steps = np.diff([regret.value for regret in regrets], prepend=0)
+            line(axes, name, rounds, steps / np.diff(rounds, prepend=0))
         else:
-            line(axes, name, rounds, regret, Z * errors)
+            line(axes, name, rounds, regrets)
     axes.set(xlabel=step, ylabel=f"regret in the {step}" if each else "regret so far")
     axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
     caption = f"Lines are means over {summary.settings['repeats']:,} repeats."
@@ -61,8 +62,8 @@ def by_offline_size(summary: Summary, loss: str = "regret", only: Sequence[str] 
     finite = [point.offline_size for point in summary.swept(names[0]) if point.offline_size] or [1]
     sizes = np.array([*finite, 5 * finite[-1]])
     for name in names:
-        losses, errors = np.array([(p.regret, p.regret_se) for p in summary.swept(name)]).T
-        line(axes, name, sizes[-len(losses) :], losses, Z * errors, marker="o")
+        losses = [point.interval for point in summary.swept(name)]
+        line(axes, name, sizes[-len(losses) :], losses, marker="o")
     flat = {row.policy: row.regret for row in summary.policies}
     flat |= {row.strategy: row.labels for row in summary.strategies}
     for name in shown:
@@ -90,8 +91,8 @@ def by_setting(
     summary: Summary, rows: Sequence[Varied], label: str, caption: str, loss: str
 ) -> Image:
     figure, axes = new_plot(summary)
-    values, losses, errors = np.array([(row.value, row.loss, row.loss_se) for row in rows]).T
-    line(axes, rows[0].policy, values, losses, Z * errors, marker="o")
+    values, losses = np.array([row.value for row in rows]), [row.interval for row in rows]
+    line(axes, rows[0].policy, values, losses, marker="o")
     names, chosen = [rows[0].policy], summary.row(summary.verdict.policy or "")
     if chosen and chosen.policy != rows[0].policy == FIXED_TEST:
         line(axes, chosen.policy, values[[0, -1]], [chosen.regret] * 2)
@@ -103,9 +104,9 @@ def by_setting(
 
 def all_arms(summary: Summary, order: list[int]) -> Image:
     figure, axes = new_plot(summary)
-    means, errors = np.array([(summary.arms[k].worth, summary.arms[k].error) for k in order]).T
+    means, lows, highs = np.transpose([summary.arms[k].interval for k in order])
     ranks = np.arange(1, len(order) + 1)
-    axes.vlines(ranks, means - Z * errors, means + Z * errors, color="#c3cedb", linewidth=1)
+    axes.vlines(ranks, lows, highs, color="#c3cedb", linewidth=1)
     axes.plot(ranks, means, ".", color=BLUE, markersize=3)
     name_points(axes, {summary.best_arm.arm: (1, means[0])})
     axes.set(xlabel="rank", ylabel="mean reward")
@@ -114,8 +115,9 @@ def all_arms(summary: Summary, order: list[int]) -> Image:
 
 def reward_by_surrogate(summary: Summary) -> Image:
     figure, axes = new_plot(summary)
-    x, y, errors = np.array([(b.surrogate, b.reward, b.reward_se) for b in summary.calibration]).T
-    axes.errorbar(x, y, Z * errors, fmt="o", color=BLUE, markersize=4, linewidth=1)
+    x = [each.surrogate for each in summary.calibration]
+    y, lows, highs = np.transpose([each.interval for each in summary.calibration])
+    axes.errorbar(x, y, [y - lows, highs - y], fmt="o", color=BLUE, markersize=4, linewidth=1)
     axes.set(xlabel="prediction, less its arm's mean", ylabel="reward, less its arm's mean")
     caption = (
         "Within an arm. Each point is a group of rows with like predictions. The predictions "

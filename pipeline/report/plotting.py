@@ -46,7 +46,6 @@ STYLES = {
 OTHER_COLOURS = ("#7B3294", "#17BECF", "#A6761D", "#E7298A", "#66A61E")
 LONGEST_LABEL = 24
 IN_FRONT = ("ucb", "mla-ucb")
-Z = 1.96  # standard errors on either side, for a 95% band
 
 
 def panels(
@@ -63,17 +62,16 @@ def panels(
     return figure, all_axes
 
 
-def line(
-    axes: Axes, name: str, x: ArrayLike, y: ArrayLike, margin: ArrayLike = 0.0, marker: str = ""
-) -> None:
-    """A policy's line, in a band of `margin` on either side."""
+def line(axes: Axes, name: str, x: ArrayLike, y: ArrayLike, marker: str = "") -> None:
+    """A policy's line. If each point is a value with the ends of its interval, it gets a band."""
     others = sum(drawn.get_color() in OTHER_COLOURS for drawn in axes.lines)
     colour, dashes = STYLES.get(name, (OTHER_COLOURS[others % len(OTHER_COLOURS)], "-"))
-    front, middle = name in IN_FRONT, np.asarray(y)
+    front, (middle, *ends) = name in IN_FRONT, np.atleast_2d(np.asarray(y).T)
     label = drawable(name)
     look = {"linewidth": 2.4 if front else 1.3, "zorder": 3 + front, "markersize": 4}
-    axes.plot(x, y, dashes, color=colour, marker=marker, label=label, **look)  # type: ignore[arg-type]
-    axes.fill_between(x, middle - margin, middle + margin, color=colour, alpha=0.15, linewidth=0)
+    axes.plot(x, middle, dashes, color=colour, marker=marker, label=label, **look)  # type: ignore[arg-type]
+    if ends:
+        axes.fill_between(x, ends[0], ends[1], color=colour, alpha=0.15, linewidth=0)
 
 
 def drawable(text: str) -> str:

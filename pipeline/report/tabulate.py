@@ -122,7 +122,7 @@ def corrected_table(data: Data) -> Table:
     arms = [data.arms[k] for k in ranked_arms(data)[:MOST_ARMS_SHOWN]]
     scale, rows = median(arm.error for arm in arms), []
     for arm in arms:
-        mean, low, high = (number(arm.worth + z * arm.error, scale, 2) for z in (0, -1.96, 1.96))
+        mean, low, high = (number(each, scale, 2) for each in arm.interval)
         labels = f"{arm.online_rows:,}", number(rounded(worth_in_labels(arm)), 100)
         rows.append([arm.arm, mean, f"{low} to {high}", number(arm.plain, scale, 2), *labels])
     header = [

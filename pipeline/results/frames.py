@@ -4,6 +4,7 @@ import numpy as np
 import polars as pl
 
 from pipeline.compute.experiment import Experiment
+from pipeline.inference.estimates import Interval, normal_interval
 from pipeline.results import intervals
 from pipeline.results.summary import Summary
 
@@ -68,3 +69,9 @@ def for_dvc_plots(summary: Summary, curves: pl.DataFrame) -> dict[str, pl.DataFr
         points += [(baseline.policy, size, baseline.regret) for size in sizes]
     sweep = pl.DataFrame(points, ["policy", "offline_size", "regret"], orient="row")
     return {"regret": regret, "sweep": sweep}
+
+
+def curve_in(curves: pl.DataFrame, policy: str) -> tuple[np.ndarray, list[Interval]]:
+    """A policy's rounds in the table of curves, and its regret after each."""
+    rows = curves.filter(policy=policy)
+    return rows["round"].to_numpy(), [*map(normal_interval, rows["regret"], rows["regret_se"])]

@@ -9,8 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeline.compute.experiment import Losses
-from pipeline.inference.estimates import Interval as Interval
-from pipeline.inference.estimates import student_interval
+from pipeline.inference.estimates import Interval, student_interval
 from pipeline.play.scenario import Outcome
 
 

@@ -3,11 +3,11 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import chdtrc
 
 from pipeline.base.words import option
 from pipeline.inference.adjust import as_a_feature
-from pipeline.inference.heterogeneity import evidence_of
+from pipeline.inference.estimates import normal_interval
+from pipeline.inference.heterogeneity import equality_p_value, evidence_of
 from pipeline.inference.shrinkage.shrunk_means import DOUBTFUL
 from pipeline.inference.standard_errors import mean_errors
 from pipeline.results.wording import number
@@ -38,9 +38,7 @@ def role_note(world: World) -> str | None:
 def _differs_by_arm(world: World) -> bool:
     """By Cochran's Q, with the errors that the scores would have as rewards."""
     scores = replace(world.dated, values=world.dated.values[:, ::-1])
-    precisions = 1 / mean_errors(scores).clip(1e-100) ** 2
-    steps = scores.truth.mean - np.average(scores.truth.mean, weights=precisions)
-    return bool(chdtrc(len(steps) - 1, precisions @ steps**2) < LEVEL)
+    return equality_p_value(scores.truth.mean, mean_errors(scores).clip(1e-100) ** 2) < LEVEL
 
 
 def _as_a_feature(world: World) -> str | None:
@@ -51,8 +49,8 @@ def _as_a_feature(world: World) -> str | None:
     if evidence_of(pools, adjusted=estimates).chance >= DOUBTFUL:
         return None
     best, worst = np.argsort(estimates.gaps)[[[0], [-1]]]
-    gap, margin = sign * estimates.gaps[worst[0]], 1.96 * estimates.gap_errors(best, worst)[0]
-    value, low, high = (number(each, margin, 2) for each in (gap, gap - margin, gap + margin))
+    gap = normal_interval(sign * estimates.gaps[worst[0]], estimates.gap_errors(best, worst)[0])
+    value, low, high = (number(each, gap.high - gap.value, 2) for each in gap)
     name = str(world.settings.surrogate)
     return (
         f"If {name!r} is known before the arm is chosen, {option('--features', name)} in place of "

@@ -6,6 +6,7 @@ from typing import Any, Literal
 from pydantic import BaseModel
 
 from pipeline.bandits.catalog import CLASSICAL, FIXED_TEST, PAPERS
+from pipeline.inference.estimates import Interval, normal_interval
 from pipeline.project.facts import Column, Finding, Segment, Source
 from pipeline.results.published import APPLICATIONS
 
@@ -53,6 +54,10 @@ class ArmRow(BaseModel):
         """That of `worth`."""
         return self.mean_se if self.adjusted_se is None else self.adjusted_se
 
+    @property
+    def interval(self) -> Interval:
+        return normal_interval(self.worth, self.error)
+
 
 class Bin(BaseModel):
     """Rows with like surrogates. Both values are taken from their arm's mean."""
@@ -60,6 +65,10 @@ class Bin(BaseModel):
     surrogate: float
     reward: float
     reward_se: float
+
+    @property
+    def interval(self) -> Interval:
+        return normal_interval(self.reward, self.reward_se)
 
 
 class Distinction(BaseModel):
@@ -232,6 +241,10 @@ class SweepRow(BaseModel):
     low: float | None = None
     high: float | None = None
 
+    @property
+    def interval(self) -> Interval:
+        return normal_interval(self.regret, self.regret_se)
+
 
 class Parts(BaseModel):
     """Where a policy's saving against its twin comes from, as shares of the twin's regret."""
@@ -250,6 +263,10 @@ class Varied(BaseModel):
     loss: float
     loss_se: float
     right_share: float | None = None  # of a strategy's leaders at the end
+
+    @property
+    def interval(self) -> Interval:
+        return normal_interval(self.loss, self.loss_se)
 
 
 class PeriodFigures(BaseModel):

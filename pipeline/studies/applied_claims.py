@@ -9,6 +9,7 @@ import numpy as np
 from pipeline.compute.blocks import Run
 from pipeline.compute.experiment import Experiment, run_experiment
 from pipeline.compute.workers import Workers, play_runs
+from pipeline.inference.estimates import Interval, Z
 from pipeline.inference.heterogeneity import evidence_of
 from pipeline.inference.pools import Pools, Truth
 from pipeline.inference.shrinkage.shrunk_means import LikelyGaps
@@ -20,9 +21,7 @@ from pipeline.play.scenario import Scenario
 from pipeline.project import layers
 from pipeline.project.facts import Facts
 from pipeline.project.paths import Dataset
-from pipeline.report.plotting import Z
 from pipeline.results import intervals
-from pipeline.results.intervals import Interval
 from pipeline.results.load import FILES, facts_of, load_pools, some_arms
 from pipeline.results.published import APPLICATIONS
 from pipeline.studies.judging import POSITIVE, Claim, judged

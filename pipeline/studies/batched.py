@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import Annotated
 
+import numpy as np
 from pydantic import Field
 
 from pipeline.play.offline_samples import UNLIMITED, Offline
@@ -66,11 +67,8 @@ def figures(study: Definition, rows: list[Row]) -> list[Block]:
         own = sorted(pick(rows, series=model, policy=policy), key=lambda row: row.x)
         for panel, label in zip(axes, ("batch size", "noise", "gap"), strict=False):
             points = [(row.x, row.reduction) for row in pick(own, panel=label) if row.reduction]
-            ratios = [1 - reduction.value for _, reduction in points]
-            margins = [(reduction.high - reduction.low) / 2 for _, reduction in points]
-            line(
-                panel, name, [x for x, _ in points], ratios, margins, "" if policy == "ucb" else "o"
-            )
+            ratios = [1 - np.array(reduction) for _, reduction in points]
+            line(panel, name, [x for x, _ in points], ratios, "" if policy == "ucb" else "o")
             panel.set(xlabel=label, ylabel="regret over ucb's")
         cells.draw(axes[3], pick(own, panel="round"), name, marker="")
     axes[0].set(xscale="log")

@@ -14,10 +14,11 @@ from pipeline.base.strict import Group
 from pipeline.compute.blocks import Run, joined
 from pipeline.compute.checkpoints import Checkpoints
 from pipeline.compute.workers import Workers, play_runs
+from pipeline.inference.estimates import Interval, Z
 from pipeline.inference.pools import Pools
 from pipeline.play.rounds.rounds import Rounds
 from pipeline.project.field_types import Count, listed
-from pipeline.report.plotting import Z, line
+from pipeline.report.plotting import line
 from pipeline.results import intervals
 from pipeline.results.wording import percent, span
 
@@ -45,7 +46,7 @@ class Row(BaseModel):
     value: float
     low: float
     high: float
-    reduction: intervals.Interval | None = None  # against ucb, paired
+    reduction: Interval | None = None  # against ucb, paired
     draws: list[tuple[float, float]] = []  # on each of several instances: its regret, and ucb's
 
 
@@ -114,8 +115,7 @@ class Played:
 
 
 def draw(axes: Axes, rows: Sequence[Row], name: str, marker: str = "o") -> None:
-    margins = np.array([(row.high - row.low) / 2 for row in rows])
-    line(axes, name, [row.x for row in rows], [row.value for row in rows], margins, marker)
+    line(axes, name, [row.x for row in rows], [(r.value, r.low, r.high) for r in rows], marker)
 
 
 def draw_policies(axes: Axes, rows: Sequence[Row], marker: str = "o") -> None:
@@ -127,5 +127,5 @@ def plus_minus(row: Row, decimals: int = 1) -> str:
     return f"{row.value:.{decimals}f} ± {(row.high - row.low) / 2:.{decimals}f}"
 
 
-def saving_words(saving: Row | intervals.Interval) -> str:
+def saving_words(saving: Row | Interval) -> str:
     return f"{percent(saving.value)} ({span(saving.low, saving.high)})"

@@ -6,8 +6,7 @@ from math import hypot, inf
 import numpy as np
 from pydantic import BaseModel
 
-from pipeline.report.plotting import Z
-from pipeline.results.intervals import Interval
+from pipeline.inference.estimates import Interval, Z
 from pipeline.studies.cells import Row
 
 POSITIVE = (0.0, inf)

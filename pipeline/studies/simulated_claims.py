@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from pipeline.inference.estimates import Interval
 from pipeline.play.offline_samples import UNLIMITED
-from pipeline.results.intervals import Interval
 from pipeline.studies.cells import Row, pick
 from pipeline.studies.judging import (
     Claim,

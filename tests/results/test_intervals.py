@@ -3,9 +3,9 @@ import pytest
 from scipy import stats
 
 from pipeline.compute.experiment import Losses
+from pipeline.inference.estimates import Interval
 from pipeline.play.scenario import Outcome
 from pipeline.results import intervals
-from pipeline.results.intervals import Interval
 
 
 def test_reduction_by_pencil():
@@ -29,7 +29,7 @@ def test_the_paired_interval_covers_95_percent():
 def test_monte_carlo_noise_is_taken_out_of_the_resamples_spread():
     random = np.random.default_rng(0)
     values = random.standard_normal((2000, 1)) + 5 * random.standard_normal((2000, 25))
-    interval = intervals.resampled_mean(values, intervals.Interval(0, 0, 0))
+    interval = intervals.resampled_mean(values, Interval(0, 0, 0))
     assert (interval.low, interval.high) == pytest.approx((-1.96, 1.96), abs=0.2)
 
 

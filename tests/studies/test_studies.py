@@ -4,8 +4,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from pipeline.inference.estimates import Interval
 from pipeline.project.facts import Column, Facts, Source
-from pipeline.results.intervals import Interval
 from pipeline.studies import applied_claims
 from pipeline.studies.cells import Bench, Played, Row
 from pipeline.studies.instances import reference_pools

@@ -47,7 +47,7 @@ def worth_in_labels(arm: ArmRow) -> float:
 
 def which_is_best(summary: Summary) -> Answer:
     best, doubt = summary.best_arm, summary.distinction and summary.distinction.doubt
-    mean, low, high = (number(best.worth + z * best.error, best.error, 2) for z in (0, -1.96, 1.96))
+    mean, low, high = (number(each, best.error, 2) for each in best.interval)
     labels = median(arm.online_rows for arm in summary.arms)
     worth = rounded(median(map(worth_in_labels, summary.arms)))
     sentence = f"With the scores, an arm's {labels:,.0f} labels are worth about {worth:,.0f}."

@@ -10,10 +10,10 @@ import polars as pl
 from pipeline.checks.archive_checks import Disagreement, check_strict
 from pipeline.checks.played import check_frozen
 from pipeline.compute.blocks import Outcomes
+from pipeline.inference.estimates import Interval, Z
 from pipeline.inference.shrinkage.archive_posterior import Worlds
 from pipeline.play.archive.across import Across, Trial
 from pipeline.results import intervals
-from pipeline.results.intervals import Interval
 from pipeline.results.measure import add_lift, comparison_of
 from pipeline.results.summary import Figures, Gains, PolicyRow, Slice, StrictRow, Summary, Varied
 from pipeline.results.verdict.standings import ranking
@@ -156,7 +156,7 @@ def _add_strict(figures: Figures, played: Played, has_lifts: bool) -> None:
                 high=strict.high,
             )
         )
-        if abs(world.value - strict.value) > CLEAR / 1.96 * (strict.high - strict.value) + 1e-9:
+        if abs(world.value - strict.value) > CLEAR / Z * (strict.high - strict.value) + 1e-9:
             disagreements.append(
                 Disagreement(policy, small_percent(world.value), small_percent(strict.value))
             )

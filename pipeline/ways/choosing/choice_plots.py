@@ -5,7 +5,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, PercentFormatter
 
 from pipeline.report.document import Image
 from pipeline.report.figures import ARM_COLOURS, GREY, end_label, finished, new_plot, short
-from pipeline.report.plotting import Z, label_ends, line, name_points
+from pipeline.report.plotting import label_ends, line, name_points
 from pipeline.results.summary import Summary
 from pipeline.results.verdict.answers import leading
 
@@ -42,10 +42,12 @@ def right_by_budget(summary: Summary) -> Image:
 def quality_by_cost(summary: Summary) -> Image:
     assert summary.choosing is not None and summary.choosing.cheapest is not None
     figure, axes = new_plot(summary)
-    costs, means, errors = np.array([(arm.cost, arm.worth, arm.error) for arm in summary.arms]).T
+    costs, means, lows, highs = np.transpose(
+        [(arm.cost or 0, *arm.interval) for arm in summary.arms]
+    )
     best, sign = summary.best_arm, -1 if summary.settings["minimize"] else 1
     axes.axhspan(best.worth, best.worth - sign * summary.settings["tolerance"], color="#e3eefa")
-    margins = None if summary.settings["finite"] else Z * errors
+    margins = None if summary.settings["finite"] else [means - lows, highs - means]
     axes.errorbar(costs, means, margins, fmt="o", color=GREY, markersize=4, linewidth=0.8)
     cheapest = next(arm for arm in summary.arms if arm.arm == summary.choosing.cheapest.arm)
     for arm, colour in ((best, ARM_COLOURS[0]), (cheapest, ARM_COLOURS[1])):
