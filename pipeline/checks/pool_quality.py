@@ -3,12 +3,13 @@
 import numpy as np
 
 from pipeline.checks.registry import Checks, Texts
+from pipeline.checks.sufficiency import FEWEST_ROWS, doubt_of, missing_items_decide, scarcity_of
 from pipeline.inference.shift import measure_shift
 from pipeline.inference.shrinkage.shrunk_means import LEVEL
 from pipeline.inference.standard_errors import effective_rows
 from pipeline.project.facts import Facts
 from pipeline.project.settings import Settings
-from pipeline.world import FEWEST_ROWS, World
+from pipeline.world import World
 
 USELESS, TOO_GOOD = 0.01, 0.97  # mean rho^2
 MOST_UNSEEN = 0.25  # of an arm's rows. Labels picked at random leave about 2 / their number.
@@ -32,23 +33,27 @@ def not_published(facts: Facts) -> Texts:
 
 @check_world.add("too-little-data")
 def _too_little_data(world: World) -> Texts:
-    if world.scarcity:
-        yield world.scarcity
+    if scarcity := scarcity_of(world):
+        yield scarcity
 
 
 @check_world.add("indistinct")
 def _indistinct(world: World) -> Texts:
-    if world.likely.evidence.chance > LEVEL and world.doubt and not world.scarcity:
+    if (
+        world.likely.evidence.chance > LEVEL
+        and (doubt := doubt_of(world))
+        and not scarcity_of(world)
+    ):
         if world.settings.likely_gaps:
-            yield str(world.doubt)
+            yield doubt
         else:
-            yield f"{world.doubt} The replay takes those differences as real."
+            yield f"{doubt} The replay takes those differences as real."
 
 
 @check_world.add("holes-decide")
 def _leads_by_missing_items(world: World) -> Texts:
-    if world.holes_decide:
-        yield world.holes_decide
+    if text := missing_items_decide(world):
+        yield text
 
 
 @check_world.add("idle-cost")

@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 
 from pipeline.checks.pool_quality import check_world
+from pipeline.checks.sufficiency import doubt_of, scarcity_of
 from pipeline.inference.adaptive import gap_of
 from pipeline.inference.estimates import normal_interval, student_interval
 from pipeline.inference.pools import Pools
@@ -60,12 +61,12 @@ def describe(name: str, world: World, settings: ReplaySettings) -> Data:
         mean_rho2=float(np.mean(truth.rho2)),
         arms=arms,
         control=settings.control,
-        distinction=Distinction(chance=world.likely.evidence.chance, doubt=world.doubt),
+        distinction=Distinction(chance=world.likely.evidence.chance, doubt=doubt_of(world)),
         same_units=same_units,
         level_with_best=[pools.labels[k] for k in world.estimates.level_with_best],
         role_note=role_note(world),
         calibration=_calibration(pools, sign) if truth.surrogate_variance.any() else [],
-        scarcity=world.scarcity,
+        scarcity=scarcity_of(world),
         notes=[*facts.notes, assumption],
         findings=findings,
         warnings=[finding.text for finding in findings],

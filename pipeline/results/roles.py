@@ -32,7 +32,7 @@ def role_note(world: World) -> str | None:
             "computed for a unit that was never served. If it is measured after serving, name it "
             "with --early instead."
         )
-    return _as_a_feature(world) if world.doubt and not settings.propensity else None
+    return _as_a_feature(world) if world.arms_may_be_equal and not settings.propensity else None
 
 
 def _differs_by_arm(world: World) -> bool:

@@ -74,7 +74,7 @@ class Planning(ABC):
 
     def may_save_nothing(self, replayed: Replayed, policy: str) -> bool:
         """Whether the log leaves it open that there is nothing for the policy to find."""
-        return replayed.log.settings.likely_gaps and replayed.log.doubt is not None
+        return replayed.log.settings.likely_gaps and replayed.log.arms_may_be_equal
 
     def may_personalise(self, log: World) -> bool:
         contexts = interaction.contexts_at_hand(log.pools)
