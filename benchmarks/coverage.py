@@ -23,7 +23,7 @@ from pipeline.compute.workers import Workers, play_runs
 from pipeline.inference.adjust import adjusted_means
 from pipeline.inference.heterogeneity import evidence_of
 from pipeline.inference.pools import Pools, pools_of
-from pipeline.inference.shrinkage.shrunk_means import DOUBTFUL, LikelyGaps
+from pipeline.inference.shrinkage.shrunk_means import DOUBTFUL, Shrinkage
 from pipeline.play.likely_world import likely_world
 from pipeline.play.offline_samples import Offline
 from pipeline.play.rounds.rounds import Rounds
@@ -137,9 +137,9 @@ def savings_on(pools: Pools, scenario: Rounds, repeats: int) -> np.ndarray:
     """For each pair: the saving with its interval, as a share and in the reward's units."""
     found = adjusted_means(pools, pools.offline)
     adjusted = found.estimates if found else None
-    likely = LikelyGaps(evidence_of(pools, adjusted=adjusted), scenario.seed)
+    likely = Shrinkage(evidence_of(pools, adjusted=adjusted), scenario.seed)
     pools = likely_world(pools, likely, scenario, 100, adjusted)
-    may_be_zero = likely.evidence.chance >= DOUBTFUL
+    may_be_zero = likely.evidence.p_value >= DOUBTFUL
     found = run_experiment(pools, Run(scenario, POLICIES, range(repeats)), 100, Workers())
     savings = [intervals.saving_of(*map(found.losses, pair), may_be_zero) for pair in PAIRS]
     return np.array([[*saving.other_units, *saving.amount] for saving in savings])

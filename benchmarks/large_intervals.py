@@ -16,7 +16,7 @@ from pipeline.compute.workers import Workers
 from pipeline.inference.estimates import Interval
 from pipeline.inference.heterogeneity import evidence_of
 from pipeline.inference.pools import Pools, pools_of
-from pipeline.inference.shrinkage.shrunk_means import DOUBTFUL, LikelyGaps
+from pipeline.inference.shrinkage.shrunk_means import DOUBTFUL, Shrinkage
 from pipeline.play import sketch
 from pipeline.play.likely_world import likely_world
 from pipeline.play.offline_samples import Offline
@@ -49,9 +49,9 @@ def saving_on(
     scenario = Periods(10, 20_000, 0.01, test_periods=5, seed=seed, offline=Offline("population"))
     may_be_zero = False
     if gaps == "likely":
-        likely = LikelyGaps(evidence_of(pools), seed)
+        likely = Shrinkage(evidence_of(pools), seed)
         pools = likely_world(pools, likely, scenario, resamples)
-        may_be_zero = likely.evidence.chance >= DOUBTFUL
+        may_be_zero = likely.evidence.p_value >= DOUBTFUL
     found = run_experiment(pools, Run(scenario, POLICIES, range(repeats)), resamples, Workers())
     own, baseline = map(found.losses, POLICIES)
     return intervals.saving_of(own, baseline, may_be_zero).amount

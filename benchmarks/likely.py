@@ -20,7 +20,7 @@ from pipeline.compute.blocks import Run, play_block
 from pipeline.inference.adjust import adjusted_means
 from pipeline.inference.heterogeneity import evidence_of
 from pipeline.inference.pools import Pools, pools_of
-from pipeline.inference.shrinkage.shrunk_means import DOUBTFUL, LikelyGaps
+from pipeline.inference.shrinkage.shrunk_means import DOUBTFUL, Shrinkage
 from pipeline.play import strict_replay
 from pipeline.play.likely_world import likely_world
 from pipeline.play.periods.periods import Periods
@@ -40,7 +40,7 @@ def equal_arms() -> Table:
             advised = np.zeros(2, int)
             for seed in range(LOGS):
                 rewards = draw(np.random.default_rng([arms, seed]), (arms, ROWS))
-                if evidence_of(pools_of(list(rewards), list(0 * rewards))).chance < DOUBTFUL:
+                if evidence_of(pools_of(list(rewards), list(0 * rewards))).p_value < DOUBTFUL:
                     log = pl.DataFrame({"arm": np.repeat(range(arms), ROWS), "y": rewards.ravel()})
                     advised += [_advises(log, way) for way in ({}, {"periods": 14})]
             table.add_row(str(arms), shape, *map(str, advised))
@@ -76,7 +76,7 @@ def _regrets(pools: Pools, scenario: Periods, names: tuple[str, ...], repeats: i
 
 
 def _likely(pools: Pools, scenario: Periods) -> Pools:
-    return likely_world(pools, LikelyGaps(evidence_of(pools), scenario.seed), scenario, 0)
+    return likely_world(pools, Shrinkage(evidence_of(pools), scenario.seed), scenario, 0)
 
 
 def small_effects() -> Table:
@@ -109,7 +109,7 @@ def small_effects_with_a_model() -> Table:
             log, _ = coverage.cross_fitted(coverage.log_of(case, rows, seed), seed)
             found = adjusted_means(log, log.offline)
             assert found is not None
-            likely = LikelyGaps(evidence_of(log, adjusted=found.estimates), seed)
+            likely = Shrinkage(evidence_of(log, adjusted=found.estimates), seed)
             scenario = Periods(14, 10 * 6 * rows / 14, 0.01, test_periods=7, seed=seed)
             played = likely_world(log, likely, scenario, 0, found.estimates)
             for i, world in enumerate((shifted(log, means), log, played)):

@@ -9,7 +9,7 @@ import polars as pl
 from pipeline import stages
 from pipeline.inference.heterogeneity import evidence_of
 from pipeline.inference.pools import Pools
-from pipeline.inference.shrinkage.shrunk_means import LikelyGaps
+from pipeline.inference.shrinkage.shrunk_means import Shrinkage
 from pipeline.play.likely_world import likely_world
 from pipeline.play.rounds.rounds import Rounds
 from pipeline.project import layers
@@ -60,7 +60,7 @@ def world(name: str, **more: object) -> Pools:
 def fresh(name: str, **more: object) -> Pools:
     """The likely world, as rounds and periods replay it."""
     pools = world(name, **more)
-    return likely_world(pools, LikelyGaps(evidence_of(pools), 0), Rounds(1), resamples=0)
+    return likely_world(pools, Shrinkage(evidence_of(pools), 0), Rounds(1), resamples=0)
 
 
 def pools_from(settings: dict[str, object]) -> Pools:

@@ -154,7 +154,7 @@ def check(dataset: Dataset, compute: Compute) -> Data:
 
 def replay(dataset: Dataset, out: Path, compute: Compute) -> Summary:
     """The caller holds the lock of `out`, as for `report`."""
-    from pipeline.compute.checkpoints import Checkpoints
+    from pipeline.compute.saved_blocks import SavedBlocks
     from pipeline.compute.workers import Workers
     from pipeline.ways import replaying
 
@@ -180,9 +180,9 @@ def replay(dataset: Dataset, out: Path, compute: Compute) -> Summary:
     key = fingerprints.of_values(
         of_pools, settings.of(ReplaySettings) if settings.is_archive else world
     )
-    checkpoints = Checkpoints(out / ".checkpoints", key)
+    saved_blocks = SavedBlocks(out / ".checkpoints", key)
     with progress("Replaying") as advance:
-        workers = Workers(compute.jobs, compute.scheduler, checkpoints, advance, resumed)
+        workers = Workers(compute.jobs, compute.scheduler, saved_blocks, advance, resumed)
         results = loaded.replay(workers)
     with storage.publishing(out, "replay", fingerprint) as draft:
         # dvc.yaml has to name one set of files for all entries.
@@ -190,7 +190,7 @@ def replay(dataset: Dataset, out: Path, compute: Compute) -> Summary:
             {"experiments": pl.DataFrame(schema={"experiment": str})} if dataset.order.alone else {}
         )
         write_results(results.summary, absent | results.tables, draft)
-    checkpoints.clear()
+    saved_blocks.clear()
     return results.summary
 
 

@@ -12,7 +12,7 @@ from pipeline.inference.effects import on_equal_items
 from pipeline.inference.estimates import Estimates
 from pipeline.inference.heterogeneity import evidence_of
 from pipeline.inference.pools import OfflinePool, Pools
-from pipeline.inference.shrinkage.shrunk_means import DOUBTFUL, LikelyGaps
+from pipeline.inference.shrinkage.shrunk_means import DOUBTFUL, Shrinkage
 from pipeline.inference.standard_errors import influences_of, mean_errors
 from pipeline.play import sketch
 from pipeline.play.likely_world import likely_world
@@ -105,13 +105,13 @@ class World:
         return None if label is None else labels.index(label)
 
     @cached_property
-    def likely(self) -> LikelyGaps:
+    def shrinkage(self) -> Shrinkage:
         adjusted = self.adjusted and self.adjusted.estimates
-        return LikelyGaps(evidence_of(self.dated, adjusted=adjusted), self.settings.seed)
+        return Shrinkage(evidence_of(self.dated, adjusted=adjusted), self.settings.seed)
 
     @property
     def likely_means(self) -> np.ndarray:
-        return np.asarray(self.estimates.means.max() + self.likely.means)
+        return np.asarray(self.estimates.means.max() + self.shrinkage.means)
 
     def to_play(self, scenario: Scenario, resamples: int) -> Pools:
         pools = self.dated
@@ -122,11 +122,11 @@ class World:
         if self.labels_are_picked and pools.offline:  # a policy would label whatever it serves
             pools = replace(pools, offline=replace(pools.offline, shift_kept=(0.0, 0.0)))
         adjusted = self.adjusted and self.adjusted.estimates
-        return likely_world(pools, self.likely, scenario, resamples, adjusted)
+        return likely_world(pools, self.shrinkage, scenario, resamples, adjusted)
 
     @property
     def arms_may_be_equal(self) -> bool:
-        return self.likely.evidence.chance >= DOUBTFUL and not self.settings.finite
+        return self.shrinkage.evidence.p_value >= DOUBTFUL and not self.settings.finite
 
     @cached_property
     def errors(self) -> np.ndarray:

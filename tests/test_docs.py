@@ -4,7 +4,7 @@ import runpy
 import pytest
 
 import pipeline
-from pipeline.bandits.catalog import EARLY, LOOKERS
+from pipeline.bandits.catalog import CONTEXTUAL_POLICIES, EARLY
 from pipeline.bandits.policies import POLICIES
 from pipeline.bandits.strategies import STRATEGIES
 from pipeline.checks.codes import severities
@@ -81,7 +81,7 @@ def test_the_python_page(cli, tmp_path):
 def test_every_setting_and_policy_is_documented():
     for names, page in (
         (Settings.model_fields, "settings.md"),
-        ([*POLICIES, *LOOKERS, *EARLY, *STRATEGIES], "method.md"),
+        ([*POLICIES, *CONTEXTUAL_POLICIES, *EARLY, *STRATEGIES], "method.md"),
     ):
         assert [name for name in names if f"`{name}`" not in (DOCS / page).read_text()] == []
 

@@ -19,7 +19,7 @@ class OneLook(Scenario):
     """`uniform` serves 100 units evenly. `thompson` gives them to the best mean of 30 rows."""
 
     work = 100
-    marks = np.array([100])
+    checkpoints = np.array([100])
 
     def units(self, pools):
         return 100

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pipeline.bandits.catalog import STEERER, is_own, record_of
+from pipeline.bandits.catalog import EARLY_SIGNAL_POLICY, is_own, record_of
 from pipeline.bandits.records import Family
 from pipeline.base.errors import InputError
 from pipeline.live.bandit import Bandit
@@ -66,6 +66,6 @@ def winner_of(
         options["batch_size"] = settings["batch_size"]
     if not record.looks_first:
         options |= {"after": summary.after, "batch_rule": settings["batch_rule"]}
-    if policy == STEERER and summary.early:
+    if policy == EARLY_SIGNAL_POLICY and summary.early:
         options["prior"] = summary.early.prior
     return Bandit(policy, **options | changes)

@@ -5,14 +5,14 @@ from pipeline.bandits.records import REGRET_WAYS, Family, Record, Role
 from pipeline.bandits.strategies import STRATEGIES
 
 # These see a unit's scores before they pick. Their formulas are in contextual.py.
-LOOKERS = {
+CONTEXTUAL_POLICIES = {
     "mla-contextual": Record(
         "Personalised bandit",
         "a bandit that learns how far to trust each unit's scores for the arms",
         Family.CONTEXTUAL,
         ("contextual",),
         twin="mla-gittins",
-        role=Role.PERSONALISER,
+        role=Role.CONTEXTUAL_BANDIT,
         looks_first=True,
         uses_surrogate=True,
     ),
@@ -34,7 +34,7 @@ EARLY = {
         Family.EARLY,
         ("periods",),
         twin="thompson",
-        role=Role.STEERER,
+        role=Role.EARLY_SIGNAL_POLICY,
     ),
     # A yardstick, and never the advice: nothing would tell it when the signal misleads.
     "follow-early": Record(
@@ -43,11 +43,11 @@ EARLY = {
         Family.EARLY,
         ("periods",),
         twin="thompson",
-        role=Role.FOLLOWER,
+        role=Role.SIGNAL_ONLY_POLICY,
         live=False,
     ),
 }
-RECORDS: dict[str, Record] = {**POLICIES, **STRATEGIES, **LOOKERS, **EARLY}
+RECORDS: dict[str, Record] = {**POLICIES, **STRATEGIES, **CONTEXTUAL_POLICIES, **EARLY}
 
 
 def holder_of(role: Role) -> str:
@@ -58,11 +58,11 @@ CLASSICAL = holder_of(Role.CLASSICAL)
 PAPERS = holder_of(Role.PAPERS)
 EVEN_SPLIT = holder_of(Role.EVEN_SPLIT)
 FIXED_TEST = holder_of(Role.FIXED_TEST)
-PERSONALISER = holder_of(Role.PERSONALISER)
+CONTEXTUAL_BANDIT = holder_of(Role.CONTEXTUAL_BANDIT)
 FIXED_RULE = holder_of(Role.FIXED_RULE)
 
-STEERER = holder_of(Role.STEERER)
-FOLLOWER = holder_of(Role.FOLLOWER)
+EARLY_SIGNAL_POLICY = holder_of(Role.EARLY_SIGNAL_POLICY)
+SIGNAL_ONLY_POLICY = holder_of(Role.SIGNAL_ONLY_POLICY)
 
 
 def record_of(name: str) -> Record:

@@ -27,9 +27,9 @@ class Role(Enum):
     PAPERS = auto()  # the paper's algorithm
     EVEN_SPLIT = auto()
     FIXED_TEST = auto()  # the A/B test that a team would run otherwise
-    PERSONALISER = auto()
-    STEERER = auto()  # steers by an early signal, as far as matured rewards bear it out
-    FOLLOWER = auto()  # trusts an early signal blindly
+    CONTEXTUAL_BANDIT = auto()
+    EARLY_SIGNAL_POLICY = auto()  # steers by an early signal, as far as matured rewards bear it out
+    SIGNAL_ONLY_POLICY = auto()  # trusts an early signal blindly
     FIXED_RULE = auto()  # gives each unit the arm with its best score
 
 

@@ -40,7 +40,7 @@ def _too_little_data(world: World) -> Texts:
 @check_world.add("indistinct")
 def _indistinct(world: World) -> Texts:
     if (
-        world.likely.evidence.chance > LEVEL
+        world.shrinkage.evidence.p_value > LEVEL
         and (doubt := doubt_of(world))
         and not scarcity_of(world)
     ):

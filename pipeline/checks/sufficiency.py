@@ -63,13 +63,13 @@ def doubt_of(world: World) -> str | None:
     """That the arms may be equal, and how much more data would settle it."""
     if not world.arms_may_be_equal:
         return None
-    likely = world.likely
+    likely = world.shrinkage
     opening = (
         "There are too few rows to tell the arms apart: their means differ by no more than chance."
     )
-    if likely.evidence.chance <= LEVEL:
+    if likely.evidence.p_value <= LEVEL:
         opening = (
-            f"The log only just tells its arms apart (p = {likely.evidence.chance:.3f}), which is "
+            f"The log only just tells its arms apart (p = {likely.evidence.p_value:.3f}), which is "
             "too weak to back a policy."
         )
     scale = np.sqrt(world.pools.truth.variance.mean()) or np.abs(world.pools.truth.mean).max()

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from pipeline.compute.blocks import Outcomes, Run, blocks_of, joined, play_block
-from pipeline.compute.checkpoints import Checkpoints
+from pipeline.compute.saved_blocks import SavedBlocks
 from pipeline.inference.pools import Pools
 
 # Each thread that plays a resample holds a copy of the pools. This bounds the copies' rows.
@@ -22,7 +22,7 @@ MOST_COPIED_ROWS = 50_000_000
 class Workers:
     jobs: int | None = None  # all cores
     scheduler: str | None = None
-    checkpoints: Checkpoints | None = None
+    saved_blocks: SavedBlocks | None = None
     on_progress: Callable[[int, int], None] = lambda done, total: None
     on_resume: Callable[[int, int], None] = lambda kept, total: None
 
@@ -38,7 +38,7 @@ def play_runs(pools: Any, runs: list[Run], workers: Workers) -> list[Outcomes]:
     cuts = [blocks_of(run) for run in runs]
     blocks = list(dict.fromkeys(block for cut in cuts for block in cut))
     built_in = [block for block in blocks if block.is_built_in]
-    saved = workers.checkpoints
+    saved = workers.saved_blocks
     done = {b: outcome for b in built_in if saved and (outcome := saved.load(b)) is not None}
     if done:
         workers.on_resume(len(done), len(blocks))

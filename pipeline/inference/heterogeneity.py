@@ -30,8 +30,8 @@ class Evidence(NamedTuple):
         return np.asarray((means - middle) / self.errors)
 
     @property
-    def chance(self) -> float:
-        """How often equal arms would look this different: a p-value."""
+    def p_value(self) -> float:
+        """Of the hypothesis that all arms are equal."""
         scores, arms = self.scores(self.means), len(self.means)
         spread = equality_p_value(self.means, self.errors**2)
         if arms == 2:

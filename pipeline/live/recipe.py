@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from pipeline.bandits.archive_prior import Prior
-from pipeline.bandits.catalog import EARLY, LOOKERS, RECORDS
+from pipeline.bandits.catalog import CONTEXTUAL_POLICIES, EARLY, RECORDS
 from pipeline.bandits.policies import POLICIES, contextual_rule, rule_of
 from pipeline.bandits.records import Family, Record
 from pipeline.base.errors import InputError, suggest
@@ -16,7 +16,9 @@ from pipeline.live.learners import HorizonAware, Learner, SequentialTest
 from pipeline.live.personal import Personal
 from pipeline.live.steering import Steering
 
-LIVE = [name for name, record in {**POLICIES, **LOOKERS, **EARLY}.items() if record.live]
+LIVE = [
+    name for name, record in {**POLICIES, **CONTEXTUAL_POLICIES, **EARLY}.items() if record.live
+]
 PRIOR_KEYS = {*Prior._fields, "deviation"}
 LEARNERS = {Family.HORIZON_AWARE: HorizonAware, Family.SEQUENTIAL_TEST: SequentialTest}
 

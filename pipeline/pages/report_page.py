@@ -2,7 +2,14 @@
 
 import polars as pl
 
-from pipeline.bandits.catalog import CLASSICAL, FIXED_RULE, PAPERS, STEERER, is_own, record_of
+from pipeline.bandits.catalog import (
+    CLASSICAL,
+    EARLY_SIGNAL_POLICY,
+    FIXED_RULE,
+    PAPERS,
+    is_own,
+    record_of,
+)
 from pipeline.bandits.records import Family
 from pipeline.base.words import counted, option
 from pipeline.pages import reproduction
@@ -22,7 +29,7 @@ from pipeline.report.document import (
 )
 from pipeline.results.summary import Data, Summary
 from pipeline.results.verdict.answers import Answer, leading, the_paper
-from pipeline.results.verdict.standings import variants_in
+from pipeline.results.verdict.rankings import variants_in
 from pipeline.results.wording import offline_words
 from pipeline.ways import presenting_of
 
@@ -125,13 +132,15 @@ def next_step(summary: Summary) -> str | None:
     if not summary.periods:
         return "Next: in Python, result.bandit() gives the winner, ready to run."
     settings, is_aware = summary.settings, record_of(policy).family is Family.HORIZON_AWARE
-    has_prior = policy == STEERER or bool(is_aware and summary.archive and summary.archive.prior)
+    has_prior = policy == EARLY_SIGNAL_POLICY or bool(
+        is_aware and summary.archive and summary.archive.prior
+    )
     options = [f"--policy {policy}"]
     if is_aware:
         options.append(f"--horizon {summary.periods.units}")
     if settings["floor"] is not None:
         options.append(f"--floor {settings['floor']:g}")
-    if policy == STEERER and settings["early"]:
+    if policy == EARLY_SIGNAL_POLICY and settings["early"]:
         options.append(option("--early", settings["early"]))
     if has_prior:
         options.append("--prior summary.json")

@@ -4,13 +4,13 @@ from dataclasses import replace
 
 from pipeline.inference.estimates import Estimates
 from pipeline.inference.pools import Pools
-from pipeline.inference.shrinkage.shrunk_means import LikelyGaps
+from pipeline.inference.shrinkage.shrunk_means import Shrinkage
 from pipeline.play.scenario import Scenario
 
 
 def likely_world(
     pools: Pools,
-    likely: LikelyGaps,
+    likely: Shrinkage,
     scenario: Scenario,
     resamples: int,
     adjusted: Estimates | None = None,

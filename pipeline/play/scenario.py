@@ -45,7 +45,7 @@ class Scenario(ABC):
 
     @property
     @abstractmethod
-    def marks(self) -> np.ndarray:
+    def checkpoints(self) -> np.ndarray:
         """The rounds, periods or labels after which figures are recorded."""
 
     def units(self, pools: Pools) -> float | None:
@@ -115,7 +115,7 @@ class Scenario(ABC):
 def regret_outcome(
     regret: np.ndarray, pulls: np.ndarray, final_arm: np.ndarray, gaps: np.ndarray, after: int
 ) -> Outcome:
-    """`regret` has the shape (repeat, mark), and `pulls` (repeat, arm)."""
+    """`regret` has the shape (repeat, checkpoint), and `pulls` (repeat, arm)."""
     each = {
         "best_arm_share": pulls[:, gaps == 0].sum(axis=1) / pulls.sum(axis=1).clip(1),
         "wrong_arm": gaps[final_arm] > 0,

@@ -3,11 +3,11 @@
 from collections.abc import Callable
 from statistics import median
 
-from pipeline.bandits.catalog import STEERER, is_own, uses_surrogate
+from pipeline.bandits.catalog import EARLY_SIGNAL_POLICY, is_own, uses_surrogate
 from pipeline.report.document import Bar, Bars
 from pipeline.results.summary import Data, Summary
 from pipeline.results.verdict.answers import assisted_policy
-from pipeline.results.verdict.standings import ranking, twin_in
+from pipeline.results.verdict.rankings import ranking, twin_in
 from pipeline.results.wording import change, named, number, percent
 
 Step = tuple[str, str, float]  # what it adds, the policy, and its loss
@@ -39,7 +39,7 @@ def regret_steps(summary: Summary) -> list[Step]:
         last = chosen
     plain = twin_in(summary, last) if uses_surrogate(last) else last
     wanted = {summary.baseline: "The baseline"}
-    if last == STEERER:
+    if last == EARLY_SIGNAL_POLICY:
         wanted |= {str(twin_in(summary, last)): "A better rule", last: "With the early signal"}
     wanted.setdefault(plain or last, "A better rule")
     wanted.setdefault(last, "With predictions")

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from pipeline.bandits.catalog import FIXED_TEST, LOOKERS
+from pipeline.bandits.catalog import CONTEXTUAL_POLICIES, FIXED_TEST
 from pipeline.report.bars import ranked_arms
 from pipeline.report.document import Image
 from pipeline.report.plotting import (
@@ -67,7 +67,7 @@ def by_offline_size(summary: Summary, loss: str = "regret", only: Sequence[str] 
     flat = {row.policy: row.regret for row in summary.policies}
     flat |= {row.strategy: row.labels for row in summary.strategies}
     for name in shown:
-        is_far_off = name in ("even", "paired-even", FIXED_TEST, *LOOKERS)
+        is_far_off = name in ("even", "paired-even", FIXED_TEST, *CONTEXTUAL_POLICIES)
         if not summary.swept(name) and not is_far_off:
             line(axes, name, sizes[[0, -1]], [flat[name]] * 2)
             names.append(name)

@@ -25,10 +25,10 @@ def shares_over_time(summary: Summary, policy: str) -> Image:
 def logged_shares(summary: AuditSummary) -> Image:
     by_arm = {arm.arm: shares for arm, shares in zip(summary.arms, summary.shares, strict=True)}
     names = [arm.arm for arm in summary.ranked[: len(RANKS)]]
-    marks = range(1, len(summary.shares[0]) + 1)
+    checkpoints = range(1, len(summary.shares[0]) + 1)
     return _plot(
         summary,
-        marks,
+        checkpoints,
         [by_arm[name] for name in names],
         names,
         "Each arm's share of the logged units.",
@@ -37,7 +37,7 @@ def logged_shares(summary: AuditSummary) -> Image:
 
 def _plot(
     summary: Summary | AuditSummary,
-    marks: Sequence[int],
+    checkpoints: Sequence[int],
     shares: list[list[float]],
     names: list[str],
     caption: str,
@@ -45,9 +45,9 @@ def _plot(
     figure, axes = new_plot(summary)
     labels = [arm_label(name, rank) for name, rank in zip(names, RANKS, strict=False)]
     for colour, share in zip(ARM_COLOURS, shares, strict=False):
-        axes.plot(marks, share, color=colour)
+        axes.plot(checkpoints, share, color=colour)
     if len(summary.arms) > len(shares):
-        axes.plot(marks, 1 - np.sum(shares, axis=0), "--", color=GREY)
+        axes.plot(checkpoints, 1 - np.sum(shares, axis=0), "--", color=GREY)
         labels.append("all others")
     axes.set(xlabel="period", ylabel="share of the traffic", ylim=(0, 1))
     axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))

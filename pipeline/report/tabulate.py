@@ -13,7 +13,7 @@ from pipeline.results.audit_summary import AuditSummary
 from pipeline.results.summary import Comparison, Data, Summary
 from pipeline.results.verdict import spending
 from pipeline.results.verdict.best_arm import worth_in_labels
-from pipeline.results.verdict.standings import variants_in
+from pipeline.results.verdict.rankings import variants_in
 from pipeline.results.wording import named, number, percent, small_percent, span, with_interval
 
 MOST_ARMS_SHOWN = 50

@@ -61,7 +61,7 @@ def describe(name: str, world: World, settings: ReplaySettings) -> Data:
         mean_rho2=float(np.mean(truth.rho2)),
         arms=arms,
         control=settings.control,
-        distinction=Distinction(chance=world.likely.evidence.chance, doubt=doubt_of(world)),
+        distinction=Distinction(chance=world.shrinkage.evidence.p_value, doubt=doubt_of(world)),
         same_units=same_units,
         level_with_best=[pools.labels[k] for k in world.estimates.level_with_best],
         role_note=role_note(world),

@@ -18,10 +18,10 @@ TIDY_COLUMNS = {
 
 def regret_curves(experiment: Experiment) -> pl.DataFrame:
     """In periods, a `round` is a period."""
-    curves, marks = [], experiment.scenario.marks.astype(np.int64)
+    curves, checkpoints = [], experiment.scenario.checkpoints.astype(np.int64)
     for name, outcome in experiment.outcomes.items():
         means, errors = intervals.curve_of(outcome)
-        columns = {"policy": name, "round": marks, "regret": means, "regret_se": errors}
+        columns = {"policy": name, "round": checkpoints, "regret": means, "regret_se": errors}
         curves.append(pl.DataFrame(columns))
     return pl.concat(curves)
 

@@ -46,7 +46,7 @@ def _as_a_feature(world: World) -> str | None:
     if len(pools.values) * len(pools.labels) > MOST_CELLS or not (found := as_a_feature(pools)):
         return None
     estimates = found.estimates
-    if evidence_of(pools, adjusted=estimates).chance >= DOUBTFUL:
+    if evidence_of(pools, adjusted=estimates).p_value >= DOUBTFUL:
         return None
     best, worst = np.argsort(estimates.gaps)[[[0], [-1]]]
     gap = normal_interval(sign * estimates.gaps[worst[0]], estimates.gap_errors(best, worst)[0])

@@ -8,7 +8,7 @@ from typing import Any
 from pydantic import BaseModel
 
 from pipeline import stages
-from pipeline.bandits.catalog import STEERER, assisted_twins, record_of
+from pipeline.bandits.catalog import EARLY_SIGNAL_POLICY, assisted_twins, record_of
 from pipeline.bandits.records import Family
 from pipeline.base.errors import InputError, NothingYetError
 from pipeline.base.words import counted
@@ -25,7 +25,7 @@ from pipeline.project.settings import Settings
 from pipeline.running.log_so_far import LogSoFar, log_so_far
 from pipeline.tables.table import scan
 
-USUAL = str(record_of(STEERER).twin)
+USUAL = str(record_of(EARLY_SIGNAL_POLICY).twin)
 Prior = Mapping[str, Any] | None
 
 
@@ -51,7 +51,7 @@ def next_shares(
             raise InputError("The log has no rows yet, so name the arms with --arms A,B.") from None
         cause = str(nothing).partition(". ")[0].removesuffix(".")  # which may be a failed export
         notes = [f"{cause}. With no rewards to compare yet, the split is even."]
-        if isinstance(nothing, NothingMaturedError) and named in (None, STEERER):
+        if isinstance(nothing, NothingMaturedError) and named in (None, EARLY_SIGNAL_POLICY):
             if prior is not None:
                 return _from_signals(nothing, settings, arms, prior)
             notes.append("To steer by the signals until then, give a replay's summary as --prior.")
@@ -66,13 +66,15 @@ def _from_signals(
     """Before any reward has matured."""
     censored = totals_by_period(found.censored.lazy(), "early")
     first = [*next(iter(censored.values()), offered)]
-    bandit = BanditFromTotals(STEERER, arms=first, minimize=settings.minimize, prior=prior)
+    bandit = BanditFromTotals(
+        EARLY_SIGNAL_POLICY, arms=first, minimize=settings.minimize, prior=prior
+    )
     _offer(bandit, settings, first, found.arms, offered, {})
     _feed_signals(bandit, censored, found.facts, settings)
     shares = bandit.shares(among=offered)
     return NextShares(
         shares={arm: shares[arm] for arm in offered},
-        policy=STEERER,
+        policy=EARLY_SIGNAL_POLICY,
         period=_next_period(found.facts, settings),
         notes=["No reward is in yet, so these shares rest on the early signal alone."],
         warnings=_misspelt(offered, found.arms),
@@ -115,7 +117,7 @@ def _named_policy(settings: Settings, horizon: int | None) -> str | None:
 
 def _usual_policy(log: LogSoFar) -> str:
     if log.world.pools.signals is not None:
-        return STEERER
+        return EARLY_SIGNAL_POLICY
     return assisted_twins(USUAL)[0] if log.world.further_scores else USUAL
 
 
@@ -125,7 +127,7 @@ def _from_log(log: LogSoFar, policy: str, horizon: int | None, prior: Prior) -> 
             f"{grave[0].text} Until then, no shares are given. If you know that this does no "
             f"harm, add --accept {grave[0].code}."
         )
-    settings, facts, steers = log.dataset.settings, log.world.facts, policy == STEERER
+    settings, facts, steers = log.dataset.settings, log.world.facts, policy == EARLY_SIGNAL_POLICY
     uses_scores = record_of(policy).uses_surrogate
     if (steers and log.world.pools.signals is None) or (uses_scores and facts.surrogate == "none"):
         raise InputError(

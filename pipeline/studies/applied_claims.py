@@ -12,7 +12,7 @@ from pipeline.compute.workers import Workers, play_runs
 from pipeline.inference.estimates import Interval, Z
 from pipeline.inference.heterogeneity import evidence_of
 from pipeline.inference.pools import Pools, Truth
-from pipeline.inference.shrinkage.shrunk_means import LikelyGaps
+from pipeline.inference.shrinkage.shrunk_means import Shrinkage
 from pipeline.play.holdout import held_out
 from pipeline.play.likely_world import likely_world
 from pipeline.play.offline_samples import UNLIMITED, Offline
@@ -166,7 +166,7 @@ def _one_draw(
 
 
 def _likely(pools: Pools, scenario: Scenario, resamples: int) -> Pools:
-    return likely_world(pools, LikelyGaps(evidence_of(pools), scenario.seed), scenario, resamples)
+    return likely_world(pools, Shrinkage(evidence_of(pools), scenario.seed), scenario, resamples)
 
 
 def savings_over_splits(

@@ -11,9 +11,9 @@ from pipeline.play.rounds.rounds import Rounds
 from pipeline.project.field_types import Count
 from pipeline.report.document import Block, Image, Paragraph, Table
 from pipeline.report.plotting import line, panels, png
-from pipeline.studies import cells
-from pipeline.studies.cells import Bench, Noise, Positive, Row, Several, pick
+from pipeline.studies import sweeps
 from pipeline.studies.sine import SineSimulation, sine_pools, with_mean_gap
+from pipeline.studies.sweeps import Bench, Noise, Positive, Row, Several, pick
 
 TITLE = "Batched rewards"
 MODELS = ("network", "linear", "tree")  # the own policies use the first
@@ -43,10 +43,10 @@ def sweep(study: Definition, bench: Bench) -> None:
     for done, ((size, noise, gap), shown) in enumerate(places.items()):
         offline = Offline("population", size * study.horizon)
         scenario = Rounds(study.horizon, size, seed=study.seed, offline=offline, curve=True)
-        baseline: dict[str, cells.Played] = {}
+        baseline: dict[str, sweeps.Played] = {}
         for model in MODELS:
             draws = [with_mean_gap(pools, gap) for pools in fitted[noise][model]]
-            policies = ["mla-ucb"] if baseline else cells.POLICIES
+            policies = ["mla-ucb"] if baseline else sweeps.POLICIES
             played = baseline | bench.play(draws, scenario, policies, study.repeats)
             baseline = {"ucb": played["ucb"]}
             for panel, x in shown:
@@ -70,7 +70,7 @@ def figures(study: Definition, rows: list[Row]) -> list[Block]:
             ratios = [1 - np.array(reduction) for _, reduction in points]
             line(panel, name, [x for x, _ in points], ratios, "" if policy == "ucb" else "o")
             panel.set(xlabel=label, ylabel="regret over ucb's")
-        cells.draw(axes[3], pick(own, panel="round"), name, marker="")
+        sweeps.draw(axes[3], pick(own, panel="round"), name, marker="")
     axes[0].set(xscale="log")
     axes[2].set(xscale="log", xlabel="mean gap")
     axes[3].set(xlabel="round", ylabel="regret")
@@ -88,7 +88,7 @@ def figures(study: Definition, rows: list[Row]) -> list[Block]:
     savings = [
         [model]
         + [
-            cells.saving_words(row.reduction)
+            sweeps.saving_words(row.reduction)
             for panel in ("default", "unlimited")
             for row in pick(rows, panel=panel, series=model, policy="mla-ucb")
             if row.reduction

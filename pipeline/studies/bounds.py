@@ -11,9 +11,9 @@ from pipeline.play.rounds.rounds import Rounds
 from pipeline.project.field_types import Count
 from pipeline.report.document import Block, Image, Table
 from pipeline.report.plotting import panels, png
-from pipeline.studies import cells
-from pipeline.studies.cells import Bench, Positive, Rho2, Row, Simulation, pick
+from pipeline.studies import sweeps
 from pipeline.studies.instances import reference_pools
+from pipeline.studies.sweeps import Bench, Positive, Rho2, Row, Simulation, pick
 
 TITLE = "Regret against the bounds"
 PANELS = ("single", "batched")
@@ -36,7 +36,7 @@ def sweep(study: Definition, bench: Bench) -> None:
     scenario = Rounds(
         study.horizon, seed=study.seed, offline=Offline("population", size), curve=True
     )
-    bench.record_curves(bench.play([single], scenario, cells.POLICIES, study.repeats), "single")
+    bench.record_curves(bench.play([single], scenario, sweeps.POLICIES, study.repeats), "single")
     bench.advance(1, 2)
 
     batched = reference_pools(study.batch_size**-0.5, study.rho2, study.seed)
@@ -49,7 +49,7 @@ def sweep(study: Definition, bench: Bench) -> None:
         offline=unlimited,
         curve=True,
     )
-    bench.record_curves(bench.play([batched], scenario, cells.POLICIES, study.repeats), "batched")
+    bench.record_curves(bench.play([batched], scenario, sweeps.POLICIES, study.repeats), "batched")
 
     terms = {
         ("single", "classical UCB"): theory.ucb_bound(gap, variance),
@@ -72,7 +72,7 @@ def figures(study: Definition, rows: list[Row]) -> list[Block]:
     table = []
     for panel, name in zip(axes, PANELS, strict=True):
         curves = [_over_log(row) for row in pick(rows, panel=name) if row.x >= 30]
-        cells.draw_policies(panel, curves, marker="")
+        sweeps.draw_policies(panel, curves, marker="")
         levels: dict[float, list[str]] = {}
         for bound in pick(rows, panel=f"{name} bound"):
             levels.setdefault(round(bound.value, 6), []).append(bound.series)
@@ -85,7 +85,7 @@ def figures(study: Definition, rows: list[Row]) -> list[Block]:
         margin.spines["right"].set_visible(False)
         panel.set(xscale="log", xlabel="T", ylabel="regret / ln T", title=name, ylim=(0, None))
         last = pick(curves, x=curves[-1].x)
-        table += [[name, f"{r.policy} at T = {r.x:,.0f}", cells.plus_minus(r)] for r in last]
+        table += [[name, f"{r.policy} at T = {r.x:,.0f}", sweeps.plus_minus(r)] for r in last]
     caption = (
         f"The Gaussian model at rho² = {study.rho2}. Single: gap {study.gap}, and N = "
         f"{pick(rows, panel='single bound')[0].x:,.0f}, which Theorem 1 asks for at delta = "

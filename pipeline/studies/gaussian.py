@@ -11,9 +11,9 @@ from pipeline.project.field_types import Count
 from pipeline.report.document import Block, Heading, Image, Paragraph, Table
 from pipeline.report.plotting import panels, png
 from pipeline.results.intervals import reduction_interval
-from pipeline.studies import cells
-from pipeline.studies.cells import Bench, Positive, Rho2, Row, Several, Simulation, pick
+from pipeline.studies import sweeps
 from pipeline.studies.instances import reference_pools
+from pipeline.studies.sweeps import Bench, Positive, Rho2, Row, Several, Simulation, pick
 
 TITLE = "Gaussian surrogates"
 GRID_POLICIES = ("ucb", "mla-ucb", "t-ucb", "mla-ucb-tight", "thompson", "mla-thompson")
@@ -51,7 +51,7 @@ def sweep(study: Definition, bench: Bench) -> None:
     for done, (panel, series, x, gap, rho2, size) in enumerate(plan):
         offline = Offline("population", size)
         scenario = Rounds(study.horizon, seed=study.seed, offline=offline, curve=panel == "default")
-        policies = GRID_POLICIES if panel == "grid" else cells.POLICIES
+        policies = GRID_POLICIES if panel == "grid" else sweeps.POLICIES
         repeats = study.grid_repeats if panel == "grid" else study.repeats
         played = bench.play([reference_pools(gap, rho2, study.seed)], scenario, policies, repeats)
         bench.record(played, panel, x, series)
@@ -66,12 +66,12 @@ def sweep(study: Definition, bench: Bench) -> None:
 
 def figures(study: Definition, rows: list[Row]) -> list[Block]:
     figure, axes = panels(2, 2, height=3.2)
-    cells.draw_policies(axes[0], [row for row in pick(rows, panel="size") if row.x < UNLIMITED])
-    cells.draw_policies(axes[1], pick(rows, panel="rho2", series=str(study.size)))
+    sweeps.draw_policies(axes[0], [row for row in pick(rows, panel="size") if row.x < UNLIMITED])
+    sweeps.draw_policies(axes[1], pick(rows, panel="rho2", series=str(study.size)))
     smaller = pick(rows, panel="rho2", series=str(study.smaller_size), policy="mla-ucb")
-    cells.draw(axes[1], smaller, f"mla-ucb, N = {study.smaller_size:,}")
-    cells.draw_policies(axes[2], pick(rows, panel="gap"))
-    cells.draw_policies(axes[3], pick(rows, panel="round"), marker="")
+    sweeps.draw(axes[1], smaller, f"mla-ucb, N = {study.smaller_size:,}")
+    sweeps.draw_policies(axes[2], pick(rows, panel="gap"))
+    sweeps.draw_policies(axes[3], pick(rows, panel="round"), marker="")
     for panel, label in zip(axes, ("offline size N", "rho²", "gap", "round"), strict=True):
         panel.set(xlabel=label, ylabel="regret", ylim=(0, None))
     axes[0].set(xscale="log")
@@ -85,13 +85,13 @@ def figures(study: Definition, rows: list[Row]) -> list[Block]:
         [
             f"{rho2:g}",
             f"{n:,}",
-            *map(cells.plus_minus, pick(rows, panel="grid", series=str(n), x=rho2)),
+            *map(sweeps.plus_minus, pick(rows, panel="grid", series=str(n), x=rho2)),
         ]
         for rho2, n in product(study.grid_rho2s, study.grid_sizes)
     ]
     savings = [
         [f"{rho2:g}", f"{n:,}"]
-        + [cells.saving_words(row) for row in pick(rows, panel="twin", series=str(n), x=rho2)]
+        + [sweeps.saving_words(row) for row in pick(rows, panel="twin", series=str(n), x=rho2)]
         for rho2, n in product(study.grid_rho2s, study.grid_sizes)
     ]
     return [

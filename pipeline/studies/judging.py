@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import BaseModel
 
 from pipeline.inference.estimates import Interval, Z
-from pipeline.studies.cells import Row
+from pipeline.studies.sweeps import Row
 
 POSITIVE = (0.0, inf)
 

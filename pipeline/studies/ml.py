@@ -10,9 +10,9 @@ from pipeline.project.field_types import Count
 from pipeline.report.document import Block, Heading, Image, Paragraph, Table
 from pipeline.report.plotting import panels, png
 from pipeline.results.intervals import mean_interval
-from pipeline.studies import cells
-from pipeline.studies.cells import Bench, Noise, Row, Several, pick
+from pipeline.studies import sweeps
 from pipeline.studies.sine import SineSimulation, sine_pools, sine_rewards
+from pipeline.studies.sweeps import Bench, Noise, Row, Several, pick
 
 TITLE = "Surrogates from real models"
 MODELS = ("linear", "svr", "network", "tree", "lightgbm")
@@ -37,7 +37,7 @@ def sweep(study: Definition, bench: Bench) -> None:
         rho2 = {}
         for model, draws in sine_pools(study, noise, MODELS, bench.jobs).items():
             rho2[model] = np.concatenate([pools.truth.rho2 for pools in draws])
-            played = bench.play(draws, scenario, cells.POLICIES, study.repeats)
+            played = bench.play(draws, scenario, sweeps.POLICIES, study.repeats)
             bench.record(played, "regret", noise, model)
             bench.record_curves({"mla-ucb": played["mla-ucb"]}, f"round {noise:g}", model)
         bench.record_curves({"ucb": played["ucb"]}, f"round {noise:g}", "ucb")
@@ -52,7 +52,7 @@ def figures(study: Definition, rows: list[Row]) -> list[Block]:
     figure, axes = panels(-(-len(study.noises) // 2), 2, height=3.2)
     for panel, noise in zip(axes, study.noises, strict=False):
         for series in ("ucb", *MODELS):
-            cells.draw(panel, pick(rows, panel=f"round {noise:g}", series=series), series, "")
+            sweeps.draw(panel, pick(rows, panel=f"round {noise:g}", series=series), series, "")
         panel.set(xlabel="round", ylabel="regret", title=f"noise {noise:g}")
     caption = (
         f"Figure 4 of the paper: ucb, and mla-ucb with each model's surrogate, at N = "
@@ -80,19 +80,19 @@ def figures(study: Definition, rows: list[Row]) -> list[Block]:
         Table(["noise", *MODELS], correlations, "r" * 6),
         Heading("Regret"),
         Image("regret", caption, png(figure, axes)),
-        Table(["noise", "model", *cells.POLICIES, "mla-ucb saves"], regrets, "rlrrrrr"),
+        Table(["noise", "model", *sweeps.POLICIES, "mla-ucb saves"], regrets, "rlrrrrr"),
     ]
 
 
 def _regrets(rows: list[Row]) -> list[str]:
     saving = pick(rows, policy="mla-ucb")[0].reduction
     assert saving is not None
-    return [*map(cells.plus_minus, rows), cells.saving_words(saving)]
+    return [*map(sweeps.plus_minus, rows), sweeps.saving_words(saving)]
 
 
 def _beside_paper(row: Row) -> str:
     papers = PAPERS_RHO2.get(row.x, {}).get(row.series)
-    return cells.plus_minus(row, 4 if row.value < 0.01 else 3) + (
+    return sweeps.plus_minus(row, 4 if row.value < 0.01 else 3) + (
         f" ({papers:.3f})" if papers else ""
     )
 

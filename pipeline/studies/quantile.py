@@ -11,7 +11,7 @@ from pipeline.base.strict import Group
 from pipeline.project.field_types import Count
 from pipeline.report.document import Block, Image
 from pipeline.report.plotting import panels, png
-from pipeline.studies.cells import Bench, Row, draw, pick
+from pipeline.studies.sweeps import Bench, Row, draw, pick
 
 TITLE = "The t quantile and its bound"
 

@@ -16,8 +16,8 @@ from pipeline.report.document import Document
 from pipeline.report.markup import write_pages
 from pipeline.results.published import APPLICATIONS
 from pipeline.studies import CODE
-from pipeline.studies.cells import Bench, Row
 from pipeline.studies.judging import Claim
+from pipeline.studies.sweeps import Bench, Row
 
 STUDIES = ("quantile", "gaussian", "ml", "batched", "bounds")
 # Builds a data set's pools for so many draws of its arms, as the stages do.
@@ -64,7 +64,7 @@ def _brought_up_to_date(
             content = {"study": name, "synthetic": True, "settings": study.model_dump(mode="json")}
             draft.write_json("summary.json", content | {"rows": rows})
             write_pages(page, draft)
-        shutil.rmtree(bench.checkpoints, ignore_errors=True)
+        shutil.rmtree(bench.saved_blocks, ignore_errors=True)
     return bench.rows, page
 
 

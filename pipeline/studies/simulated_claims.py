@@ -9,7 +9,6 @@ import numpy as np
 
 from pipeline.inference.estimates import Interval
 from pipeline.play.offline_samples import UNLIMITED
-from pipeline.studies.cells import Row, pick
 from pipeline.studies.judging import (
     Claim,
     interval_of,
@@ -21,6 +20,7 @@ from pipeline.studies.judging import (
     smallest,
 )
 from pipeline.studies.ml import PAPERS_RHO2
+from pipeline.studies.sweeps import Row, pick
 
 NONLINEAR = ("svr", "network", "tree")
 LITTLE = (-0.1, inf)

@@ -11,7 +11,7 @@ from pydantic import Field
 from pipeline.base.errors import InputError
 from pipeline.inference.pools import Pools, pools_of
 from pipeline.project.field_types import Count
-from pipeline.studies.cells import Simulation
+from pipeline.studies.sweeps import Simulation
 
 try:
     from joblib import Parallel, delayed

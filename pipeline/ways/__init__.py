@@ -2,8 +2,8 @@
 
 from pipeline.project.way_settings import WAY_SETTINGS
 from pipeline.results.summary import Figures
-from pipeline.ways.archive.of_archive import ArchivePresenting
-from pipeline.ways.archive.of_draws import DrawsPresenting
+from pipeline.ways.archive.archive_presenting import ArchivePresenting
+from pipeline.ways.archive.draws_presenting import DrawsPresenting
 from pipeline.ways.choosing.by_choosing import ChoicePlanning, ChoicePresenting
 from pipeline.ways.in_periods import PeriodsPlanning, PeriodsPresenting
 from pipeline.ways.in_rounds import RoundsPlanning, RoundsPresenting

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pipeline.bandits.catalog import FOLLOWER, STEERER, record_of
+from pipeline.bandits.catalog import EARLY_SIGNAL_POLICY, SIGNAL_ONLY_POLICY, record_of
 from pipeline.base.words import sentences
 from pipeline.play.periods.early_loop import link_of, signalled
 from pipeline.results.measure import Replayed
@@ -12,7 +12,7 @@ from pipeline.results.verdict.decision import WORTHWHILE
 from pipeline.results.wording import compared, percent
 
 QUESTION = "Can we steer by the early signal?"
-TWIN = str(record_of(STEERER).twin)
+TWIN = str(record_of(EARLY_SIGNAL_POLICY).twin)
 PRIOR_VERSION = 1
 NO_PROMISE = "One log cannot promise that the signal will serve for other arms."
 
@@ -50,8 +50,8 @@ def ranking_words(figures: Figures) -> str:
 
 
 def answer_of(figures: Figures) -> Answer:
-    if not (steering := figures.against(STEERER, TWIN)):
-        return Answer(QUESTION, NOTHING, "", f"{STEERER} did not run beside {TWIN}.")
+    if not (steering := figures.against(EARLY_SIGNAL_POLICY, TWIN)):
+        return Answer(QUESTION, NOTHING, "", f"{EARLY_SIGNAL_POLICY} did not run beside {TWIN}.")
     if figures.settings["delay"] <= figures.settings["early_delay"]:
         return Answer(
             QUESTION,
@@ -60,9 +60,9 @@ def answer_of(figures: Figures) -> Answer:
             "The rewards are known as soon as the signal. If they come later, say so with --delay.",
         )
     figure, interval = regret_figure(steering)
-    blind = figures.against(FOLLOWER, TWIN)
+    blind = figures.against(SIGNAL_ONLY_POLICY, TWIN)
     text = sentences(
-        f"That is {STEERER} against {TWIN}.",
+        f"That is {EARLY_SIGNAL_POLICY} against {TWIN}.",
         ranking_words(figures),
         f"Blind trust has {compared(blind)}." if blind else None,
     )

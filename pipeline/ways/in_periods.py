@@ -219,7 +219,7 @@ def _figures(pools: Pools, scenario: Periods, experiment: Experiment) -> PeriodF
     return PeriodFigures(
         units=scenario.traffic_in(pools).sum(),
         drift=pools.calendar.drift if pools.calendar else None,
-        marks=scenario.marks.tolist(),
+        marks=scenario.checkpoints.tolist(),
         arms=arms.tolist(),
         shares={
             name: (outcome.sums["shares"].T[arms] / len(outcome.loss)).round(4).tolist()

@@ -22,7 +22,7 @@ from pipeline.results.plan import Plan, common_fields, offline_sweep, policies_o
 from pipeline.results.published import APPLICATIONS
 from pipeline.results.summary import Figures, Summary, Theory
 from pipeline.results.verdict.answers import Answer, the_paper
-from pipeline.results.verdict.standings import variants_in
+from pipeline.results.verdict.rankings import variants_in
 from pipeline.results.wording import number, offline_words, percent, rounds_words
 from pipeline.ways.planning import Planning
 from pipeline.ways.presenting import Presenting

@@ -1,8 +1,8 @@
 """What the verdict and the report say of personalising."""
 
 from pipeline.bandits.catalog import (
+    CONTEXTUAL_BANDIT,
     FIXED_RULE,
-    PERSONALISER,
     record_of,
 )
 from pipeline.base.words import sentences
@@ -14,7 +14,7 @@ from pipeline.results.verdict.answers import Answer
 from pipeline.results.verdict.spending import spending_words
 from pipeline.results.wording import lift_span, lift_words, named, number, percent
 
-TWIN = str(record_of(PERSONALISER).twin)
+TWIN = str(record_of(CONTEXTUAL_BANDIT).twin)
 MOST_BARS = 12
 NEEDS_THIS_LOG = (
     "The rule is fixed, and learns nothing as it runs. It needs a log like this one to be "
@@ -127,7 +127,7 @@ def answers_of(summary: Summary) -> list[Answer]:
     return [first, second]
 
 
-def lessons(figures: Figures) -> list[str]:
+def what_was_learnt(figures: Figures) -> list[str]:
     """What the policy learnt of the scores, and how the replay was drawn."""
     personal, found = figures.contextual, []
     assert personal is not None
@@ -188,7 +188,7 @@ def sections_of(summary: Summary) -> list[Block]:
         *_segments(summary),
         Bars(["arm", "", "units"], bars, caption),
         Heading("What the bandit learnt of the scores"),
-        Bullets(lessons(summary)),
+        Bullets(what_was_learnt(summary)),
     ]
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from pipeline.bandits.catalog import FIXED_RULE, LOOKERS, PERSONALISER, record_of
+from pipeline.bandits.catalog import CONTEXTUAL_BANDIT, CONTEXTUAL_POLICIES, FIXED_RULE, record_of
 from pipeline.bandits.policies import DEFAULT_POLICIES
 from pipeline.base.words import sentences
 from pipeline.compute.experiment import Losses
@@ -40,14 +40,14 @@ FEWEST_ROWS = 100  # of an arm, if each unit has one arm only
 
 class PersonalPlanning(RoundsPlanning):
     settings = CONTEXTUAL
-    policies = (*DEFAULT_POLICIES, *LOOKERS)
+    policies = (*DEFAULT_POLICIES, *CONTEXTUAL_POLICIES)
     scenario = InContext
 
     def plan(self, settings: Settings, pools: Pools) -> Plan:
         """The offline size hardly matters to those that look, so they are not swept."""
         main, variants, settled = super().plan(settings, pools)
         blind = [
-            replace(run, policies=tuple(n for n in run.policies if n not in LOOKERS))
+            replace(run, policies=tuple(n for n in run.policies if n not in CONTEXTUAL_POLICIES))
             for run in variants
         ]
         return Plan(main, [run for run in blind if run.policies], settled)
@@ -77,8 +77,8 @@ class PersonalPlanning(RoundsPlanning):
             )
         if lookers:
             policy = (
-                PERSONALISER
-                if PERSONALISER in lookers
+                CONTEXTUAL_BANDIT
+                if CONTEXTUAL_BANDIT in lookers
                 else min(lookers, key=lambda n: replayed.experiment.outcomes[n].loss.mean())
             )
             figures.contextual = _figures(replayed, policy)
@@ -133,7 +133,7 @@ class PersonalPresenting(RoundsPresenting):
 
     def points(self, figures: Figures, verdict: Verdict) -> list[str]:
         if figures.looks_first(verdict.policy):
-            return personal_sections.lessons(figures)
+            return personal_sections.what_was_learnt(figures)
         return super().points(figures, verdict)
 
     def answers(self, summary: Summary) -> list[Answer]:
@@ -217,5 +217,5 @@ def _figures(replayed: Replayed, policy: str) -> ContextualFigures:
         else None,
         segments=segments,
         served=served,
-        **(slopes if policy == PERSONALISER else dict.fromkeys(slopes)),
+        **(slopes if policy == CONTEXTUAL_BANDIT else dict.fromkeys(slopes)),
     )

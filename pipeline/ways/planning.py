@@ -15,7 +15,7 @@ from pipeline.results import frames, measure
 from pipeline.results.measure import Replayed
 from pipeline.results.plan import Plan
 from pipeline.results.summary import Figures
-from pipeline.results.verdict.standings import twin_in
+from pipeline.results.verdict.rankings import twin_in
 from pipeline.world import World
 
 

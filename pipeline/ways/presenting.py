@@ -12,7 +12,7 @@ from pipeline.report.document import Bars, Block, Heading, Paragraph
 from pipeline.results.summary import Comparison, Figures, Summary, Verdict
 from pipeline.results.verdict import answers, best_arm, decision, points, rivals
 from pipeline.results.verdict.answers import Answer
-from pipeline.results.verdict.standings import lead_of, twin_in
+from pipeline.results.verdict.rankings import lead_of, twin_in
 
 
 class Presenting(ABC):

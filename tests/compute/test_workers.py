@@ -6,7 +6,7 @@ from distributed import LocalCluster
 
 from pipeline import stages
 from pipeline.compute.blocks import Run
-from pipeline.compute.checkpoints import Checkpoints
+from pipeline.compute.saved_blocks import SavedBlocks
 from pipeline.compute.workers import Workers, play_runs
 from pipeline.play import sketch
 from pipeline.play.offline_samples import Offline
@@ -56,29 +56,31 @@ def test_a_cluster_that_loses_a_worker(expected):
 
 
 def test_resuming_keeps_whole_blocks_and_replays_a_damaged_one(expected, tmp_path):
-    saved = Checkpoints(tmp_path, "pools")
+    saved = SavedBlocks(tmp_path, "pools")
 
     def stop_half_way(done, total):
         if done > total / 2:
             raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):
-        play_runs(random_pools(), RUNS, Workers(checkpoints=saved, on_progress=stop_half_way))
+        play_runs(random_pools(), RUNS, Workers(saved_blocks=saved, on_progress=stop_half_way))
     files = sorted(tmp_path.glob("*.npz"))
     files[0].write_bytes(files[0].read_bytes()[:500])
     flipped = bytearray(files[1].read_bytes())
     flipped[1000] ^= 1
     files[1].write_bytes(flipped)
     kept = []
-    workers = Workers(checkpoints=saved, on_resume=lambda count, total: kept.append(count))
+    workers = Workers(saved_blocks=saved, on_resume=lambda count, total: kept.append(count))
     assert_same(play_runs(random_pools(), RUNS, workers), expected)
     assert kept == [len(files) - 2]
 
 
 def test_blocks_of_other_pools_are_not_reused(tmp_path):
     runs = RUNS[1:]
-    play_runs(random_pools(), runs, Workers(checkpoints=Checkpoints(tmp_path, "one")))
-    other = play_runs(random_pools(seed=1), runs, Workers(checkpoints=Checkpoints(tmp_path, "two")))
+    play_runs(random_pools(), runs, Workers(saved_blocks=SavedBlocks(tmp_path, "one")))
+    other = play_runs(
+        random_pools(seed=1), runs, Workers(saved_blocks=SavedBlocks(tmp_path, "two"))
+    )
     assert_same(other, play_runs(random_pools(seed=1), runs, Workers()))
 
 
@@ -113,11 +115,11 @@ def test_a_replay_is_the_same_on_threads_on_a_cluster_and_resumed(case, tmp_path
         if done > total / 2:
             raise KeyboardInterrupt
 
-    expected, saved, kept = figures(jobs=1), Checkpoints(tmp_path / "saved", "pools"), []
+    expected, saved, kept = figures(jobs=1), SavedBlocks(tmp_path / "saved", "pools"), []
     assert figures(jobs=2) == expected
     with pytest.raises(KeyboardInterrupt):
-        figures(checkpoints=saved, on_progress=stop_half_way)
-    assert figures(checkpoints=saved, on_resume=lambda count, _: kept.append(count)) == expected
+        figures(saved_blocks=saved, on_progress=stop_half_way)
+    assert figures(saved_blocks=saved, on_resume=lambda count, _: kept.append(count)) == expected
     assert kept[0] > 0
     options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
     with LocalCluster(n_workers=1, **options) as cluster:

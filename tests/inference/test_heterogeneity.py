@@ -18,19 +18,19 @@ def test_cochrans_q_is_that_of_statsmodels():
     due = combine_effects(MEANS, ERRORS**2).test_homogeneity()
     assert cochran_q(MEANS, ERRORS**2) == pytest.approx(due.statistic)
     assert equality_p_value(MEANS, ERRORS**2) == pytest.approx(due.pvalue)
-    assert Evidence(MEANS, ERRORS).chance == pytest.approx(due.pvalue / 0.8)
+    assert Evidence(MEANS, ERRORS).p_value == pytest.approx(due.pvalue / 0.8)
 
 
 def test_two_arms_get_the_z_test_and_equal_arms_a_p_value_of_1():
     due = 2 * stats.norm.sf(1 / np.hypot(0.3, 0.5))
-    assert Evidence(MEANS[:2], ERRORS[:2]).chance == pytest.approx(due)
-    assert Evidence(0 * MEANS, ERRORS).chance == 1
+    assert Evidence(MEANS[:2], ERRORS[:2]).p_value == pytest.approx(due)
+    assert Evidence(0 * MEANS, ERRORS).p_value == 1
 
 
 def test_a_lone_winner_is_found_by_bonferronis_test_against_the_rest():
     means, errors = np.append(9.0, np.zeros(49)), np.full(50, 2.0)
     due = 50 * 2 * stats.norm.sf(4.5 / np.sqrt(1 + 1 / 49))
-    assert Evidence(means, errors).chance == pytest.approx(due / 0.2)
+    assert Evidence(means, errors).p_value == pytest.approx(due / 0.2)
 
 
 def test_arms_with_one_variance_have_the_textbook_error():

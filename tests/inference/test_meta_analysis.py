@@ -7,14 +7,19 @@ from pipeline.bandits.archive_prior import Prior
 from pipeline.inference.heterogeneity import Evidence
 from pipeline.inference.pools import pools_of
 from pipeline.inference.shrinkage import archive_posterior, meta_analysis
-from pipeline.inference.shrinkage.meta_analysis import Effects, lessons_of, prior_from, priors_of
+from pipeline.inference.shrinkage.meta_analysis import (
+    Effects,
+    prior_from,
+    priors_of,
+    sufficient_statistics,
+)
 
 MEANS, ERRORS = np.array([0.0, 2.0, 0.3, 1.2]), np.array([0.3, 0.5, 0.4, 0.35])
 ONE = Effects(Evidence(MEANS, ERRORS), 4.0, np.zeros(4), 0.0)
 
 
 def prior_of(effects, power=0.5):
-    return prior_from(lessons_of(effects, power).sum(axis=0), power)
+    return prior_from(sufficient_statistics(effects, power).sum(axis=0), power)
 
 
 def test_the_spread_is_dersimonian_and_lairds_in_the_rewards_scale():
@@ -52,7 +57,7 @@ def test_noise_that_scores_and_rewards_share_is_no_slope():
     found = meta_analysis.effects_of(pools)
     assert found.variance == pytest.approx(36) and found.score_effects == pytest.approx([1, -1])
     assert found.shared_noise == pytest.approx(0.2 / found.evidence.errors[0])
-    product = meta_analysis.Sufficient(*lessons_of([found], 0.5)[0]).product
+    product = meta_analysis.Sufficient(*sufficient_statistics([found], 0.5)[0]).product
     assert product == pytest.approx(6 / found.evidence.errors[0] ** 2 - found.shared_noise)
     # A gap of the scores counts from sqrt(3) of its errors, which are 0.283.
     for gap, counts in ((0.48, False), (0.5, True)):
@@ -67,7 +72,7 @@ def test_rewards_of_0_and_1_scale_with_their_variance():
 
 def test_an_experiments_prior_is_from_the_others_or_from_the_earlier_ones():
     effects = [ONE._replace(evidence=Evidence(MEANS * n, ERRORS)) for n in range(1, 9)]
-    statistics = lessons_of(effects, 0.5)
+    statistics = sufficient_statistics(effects, 0.5)
     for k, prior in enumerate(priors_of(statistics, 0.5, None)):
         assert prior == pytest.approx(prior_of(effects[:k] + effects[k + 1 :]))
     dated = priors_of(statistics, 0.5, [0, 1, 2, 3, 4, 5, 5, 6])
@@ -77,12 +82,12 @@ def test_an_experiments_prior_is_from_the_others_or_from_the_earlier_ones():
 def test_the_archives_p_value():
     mild = ONE._replace(evidence=Evidence(MEANS / 2, ERRORS))
     q = combine_effects(MEANS / 2, ERRORS**2).q
-    assert archive_posterior.chance_of([mild] * 9) == pytest.approx(stats.chi2.sf(9 * q / 1.1, 27))
+    assert archive_posterior.p_value_of([mild] * 9) == pytest.approx(stats.chi2.sf(9 * q / 1.1, 27))
     flat = ONE._replace(evidence=Evidence(0 * MEANS, ERRORS))
     lone = ONE._replace(evidence=Evidence(2 * MEANS, ERRORS))
-    due = 100 * 50 * lone.evidence.chance
-    assert archive_posterior.chance_of([lone] + [flat] * 49) / due == pytest.approx(1)
-    assert archive_posterior.chance_of([flat._replace(variance=0.0)]) == 1
+    due = 100 * 50 * lone.evidence.p_value
+    assert archive_posterior.p_value_of([lone] + [flat] * 49) / due == pytest.approx(1)
+    assert archive_posterior.p_value_of([flat._replace(variance=0.0)]) == 1
 
 
 @pytest.mark.parametrize("slope", [0.0, 0.5])

@@ -5,8 +5,8 @@ import pytest
 from scipy import stats
 
 from pipeline.inference.heterogeneity import Evidence
-from pipeline.inference.shrinkage.mixture import likely_means, posterior_draws
-from pipeline.inference.shrinkage.shrunk_means import LikelyGaps
+from pipeline.inference.shrinkage.mixture import posterior_draws, triple_goal_means
+from pipeline.inference.shrinkage.shrunk_means import Shrinkage
 
 
 def prior_draws(arms, reach, count, random):
@@ -49,13 +49,13 @@ def test_the_draws_have_the_posteriors_means_and_spreads(means, errors):
 def test_the_shrinkage_estimates_are_spread_as_a_typical_draw():
     evidence = Evidence(np.array([9.0, 1, 5]), np.ones(3))
     draws = np.outer(np.linspace(0, 2, 101), [-1, 1, 0]) + 4
-    assert likely_means(evidence, draws) == pytest.approx([6.1, 3.9, 5])
-    assert likely_means(evidence, 10 * draws) == pytest.approx([9, 1, 5])
+    assert triple_goal_means(evidence, draws) == pytest.approx([6.1, 3.9, 5])
+    assert triple_goal_means(evidence, 10 * draws) == pytest.approx([9, 1, 5])
 
 
 def test_a_noisy_leader_gives_way_and_equal_arms_stay_equal():
     evidence = Evidence(np.array([3.0, 2, 0, 0]), np.array([5, 0.1, 0.1, 0.1]))
-    found = likely_means(evidence, np.tile([0.0, 0.2, 1, 2], (10, 1)))
+    found = triple_goal_means(evidence, np.tile([0.0, 0.2, 1, 2], (10, 1)))
     assert found[1] > found[0] > found[2] == found[3]
     assert np.average(found - evidence.means, weights=evidence.errors**-2) == pytest.approx(0)
 
@@ -63,21 +63,21 @@ def test_a_noisy_leader_gives_way_and_equal_arms_stay_equal():
 @pytest.mark.parametrize(("gap", "is_clear"), [(4.9, False), (5.1, True)])
 def test_gaps_of_ten_errors_are_left_alone(gap, is_clear):
     evidence = Evidence(np.array([gap, 0, -9]), np.array([0.3, 0.4, 0.5]))
-    assert (LikelyGaps(evidence, 0).means == evidence.means).all() == is_clear
+    assert (Shrinkage(evidence, 0).means == evidence.means).all() == is_clear
 
 
 def test_the_data_that_would_settle_it_give_the_test_a_power_of_80_percent():
-    shrunk = LikelyGaps(Evidence(np.array([0, 0.2]), np.full(2, 0.5)), 0)
+    shrunk = Shrinkage(Evidence(np.array([0, 0.2]), np.full(2, 0.5)), 0)
     gaps = np.abs(np.diff(shrunk.draws).ravel())
     z = np.median(gaps[gaps > 1e-6]) / np.sqrt(0.5 / shrunk.times_the_data)
     assert stats.norm.sf(1.96 - z) == pytest.approx(0.8, abs=1e-3)
     assert np.mean(gaps <= shrunk.widest_gap) == pytest.approx(0.95)
-    assert LikelyGaps(Evidence(np.array([0, 9]), np.ones(2)), 0).times_the_data == 1.5
+    assert Shrinkage(Evidence(np.array([0, 9]), np.ones(2)), 0).times_the_data == 1.5
 
 
 def test_every_fifth_bootstrap_world_is_not_shrunk():
     evidence = Evidence(np.linspace(-3, 3, 10), np.full(10, 2.0))
-    others = LikelyGaps(evidence, 0).other_means(1000)
+    others = Shrinkage(evidence, 0).other_means(1000)
     assert others[::5].mean(axis=0) == pytest.approx(evidence.means, abs=0.5)
     assert others[::5].std(axis=0).mean() == pytest.approx(2, rel=0.05)
     assert all(np.ptp(others[first::5].mean(axis=0)) < 3 for first in range(1, 5))

@@ -9,7 +9,7 @@ import pytest
 import pipeline
 from pipeline import Bandit, InputError
 from pipeline.inference.pools import pools_of
-from pipeline.inference.shrinkage.archive_posterior import chance_of
+from pipeline.inference.shrinkage.archive_posterior import p_value_of
 from pipeline.inference.shrinkage.meta_analysis import effects_of
 from pipeline.project import layers
 from pipeline.studies import applied_claims
@@ -127,10 +127,10 @@ def test_no_effect_anywhere_advises_no_bandit(seed):
 def test_thousands_of_small_skewed_experiments_add_up_to_no_effect():
     rewards = np.random.default_rng(0).lognormal(0, 1, (4000, 4, 100))
     effects = [effects_of(pools_of(list(arms), list(0 * arms))) for arms in rewards]
-    assert chance_of(effects) > 0.05
+    assert p_value_of(effects) > 0.05
     rewards[:400, 0] *= 2
     effects[:400] = [effects_of(pools_of(list(arms), list(0 * arms))) for arms in rewards[:400]]
-    assert chance_of(effects) < 0.001
+    assert p_value_of(effects) < 0.001
 
 
 def test_broken_experiments_are_counted_and_stop_nothing(cli):

@@ -82,7 +82,7 @@ def drawn_units(pools, count):
 
 class EveryRound(InContext):
     @property
-    def marks(self):
+    def checkpoints(self):
         return np.arange(1, self.horizon + 1)
 
 

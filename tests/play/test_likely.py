@@ -9,7 +9,7 @@ import pytest
 import pipeline
 from pipeline.inference.heterogeneity import Evidence, evidence_of
 from pipeline.inference.pools import pools_of
-from pipeline.inference.shrinkage.shrunk_means import DOUBTFUL, LikelyGaps
+from pipeline.inference.shrinkage.shrunk_means import DOUBTFUL, Shrinkage
 from pipeline.play import strict_replay, tilting
 from pipeline.play.periods.periods import Periods
 from pipeline.play.rounds.rounds import Rounds
@@ -27,7 +27,7 @@ def plain(rewards):
 @pytest.mark.parametrize("arms", [2, 10])
 def test_equal_arms_rarely_pass_for_different(shape, arms):
     logs = (SHAPES[shape](np.random.default_rng(seed), (arms, 1000)) for seed in range(300))
-    assert np.mean([evidence_of(plain(log)).chance < DOUBTFUL for log in logs]) < 0.045
+    assert np.mean([evidence_of(plain(log)).p_value < DOUBTFUL for log in logs]) < 0.045
 
 
 @pytest.mark.parametrize("effects", [1.0, 1.5, 5.0])
@@ -35,7 +35,7 @@ def test_the_likely_gaps_are_as_wide_as_the_true_ones(effects):
     random, true, likely = np.random.default_rng(0), 0, 0
     for seed in range(150):
         means = effects * random.standard_normal(6)
-        found = LikelyGaps(Evidence(means + random.standard_normal(6), np.ones(6)), seed).means
+        found = Shrinkage(Evidence(means + random.standard_normal(6), np.ones(6)), seed).means
         true, likely = true + np.ptp(means), likely + np.ptp(found)
     assert likely / true == pytest.approx(1, abs=0.1)
 
@@ -43,7 +43,7 @@ def test_the_likely_gaps_are_as_wide_as_the_true_ones(effects):
 def test_a_far_control_and_a_lone_winner_keep_their_gaps_while_the_crowd_closes_up():
     crowd = np.random.default_rng(0).standard_normal(19)
     for stray in (8.0, -30.0):
-        found = LikelyGaps(Evidence(np.append(crowd, stray), np.ones(20)), 0).means
+        found = Shrinkage(Evidence(np.append(crowd, stray), np.ones(20)), 0).means
         assert found[-1] == pytest.approx(stray, rel=0.1)
         assert np.ptp(found[:-1]) < 0.5 * np.ptp(crowd)
 

@@ -12,7 +12,7 @@ from pipeline import Bandit
 from pipeline.bandits.levels import CELL
 from pipeline.bandits.randomness import TIES, random_bits, random_share, stream_key
 from pipeline.compute.blocks import Run, play_block
-from pipeline.compute.checkpoints import Checkpoints
+from pipeline.compute.saved_blocks import SavedBlocks
 from pipeline.compute.workers import Workers, play_runs
 from pipeline.inference.pools import pools_of
 from pipeline.play.choosing.choosing import Choosing
@@ -222,10 +222,10 @@ def test_threads_a_cluster_and_a_resumed_run_agree(tmp_path, scenario, policy):
     runs = [
         Run(replace(scenario, resample=r, curve=True), (policy,), range(300)) for r in (None, 1)
     ]
-    saved, kept = Checkpoints(tmp_path, "pools"), []
-    expected = play_runs(random_pools(), runs, Workers(1, checkpoints=saved))
+    saved, kept = SavedBlocks(tmp_path, "pools"), []
+    expected = play_runs(random_pools(), runs, Workers(1, saved_blocks=saved))
     next(tmp_path.glob("*.npz")).unlink()
-    resuming = Workers(2, checkpoints=saved, on_resume=lambda count, total: kept.append(count))
+    resuming = Workers(2, saved_blocks=saved, on_resume=lambda count, total: kept.append(count))
     for workers in (resuming, Workers(1, scheduler="local")):
         np.testing.assert_equal(play_runs(random_pools(), runs, workers), expected)
     assert kept

@@ -12,7 +12,7 @@ from pipeline.pages import report_page
 from pipeline.report import tabulate
 from pipeline.results.summary import Figures, Simpler, Summary
 from pipeline.results.verdict.answers import the_paper
-from pipeline.results.verdict.standings import owed_to_surrogate
+from pipeline.results.verdict.rankings import owed_to_surrogate
 from pipeline.results.wording import named, percent, with_interval
 from pipeline.ways import presenting_of
 from tests.logs import LONG, QUICK, long_log

@@ -9,15 +9,7 @@ from pipeline.project.facts import Finding
 from pipeline.project.settings import Settings
 from pipeline.results import summary as shapes
 from pipeline.results.outputs import recorded
-from pipeline.results.verdict import (
-    answers,
-    best_arm,
-    decision,
-    points,
-    rivals,
-    spending,
-    standings,
-)
+from pipeline.results.verdict import answers, best_arm, decision, points, rankings, rivals, spending
 
 USUAL = {"uniform": 400, "ucb": 200, "mla-ucb": 180, "gittins": 100, "mla-gittins": 80}
 PERIODS = {"uniform": 400, "ab-test": 200, "thompson": 105, "gittins": 100}
@@ -130,7 +122,7 @@ def test_where_steering_does_not_pay_its_twin_wins_if_close(changed, policy):
 
 def test_a_lead_is_the_runner_ups_comparison_turned_round():
     found = figures({"ucb": 100, "thompson": 200, "t-ucb": 400})
-    assert standings.lead_of(found, "ucb").model_dump(exclude_none=True) == pytest.approx(
+    assert rankings.lead_of(found, "ucb").model_dump(exclude_none=True) == pytest.approx(
         {"policy": "ucb", "baseline": "thompson", "reduction": 0.5}
         | {"low": 1 - 1 / 1.99, "high": 1 - 1 / 2.01, "saving": 100, "saving_low": 96}
         | {"resampled_low": 1 - 1 / 1.96, "resampled_high": 1 - 1 / 2.04, "saving_high": 104}

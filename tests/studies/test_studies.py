@@ -7,10 +7,10 @@ import pytest
 from pipeline.inference.estimates import Interval
 from pipeline.project.facts import Column, Facts, Source
 from pipeline.studies import applied_claims
-from pipeline.studies.cells import Bench, Played, Row
 from pipeline.studies.instances import reference_pools
 from pipeline.studies.judging import judged, over_draws
 from pipeline.studies.sine import with_mean_gap
+from pipeline.studies.sweeps import Bench, Played, Row
 from tests.datasets.test_download import server  # noqa: F401 (a fixture)
 from tests.datasets.test_mmlu_pro import MODELS
 from tests.kuairec_archive import tables, write_archive

@@ -28,7 +28,7 @@ class Worlds(NamedTuple):
     reweights: np.ndarray
 
 
-def chance_of(effects: list[Effects]) -> float:
+def p_value_of(effects: list[Effects]) -> float:
     """That an archive with no effect at all would look like this one."""
     varying = [each.evidence for each in effects if each.variance or np.ptp(each.evidence.means)]
     if not varying:
@@ -37,7 +37,7 @@ def chance_of(effects: list[Effects]) -> float:
     freedom = sum(len(each.means) - 1 for each in varying)
     overall = float(chdtrc(freedom, statistic / ALLOWANCE))
     # A lone effect has to be extreme, since far tails are the least sure part of each test.
-    lone = 100 * len(varying) * min(each.chance for each in varying)
+    lone = 100 * len(varying) * min(each.p_value for each in varying)
     return min(overall, lone, 1.0)
 
 

@@ -61,7 +61,7 @@ def power_of(experiments: list[Pools]) -> float:
     return 1.0 if is_binary else 0.5
 
 
-def lessons_of(effects: list[Effects], power: float) -> np.ndarray:
+def sufficient_statistics(effects: list[Effects], power: float) -> np.ndarray:
     """A row of `Sufficient` for each experiment."""
     return np.array([_sufficient(each, power) for each in effects], float)
 

@@ -55,7 +55,7 @@ def posterior_draws(evidence: Evidence, count: int, random: np.random.RandomStat
     return np.asarray(unit * np.hstack(draws))
 
 
-def likely_means(evidence: Evidence, draws: np.ndarray) -> np.ndarray:
+def triple_goal_means(evidence: Evidence, draws: np.ndarray) -> np.ndarray:
     """One set of means that is spread as a typical draw is (the triple-goal estimates of
     Shen and Louis, 1998).
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import chdtri, chndtrinc
 
 from pipeline.inference.heterogeneity import Evidence
-from pipeline.inference.shrinkage.mixture import likely_means, posterior_draws
+from pipeline.inference.shrinkage.mixture import posterior_draws, triple_goal_means
 
 DRAWS = 1000
 CLEAR = 10.0  # errors between any two arms, from which the winner's curse is negligible
@@ -18,7 +18,7 @@ DOUBTFUL = 0.025
 UNSHRUNK_EVERY = 5
 
 
-class LikelyGaps:
+class Shrinkage:
     """Means are on the scale of `evidence.means`, where the log's best arm has 0."""
 
     def __init__(self, evidence: Evidence, seed: int) -> None:
@@ -39,7 +39,9 @@ class LikelyGaps:
 
     @cached_property
     def means(self) -> np.ndarray:
-        return self.evidence.means if self.is_clear else likely_means(self.evidence, self.draws)
+        return (
+            self.evidence.means if self.is_clear else triple_goal_means(self.evidence, self.draws)
+        )
 
     def other_means(self, count: int) -> np.ndarray:
         """For each resample of the log, the means that it is given. Of shape (resample, arm)."""

@@ -1,6 +1,6 @@
 """A scenario whose repeats are the worlds of an archive's experiments.
 
-So the workers, the checkpoints and the cluster serve an archive as they serve one log.
+So the workers, the saved blocks and the cluster serve an archive as they serve one log.
 """
 
 from dataclasses import dataclass, replace
@@ -13,7 +13,7 @@ from pipeline.play import strict_replay
 from pipeline.play.offline_samples import Offline
 from pipeline.play.scenario import Outcome, Scenario
 
-MARKS = 14  # of a curve, at even shares of a run
+CHECKPOINTS = 14  # of a curve, at even shares of a run
 AVERAGED = ("best_arm_share", "wrong_arm", "final_gap", "frozen")  # over a world's repeats
 
 
@@ -43,15 +43,15 @@ class Across(Scenario):
     shuffles: int  # for strict replay, in each world's place
     baseline: str
     effort: int  # a typical scenario's work
-    shared_marks: tuple[int, ...] = ()  # the experiments' own, if they are all equally long
+    shared_checkpoints: tuple[int, ...] = ()  # the experiments' own, if they are all equally long
 
     @property
     def work(self) -> int:
         return self.effort * self.repeats
 
     @property
-    def marks(self) -> np.ndarray:
-        return np.array(self.shared_marks or range(1, MARKS + 1))
+    def checkpoints(self) -> np.ndarray:
+        return np.array(self.shared_checkpoints or range(1, CHECKPOINTS + 1))
 
     def play(
         self, pools: Any, policies: tuple[str, ...], repeats: range, stop: np.ndarray
@@ -78,15 +78,15 @@ class Across(Scenario):
         if trial.means is not None:
             world = scenario.moved(world, trial.means[number % self.worlds])
         repeats = range(number * self.repeats, (number + 1) * self.repeats)
-        marks, best = np.append(0, scenario.marks), world.overall_means.max()
+        checkpoints, best = np.append(0, scenario.checkpoints), world.overall_means.max()
         if world.calendar and world.calendar.offered is not None:
             best = scenario.best_total(world) / ((scenario.units(world) or 0) + scenario.after)
-        places = self.marks * marks[-1] / self.marks[-1]
+        places = self.checkpoints * checkpoints[-1] / self.checkpoints[-1]
         found: list[dict[str, Any]] = []
         for name, (loss, each, sums) in zip(
             policies, scenario.play(world, policies, repeats, stop), strict=True
         ):
-            curve = np.interp(places, marks, np.append(0, sums["curve"]))
+            curve = np.interp(places, checkpoints, np.append(0, sums["curve"]))
             found.append({key: np.mean(each.get(key, 0.0)) for key in AVERAGED})
             found[-1] |= {"runs": loss, "curve": curve / len(loss), "best": best}
             if name == self.baseline:

@@ -13,7 +13,7 @@ from pipeline.play.draws import rows_of
 from pipeline.play.offline_samples import offline_sizes
 from pipeline.play.scenario import Outcome, Scenario
 
-MARKS = 40
+CHECKPOINTS = 40
 
 
 @dataclass(frozen=True)
@@ -35,8 +35,8 @@ class Choosing(Scenario):
         return not self.finite and super().may_sketch(pools)
 
     @property
-    def marks(self) -> np.ndarray:
-        return np.unique(np.geomspace(10, max(self.budget, 10), MARKS * self.curve).round())
+    def checkpoints(self) -> np.ndarray:
+        return np.unique(np.geomspace(10, max(self.budget, 10), CHECKPOINTS * self.curve).round())
 
     def play(
         self, pools: Pools, policies: tuple[str, ...], repeats: range, stop: np.ndarray
@@ -57,7 +57,7 @@ class Choosing(Scenario):
             length = len(items) if strategy.paired else int(pools.online_sizes.max())
             lists = 1 if strategy.paired else count
             orders = np.zeros((lists, length) if self.finite else (0, 0), np.int64)
-            course = Course(rows_of(pools), items, self.marks, *rule, orders)
+            course = Course(rows_of(pools), items, self.checkpoints, *rule, orders)
             state = new_state(count, strategy.paired, length if self.finite else None)
             state.arms["offline_count"] = (
                 EXACT if self.finite else offline_sizes(pools, self.offline)
@@ -65,7 +65,7 @@ class Choosing(Scenario):
             labels, decided, leaders = trace = RaceTrace(
                 np.zeros((len(repeats), count)),
                 np.zeros(len(repeats), bool),
-                np.zeros((len(repeats), len(self.marks) + 1), np.int64),
+                np.zeros((len(repeats), len(self.checkpoints) + 1), np.int64),
             )
             play_races(strategy, course, offline, self.seed, repeats.start, state, trace, stop)
             right = is_right[leaders]

@@ -15,7 +15,7 @@ from pipeline.play.draws import Rows, draw_row, row_key
 class Course(NamedTuple):
     rows: Rows
     items: np.ndarray  # (item, arm): the rows of one unit, or -1
-    marks: np.ndarray  # the numbers of labels at which the leader is recorded
+    checkpoints: np.ndarray  # the numbers of labels at which the leader is recorded
     tolerance: float
     risk: float
     budget: int
@@ -28,7 +28,7 @@ class Course(NamedTuple):
 class RaceTrace(NamedTuple):
     labels: np.ndarray  # (repeat, arm)
     decided: np.ndarray  # by repeat
-    leaders: np.ndarray  # (repeat, mark), and in one more column the leader at the end
+    leaders: np.ndarray  # (repeat, checkpoint), and in one more column the leader at the end
 
 
 @compiled
@@ -48,13 +48,16 @@ def play_races(
         for k in range(len(arms)):
             arms[k].offline_mean = offline_means[i, k]
             arms[k].row_key = row_key(seed, first_repeat + i, k)
-        item_key, spent, mark, turn = stream_key(seed, first_repeat + i, DRAWS), 0, 0, 0
+        item_key, spent, checkpoint, turn = stream_key(seed, first_repeat + i, DRAWS), 0, 0, 0
         lots, is_sure = stream_key(seed, first_repeat + i, TIES), True
         while not (state.tallies[WINNER] or stop[0]):
             bought = _draw(strategy, course, state, item_key, turn)
-            while mark < len(course.marks) and spent + bought > course.marks[mark]:
-                trace.leaders[i, mark] = race_gaps.leader_of(strategy, state, lots)
-                mark += 1
+            while (
+                checkpoint < len(course.checkpoints)
+                and spent + bought > course.checkpoints[checkpoint]
+            ):
+                trace.leaders[i, checkpoint] = race_gaps.leader_of(strategy, state, lots)
+                checkpoint += 1
             if spent + bought > course.budget:
                 break
             spent, turn = spent + bought, turn + 1
@@ -63,7 +66,7 @@ def play_races(
         winner = int(state.tallies[WINNER]) - 1
         trace.decided[i] = winner >= 0 and is_sure
         leader = winner if winner >= 0 else race_gaps.leader_of(strategy, state, lots)
-        for later in range(mark, len(course.marks) + 1):
+        for later in range(checkpoint, len(course.checkpoints) + 1):
             trace.leaders[i, later] = leader
         for k in range(len(arms)):
             trace.labels[i, k] = arms[k].count

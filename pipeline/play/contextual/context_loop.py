@@ -42,7 +42,7 @@ class Batch(NamedTuple):
 
 
 class ContextTrace(NamedTuple):
-    regret: np.ndarray  # (repeat, mark)
+    regret: np.ndarray  # (repeat, checkpoint)
     pulls: np.ndarray  # (repeat, arm)
     gains: np.ndarray  # (repeat, arm): over the best single arm, on the units that got this one
     slopes: np.ndarray  # (repeat, 2), at the end
@@ -116,8 +116,8 @@ def play_contexts(
         )
         draws = served = learnt = 0
         regret = 0.0
-        for mark in range(len(rounds)):
-            while served < rounds[mark] * size and not stop[0]:
+        for checkpoint in range(len(rounds)):
+            while served < rounds[checkpoint] * size and not stop[0]:
                 for place in range(size):
                     reward, usual, item, k, tries = np.nan, 0.0, 0, 0, 0
                     while np.isnan(reward):
@@ -152,5 +152,5 @@ def play_contexts(
                             learnt,
                             learnt >= count,
                         )
-            trace.regret[i, mark] = regret
+            trace.regret[i, checkpoint] = regret
         trace.slopes[i, B], trace.slopes[i, C] = state.slopes[B], state.slopes[C]

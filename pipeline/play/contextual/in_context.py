@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from pipeline.bandits.catalog import LOOKERS, is_own
+from pipeline.bandits.catalog import CONTEXTUAL_POLICIES, is_own
 from pipeline.bandits.contextual import B, C, new_state
 from pipeline.bandits.policies import contextual_rule
 from pipeline.bandits.randomness import ROWS, stream_key
@@ -42,7 +42,7 @@ class InContext(Rounds):
 
     def _looks_first(self, pools: Pools, name: str) -> bool:
         if not is_own(name):
-            return name in LOOKERS
+            return name in CONTEXTUAL_POLICIES
         with blamed_on(name, 0):  # only what a factory makes can tell
             bandit = new_bandit(name, IN_ROUNDS, pools, self, 0)
         takes_scores = "scores" in inspect.signature(bandit.select).parameters
@@ -50,7 +50,7 @@ class InContext(Rounds):
 
     def _looking(self, pools: Pools, name: str, repeats: range, stop: np.ndarray) -> ContextTrace:
         count, size, crowd = len(pools.labels), self.batch_size, crowd_of(pools)
-        shapes = (len(self.marks),), (count,), (count,), (2,), ()
+        shapes = (len(self.checkpoints),), (count,), (count,), (2,), ()
         trace = ContextTrace(*(np.zeros((len(repeats), *shape)) for shape in shapes))
         if is_own(name):
             for i, repeat in enumerate(repeats):
@@ -59,15 +59,17 @@ class InContext(Rounds):
                     self._play_own(bandit, pools.labels, crowd, repeat, trace, i)
             return trace
         assert pools.contexts is not None
-        if not LOOKERS[name].learns and pools.contexts.predictions is not None:
+        if not CONTEXTUAL_POLICIES[name].learns and pools.contexts.predictions is not None:
             crowd = crowd._replace(scores=pools.contexts.predictions)
         batch = Batch(np.zeros(size, np.int64), np.zeros(size, np.int64), np.zeros(size))
         rule, offline = (
             contextual_rule(self.horizon * size),
             self.offline_means(pools, (name,), repeats),
         )
-        course = crowd, offline, self.marks, self.seed, repeats.start
-        play_contexts(rule, LOOKERS[name].learns, *course, new_state(count), batch, trace, stop)
+        course = crowd, offline, self.checkpoints, self.seed, repeats.start
+        play_contexts(
+            rule, CONTEXTUAL_POLICIES[name].learns, *course, new_state(count), batch, trace, stop
+        )
         return trace
 
     def _play_own(
@@ -82,7 +84,7 @@ class InContext(Rounds):
         """On the units that the built-in policies see. Each reward gets an update of its own."""
         numbers = {label: k for k, label in enumerate(labels)}
         takes_scores = "scores" in inspect.signature(bandit.update).parameters
-        key, draws, marks = stream_key(self.seed, repeat, ROWS), 0, self.marks.tolist()
+        key, draws, checkpoints = stream_key(self.seed, repeat, ROWS), 0, self.checkpoints.tolist()
         for now in range(1, self.horizon + 1):
             batch: list[tuple[str, float, dict[str, float]]] = []
             for draw in range(draws, draws + self.batch_size * MOST_TRIES * len(labels)):
@@ -106,8 +108,8 @@ class InContext(Rounds):
                     bandit.update(label, reward, scores=scores)
                 else:
                     bandit.update(label, reward, scores[label])
-            if now in marks:
-                trace.regret[i, marks.index(now)] = -trace.gains[i].sum()
+            if now in checkpoints:
+                trace.regret[i, checkpoints.index(now)] = -trace.gains[i].sum()
 
 
 def crowd_of(pools: Pools) -> Crowd:

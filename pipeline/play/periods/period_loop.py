@@ -26,7 +26,7 @@ class Stage(NamedTuple):
     offsets: np.ndarray  # (period, arm), added to the rewards
     surrogate_offsets: np.ndarray  # by period
     gaps: np.ndarray  # (period, arm), to the best single arm
-    marks: np.ndarray  # the periods, from 1, after which figures are recorded
+    checkpoints: np.ndarray  # the periods, from 1, after which figures are recorded
     floor: float
     ships: bool  # all traffic goes to the leader, once the test periods' rewards are in
     test_periods: int
@@ -46,10 +46,10 @@ class Workspace(NamedTuple):
 
 
 class PeriodTrace(NamedTuple):
-    regret: np.ndarray  # (repeat, mark)
+    regret: np.ndarray  # (repeat, checkpoint)
     units: np.ndarray  # (repeat, arm)
     final_arm: np.ndarray  # by repeat
-    shares: np.ndarray  # (mark, arm), summed over the repeats
+    shares: np.ndarray  # (checkpoint, arm), summed over the repeats
 
 
 @compiled
@@ -125,13 +125,13 @@ def serve_period(
             _serve(stage, work, cells, period, k, units, trace.units[i, k])
         regret += units * stage.gaps[period, k]
         trace.units[i, k] += units
-    # The marks are evenly spaced, so this is the first that is not past.
-    mark = period * len(stage.marks) // len(stage.traffic)
-    mark += stage.marks[mark] <= period
-    if period + 1 == stage.marks[mark]:
-        trace.regret[i, mark] = regret
+    # The checkpoints are evenly spaced, so this is the first that is not past.
+    checkpoint = period * len(stage.checkpoints) // len(stage.traffic)
+    checkpoint += stage.checkpoints[checkpoint] <= period
+    if period + 1 == stage.checkpoints[checkpoint]:
+        trace.regret[i, checkpoint] = regret
         for k in range(count):
-            trace.shares[mark, k] += work.shares[k]
+            trace.shares[checkpoint, k] += work.shares[k]
     return regret
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from pipeline.bandits.catalog import EARLY, FIXED_TEST, FOLLOWER, is_own
+from pipeline.bandits.catalog import EARLY, FIXED_TEST, SIGNAL_ONLY_POLICY, is_own
 from pipeline.bandits.early import new_signals
 from pipeline.bandits.levels import CELL
 from pipeline.bandits.moments import SHARED
@@ -22,7 +22,7 @@ from pipeline.play.periods.period_loop import PeriodTrace, Stage, Workspace, pla
 from pipeline.play.periods.strata import MOST_STRATA, strata_of
 from pipeline.play.scenario import Outcome, Scenario, regret_outcome
 
-MOST_MARKS = 200
+MOST_CHECKPOINTS = 200
 WORK_PER_ARM = 12  # and period, in rounds
 
 
@@ -41,8 +41,8 @@ class Periods(Scenario):
         return self.periods * 10 * WORK_PER_ARM
 
     @property
-    def marks(self) -> np.ndarray:
-        count = min(self.periods, MOST_MARKS) if self.curve else 1
+    def checkpoints(self) -> np.ndarray:
+        count = min(self.periods, MOST_CHECKPOINTS) if self.curve else 1
         return np.arange(1, count + 1) * self.periods // count
 
     def units(self, pools: Pools) -> float:
@@ -103,7 +103,7 @@ class Periods(Scenario):
             offsets,
             surrogate_offsets,
             gaps,
-            self.marks,
+            self.checkpoints,
             self.floor,
             False,
             self.test_periods,
@@ -125,10 +125,10 @@ class Periods(Scenario):
         )
         for name in policies:
             trace = PeriodTrace(
-                np.zeros((len(repeats), len(stage.marks))),
+                np.zeros((len(repeats), len(stage.checkpoints))),
                 np.zeros((len(repeats), count)),
                 np.zeros(len(repeats), np.int64),
-                np.zeros((len(stage.marks), count)),
+                np.zeros((len(stage.checkpoints), count)),
             )
             if is_own(name):
                 for i, repeat in enumerate(repeats):
@@ -143,7 +143,11 @@ class Periods(Scenario):
                     surrogate_offsets=0 * surrogate_offsets,
                 )
                 twin = self.rule(str(EARLY[name].twin), horizon)
-                policy = world.derived(link_of), name == FOLLOWER, min(self.early_delay, self.delay)
+                policy = (
+                    world.derived(link_of),
+                    name == SIGNAL_ONLY_POLICY,
+                    min(self.early_delay, self.delay),
+                )
                 play_early(
                     twin,
                     quantile_table(),
@@ -173,7 +177,7 @@ class Periods(Scenario):
                 )
             if offered is not None:  # the best arm changes, so this goes by the recorded shares
                 on_best = trace.shares[
-                    np.arange(len(stage.marks)), self._means(pools)[2][stage.marks - 1]
+                    np.arange(len(stage.checkpoints)), self._means(pools)[2][stage.checkpoints - 1]
                 ]
                 outcome.each["best_arm_share"][:] = on_best.mean() / len(repeats)
             outcome.sums["shares"] = trace.shares

@@ -55,13 +55,13 @@ def _record(
 ) -> None:
     pulls, played = [0] * len(pools.labels), 0
     sums = [0.0] * len(pulls)
-    for mark, last in enumerate(scenario.marks):
+    for checkpoint, last in enumerate(scenario.checkpoints):
         for _ in range(last - played):
             k, reward = next(choices)
             pulls[k] += 1
             sums[k] += reward
         played = last
-        trace.regret[i, mark] = scenario.batch_size * (pools.truth.gap @ pulls)
+        trace.regret[i, checkpoint] = scenario.batch_size * (pools.truth.gap @ pulls)
         if last == scenario.late_from:
             trace.late_pulls[i] -= pulls
     trace.pulls[i] = pulls

@@ -283,11 +283,11 @@ def play_repeats(
             arms[k].row_key = row_key(seed, repeat, k)
             arms[k].next_row = draw_row(rows, k, arms[k].row_key, 0)
         t = 1
-        for mark in range(len(rounds)):
-            while t <= rounds[mark]:
+        for checkpoint in range(len(rounds)):
+            while t <= rounds[checkpoint]:
                 if stop[0]:
                     return
-                last = min(rounds[mark], t + stretch)
+                last = min(rounds[checkpoint], t + stretch)
                 if t == initial_rounds + 1 and rule.multiplier != GITTINS:
                     indices.start_estimating(rule, arms, shared)
                 if t <= initial_rounds:
@@ -305,9 +305,9 @@ def play_repeats(
             regret = 0.0
             for k in range(len(arms)):
                 regret += arms[k].pulls * gaps[k]
-                if rounds[mark] == late_from:
+                if rounds[checkpoint] == late_from:
                     trace.late_pulls[i, k] = -arms[k].pulls
-            trace.regret[i, mark] = regret * rule.batch_size
+            trace.regret[i, checkpoint] = regret * rule.batch_size
         for k in range(len(arms)):
             trace.pulls[i, k] = arms[k].pulls
             trace.late_pulls[i, k] += arms[k].pulls

@@ -80,7 +80,7 @@ def play(
         rows_of(pools),
         pools.truth.gap,
         offline_means,
-        scenario.marks,
+        scenario.checkpoints,
         scenario.late_from,
         scenario.seed,
         repeats.start,

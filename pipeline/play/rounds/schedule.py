@@ -37,18 +37,20 @@ class Schedule(Scenario):
         return self.horizon * 9 // 10
 
     @property
-    def marks(self) -> np.ndarray:
+    def checkpoints(self) -> np.ndarray:
         """After which rounds regret is recorded: evenly spaced, and ten to a decade."""
-        marks = [self.late_from, self.horizon]
+        checkpoints = [self.late_from, self.horizon]
         if self.curve:
-            marks += [self.horizon * step // 50 for step in range(50)]
-            marks += [round(10 ** (step / 10)) for step in range(10 * len(str(self.horizon)))]
-        return np.unique([mark for mark in marks if 1 <= mark <= self.horizon])
+            checkpoints += [self.horizon * step // 50 for step in range(50)]
+            checkpoints += [round(10 ** (step / 10)) for step in range(10 * len(str(self.horizon)))]
+        return np.unique(
+            [checkpoint for checkpoint in checkpoints if 1 <= checkpoint <= self.horizon]
+        )
 
 
 def new_record(repeats: int, arms: int, scenario: Schedule) -> RoundTrace:
     return RoundTrace(
-        regret=np.zeros((repeats, len(scenario.marks))),
+        regret=np.zeros((repeats, len(scenario.checkpoints))),
         pulls=np.zeros((repeats, arms), np.int64),
         late_pulls=np.zeros((repeats, arms), np.int64),
         means=np.zeros((repeats, arms)),

@@ -5,23 +5,23 @@ from typing import NamedTuple
 
 from pipeline.bandits.catalog import (
     CLASSICAL,
+    EARLY_SIGNAL_POLICY,
     FIXED_RULE,
-    FOLLOWER,
     PAPERS,
-    STEERER,
+    SIGNAL_ONLY_POLICY,
     assisted_twins,
     record_of,
     uses_surrogate,
 )
 from pipeline.results.summary import Comparison, Summary, Verdict
-from pipeline.results.verdict.rivals import simpler_words
-from pipeline.results.verdict.standings import (
+from pipeline.results.verdict.rankings import (
     clear_gain,
     lead_of,
     owed_to_surrogate,
     ranking,
     twin_in,
 )
+from pipeline.results.verdict.rivals import simpler_words
 from pipeline.results.wording import (
     change,
     lift_span,
@@ -67,7 +67,11 @@ def leading(summary: Summary) -> list[str]:
         chosen,
         summary.contextual and summary.contextual.policy,
         FIXED_RULE,
-        *((STEERER, record_of(STEERER).twin, FOLLOWER) if summary.early else ()),
+        *(
+            (EARLY_SIGNAL_POLICY, record_of(EARLY_SIGNAL_POLICY).twin, SIGNAL_ONLY_POLICY)
+            if summary.early
+            else ()
+        ),
         best,
         best and twin_in(summary, best),
     ]

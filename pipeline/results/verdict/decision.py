@@ -2,16 +2,16 @@
 
 from pipeline.bandits.catalog import (
     CLASSICAL,
+    EARLY_SIGNAL_POLICY,
     EVEN_SPLIT,
     FIXED_TEST,
-    STEERER,
     is_own,
     record_of,
     uses_surrogate,
 )
 from pipeline.results.summary import Comparison, Figures, Verdict
 from pipeline.results.verdict.points import more_repeats
-from pipeline.results.verdict.standings import clear_gain, lead_of, owed_to_surrogate, ranking
+from pipeline.results.verdict.rankings import clear_gain, lead_of, owed_to_surrogate, ranking
 from pipeline.results.wording import change, compared, lift_span, lift_words, number, saving_span
 
 # A surrogate has to be built and served. Under this saving it does not pay for that.
@@ -99,11 +99,11 @@ def _safest(figures: Figures, best: str, contenders: list[str]) -> str:
 
 def _without_the_signal(figures: Figures, best: str) -> str:
     """If the answer to steering is no, the same policy unsteered wins where it is close."""
-    twin = str(record_of(STEERER).twin)
+    twin = str(record_of(EARLY_SIGNAL_POLICY).twin)
     leader, row = figures.row(best), figures.row(twin)
     if (
         not (figures.early and leader and row)
-        or best == STEERER
+        or best == EARLY_SIGNAL_POLICY
         or uses_surrogate(best)
         or is_own(best)
     ):

@@ -3,7 +3,7 @@
 from pipeline.bandits.catalog import CLASSICAL, EVEN_SPLIT, PAPERS, uses_surrogate
 from pipeline.project.facts import TRAINED
 from pipeline.results.summary import Comparison, Figures
-from pipeline.results.verdict.standings import owed_to_surrogate, ranking, twin_in
+from pipeline.results.verdict.rankings import owed_to_surrogate, ranking, twin_in
 from pipeline.results.wording import (
     compared,
     number,

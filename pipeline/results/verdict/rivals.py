@@ -4,7 +4,7 @@ from pipeline.bandits.catalog import FIXED_TEST, is_own, record_of
 from pipeline.bandits.records import Family
 from pipeline.base.words import counted, rounded
 from pipeline.results.summary import Figures, Overtaken, Simpler
-from pipeline.results.verdict.standings import ranking
+from pipeline.results.verdict.rankings import ranking
 from pipeline.results.wording import compared, named, number, percent
 
 ABOUT_AS_WELL = 1.1  # times the winner's regret

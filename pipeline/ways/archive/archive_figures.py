@@ -16,7 +16,7 @@ from pipeline.play.archive.across import Across, Trial
 from pipeline.results import intervals
 from pipeline.results.measure import add_lift, comparison_of
 from pipeline.results.summary import Figures, Gains, PolicyRow, Slice, StrictRow, Summary, Varied
-from pipeline.results.verdict.standings import ranking
+from pipeline.results.verdict.rankings import ranking
 from pipeline.results.wording import small_percent
 
 CLEAR = 3.0  # standard errors between the world and strict replay, which several policies share
@@ -243,7 +243,12 @@ def tables_of(summary: Summary, played: Played) -> dict[str, pl.DataFrame]:
         curve = outcome.sums["curve"] / played.across.worlds
         curves.append(
             pl.DataFrame(
-                {"policy": policy, "round": played.across.marks, "regret": curve, "regret_se": 0.0}
+                {
+                    "policy": policy,
+                    "round": played.across.checkpoints,
+                    "regret": curve,
+                    "regret_se": 0.0,
+                }
             )
         )
         sums = played.by_world(policy, "runs").sum(axis=0).ravel()

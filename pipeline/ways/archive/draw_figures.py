@@ -43,7 +43,7 @@ def tables_of_one_run(played: Played) -> dict[str, pl.DataFrame]:
     curves, repeats = [], []
     for policy, outcome in played.outcomes.items():
         means, errors = intervals.curve_of(outcome)
-        curve = {"round": played.across.marks, "regret": means, "regret_se": errors}
+        curve = {"round": played.across.checkpoints, "regret": means, "regret_se": errors}
         curves.append(pl.DataFrame({"policy": policy} | curve))
         runs = played.by_world(policy, "runs").ravel()
         repeats.append(

@@ -38,8 +38,8 @@ from pipeline.results.summary import (
 )
 from pipeline.ways import papers_protocol
 from pipeline.ways.archive import archive_figures, draw_figures
-from pipeline.ways.archive.of_archive import ArchivePresenting
-from pipeline.ways.archive.of_draws import DrawsPresenting
+from pipeline.ways.archive.archive_presenting import ArchivePresenting
+from pipeline.ways.archive.draws_presenting import DrawsPresenting
 from pipeline.ways.way import Way, concluded
 from pipeline.world import World
 
@@ -110,12 +110,12 @@ class ManyLogs:
         return meta_analysis.power_of(list(self.pools.values()))
 
     @cached_property
-    def lessons(self) -> np.ndarray:
-        return meta_analysis.lessons_of(self.effects, self.power)
+    def statistics(self) -> np.ndarray:
+        return meta_analysis.sufficient_statistics(self.effects, self.power)
 
     @property
     def prior(self) -> Prior:
-        return meta_analysis.prior_from(self.lessons.sum(axis=0), self.power)
+        return meta_analysis.prior_from(self.statistics.sum(axis=0), self.power)
 
     @cached_property
     def times(self) -> list[float] | None:
@@ -143,9 +143,9 @@ class ManyLogs:
         findings = facts.findings + check_archive(
             Collection(facts, by, list(self.pools), self.left_out, self.settings)
         )
-        chance = archive_posterior.chance_of(self.effects)
+        p_value = archive_posterior.p_value_of(self.effects)
         doubt = None
-        if chance >= DOUBTFUL:
+        if p_value >= DOUBTFUL:
             doubt = (
                 f"Over all {len(every):,} experiments, the arms differ by no more than chance. It "
                 "would take more or larger experiments to show an effect."
@@ -174,7 +174,7 @@ class ManyLogs:
             mean_rho2=float(np.mean([pools.truth.rho2.mean() for pools in every])),
             arms=self._drawn_arms() if self.about.draws else [],
             archive=archive,
-            distinction=Distinction(chance=chance, doubt=doubt),
+            distinction=Distinction(chance=p_value, doubt=doubt),
             scarcity=None,
             notes=notes,
             findings=findings,
@@ -198,7 +198,7 @@ class ManyLogs:
             )
         data.archive.no_check = self._no_check()
         trials = self._trials(likely, checks=data.archive.no_check is None)
-        marks = replace(trials[0].scenario, curve=True).marks
+        checkpoints = replace(trials[0].scenario, curve=True).checkpoints
         across = Across(
             seed=settings.seed,
             worlds=worlds,
@@ -206,7 +206,7 @@ class ManyLogs:
             shuffles=min(ceil(SHUFFLES_IN_ALL / (count * worlds)), ceil(each / worlds)),
             baseline=self.presenting.usual,
             effort=int(np.mean([trial.scenario.work for trial in trials])),
-            shared_marks=tuple(marks.tolist()) if self.about.draws else (),
+            shared_checkpoints=tuple(checkpoints.tolist()) if self.about.draws else (),
         )
         if (work := across.work * worlds * count) > limits.MOST_UNITS and not workers.scheduler:
             raise InputError(
@@ -278,7 +278,7 @@ class ManyLogs:
         return None
 
     def _trials(self, likely: archive_posterior.Worlds | None, checks: bool) -> tuple[Trial, ...]:
-        priors = meta_analysis.priors_of(self.lessons, self.power, self.times)
+        priors = meta_analysis.priors_of(self.statistics, self.power, self.times)
         if self.about.draws:  # the others hold the same arms, and would give their means away
             priors = [Prior()] * len(priors)
         has_lengths, trials = (

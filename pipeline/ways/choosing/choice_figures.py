@@ -20,7 +20,7 @@ def add_rows(figures: Figures, replayed: Replayed) -> None:
     scenario = experiment.scenario
     assert isinstance(scenario, Choosing)
     figures.strategies = [_strategy_row(replayed, name) for name in experiment.policies]
-    budgets = scenario.marks.astype(int).tolist()
+    budgets = scenario.checkpoints.astype(int).tolist()
     figures.choosing = ChoosingFigures(
         budgets=budgets,
         level_with_best=[] if scenario.finite else figures.level_with_best,
@@ -38,10 +38,10 @@ def add_comparisons(figures: Figures, replayed: Replayed, pairs: list[tuple[str,
 
 def curves_of(experiment: Experiment) -> pl.DataFrame:
     """The chance of a right leader, by the labels bought."""
-    curves, marks = [], experiment.scenario.marks.astype(np.int64)
+    curves, checkpoints = [], experiment.scenario.checkpoints.astype(np.int64)
     for name, outcome in experiment.outcomes.items():
         right = outcome.sums["right"] / len(outcome.loss)
-        curves.append(pl.DataFrame({"strategy": name, "labels": marks, "right_share": right}))
+        curves.append(pl.DataFrame({"strategy": name, "labels": checkpoints, "right_share": right}))
     return pl.concat(curves)
 
 

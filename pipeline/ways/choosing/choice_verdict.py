@@ -5,7 +5,7 @@ from pipeline.bandits.strategies import STRATEGIES
 from pipeline.base.words import sentences, some_of
 from pipeline.results.summary import Figures, StrategyRow, Verdict
 from pipeline.results.verdict.decision import WORTHWHILE
-from pipeline.results.verdict.standings import owed_to_surrogate
+from pipeline.results.verdict.rankings import owed_to_surrogate
 from pipeline.results.wording import fewer, named, number, percent, saving_span
 
 CLOSE = 0.01  # between two chances of a right guess

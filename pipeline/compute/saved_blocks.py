@@ -14,7 +14,7 @@ from pipeline.play.scenario import Outcome
 
 
 @dataclass(frozen=True)
-class Checkpoints:
+class SavedBlocks:
     folder: Path
     pools_fingerprint: str
 

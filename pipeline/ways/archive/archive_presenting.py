@@ -8,7 +8,7 @@ from pipeline.report.tabulate import Columns
 from pipeline.results.summary import Figures, Summary, Verdict
 from pipeline.results.verdict import answers
 from pipeline.results.verdict.answers import Answer
-from pipeline.results.verdict.standings import owed_to_surrogate
+from pipeline.results.verdict.rankings import owed_to_surrogate
 from pipeline.results.wording import lift_span, lift_words, number, percent
 from pipeline.ways.archive import archive_sections
 from pipeline.ways.presenting import Presenting

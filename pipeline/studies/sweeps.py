@@ -12,7 +12,7 @@ from pydantic import BaseModel, BeforeValidator, Field
 
 from pipeline.base.strict import Group
 from pipeline.compute.blocks import Run, joined
-from pipeline.compute.checkpoints import Checkpoints
+from pipeline.compute.saved_blocks import SavedBlocks
 from pipeline.compute.workers import Workers, play_runs
 from pipeline.inference.estimates import Interval, Z
 from pipeline.inference.pools import Pools
@@ -59,7 +59,7 @@ class Bench:
     """Plays cells on the engine, and collects their rows."""
 
     jobs: int | None
-    checkpoints: Path
+    saved_blocks: Path
     advance: Callable[[float, float], None]
     rows: list[Row] = field(default_factory=list)
 
@@ -70,12 +70,12 @@ class Bench:
         each = -(-repeats // len(instances))
         outcomes = []
         for number, pools in enumerate(instances):
-            saved = Checkpoints(self.checkpoints, hashlib.sha256(pools.values.data).hexdigest())
+            saved = SavedBlocks(self.saved_blocks, hashlib.sha256(pools.values.data).hexdigest())
             run = Run(scenario, tuple(policies), range(number * each, (number + 1) * each))
-            outcomes += play_runs(pools, [run], Workers(self.jobs, checkpoints=saved))
+            outcomes += play_runs(pools, [run], Workers(self.jobs, saved_blocks=saved))
         whole = {name: joined([outcome[name] for outcome in outcomes]) for name in policies}
         return {
-            name: Played(each.loss, len(instances), scenario.marks, *intervals.curve_of(each))
+            name: Played(each.loss, len(instances), scenario.checkpoints, *intervals.curve_of(each))
             for name, each in whole.items()
         }
 
