@@ -35,7 +35,7 @@ def offline_scores(dataset: Dataset) -> Scores:
 def winner_of(
     summary: Summary, offline: Scores, surrogate: "Surrogate | None", changes: dict[str, Any]
 ) -> Bandit:
-    policy, settings = changes.pop("policy", summary.verdict.policy), summary.settings
+    policy, settings = changes.pop("policy", summary.verdict.policy), summary.options
     if summary.strategies:
         raise InputError(
             "This replay chose among strategies of labelling. Run one with pipeline.Race."
@@ -46,7 +46,8 @@ def winner_of(
         )
     if is_own(policy):
         raise InputError(f"{policy} is your own policy, so make it yourself, or pass policy=NAME.")
-    record, options = record_of(policy), {key: settings[key] for key in ("seed", "minimize")}
+    record = record_of(policy)
+    options: dict[str, Any] = {"seed": settings.seed, "minimize": settings.minimize}
     if summary.archive:
         if not changes.keys() & {"arms", "offline"}:
             raise InputError(
@@ -56,16 +57,16 @@ def winner_of(
         if record.family is Family.HORIZON_AWARE:
             options["prior"] = summary.archive.prior
     else:
-        options["horizon"] = summary.periods.units if summary.periods else settings["horizon"]
+        options["horizon"] = summary.periods.units if summary.periods else settings.horizon
         if "offline" not in changes:
             options["arms"] = [arm.arm for arm in summary.arms]
             options["offline"] = surrogate._in_rewards_units(offline) if surrogate else offline
     if summary.way == "periods":
-        options["floor"] = settings["floor"]
+        options["floor"] = settings.floor
     else:
-        options["batch_size"] = settings["batch_size"]
+        options["batch_size"] = settings.batch_size
     if not record.looks_first:
-        options |= {"after": summary.after, "batch_rule": settings["batch_rule"]}
+        options |= {"after": summary.after, "batch_rule": settings.batch_rule}
     if policy == EARLY_SIGNAL_POLICY and summary.early:
         options["prior"] = summary.early.prior
     return Bandit(policy, **options | changes)

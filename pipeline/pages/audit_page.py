@@ -40,7 +40,7 @@ def brief_audit(summary: AuditSummary) -> Document:
     title = f"Bandit audit: {summary.title}" + " (synthetic data)" * summary.synthetic
     parts = [
         f"{len(summary.arms):,} arms",
-        counted(summary.periods, summary.settings["period"]),
+        counted(summary.periods, str(summary.options.period)),
         counted(summary.units, "unit"),
     ]
     return Document(
@@ -65,7 +65,7 @@ def audit_page(summary: AuditSummary) -> Document:
 
 
 def _gain_words(summary: AuditSummary, gain: GainRow) -> tuple[str, str]:
-    side = "more" if (gain.per_unit >= 0) != summary.settings["minimize"] else "less"
+    side = "more" if (gain.per_unit >= 0) != summary.options.minimize else "less"
     ends = sorted(end if gain.per_unit >= 0 else -end for end in (gain.low, gain.high))
     if gain.lift:
         low, high = (small_percent(end * gain.lift / gain.per_unit) for end in ends)
@@ -88,9 +88,7 @@ def _earned(summary: AuditSummary) -> Answer:
         text += " It may be chance."
     for gain in others:
         figure, interval = _gain_words(summary, gain)
-        text += (
-            f" Against serving only {summary.settings['control']!r}, it is {figure} ({interval})."
-        )
+        text += f" Against serving only {summary.options.control!r}, it is {figure} ({interval})."
     return Answer("What did the bandit earn?", *_gain_words(summary, even), text)
 
 
@@ -101,7 +99,7 @@ def _compared(summary: AuditSummary) -> Answer:
         for arm in others
         if arm.offered and (arm.over_leader_low or 0) <= 0 <= (arm.over_leader_high or 0)
     ]
-    side = "below" if summary.settings["minimize"] else "above"
+    side = "below" if summary.options.minimize else "above"
     rivals = "that has rewards" if summary.unripe_arms else "on offer"
     text = f"It is clearly {side} every other arm {rivals}."
     if level:
@@ -115,8 +113,8 @@ def _compared(summary: AuditSummary) -> Answer:
 
 
 def _may_we_ship(summary: AuditSummary) -> Answer:
-    question, settings = "May we stop and ship?", summary.settings
-    tolerance = number(settings["tolerance"], digits=2)
+    question, settings = "May we stop and ship?", summary.options
+    tolerance = number(summary.tolerance, digits=2)
     if summary.grave:
         return Answer(question, "No advice", "", "Mend the data first, as the warning above says.")
     if summary.unripe_arms:
@@ -131,18 +129,18 @@ def _may_we_ship(summary: AuditSummary) -> Answer:
         )
         return Answer(question, "Not yet", "", text)
     text = (
-        f"No arm beats it by over {tolerance}, at a risk of {100 * settings['risk']:g}%, however "
+        f"No arm beats it by over {tolerance}, at a risk of {100 * settings.risk:g}%, however "
         "often you have looked."
     )
     mean = summary.ranked[0].mean
     if summary.gains[0].lift is not None and mean:
-        text += f" That gap is {small_percent(settings['tolerance'] / abs(mean))} of its mean."
+        text += f" That gap is {small_percent(summary.tolerance / abs(mean))} of its mean."
     text += " If a smaller one matters, lower --tolerance."
     return Answer(question, f"Yes: {summary.winner}", "", text)
 
 
 def _arm_table(summary: AuditSummary) -> Table:
-    control, arms = summary.settings["control"], summary.ranked[: tabulate.MOST_ARMS_SHOWN]
+    control, arms = summary.options.control, summary.ranked[: tabulate.MOST_ARMS_SHOWN]
     key = "over_leader" if control is None else "over_control"
 
     def gap_of(arm: AuditedArm) -> list[float]:

@@ -131,17 +131,17 @@ def next_step(summary: Summary) -> str | None:
         )
     if not summary.periods:
         return "Next: in Python, result.bandit() gives the winner, ready to run."
-    settings, is_aware = summary.settings, record_of(policy).family is Family.HORIZON_AWARE
+    settings, is_aware = summary.options, record_of(policy).family is Family.HORIZON_AWARE
     has_prior = policy == EARLY_SIGNAL_POLICY or bool(
         is_aware and summary.archive and summary.archive.prior
     )
     options = [f"--policy {policy}"]
     if is_aware:
         options.append(f"--horizon {summary.periods.units}")
-    if settings["floor"] is not None:
-        options.append(f"--floor {settings['floor']:g}")
-    if policy == EARLY_SIGNAL_POLICY and settings["early"]:
-        options.append(option("--early", settings["early"]))
+    if settings.floor is not None:
+        options.append(f"--floor {settings.floor:g}")
+    if policy == EARLY_SIGNAL_POLICY and settings.early:
+        options.append(option("--early", settings.early))
     if has_prior:
         options.append("--prior summary.json")
     return (
@@ -210,7 +210,7 @@ def _arms_and_surrogate(data: Data) -> str:
 
 
 def setting_of(summary: Summary) -> str:
-    goal = f"{'least' if summary.settings['minimize'] else 'most'} {summary.reward}"
+    goal = f"{'least' if summary.options.minimize else 'most'} {summary.reward}"
     parts = [goal, _arms_and_surrogate(summary), presenting_of(summary).extent(summary)]
     if summary.surrogate != "none" and summary.arms:
         parts.append(offline_words(summary))

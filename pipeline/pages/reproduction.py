@@ -25,7 +25,7 @@ MOST_NAMED_ARMS = 20
 
 
 def application_of(summary: Summary) -> Application:
-    return APPLICATIONS[summary.settings["kind"]]
+    return APPLICATIONS[summary.options.kind]
 
 
 def answers(summary: Summary) -> list[Answer]:
@@ -70,18 +70,18 @@ def results_of(summary: Summary) -> dict[str, tuple[str, str]]:
 
 
 def against_ours(summary: Summary) -> list[Block]:
-    paper, settings = application_of(summary), summary.settings
+    paper, settings = application_of(summary), summary.options
     surrogates = [column.name for column in summary.columns if column.role == "surrogate"]
-    surrogate = some_of(surrogates, 3) if surrogates else settings["model"] or "LightGBM"
+    surrogate = some_of(surrogates, 3) if surrogates else settings.model or "LightGBM"
     if summary.surrogate in TRAINED:
         others = "the other arms" if summary.surrogate == "cold start" else "other units"
         surrogate += f", trained on {others}"
     arms = some_of((arm.arm for arm in summary.arms), 5)
-    repeats = f"{settings['repeats']:,}"
+    repeats = f"{settings.repeats:,}"
     if summary.draws:
         arms = f"{len(summary.draws[0].arms)} videos, drawn {len(summary.draws)} times"
         repeats = f"{summary.draws[0].repeats:,} in each draw"
-    elif settings["kind"] == "kuairec":
+    elif settings.kind == "kuairec":
         arms = f"{len(summary.arms)} videos"
     files = ", not the published files" if summary.is_stand_in else ""
     rows = {
@@ -117,11 +117,9 @@ def comparison(summary: Summary, curves: pl.DataFrame) -> list[Block]:
 
 
 def _choices(summary: Summary) -> dict[str, str]:
-    settings = summary.settings
-    if settings["kind"] == "kuairec":
-        clips = [
-            f"{settings[key]:g}" for key in ("clip_below", "clip") if settings.get(key) is not None
-        ]
+    settings = summary.options
+    if settings.kind == "kuairec":
+        clips = [f"{end:g}" for end in (settings.clip_below, settings.clip) if end is not None]
         videos = some_of((arm.arm for arm in summary.arms), MOST_NAMED_ARMS)
         own = {
             "which videos": f"drawn by the seed, unless --arms names them: {videos}",
@@ -134,8 +132,8 @@ def _choices(summary: Summary) -> dict[str, str]:
             "a question with no answer": "counts as wrong",
         }
     algorithm = "Algorithm 1"
-    if settings["batch_size"] > 1:
-        is_averaged = settings["batch_rule"] == "means"
+    if settings.batch_size > 1:
+        is_averaged = settings.batch_rule == "means"
         algorithm = "Algorithm 1, on each batch's mean" if is_averaged else "Algorithm 2"
     return own | {
         "the length of a run": f"{rounds_words(summary)}, with {algorithm}",
@@ -146,7 +144,7 @@ def _choices(summary: Summary) -> dict[str, str]:
 def _departures(summary: Summary) -> list[str]:
     """Where the main figure does not follow the paper's protocol, and why."""
     found = []
-    if summary.settings["offline_from"] != "holdout":
+    if summary.options.offline_from != "holdout":
         found.append(
             "The paper holds some units out as its offline pool. Two parts of one log differ by "
             "luck that no repeat averages out, so we draw the offline units from all of them "

@@ -47,7 +47,7 @@ def regret_over_time(
             line(axes, name, rounds, regrets)
     axes.set(xlabel=step, ylabel=f"regret in the {step}" if each else "regret so far")
     axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
-    caption = f"Lines are means over {summary.settings['repeats']:,} repeats."
+    caption = f"Lines are means over {summary.options.repeats:,} repeats."
     if summary.draws:
         caption = f"Lines are those of one run, on average over {len(summary.draws):,} draws."
     if summary.after:
@@ -71,9 +71,7 @@ def by_offline_size(summary: Summary, loss: str = "regret", only: Sequence[str] 
         if not summary.swept(name) and not is_far_off:
             line(axes, name, sizes[[0, -1]], [flat[name]] * 2)
             names.append(name)
-    used = summary.settings["offline_size"] or min(
-        (a.offline_rows for a in summary.arms), default=0
-    )
+    used = summary.options.offline_size or min((a.offline_rows for a in summary.arms), default=0)
     if used:
         axes.axvline(min(used, sizes[-1]), color="#b8bfc9", linewidth=1, zorder=1)
     axes.set(xscale="log", xlabel="offline units per arm", ylabel=loss)

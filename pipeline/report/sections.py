@@ -94,7 +94,7 @@ def from_draw_to_draw(summary: Summary) -> list[Block]:
 
 
 def intervals_explained(summary: Summary) -> str:
-    if not (resamples := summary.settings["resamples"]):
+    if not (resamples := summary.options.resamples):
         return "The log was not resampled, so an interval covers the luck of the repeats alone."
     return (
         "An interval covers the luck of the repeats, and that of which units the log happens to "

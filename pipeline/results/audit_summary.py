@@ -5,7 +5,8 @@ from typing import Any
 from pydantic import BaseModel
 
 from pipeline.project.facts import Column, Finding, Source
-from pipeline.results.summary import accepted_codes
+from pipeline.project.settings import Settings
+from pipeline.results.summary import accepted_codes, typed
 
 
 class AuditedArm(BaseModel):
@@ -59,11 +60,19 @@ class AuditSummary(BaseModel):
     warnings: list[str]
 
     @property
+    def options(self) -> Settings:
+        return typed(self.settings)
+
+    @property
+    def tolerance(self) -> float:
+        return self.options.tolerance or 0.0
+
+    @property
     def grave(self) -> list[Finding]:
-        accepted = accepted_codes(self.settings["accept"])
+        accepted = accepted_codes(self.options.accept)
         return [each for each in self.findings if each.grave and each.code not in accepted]
 
     @property
     def ranked(self) -> list[AuditedArm]:
-        sign = 1 if self.settings["minimize"] else -1
+        sign = 1 if self.options.minimize else -1
         return sorted(self.arms, key=lambda arm: (not arm.leads, not arm.offered, sign * arm.mean))

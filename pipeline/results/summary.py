@@ -8,6 +8,7 @@ from pydantic import BaseModel
 from pipeline.bandits.catalog import CLASSICAL, FIXED_TEST, PAPERS
 from pipeline.inference.estimates import Interval, normal_interval
 from pipeline.project.facts import Column, Finding, Segment, Source
+from pipeline.project.settings import Settings
 from pipeline.results.published import APPLICATIONS
 
 WIDEST_SHARE = 3.0
@@ -17,6 +18,11 @@ SUCCESSORS = {"propensity-sums": "not-eligible"}
 
 def accepted_codes(named: Sequence[str]) -> set[str]:
     return {*named, *(SUCCESSORS[code] for code in named if code in SUCCESSORS)}
+
+
+def typed(recorded: dict[str, Any]) -> Settings:
+    """Settings as a run recorded them, unchecked. Those that its release lacked have defaults."""
+    return Settings.model_construct(**recorded)
 
 
 class ArmRow(BaseModel):
@@ -395,6 +401,10 @@ class Figures(Data):
     may_personalise: bool = False  # the log suggests that a contextual policy would gain
 
     @property
+    def options(self) -> Settings:
+        return typed(self.settings)
+
+    @property
     def baseline(self) -> str:
         """What a team would do otherwise."""
         if self.strategies:
@@ -406,19 +416,28 @@ class Figures(Data):
         return [row.policy for row in self.policies] + [row.strategy for row in self.strategies]
 
     @property
+    def units_in_rounds(self) -> int:
+        return (self.options.horizon or 0) * self.options.batch_size
+
+    @property
+    def tolerance(self) -> float:
+        """When choosing, the one that was given, or else the default that was worked out."""
+        return self.options.tolerance or 0.0
+
+    @property
     def after(self) -> int:
-        return int(self.settings.get("after", 0))
+        return int(self.options.after)
 
     @property
     def asks_the_papers_question(self) -> bool:
         """The data are those of one of the paper's applications, and are replayed as there."""
-        is_papers = self.settings.get("kind") in APPLICATIONS and self.way == "rounds"
+        is_papers = self.options.kind in APPLICATIONS and self.way == "rounds"
         # Draws that an earlier release stored have no arms, and are shown as any archive is.
         return is_papers and bool(self.arms) and {PAPERS, CLASSICAL} <= set(self.played)
 
     @property
     def has_likely_gaps(self) -> bool:
-        return bool(self.settings.get("gaps") == "likely")
+        return self.options.gaps == "likely" and "gaps" in self.options.model_fields_set
 
     @property
     def is_stand_in(self) -> bool:
@@ -438,7 +457,7 @@ class Figures(Data):
 
     @property
     def grave(self) -> list[Finding]:
-        accepted = accepted_codes(self.settings.get("accept", []))
+        accepted = accepted_codes(self.options.accept)
         return [each for each in self.findings if each.grave and each.code not in accepted]
 
     def row(self, policy: str) -> PolicyRow | None:

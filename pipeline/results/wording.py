@@ -48,7 +48,7 @@ def lift_words(figures: Figures, lift: float) -> str:
     """As in "1.9% more spend". A saving in a cost is less of it, and a loss keeps its sign."""
     if lift < 0:
         return f"{small_percent(lift)} lift in {figures.reward}"
-    direction = "less" if figures.settings["minimize"] else "more"
+    direction = "less" if figures.options.minimize else "more"
     return f"{small_percent(lift)} {direction} {figures.reward}"
 
 
@@ -95,14 +95,14 @@ def dropped_words(data: Data | AuditSummary) -> list[str]:
 
 
 def rounds_words(figures: Figures) -> str:
-    horizon, batch = figures.settings["horizon"], figures.settings["batch_size"]
+    horizon, batch = figures.options.horizon, figures.options.batch_size
     return f"{horizon:,} rounds of {batch:,} units" if batch > 1 else f"{horizon:,} rounds"
 
 
 def offline_words(figures: Figures) -> str:
-    if figures.settings.get("finite"):
+    if figures.options.finite:
         return "predictions for every item"
-    size, source = figures.settings["offline_size"], figures.settings["offline_from"]
+    size, source = figures.options.offline_size, figures.options.offline_from
     sizes = [size] if size else [arm.offline_rows for arm in figures.arms]
     amount = f"{min(sizes):,}" + (f" to {max(sizes):,}" if max(sizes) > min(sizes) else "")
     words = f"{amount} offline units per arm"

@@ -52,7 +52,7 @@ def ranking_words(figures: Figures) -> str:
 def answer_of(figures: Figures) -> Answer:
     if not (steering := figures.against(EARLY_SIGNAL_POLICY, TWIN)):
         return Answer(QUESTION, NOTHING, "", f"{EARLY_SIGNAL_POLICY} did not run beside {TWIN}.")
-    if figures.settings["delay"] <= figures.settings["early_delay"]:
+    if figures.options.delay <= figures.options.early_delay:
         return Answer(
             QUESTION,
             "Nothing to gain",

@@ -109,10 +109,10 @@ class PeriodsPresenting(Presenting):
     usual = FIXED_TEST
 
     def length(self, figures: Figures) -> str:
-        settings = figures.settings
-        length = f"{settings['period']}s of about" if settings["period"] else "periods of"
-        late = f" (delay {settings['delay']:,})" if settings["delay"] else ""
-        return f"{settings['periods']:,} {length} {settings['traffic']:,} units{late}"
+        settings = figures.options
+        length = f"{settings.period}s of about" if settings.period else "periods of"
+        late = f" (delay {settings.delay:,})" if settings.delay else ""
+        return f"{settings.periods:,} {length} {settings.traffic:,} units{late}"
 
     def answers(self, summary: Summary) -> list[Answer]:
         first, predictions = super().answers(summary)
@@ -125,8 +125,8 @@ class PeriodsPresenting(Presenting):
         ]
 
     def first_notes(self, figures: Figures) -> list[str]:
-        notes, window = super().first_notes(figures), figures.settings.get("window")
-        if window and not (figures.settings["period"] or figures.settings["delay"]):
+        notes, window = super().first_notes(figures), figures.options.window
+        if window and not (figures.options.period or figures.options.delay):
             notes.append(
                 f"A reward takes {window} to ripen, and this replay has it by the end of its "
                 "period. If a period is shorter than that, add --delay."
@@ -235,7 +235,7 @@ def _points(figures: Figures, policy: str) -> list[str]:
         rival = "" if row is test else f", where {policy} loses {number(row.regret)}"
         points.append(
             f"The A/B test loses {number(test.regret)} if it splits evenly for "
-            f"{counted(figures.settings['test_periods'], 'period')}, and {number(best.loss)} at "
+            f"{counted(figures.options.test_periods or 0, 'period')}, and {number(best.loss)} at "
             f"its best length in hindsight, {counted(best.value, 'period')}{rival}."
         )
         text = f"The A/B test ships a wrong arm in {percent(test.wrong_arm_share)} of the repeats"

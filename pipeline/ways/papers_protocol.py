@@ -24,7 +24,7 @@ PAIR = (CLASSICAL, PAPERS)
 def has_holdout(figures: Figures) -> bool:
     """A cross-fitted model has seen both halves, so its pools cannot be split afterwards."""
     is_splittable = figures.surrogate in ("given", "cold start")
-    is_other = figures.settings["offline_from"] != "holdout"
+    is_other = figures.options.offline_from != "holdout"
     return figures.asks_the_papers_question and is_splittable and is_other
 
 

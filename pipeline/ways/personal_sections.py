@@ -49,11 +49,11 @@ def _gain(figures: Figures, comparison: Comparison) -> tuple[str, str]:
     """A figure and its interval: as a lift, or else for one unit."""
     if comparison.lift is not None:
         return lift_words(figures, comparison.lift), f"95% interval {lift_span(comparison)}"
-    units = figures.settings["horizon"] * figures.settings["batch_size"]
+    units = figures.units_in_rounds
     gain, low, high = (
         x / units for x in (comparison.saving, comparison.saving_low, comparison.saving_high)
     )
-    side = "gain in" if gain < 0 else "less" if figures.settings["minimize"] else "more"
+    side = "gain in" if gain < 0 else "less" if figures.options.minimize else "more"
     ends = " to ".join(number(end, gain, 2) for end in (low, high))
     return f"{number(gain, digits=2)} {side} {figures.reward} a unit", f"95% interval {ends}"
 

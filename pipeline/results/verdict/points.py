@@ -31,7 +31,7 @@ def surrogate_points(figures: Figures, policy: str | None) -> list[str]:
 def more_repeats(figures: Figures, unclear: Comparison) -> list[str]:
     """Whether it is the replay, more than the log, that leaves a comparison open."""
     inner, outer = unclear.high - unclear.low, unclear.resampled_high - unclear.resampled_low
-    if figures.settings["repeats"] < ENOUGH_REPEATS or inner <= outer / 2:
+    if figures.options.repeats < ENOUGH_REPEATS or inner <= outer / 2:
         return []  # with fewer, `limits` says so in any case
     return [f"More --repeats may settle {unclear.policy} against {unclear.baseline}."]
 
@@ -117,24 +117,24 @@ def break_even(figures: Figures) -> str | None:
 
 
 def limits(figures: Figures) -> list[str]:
-    settings, points = figures.settings, []
+    settings, points = figures.options, []
     could_test = figures.surrogate in TRAINED
     if accepted := [each.code for each in figures.findings if each.grave]:
         points.append(f"This sets aside grave warnings, as you asked: {', '.join(accepted)}.")
-    is_long = settings.get("arm") and not figures.same_units and figures.best_arm.item_mean is None
-    if is_long and not (settings.get("propensity") or could_test):
+    is_long = settings.arm and not figures.same_units and figures.best_arm.item_mean is None
+    if is_long and not (settings.propensity or could_test):
         points.append(
             "This holds only if the arms were assigned at random. A run with --features, and "
             "no given surrogate, tests that."
         )
-    is_whole = settings.get("finite")
-    if figures.surrogate != "none" and not (settings["offline_size"] or is_whole):
+    is_whole = settings.finite
+    if figures.surrogate != "none" and not (settings.offline_size or is_whole):
         points.append(
             f"The replay has {offline_words(figures)}. That number is yours to choose, with "
             "--offline-size: a unit needs only a score."
         )
-    if not (settings["resamples"] or is_whole):
+    if not (settings.resamples or is_whole):
         points.append("The log was not resampled, so the intervals hold for this log alone.")
-    if (repeats := settings["repeats"]) < ENOUGH_REPEATS:
+    if (repeats := settings.repeats) < ENOUGH_REPEATS:
         points.append(f"With only {repeats} repeats, luck may decide this. Raise --repeats.")
     return points

@@ -68,4 +68,4 @@ def clear_gain(figures: Figures, owed: Comparison | None, least: float = 0.0) ->
 
 
 def twin_in(figures: Figures, policy: str) -> str | None:
-    return twin_of(policy, figures.settings["batch_size"], figures.settings["batch_rule"])
+    return twin_of(policy, figures.options.batch_size, figures.options.batch_rule)

@@ -22,7 +22,7 @@ def simpler_than(figures: Figures, winner: str) -> Simpler | None:
         if record_of(each.policy).family is Family.SEQUENTIAL_TEST
     ]
     if fixed := figures.row(FIXED_TEST):
-        length = figures.settings["test_periods"]  # None where an archive's experiments differ
+        length = figures.options.test_periods  # None where an archive's experiments differ
         planned.append(Simpler(policy=FIXED_TEST, test_periods=length, regret=fixed.regret))
     hindsight = [
         Simpler(policy=FIXED_TEST, test_periods=int(each.value), regret=each.loss)
@@ -47,7 +47,7 @@ def simpler_words(figures: Figures, winner: str, simpler: Simpler) -> str:
         f"You may not need a bandit: {test} has a regret of {number(simpler.regret)}, where "
         f"{winner} has {number(row.regret)}."
     )
-    if simpler.test_periods not in (None, figures.settings["test_periods"]):
+    if simpler.test_periods not in (None, figures.options.test_periods):
         text += " That length is the best in hindsight."
     return text
 

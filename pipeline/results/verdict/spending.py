@@ -34,7 +34,7 @@ def of_policy(figures: Figures, row: PolicyRow) -> Spending | None:
         return None
     # It also earns by who gets which arm: what it had in the replay, beyond the same shares by lot.
     played = np.array([arm.likely_mean or 0 for arm in figures.arms])
-    units = figures.settings["horizon"] * figures.settings["batch_size"]
+    units = figures.units_in_rounds
     matching = float(played.max() - row.regret / units - shares @ played)
     return _spending(figures, net + matching, row.cost)
 

@@ -84,14 +84,14 @@ def add_figures(
 
 
 def _has_lifts(figures: Figures, played: Played) -> bool:
-    sign = -1 if figures.settings["minimize"] else 1
+    sign = -1 if figures.options.minimize else 1
     return all((sign * trial.pools.truth.mean >= 0).all() for trial in played.trials)
 
 
 def _resamples(played: Played, figures: Figures) -> np.ndarray:
     """Weights by (resample, experiment, world), for other experiments and other effects."""
-    random = np.random.RandomState([*divmod(figures.settings["seed"], 2**32), 1])
-    weights = random.exponential(size=(figures.settings["resamples"], len(played.names), 1))
+    random = np.random.RandomState([*divmod(figures.options.seed, 2**32), 1])
+    weights = random.exponential(size=(figures.options.resamples, len(played.names), 1))
     weights = weights * (
         played.likely.reweights if played.likely else np.ones(played.across.worlds)
     )
@@ -215,7 +215,7 @@ def _slices(by: str, values: np.ndarray, savings: np.ndarray, scales: np.ndarray
 
 
 def tables_of(summary: Summary, played: Played) -> dict[str, pl.DataFrame]:
-    sign = -1 if summary.settings["minimize"] else 1
+    sign = -1 if summary.options.minimize else 1
     about = {
         "experiment": played.names,
         "time": pl.Series(played.times or [None] * len(played.names), dtype=pl.Float64),

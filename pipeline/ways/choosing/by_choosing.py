@@ -61,15 +61,15 @@ class ChoicePresenting(Presenting):
         return None if summary.only_guesses else summary.against(policy, summary.baseline)
 
     def length(self, figures: Figures) -> str:
-        settings = figures.settings
-        return f"tolerance {number(settings['tolerance'], digits=2)}, risk {settings['risk']:.3g}"
+        settings = figures.options
+        return f"tolerance {number(figures.tolerance, digits=2)}, risk {settings.risk:.3g}"
 
     def first_notes(self, figures: Figures) -> list[str]:
         holes = choice_verdict.holes_note(figures)
         return [holes, *super().first_notes(figures)] if holes else super().first_notes(figures)
 
     def intervals_explained(self, summary: Summary) -> str:
-        if summary.settings.get("finite"):
+        if summary.options.finite:
             return (
                 "The log is the whole benchmark, so an interval covers only the order of its items."
             )

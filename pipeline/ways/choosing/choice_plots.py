@@ -45,9 +45,9 @@ def quality_by_cost(summary: Summary) -> Image:
     costs, means, lows, highs = np.transpose(
         [(arm.cost or 0, *arm.interval) for arm in summary.arms]
     )
-    best, sign = summary.best_arm, -1 if summary.settings["minimize"] else 1
-    axes.axhspan(best.worth, best.worth - sign * summary.settings["tolerance"], color="#e3eefa")
-    margins = None if summary.settings["finite"] else [means - lows, highs - means]
+    best, sign = summary.best_arm, -1 if summary.options.minimize else 1
+    axes.axhspan(best.worth, best.worth - sign * summary.tolerance, color="#e3eefa")
+    margins = None if summary.options.finite else [means - lows, highs - means]
     axes.errorbar(costs, means, margins, fmt="o", color=GREY, markersize=4, linewidth=0.8)
     cheapest = next(arm for arm in summary.arms if arm.arm == summary.choosing.cheapest.arm)
     for arm, colour in ((best, ARM_COLOURS[0]), (cheapest, ARM_COLOURS[1])):

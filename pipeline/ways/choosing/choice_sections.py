@@ -41,7 +41,7 @@ def _what_to_run(summary: Summary) -> Answer:
     if verdict.kind == "no clear difference":
         return Answer(WHAT_TO_RUN, "Undecided", "", verdict.headline)
     sentence = f"Run {named(row.strategy)}."
-    if summary.settings.get("finite"):
+    if summary.options.finite:
         sentence += f" That is {share_of_all(summary, row)}."
     elif (usual := summary.strategy(summary.baseline)) and usual is not row:
         sentence += f" The usual way, {named(usual.strategy)}, needs {usual.labels:,.0f}."
@@ -79,7 +79,7 @@ def _steps(summary: Summary) -> list[Step]:
     wanted = {
         "even": "Every arm on items of its own" if race != "race" else "The usual way",
         "paired-even": "Running everything"
-        if summary.settings.get("finite") and not summary.only_guesses
+        if summary.options.finite and not summary.only_guesses
         else "All arms on the same items: the usual way",
         race: "Dropping the losers",
         STRATEGIES[race].but(assisted=True): "With predictions",

@@ -30,7 +30,7 @@ def _too_few_items(figures: Figures, verdict: Verdict) -> str | None:
     rows = filter(None, map(figures.strategy, [verdict.policy, figures.baseline]))
     units = max(arm.online_rows for arm in figures.arms)
     for row in rows:
-        if row.most_per_arm > units and not figures.settings["finite"]:
+        if row.most_per_arm > units and not figures.options.finite:
             fix = "If those are the whole benchmark, add --finite. Otherwise a"
             return (
                 f"With {row.strategy} the leading arms need about {row.most_per_arm:,.0f} labels "
@@ -49,7 +49,7 @@ def _price(figures: Figures) -> str | None:
         return f"No arm within the tolerance is cheaper than the best one, {best.arm!r}."
     sure = (
         "That is exact."
-        if figures.settings["finite"]
+        if figures.options.finite
         else f"It truly is within it with a chance of {percent(cheapest.chance)}."
     )
     return (
@@ -82,10 +82,10 @@ def _decided(figures: Figures) -> Verdict:
             opening = f"In a race, the scores save too few labels to pay{hedge}. "
     headline = (
         f"{opening}Run {best.strategy}: it names the best arm, or one within "
-        f"{number(figures.settings['tolerance'], digits=2)} of it, after {best.labels:,.0f} labels "
+        f"{number(figures.tolerance, digits=2)} of it, after {best.labels:,.0f} labels "
         f"(95% interval {best.labels_low:,.0f} to {best.labels_high:,.0f})"
     )
-    if figures.settings["finite"]:
+    if figures.options.finite:
         headline += f", which is {share_of_all(figures, best)}"
     elif lead := figures.against(best.strategy, figures.baseline):
         than = "than" if lead.reduction >= 0 else "against"
@@ -104,7 +104,7 @@ def _undecided(figures: Figures) -> Verdict:
     close = [row for row in figures.strategies if row.right_share >= most - CLOSE]
     best = min(close, key=lambda r: (uses_surrogate(r.strategy), r.cost or 0, -r.right_share))
     headline = (
-        f"The budget of {figures.settings['budget']:,} labels is too small to be sure: "
+        f"The budget of {figures.options.budget:,} labels is too small to be sure: "
         f"{named(best.strategy)} is undecided in {percent(best.undecided_share)} of the repeats. "
         f"Its leader at the end is right in {percent(best.right_share)}. For certainty, raise "
         "--budget or widen --tolerance."
@@ -118,7 +118,7 @@ def _bill(figures: Figures, best: StrategyRow) -> list[str]:
         return []
     usual = figures.strategy(figures.baseline) or best
     against = "" if usual is best else f", against {number(usual.cost or 0)} the usual way"
-    return [f"The bill is {number(best.cost)} in {figures.settings['cost']}{against}."]
+    return [f"The bill is {number(best.cost)} in {figures.options.cost}{against}."]
 
 
 def _points(figures: Figures, best: StrategyRow) -> list[str]:
@@ -128,7 +128,7 @@ def _points(figures: Figures, best: StrategyRow) -> list[str]:
         f"{percent(best.wrong_share)} choose wrongly, and {percent(best.undecided_share)} reach "
         "the budget undecided."
     )
-    if best.wrong_share > figures.settings["risk"]:
+    if best.wrong_share > figures.options.risk:
         points.append(
             "That is more than the risk. Check that the offline units are like the others."
         )
