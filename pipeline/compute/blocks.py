@@ -2,24 +2,26 @@
 
 from dataclasses import dataclass, replace
 from math import ceil
+from typing import Any, Generic
 
 import numpy as np
+from typing_extensions import TypeVar
 
 from pipeline.bandits.catalog import is_own
-from pipeline.inference.pools import Pools
-from pipeline.play.scenario import Outcome, Scenario
+from pipeline.play.scenario import Outcome, Playable, Scenario, Source
 
 WORK_PER_BLOCK = 500_000
 MOST_BLOCKS = 2_000
 
+Played = TypeVar("Played", bound=Playable[Any], default=Scenario, covariant=True)
 Outcomes = dict[str, Outcome]  # by policy
 
 
 @dataclass(frozen=True)
-class Run:
+class Run(Generic[Played]):
     """Some policies in one scenario. A block is a run with few repeats."""
 
-    scenario: Scenario
+    scenario: Played
     policies: tuple[str, ...]
     repeats: range
 
@@ -32,7 +34,10 @@ class Run:
         return not any(map(is_own, self.policies))
 
 
-def blocks_of(run: Run) -> list[Run]:
+AnyRun = Run[Playable[Any]]
+
+
+def blocks_of(run: Run[Played]) -> list[Run[Played]]:
     """The cut depends on the run alone, so sums are added in one order on any number of workers.
 
     A user's own classes get blocks of their own.
@@ -48,7 +53,9 @@ def blocks_of(run: Run) -> list[Run]:
     ]
 
 
-def play_block(pools: Pools, block: Run, stop: np.ndarray | None = None) -> Outcomes:
+def play_block(
+    pools: Source, block: Run[Playable[Source]], stop: np.ndarray | None = None
+) -> Outcomes:
     scenario, stop = block.scenario, np.zeros(1, np.int64) if stop is None else stop
     pools = scenario.world_in(pools)
     played = scenario.play(pools, block.policies, block.repeats, stop)

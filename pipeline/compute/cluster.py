@@ -5,14 +5,15 @@ import uuid
 from collections.abc import Generator, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from pipeline.base import fingerprints
 from pipeline.base.errors import InputError, PipelineError
 from pipeline.base.jit import PLAYED_CODE
-from pipeline.compute.blocks import Outcomes, Run, play_block
-from pipeline.inference.pools import Pools
+from pipeline.compute.blocks import AnyRun, Outcomes, play_block
+from pipeline.play.scenario import HasRows
 
 try:
     import distributed
@@ -30,7 +31,7 @@ class HoldPools(distributed.WorkerPlugin):
     Scattered data would instead be lost with the last worker that held it.
     """
 
-    def __init__(self, pools: Pools) -> None:
+    def __init__(self, pools: Any) -> None:
         self.pools = replace(pools)  # without the tables that a worker can derive
         self.code = fingerprints.of_code(*PLAYED_CODE)
 
@@ -42,7 +43,7 @@ class HoldPools(distributed.WorkerPlugin):
         self.stop[0] = 1
 
 
-def _play_on_worker(plugin_name: str, block: Run) -> Outcomes:
+def _play_on_worker(plugin_name: str, block: AnyRun) -> Outcomes:
     plugin = distributed.get_worker().plugins[plugin_name]
     assert isinstance(plugin, HoldPools)
     if plugin.code != fingerprints.of_code(*PLAYED_CODE):
@@ -92,8 +93,8 @@ def _connect(scheduler: str, jobs: int) -> Iterator[distributed.Client]:
 
 
 def play_on_cluster(
-    pools: Pools, blocks: list[Run], scheduler: str, jobs: int
-) -> Generator[tuple[Run, Outcomes], None, None]:
+    pools: HasRows, blocks: list[AnyRun], scheduler: str, jobs: int
+) -> Generator[tuple[AnyRun, Outcomes], None, None]:
     name = f"mla-replay-{uuid.uuid4().hex}"
     with _connect(scheduler, jobs) as client:
         try:

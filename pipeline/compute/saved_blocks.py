@@ -9,7 +9,7 @@ import numpy as np
 
 from pipeline.base import fingerprints
 from pipeline.base.jit import PLAYED_CODE
-from pipeline.compute.blocks import Outcomes, Run
+from pipeline.compute.blocks import AnyRun, Outcomes
 from pipeline.play.scenario import Outcome
 
 
@@ -18,11 +18,11 @@ class SavedBlocks:
     folder: Path
     pools_fingerprint: str
 
-    def _key(self, block: Run) -> str:
+    def _key(self, block: AnyRun) -> str:
         code = fingerprints.of_code(*PLAYED_CODE)
         return fingerprints.of_values(self.pools_fingerprint, repr(block), code)
 
-    def load(self, block: Run) -> Outcomes | None:
+    def load(self, block: AnyRun) -> Outcomes | None:
         key = self._key(block)
         try:
             with (self.folder / f"{key}.npz").open("rb") as file, np.load(file) as saved:
@@ -32,7 +32,7 @@ class SavedBlocks:
             pass
         return None
 
-    def save(self, block: Run, outcomes: Outcomes) -> None:
+    def save(self, block: AnyRun, outcomes: Outcomes) -> None:
         key, arrays = self._key(block), dict[str, Any]()
         for name, (loss, each, sums) in outcomes.items():
             arrays[f"{name}/loss"] = loss

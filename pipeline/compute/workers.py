@@ -1,18 +1,17 @@
 """Playing runs on threads or on a cluster. Where a block is played never changes its result."""
 
 import os
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing, suppress
 from dataclasses import dataclass
 from queue import Empty, SimpleQueue
-from typing import Any
 
 import numpy as np
 
-from pipeline.compute.blocks import Outcomes, Run, blocks_of, joined, play_block
+from pipeline.compute.blocks import AnyRun, Outcomes, Run, blocks_of, joined, play_block
 from pipeline.compute.saved_blocks import SavedBlocks
-from pipeline.inference.pools import Pools
+from pipeline.play.scenario import HasRows, Playable, Source
 
 # Each thread that plays a resample holds a copy of the pools. This bounds the copies' rows.
 MOST_COPIED_ROWS = 50_000_000
@@ -33,7 +32,9 @@ def cores() -> int:
     return os.cpu_count() or 1
 
 
-def play_runs(pools: Any, runs: list[Run], workers: Workers) -> list[Outcomes]:
+def play_runs(
+    pools: Source, runs: Sequence[Run[Playable[Source]]], workers: Workers
+) -> list[Outcomes]:
     """`pools` is what the runs' scenarios play on: `Pools`, or an `Archive` of them."""
     cuts = [blocks_of(run) for run in runs]
     blocks = list(dict.fromkeys(block for cut in cuts for block in cut))
@@ -45,7 +46,7 @@ def play_runs(pools: Any, runs: list[Run], workers: Workers) -> list[Outcomes]:
 
     played, total = 0, sum(block.work for block in blocks if block not in done)
 
-    def finish(block: Run, outcome: Outcomes) -> None:
+    def finish(block: AnyRun, outcome: Outcomes) -> None:
         nonlocal played
         done[block] = outcome
         played += block.work
@@ -68,8 +69,8 @@ def play_runs(pools: Any, runs: list[Run], workers: Workers) -> list[Outcomes]:
 
 
 def _play(
-    pools: Pools, blocks: list[Run], workers: Workers
-) -> Generator[tuple[Run, Outcomes], None, None]:
+    pools: HasRows, blocks: list[AnyRun], workers: Workers
+) -> Generator[tuple[AnyRun, Outcomes], None, None]:
     jobs = workers.jobs or cores()
     if workers.scheduler:
         from pipeline.compute.cluster import play_on_cluster
@@ -84,8 +85,8 @@ def _play(
 
 
 def _play_on_threads(
-    pools: Pools, blocks: list[Run], jobs: int
-) -> Generator[tuple[Run, Outcomes], None, None]:
+    pools: HasRows, blocks: list[AnyRun], jobs: int
+) -> Generator[tuple[AnyRun, Outcomes], None, None]:
     stop = np.zeros(1, np.int64)
     executor = ThreadPoolExecutor(jobs)
     try:

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
@@ -17,6 +17,14 @@ from pipeline.play.sketch import is_large, resampled_sketch
 from pipeline.play.tilting import shifted, tilted
 
 
+class HasRows(Protocol):
+    @property
+    def size(self) -> int: ...
+
+
+Source = TypeVar("Source", bound=HasRows)
+
+
 class Outcome(NamedTuple):
     """What one policy did in some repeats."""
 
@@ -26,16 +34,10 @@ class Outcome(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Scenario(ABC):
-    """Everything but the pools and the policy that decides how a repeat goes."""
+class Playable(ABC, Generic[Source]):
+    """All that the workers need. It is played on one log's pools, or on an archive of them."""
 
     seed: int = 0
-    offline: Offline = Offline()  # noqa: RUF009 (a named tuple cannot be changed)
-    after: int = 0  # units that the arm which a repeat ends on then serves
-    prior: Prior = Prior()  # noqa: RUF009
-    ranking: bool = True  # false keeps the surrogate's ranking of the arms from the learnt prior
-    varies: str | None = None  # the field in which a variant differs from the main run
-    curve: bool = False  # record what happens along the way, not only the end
     resample: int | None = None  # play on this bootstrap resample of the pools
 
     @property
@@ -47,6 +49,27 @@ class Scenario(ABC):
     @abstractmethod
     def checkpoints(self) -> np.ndarray:
         """The rounds, periods or labels after which figures are recorded."""
+
+    def world_in(self, pools: Source) -> Source:
+        return pools
+
+    @abstractmethod
+    def play(
+        self, pools: Source, policies: tuple[str, ...], repeats: range, stop: np.ndarray
+    ) -> list[Outcome]:
+        """Setting stop[0] ends the loop early."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scenario(Playable[Pools]):
+    """Everything but the pools and the policy that decides how a repeat goes."""
+
+    offline: Offline = Offline()  # noqa: RUF009 (a named tuple cannot be changed)
+    after: int = 0  # units that the arm which a repeat ends on then serves
+    prior: Prior = Prior()  # noqa: RUF009
+    ranking: bool = True  # false keeps the surrogate's ranking of the arms from the learnt prior
+    varies: str | None = None  # the field in which a variant differs from the main run
+    curve: bool = False  # record what happens along the way, not only the end
 
     def units(self, pools: Pools) -> float | None:
         """How many a repeat serves before `after`, if its loss is reward that they miss."""
@@ -87,12 +110,6 @@ class Scenario(ABC):
             return again
         move = shifted if pairs else tilted
         return move(again, pools.other_means[self.resample])
-
-    @abstractmethod
-    def play(
-        self, pools: Pools, policies: tuple[str, ...], repeats: range, stop: np.ndarray
-    ) -> list[Outcome]:
-        """Setting stop[0] ends the loop early."""
 
     def offline_means(self, pools: Pools, policies: tuple[str, ...], repeats: range) -> np.ndarray:
         if any(map(uses_surrogate, policies)):

@@ -11,7 +11,7 @@ import numpy as np
 from pipeline.inference.pools import Pools
 from pipeline.play import strict_replay
 from pipeline.play.offline_samples import Offline
-from pipeline.play.scenario import Outcome, Scenario
+from pipeline.play.scenario import Outcome, Playable, Scenario
 
 CHECKPOINTS = 14  # of a curve, at even shares of a run
 AVERAGED = ("best_arm_share", "wrong_arm", "final_gap", "frozen")  # over a world's repeats
@@ -37,7 +37,7 @@ class Archive:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Across(Scenario):
+class Across(Playable[Archive]):
     worlds: int  # for each experiment
     repeats: int  # in each world
     shuffles: int  # for strict replay, in each world's place
@@ -54,9 +54,8 @@ class Across(Scenario):
         return np.array(self.shared_checkpoints or range(1, CHECKPOINTS + 1))
 
     def play(
-        self, pools: Any, policies: tuple[str, ...], repeats: range, stop: np.ndarray
+        self, pools: Archive, policies: tuple[str, ...], repeats: range, stop: np.ndarray
     ) -> list[Outcome]:
-        """`pools` is an `Archive`."""
         rows = [
             self._world(pools.trials[n // self.worlds], n, policies, stop)
             for n in repeats
