@@ -29,15 +29,17 @@ from pipeline.project.settings import FILE_KEYS, ReplaySettings, TrainSettings
 from pipeline.results.summary import Data, Summary
 from pipeline.tables.table import scan
 
-# The parts of the package whose edits make a stage stale. DVC learns them from `watch.py`.
+# The parts of the package whose edits make a stage stale, and so the later stages too. DVC learns
+# them from `watch.py`, and tests/test_layout.py checks them against the imports.
+_READING = ("datasets", "tables", "project", "base")
 _HASHING = ("play/units.py", "bandits/randomness.py")
 CODE = {
-    "download": ("datasets", "tables", "project"),
-    "prepare": ("datasets", "tables", "project", "checks", "base/limits.py", *_HASHING),
-    "train": ("surrogate", *_HASHING),
-    "pools": ("surrogate", "checks", *_HASHING),
-    "replay": ("bandits", "play", "compute", "checks", "results", "ways"),
-    "report": ("report", "results", "ways", "pages"),
+    "download": _READING,
+    "prepare": (*_READING, "checks", "inference", *_HASHING),
+    "train": ("surrogate",),
+    "pools": ("surrogate",),
+    "replay": ("bandits", "play", "compute", "world.py", "results", "ways", "report"),
+    "report": ("pages",),
 }
 SETTINGS: dict[str, type[Group]] = {
     "prepare": DataSettings,

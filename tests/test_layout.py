@@ -3,7 +3,10 @@
 import ast
 import re
 from collections import Counter
+from functools import cache
 
+from pipeline import stages, studies
+from pipeline.base.jit import PLAYED_CODE
 from tests.logs import REPOSITORY
 
 PACKAGE = REPOSITORY / "pipeline"
@@ -38,21 +41,77 @@ MAY_IMPORT = {
 }
 
 
+# What each stage runs, apart from the stages before it.
+ENTRIES = {
+    "prepare": "datasets",
+    "train": "surrogate",
+    "replay": "ways",
+    "report": "pages",
+}
+
+
+@cache
+def imports_of(path):
+    """The package's files that this one imports, also within its functions."""
+    names = [
+        f"{getattr(node, 'module', '')}.{alias.name}".strip(".").split(".")
+        for node in ast.walk(ast.parse(path.read_text()))
+        if isinstance(node, ast.Import | ast.ImportFrom)
+        for alias in node.names
+    ]
+    places = [REPOSITORY.joinpath(*name[:end]) for name in names for end in (None, -1)]
+    files = {place.with_suffix(".py") for place in places if place.is_relative_to(PACKAGE)}
+    return {file for file in files | {place / "__init__.py" for place in places} if file.is_file()}
+
+
+def reached_from(folder):
+    found, new = set(), set((PACKAGE / folder).rglob("*.py"))
+    while new:
+        found |= new
+        new = {file for path in new for file in imports_of(path)} - found
+    return {file for file in found if file.name != "__init__.py"}
+
+
+def part_of(path):
+    return path.relative_to(PACKAGE).parts[0].removesuffix(".py")
+
+
+def unlisted(files, parts):
+    return sorted(f for f in files if not any(f.is_relative_to(PACKAGE / part) for part in parts))
+
+
 def test_imports_run_one_way():
     for number, allowed in enumerate(MAY_IMPORT.values()):
         assert set(allowed.split()) <= set(list(MAY_IMPORT)[:number])
     for path in PACKAGE.rglob("*.py"):
-        part = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
-        if part.startswith("__"):
-            continue
-        names = [
-            f"{getattr(node, 'module', '')}.{alias.name}".strip(".")
-            for node in ast.walk(ast.parse(path.read_text()))
-            if isinstance(node, ast.Import | ast.ImportFrom)
-            for alias in node.names
-        ]
-        imported = {name.split(".")[1] for name in names if name.startswith("pipeline.")}
-        assert imported <= {part, "base", *MAY_IMPORT[part].split()}, path
+        if not (part := part_of(path)).startswith("__"):
+            imported = {part_of(file) for file in imports_of(path)} - {"__init__"}
+            assert imported <= {part, "base", *MAY_IMPORT[part].split()}, path
+
+
+def test_an_edit_to_any_code_that_a_stage_imports_makes_it_stale():
+    # Before the replay, only the policies' names are read. A new variant must not retrain a model.
+    listed = ["bandits"]
+    assert "bandits" in stages.CODE["replay"]
+    for stage, parts in stages.CODE.items():
+        listed += parts
+        if stage in ENTRIES:
+            assert unlisted(reached_from(ENTRIES[stage]), listed) == [], stage
+    assert unlisted(reached_from("studies"), studies.CODE) == []
+    assert unlisted(reached_from("play"), ["base", *PLAYED_CODE]) == []
+
+
+def test_the_tests_mirror_the_package():
+    parts, tests = (
+        {path.parent.name for path in folder.glob("*/__init__.py")}
+        for folder in (PACKAGE, REPOSITORY / "tests")
+    )
+    assert tests == parts
+
+
+def test_only_the_statistics_know_the_normal_quantile():
+    files = [path.name for path in PACKAGE.rglob("*.py") if "1.96" in path.read_text()]
+    assert files == ["estimates.py"]
 
 
 def test_no_two_files_share_a_name():

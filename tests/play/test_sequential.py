@@ -10,7 +10,7 @@ from pipeline.play.periods.periods import Periods
 from pipeline.play.rounds.rounds import Rounds
 from tests.logs import by, long_log
 from tests.play.support import random_pools
-from tests.play.test_likely import OPTIONS
+from tests.play.test_likely_world import OPTIONS
 from tests.play.test_periods import played
 
 
