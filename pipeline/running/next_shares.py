@@ -13,11 +13,11 @@ from pipeline.bandits.records import Family
 from pipeline.base.errors import InputError, NothingYetError
 from pipeline.base.words import counted
 from pipeline.datasets.log.candidates import natural_order
-from pipeline.datasets.log.columns import start_of
 from pipeline.datasets.log.windows import NothingMaturedError
 from pipeline.inference.cells import offered_of
 from pipeline.inference.period_totals import Periods, totals_by_period
 from pipeline.live.from_totals import BanditFromTotals
+from pipeline.project.calendar import period_name
 from pipeline.project.facts import Facts
 from pipeline.project.paths import Dataset
 from pipeline.project.prepared import read_prepared
@@ -231,7 +231,4 @@ def _offer(
 
 def _next_period(facts: Facts, settings: Settings) -> str:
     assert facts.last_period is not None
-    period, length = facts.last_period + 1, str(settings.period)
-    if not facts.has_dates:
-        return f"{period:.0f}"
-    return start_of(period, length).strftime("%Y-%m-%dT%H:00Z" if length == "hour" else "%Y-%m-%d")
+    return period_name(facts.last_period + 1, str(settings.period), facts.has_dates)

@@ -2,20 +2,17 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from datetime import UTC, datetime
-from typing import TypeVar
 
 import polars as pl
 
 from pipeline.base.errors import InputError
+from pipeline.project.calendar import period_of
 from pipeline.project.data_settings import DataSettings
-from pipeline.project.durations import SECONDS
 from pipeline.project.facts import Column, Facts
 from pipeline.project.field_types import listed
 from pipeline.project.prepared import FEATURE, JUDGE, count
 from pipeline.tables import dates, numbers, values
 from pipeline.tables.conditions import holds, refuse_absent
-from pipeline.tables.dates import DAY
 from pipeline.tables.table import ROW, Table
 
 # A log with this column is labelled as synthetic wherever its figures appear.
@@ -24,8 +21,6 @@ NAMELESS = "row "  # and its number: the id of a log's row that has none
 # Columns that a window adds to the log.
 IS_MATURED, SO_FAR = "(is ripe)", "(outcomes so far)"
 PERIOD = "(period)"  # that a running log's dates were read into
-MONDAY = 3 * DAY  # before 1970, which began on a Thursday
-Seconds = TypeVar("Seconds", float, pl.Expr)
 SMALLEST_PROPENSITY = 1e-12
 
 
@@ -134,14 +129,6 @@ class Columns:
                 f"{capped:,} weights are capped at {cap:g}, which trades some bias for less noise."
             )
         return (1 / propensity).clip(upper_bound=cap) if cap else 1 / propensity
-
-
-def period_of(seconds: Seconds, period: str) -> Seconds:
-    return (seconds + MONDAY * (period == "week")) / SECONDS[period]
-
-
-def start_of(number: float, period: str) -> datetime:
-    return datetime.fromtimestamp(number * SECONDS[period] - MONDAY * (period == "week"), UTC)
 
 
 def cost_columns(settings: DataSettings) -> dict[str, str]:

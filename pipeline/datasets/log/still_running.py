@@ -8,7 +8,8 @@ import polars as pl
 
 from pipeline.base.errors import NothingYetError
 from pipeline.datasets.log.candidates import arms_in
-from pipeline.datasets.log.columns import IS_MATURED, PERIOD, Columns, period_of
+from pipeline.datasets.log.columns import IS_MATURED, PERIOD, Columns
+from pipeline.project.calendar import period_of
 from pipeline.project.facts import Facts
 from pipeline.project.prepared import count
 from pipeline.project.settings import Settings

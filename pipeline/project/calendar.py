@@ -1,0 +1,26 @@
+"""A calendar's periods, which are numbered from 1970 by the clock of the log's own zone."""
+
+from datetime import UTC, datetime
+from typing import TypeVar
+
+import polars as pl
+
+from pipeline.project.durations import SECONDS
+from pipeline.tables.dates import DAY
+
+MONDAY = 3 * DAY  # before 1970, which began on a Thursday
+# The periods after which traffic repeats itself, and the word for so many.
+CYCLES = {"hour": (24, "day"), "day": (7, "week"), "week": (1, "week")}
+Seconds = TypeVar("Seconds", float, pl.Expr)
+
+
+def period_of(seconds: Seconds, period: str) -> Seconds:
+    return (seconds + MONDAY * (period == "week")) / SECONDS[period]
+
+
+def period_name(number: float, period: str, has_dates: bool) -> str:
+    """By its start. Without dates, it is the log's own number."""
+    if not has_dates:
+        return f"{number:.0f}"
+    start = datetime.fromtimestamp(number * SECONDS[period] - MONDAY * (period == "week"), UTC)
+    return start.strftime("%Y-%m-%dT%H:00Z" if period == "hour" else "%Y-%m-%d")
