@@ -22,6 +22,10 @@ class NothingYetError(InputError):
         self.arms = list(arms)  # that it has served so far
 
 
+class NoRowsError(NothingYetError):
+    """A table has no row at all, which may also be an export that failed."""
+
+
 def suggest(name: str, known: Iterable[str], most: int = 12) -> str:
     """A sentence that offers the closest known name, or else lists the choices."""
     by_folded = {choice.casefold(): choice for choice in known}

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import polars as pl
 
-from pipeline.base.errors import InputError, NothingYetError
+from pipeline.base.errors import InputError, NoRowsError
 from pipeline.checks.as_read import check_table
 from pipeline.checks.follow_up import FollowUp, check_follow_up
 from pipeline.checks.joins import Joined, check_outcomes
@@ -29,7 +29,7 @@ def from_outcomes(
 ) -> Table:
     if not count(outcomes.frame):
         text = f"{outcomes.name} has a header and no rows. Export it again."
-        raise NothingYetError(text, arms_in(table, settings))
+        raise NoRowsError(text, arms_in(table, settings))
     how, reward = settings.per_unit or "sum", str(settings.reward)
     outcomes = meeting_too(outcomes, table, settings.where, facts)
     clocks = clocks_of(table, outcomes, settings, facts) if settings.since else None

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import polars as pl
 
-from pipeline.base.errors import InputError, NothingYetError
+from pipeline.base.errors import InputError, NoRowsError
 from pipeline.base.words import option, some_of
 from pipeline.checks.rows import UNMET
 from pipeline.datasets.log.unusable_rows import without_total_rows
@@ -26,7 +26,7 @@ def selected(table: Table, settings: DataSettings, facts: Facts) -> Table:
         facts.notes.append(f"Left out, as tools' own records: {some_of(routine, 5)}.")
     rows = count(table.frame)
     if not rows:
-        raise NothingYetError(f"{table.name} has a header and no rows. Export it again.")
+        raise NoRowsError(f"{table.name} has a header and no rows. Export it again.")
     for part in table.parts:
         for reason, skipped in part.skipped.items():
             facts.drop(skipped, reason)
