@@ -9,8 +9,7 @@ from pipeline.base.errors import InputError
 from pipeline.project.calendar import period_of
 from pipeline.project.data_settings import DataSettings
 from pipeline.project.facts import Column, Facts
-from pipeline.project.field_types import listed
-from pipeline.project.prepared import FEATURE, JUDGE, count
+from pipeline.project.prepared import FEATURE, count
 from pipeline.tables import dates, numbers, values
 from pipeline.tables.conditions import holds, refuse_absent
 from pipeline.tables.table import ROW, Table
@@ -47,15 +46,6 @@ class Columns:
 
     def numbers(self, name: str, role: str) -> pl.Expr:
         return self._read(numbers.numbers, name, role)
-
-    def scores(self, name: str) -> dict[str, pl.Expr]:
-        """The surrogate. If it lists several, each of them too, and for now their mean."""
-        if name in self.table.names:
-            return {"surrogate": self.numbers(name, "surrogate")}
-        each = {
-            f"{JUDGE}{i}": self.numbers(part, "surrogate") for i, part in enumerate(listed(name))
-        }
-        return each | {"surrogate": pl.mean_horizontal(each.values(), ignore_nulls=False)}
 
     def costs(self, name: str) -> pl.Expr:
         cost = self.numbers(name, "cost")

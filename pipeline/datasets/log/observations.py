@@ -7,6 +7,7 @@ import polars as pl
 from pipeline.base.errors import InputError
 from pipeline.datasets.log import statistics, totals, unusable_rows
 from pipeline.datasets.log.columns import NAMELESS, SO_FAR, Columns, cost_columns, surrogate_columns
+from pipeline.datasets.log.score_columns import scores_in
 from pipeline.project.data_settings import DataSettings
 from pipeline.project.facts import Facts
 from pipeline.project.prepared import SCORE, features_of
@@ -92,7 +93,7 @@ def _long(columns: Columns, settings: DataSettings, shared: dict[str, pl.Expr]) 
         is_candidate = cells["arm"].is_in(settings.arms)
         cells["surrogate"] = pl.when(is_candidate).then(pl.coalesce(own)).otherwise(0.0)
     elif settings.surrogate:
-        cells |= columns.scores(settings.surrogate)
+        cells |= scores_in(columns, settings.surrogate)
     if settings.early:
         cells["early"] = columns.numbers(settings.early, "early signal")
     elif SO_FAR in columns.table.names:
@@ -115,7 +116,7 @@ def _wide(
     read = columns.rewards(settings.arms, settings.success)
     rewards = {f"reward {arm}": cells for arm, cells in zip(settings.arms, read, strict=True)}
     surrogate_of = surrogate_columns(settings)
-    by_name = {name: columns.scores(name) for name in dict.fromkeys(surrogate_of.values())}
+    by_name = {name: scores_in(columns, name) for name in dict.fromkeys(surrogate_of.values())}
     scores = {f"{key} {name}": cells for name in by_name for key, cells in by_name[name].items()}
     priced = cost_columns(settings) if settings.cost_weight is not None else {}
     scores |= {f"cost {arm}": columns.costs(name) for arm, name in priced.items()}

@@ -9,6 +9,7 @@ from pipeline.base.errors import InputError, suggest
 from pipeline.checks.as_read import check_join, check_table
 from pipeline.datasets.log.columns import NAMELESS, Columns, surrogate_columns
 from pipeline.datasets.log.combined_labels import with_lists
+from pipeline.datasets.log.score_columns import scores_in
 from pipeline.datasets.raw import RawFile, paths_of, table_of
 from pipeline.project.data_settings import DataSettings
 from pipeline.project.prepared import FEATURE, Prepared, count, features_of
@@ -122,13 +123,13 @@ def _unlabelled(
         rows = table.frame.select(**cells)
     elif not settings.arm_column or settings.scores_each_arm:
         rows = pl.concat(
-            table.frame.select(**cells, arm=pl.lit(arm), **columns.scores(name))
+            table.frame.select(**cells, arm=pl.lit(arm), **scores_in(columns, name))
             for arm, name in surrogate_of.items()
         )
     else:
         if settings.arm_column in table.names:
             cells["arm"] = columns.labels(settings.arm_column, "arm")
-        rows = table.frame.select(**cells, **columns.scores(surrogate_of[""]))
+        rows = table.frame.select(**cells, **scores_in(columns, surrogate_of[""]))
     if surrogate_of and settings.cost_weight:  # as the log's own scores
         if "arm" not in rows.collect_schema():
             rows = rows.join(pl.LazyFrame({"arm": prepared.facts.arms}), how="cross")
