@@ -72,10 +72,9 @@ class World:
     @cached_property
     def cells(self) -> Cells:
         """For a calendar. Scores cut the noise only if every unit has them for every arm."""
-        if not self.has_scores_for_all:
+        if not (self.has_scores_for_all and self.further_scores):
             return cells_of(self.pools)
-        score_means = replace(self.pools, offline=self.further_scores).offline_means
-        return cells_of(self.pools, less_the_scores(self.pools, score_means))
+        return cells_of(self.pools, less_the_scores(self.pools, self.further_scores))
 
     @property
     def has_scores_for_all(self) -> bool:

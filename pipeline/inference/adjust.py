@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeline.bandits.policies import PRIOR_COUNT
-from pipeline.inference.cells import cell_means, dated_chunks, weights_by_period
+from pipeline.inference.cells import cell_means, dated_chunks, units_by_period, weights_by_period
 from pipeline.inference.effects import on_equal_items
 from pipeline.inference.estimates import Estimates
 from pipeline.inference.group_means import group_means
@@ -110,11 +110,13 @@ def as_a_feature(pools: Pools) -> Adjusted | None:
     return adjusted_means(pools, everyone)
 
 
-def less_the_scores(pools: Pools, score_means: np.ndarray) -> np.ndarray:
+def less_the_scores(pools: Pools, scored: OfflinePool) -> np.ndarray:
     """A calendar's rewards, less what the scores explain of them within the cells (CUPED).
 
-    `score_means` are each arm's over all units.
+    A score is centred on its arm's mean over all the `scored` units of its period, since its bias
+    may drift.
     """
+    score_means = _score_means(pools, scored)
     rewards, scores = pools.values.T
     centres, squares, products = cell_means(pools, scores), 0.0, 0.0
     for k, rows, periods in dated_chunks(pools):
@@ -124,9 +126,23 @@ def less_the_scores(pools: Pools, score_means: np.ndarray) -> np.ndarray:
     # What rounding leaves of scores that are constant within a cell explains nothing.
     varies = squares > 1e-20 * float((pools.derived(weights_by_period)[0] * centres**2).sum())
     slope, rest = products / squares if varies else 0.0, np.empty(len(rewards))
-    for k, rows, _ in dated_chunks(pools):
-        rest[rows] = rewards[rows] - slope * (scores[rows] - score_means[k])
+    for k, rows, periods in dated_chunks(pools):
+        rest[rows] = rewards[rows] - slope * (scores[rows] - score_means[periods, k])
     return rest
+
+
+def _score_means(pools: Pools, scored: OfflinePool) -> np.ndarray:
+    """Of shape (period, arm). A period with no scored unit has the arm's mean over all of them."""
+    count = len(pools.derived(units_by_period))
+    means = np.tile(replace(pools, offline=scored).offline_means, (count, 1))
+    if scored.periods is None:
+        return means
+    for k in range(len(pools.labels)):
+        periods, groups = np.unique(scored.periods[scored.rows_of(k)], return_inverse=True)
+        is_logged = (periods >= 0) & (periods < count)
+        own = group_means(scored.scores_of(k), groups, scored.counts_of(k))
+        means[periods[is_logged], k] = own[is_logged]
+    return means
 
 
 def _labelled(pools: Pools, k: int) -> _Sample:

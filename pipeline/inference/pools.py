@@ -69,6 +69,7 @@ class OfflinePool:
     units: np.ndarray | None = None
     counts: np.ndarray | None = None  # if rows are totals
     shift_kept: tuple[float, float] = (0.0, 0.0)  # see shift.py
+    periods: np.ndarray | None = None  # each row's, as the online rows count them
 
     def rows_of(self, k: int) -> slice:
         return slice(self.starts[k], self.starts[k + 1])
@@ -94,6 +95,7 @@ class Pools:
     scored: OfflinePool | None = None  # each arm's scores on all units, if `offline` lacks them
     signals: np.ndarray | None = None  # each row's early signal
     periods: np.ndarray | None = None  # each row's, from 0
+    first_period: float = 0.0  # the calendar's number of period 0
     listed: dict[int, tuple[int, int]] | None = None  # by arm: the periods that its empty rows span
     calendar: Calendar | None = None  # what periods/drift.py makes of those
     contexts: Contexts | None = None

@@ -27,9 +27,9 @@ def load_pools(folder: Path, minimize: bool, fewest_periods: int = 2) -> tuple[P
     pools = _online(online_file, facts)
     refuse_odd_calendar(pools, fewest_periods)
     if facts.surrogate != "none":
-        pools = replace(pools, offline=_offline(offline_file, facts))
+        pools = replace(pools, offline=_offline(offline_file, facts, pools.first_period))
     if (folder / SCORED).is_file():
-        pools = replace(pools, scored=_offline(folder / SCORED, facts))
+        pools = replace(pools, scored=_offline(folder / SCORED, facts, pools.first_period))
     if minimize:
         np.negative(pools.values, out=pools.values)
         if pools.contexts:
@@ -168,15 +168,17 @@ def _with_parts(
             for k, arm in enumerate(pools.labels)
             if (span := facts.listed.get(arm))
         }
-        pools = replace(pools, periods=columns["period"], listed=listed)
+        pools = replace(pools, periods=columns["period"], first_period=first_period, listed=listed)
     return pools
 
 
-def _offline(file: Path, facts: Facts) -> OfflinePool:
-    has_counts = "count" in scan(file).collect_schema()
-    apart = {"count": pl.col("count").cast(pl.Float64)} if has_counts else {}
+def _offline(file: Path, facts: Facts, first_period: float) -> OfflinePool:
+    optional = {"count": pl.col("count").cast(pl.Float64), "period": _periods_from(first_period)}
+    apart = {name: optional[name] for name in optional if name in scan(file).collect_schema()}
     starts, units, scores, columns = _by_arm(file, facts.arms, ["surrogate"], apart)
-    return OfflinePool(starts, scores.ravel(), units, columns.get("count"))
+    return OfflinePool(
+        starts, scores.ravel(), units, columns.get("count"), periods=columns.get("period")
+    )
 
 
 def refuse_odd_calendar(pools: Pools, fewest: int = 2) -> None:

@@ -15,16 +15,17 @@ from pipeline.project.settings import Settings, TrainSettings
 from pipeline.surrogate.split import Split
 
 
-def units_to_score(prepared: Prepared, split: Split, settings: TrainSettings) -> pl.LazyFrame:
+def units_to_score(prepared: Prepared, split: Split, settings: Settings) -> pl.LazyFrame:
     """Each offline unit with each candidate arm."""
     context, rows = features_of(prepared.observations), _rows(prepared, split)
     if lacking := [name for name in context if name not in features_of(rows)]:
         name = lacking[0].removeprefix(FEATURE)
         raise InputError(f"The --offline file has no column {name!r}. Add that feature to it.")
+    kept = [pl.col("unit"), *map(pl.col, context), *_period(prepared, settings)]
     if "count" in rows.collect_schema():
-        return _for_each_arm(rows.select("unit", "count", *context), prepared.facts)
+        return _for_each_arm(rows.select(*kept, "count"), prepared.facts)
     if prepared.unlabelled is None and _describe_answers(prepared, context):
-        own = rows.filter(prepared.is_candidate).select("arm", "unit", *context)
+        own = rows.filter(prepared.is_candidate).select("arm", *kept)
         return _capped(own, count(own), settings.max_offline_rows, split, prepared.facts)
     units = rows.select("unit").unique()
     most = max(settings.max_offline_rows // len(prepared.facts.arms), 1)
@@ -35,7 +36,13 @@ def units_to_score(prepared: Prepared, split: Split, settings: TrainSettings) ->
     order = shuffled[np.argsort(keys[shuffled], kind="stable")]
     chosen = order[_resampled(keys[order], np.ones(len(keys)))]
     held = rows.filter(pl.col("index").is_in(pl.Series(chosen, dtype=pl.UInt32).implode()))
-    return _for_each_arm(held.select("unit", *context).collect().lazy(), prepared.facts)
+    return _for_each_arm(held.select(kept).collect().lazy(), prepared.facts)
+
+
+def _period(prepared: Prepared, settings: Settings) -> list[pl.Expr]:
+    """For a calendar's own units, whose scores are centred within their period."""
+    is_dated = settings.period and prepared.unlabelled is None
+    return [pl.col("time").alias("period")] if is_dated else []
 
 
 def _describe_answers(prepared: Prepared, context: list[str]) -> bool:
@@ -59,7 +66,13 @@ def scores_of_all(prepared: Prepared, settings: Settings) -> pl.LazyFrame | None
             rows, count(rows), max(settings.max_offline_rows // len(arms), 1), settings.seed
         )
     each = (
-        rows.select("unit", pl.col("^count$"), arm=pl.lit(arm), surrogate=SCORE + arm)
+        rows.select(
+            "unit",
+            pl.col("^count$"),
+            *_period(prepared, settings),
+            arm=pl.lit(arm),
+            surrogate=SCORE + arm,
+        )
         for arm in arms
     )
     return pl.concat(each).drop_nulls("surrogate")

@@ -58,7 +58,11 @@ def write_pools(prepared: Prepared, models: Path, settings: Settings, draft: sto
         offline = pl.LazyFrame(schema=OFFLINE_SCHEMA)
     write_pool("online", online_pool(online, prepared, settings), facts, settings, draft)
     write_pool(
-        "offline", offline.select(*OFFLINE_SCHEMA, pl.col("^count$")), facts, settings, draft
+        "offline",
+        offline.select(*OFFLINE_SCHEMA, pl.col("^(count|period)$")),
+        facts,
+        settings,
+        draft,
     )
     _refuse_empty_arms(
         draft.folder / "online.parquet",

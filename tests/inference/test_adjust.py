@@ -105,13 +105,18 @@ def test_strata_follow_a_curve_that_one_slope_would_miss():
 
 @pytest.mark.parametrize("weighted", [False, True])
 def test_within_cells_the_slope_is_that_of_a_regression_on_their_dummies(weighted):
-    rows, centres = rows_of(), np.array([1.0, 2, 3])
+    rows, centres = rows_of(), np.add.outer(np.arange(5), [10.0, 20, 30])
     fit = smf.wls("y ~ C(arm) * C(period) + x", rows, weights=rows["w"] if weighted else 1.0).fit()
-    due = rows["y"] - fit.params["x"] * (rows["x"] - centres[rows["arm"]])
-    found = less_the_scores(pools_from(rows, weighted, dated=True), centres)
-    assert found == pytest.approx(due.to_numpy())
+    pools, starts = pools_from(rows, weighted, dated=True), 5 * np.arange(4)
+    scored = OfflinePool(starts, centres.T.ravel(), periods=np.tile(np.arange(5), 3))
+    due = rows["y"] - fit.params["x"] * (rows["x"] - centres[rows["period"], rows["arm"]])
+    assert less_the_scores(pools, scored) == pytest.approx(due.to_numpy())
+    due = rows["y"] - fit.params["x"] * (rows["x"] - centres[2, rows["arm"]])
+    for periods in (None, np.tile([-1, -1, -1, 5, 5], 3)):
+        found = less_the_scores(pools, replace(scored, periods=periods))
+        assert found == pytest.approx(due.to_numpy())
     flat = pools_from(rows.assign(x=0.1 * rows["period"]), weighted, dated=True)
-    assert less_the_scores(flat, centres).tolist() == rows["y"].tolist()
+    assert less_the_scores(flat, scored).tolist() == rows["y"].tolist()
 
 
 def test_the_pooled_slope_is_that_of_a_regression_on_the_arms():

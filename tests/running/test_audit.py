@@ -135,3 +135,19 @@ def test_no_arm_ships_while_a_new_one_has_no_reward_in(waits):
     assert pipeline.shares(log, **TOTALS, **waits)["new"] == pytest.approx(1 / 3)
     with pytest.raises(InputError, match="No period's rewards are in yet"):
         pipeline.audit(log, **TOTALS, delay=20)
+
+
+@pytest.mark.parametrize("scores", [{"surrogate": "pred_{arm}"}, {"features": "past"}])
+def test_a_score_whose_bias_drifts_leaves_the_gap_alone(scores):
+    """The share of b grows to 95%, and the bias of its score falls by a deviation."""
+    random, day = np.random.default_rng(0), np.arange(40_000) // 4000
+    is_b, past = (
+        random.random(len(day)) < np.where(day < 5, 0.5, 0.95),
+        random.normal(size=len(day)),
+    )
+    y = past + 0.1 * is_b + 0.3 * random.normal(size=len(day))
+    log = pl.DataFrame({"day": day, "arm": np.where(is_b, "b", "a"), "y": y, "past": past})
+    log = log.with_columns(pred_a="past", pred_b=past - (day >= 5))
+    b = pipeline.audit(log, control="a", **ROLES, **scores).arms.row(1, named=True)
+    assert b["over_control"] == pytest.approx(0.1, abs=0.01)
+    assert b["over_control_high"] - b["over_control_low"] < 0.02
