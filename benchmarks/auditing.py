@@ -18,6 +18,7 @@ from benchmarks.parts import print_parts
 from pipeline.inference import adaptive
 from pipeline.inference.adaptive import Z
 from pipeline.inference.cells import Cells, cells_of
+from pipeline.inference.shipping import Rule, decide
 from tests.simulated import DAYS, bandit_month, daily_totals, pools_of_month
 
 MONTHS, PEER_MONTHS = 1000, 50
@@ -28,9 +29,9 @@ MEANS = {"equal": np.full(5, 0.1), "unequal": np.array([0.1, 0.11, 0.12, 0.13, 0
 def _wrong_winner(cells: Cells, means: np.ndarray) -> bool:
     """With a look every day. The variances are those of the whole month."""
     for day in range(1, DAYS + 1):
-        so_far = Cells(*(each[:day] for each in cells[:-1]), cells.is_personal)
-        if (winner := adaptive.winner_of(so_far, TOLERANCE, 0.05)) is not None:
-            return bool(means.max() - means[winner] > TOLERANCE)
+        decision = decide(cells.between(0, day), Rule(TOLERANCE, 0.05, cycle=7))
+        if not decision.obstacle:
+            return bool(means.max() - means[decision.arm] > TOLERANCE)
     return False
 
 

@@ -6,16 +6,19 @@ is normal even where the shares chased luck. The idea is that of Hadad, Hirshber
 Athey, "Confidence intervals for policy evaluation in adaptive experiments" (2021).
 """
 
-from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 from scipy.special import ndtri
 
-from pipeline.bandits.stopping import FEWEST_LABELS, TIGHTEST, threshold
 from pipeline.inference.cells import Cells
 from pipeline.inference.estimates import Z
+
+# A gain cannot weigh its periods. Over one arm, its error is thus smallest just when that arm was
+# lucky and got the traffic. So where a share has moved by this much, that interval is wider.
+MOVED, ADAPTIVE_Z = 0.1, 2.24
+OUTLYING = 10.0  # times the modelled variance, from which a cell's own counts
 
 
 class Gap(NamedTuple):
@@ -34,23 +37,17 @@ class Gain(NamedTuple):
     guessed: float  # the share of the baseline's units whose arm was never served again
 
 
-def _weights(cells: Cells, k: int, j: int) -> np.ndarray:
+def period_weights(cells: Cells, k: int, j: int) -> np.ndarray:
     one, other = cells.sizes[:, k], cells.sizes[:, j]
     return np.asarray(np.sqrt(one * other / (one + other).clip(1e-300)))
 
 
-def _noises(cells: Cells) -> np.ndarray:
-    """Each cell's mean's variance, and 0 for one with no unit."""
-    return np.asarray(
-        np.divide(
-            cells.variances, cells.sizes, out=np.zeros(cells.sizes.shape), where=cells.sizes > 0
-        )
-    )
+def gap_of(cells: Cells, k: int, j: int, power: int = 1) -> Gap | None:
+    """Arm k's mean less arm j's. None if they never ran side by side.
 
-
-def gap_of(cells: Cells, k: int, j: int) -> Gap | None:
-    """Arm k's mean less arm j's. None if they never ran side by side."""
-    weights = _weights(cells, k, j)
+    With a `power` of 2 the weights are those of least squares, as a policy has them.
+    """
+    weights = period_weights(cells, k, j) ** power
     if k == j or not weights.any():
         return Gap(0.0, 0.0, len(weights)) if k == j else None
     weights /= weights.sum()
@@ -74,7 +71,7 @@ def gain_over(cells: Cells, shares: np.ndarray) -> Gain:
     guessed = 0.0
     for period, k in np.argwhere((cells.units == 0) & (due > 0)).tolist():
         usual = int(cells.units[period].argmax())
-        weights = _weights(cells, k, usual)
+        weights = period_weights(cells, k, usual)
         later = weights * (np.arange(len(weights)) > period)
         fresh[period, usual] += due[period, k]
         guessed += due[period, k] * (not later.any())
@@ -84,30 +81,26 @@ def gain_over(cells: Cells, shares: np.ndarray) -> Gain:
             terms[:, usual] -= due[period, k] * known / known.sum()
     served, baseline = cells.units * counted, float(np.sum((fresh + stale) * cells.means))
 
-    def error(terms: np.ndarray) -> float:
-        """Of the served units' sum, less these multiples of the cells' weighted means."""
-        return float(
-            np.sqrt(
-                max(
-                    np.sum(
-                        cells.variances * (served - 2 * terms * counted * (served > 0))
-                        + terms**2 * _noises(cells)
-                    ),
-                    0.0,
-                )
-            )
-        )
-
-    margin = Z * error(fresh + stale)
+    # One large reward in a starved cell counts many times, which only that cell's own spread shows.
+    variances = np.where(cells.spreads > OUTLYING * cells.variances, cells.spreads, cells.variances)
+    noises, terms = cells._replace(variances=variances).noises, fresh + stale
+    variance = np.sum(variances * (served - 2 * terms * counted * (served > 0)) + terms**2 * noises)
+    z = ADAPTIVE_Z if shares.any(axis=0).sum() == 1 and _shares_moved(cells) else Z
+    margin = z * float(np.sqrt(max(variance, 0.0)))
     if stale.any():
         widening = -float(ndtri(0.025 / shares.shape[1] ** 2)) - Z
-        margin += widening * float(np.sqrt(np.sum(stale**2 * _noises(cells))))
+        margin += widening * float(np.sqrt(np.sum(stale**2 * cells.noises)))
     units = float(served.sum())
     if not cells.is_personal and np.allclose(served, due, rtol=1e-12):  # but for rounding
         return Gain(0.0, 0.0, baseline, units, 0.0)
     return Gain(
         float(np.sum(served * cells.earned)) - baseline, margin, baseline, units, guessed / units
     )
+
+
+def _shares_moved(cells: Cells) -> bool:
+    units = cells.units[cells.units.any(axis=1)]
+    return bool(np.ptp(units / units.sum(axis=1, keepdims=True), axis=0).max() > MOVED)
 
 
 def even_split(cells: Cells) -> np.ndarray:
@@ -125,11 +118,15 @@ def fair_means(cells: Cells) -> np.ndarray:
     It is NaN for an arm that no chain of shared periods links to the most served one.
     """
     count, traffic = cells.units.shape[1], cells.units.sum(axis=1)
-    links, gaps = np.zeros((2, count, count))
-    for k, j in combinations(range(count), 2):
-        if gap := gap_of(cells, k, j):
-            links[k, j] = links[j, k] = _weights(cells, k, j) @ _weights(cells, k, j)
-            gaps[k, j], gaps[j, k] = gap.value, -gap.value
+    links, totals, differences = np.zeros((3, count, count))
+    for sizes, means in zip(cells.sizes, cells.means, strict=True):
+        squares = np.outer(sizes, sizes) / np.add.outer(sizes, sizes).clip(1e-300)
+        weights = np.sqrt(squares)
+        links += squares
+        totals += weights
+        differences += weights * np.subtract.outer(means, means)
+    np.fill_diagonal(links, 0)
+    gaps = differences / totals.clip(1e-300)
     means = np.linalg.lstsq(np.diag(links.sum(axis=1)) - links, (links * gaps).sum(axis=1))[0]
     _, parts = connected_components(links > 0)
     means[parts != parts[cells.units.sum(axis=0).argmax()]] = np.nan
@@ -138,17 +135,10 @@ def fair_means(cells: Cells) -> np.ndarray:
     return np.asarray(means + left.sum() / traffic.sum())
 
 
-def winner_of(cells: Cells, tolerance: float, risk: float) -> int | None:
-    """An arm that no other on offer beats by the tolerance, however often one has looked."""
-    offered = np.flatnonzero(cells.offered[-1])
-    if (cells.units.sum(axis=0)[offered] < FEWEST_LABELS).any():
-        return None
-    leader = int(offered[np.nan_to_num(fair_means(cells)[offered], nan=-np.inf).argmax()])
-    for rival in offered[offered != leader].tolist():
-        if not (gap := gap_of(cells, leader, rival)):
-            return None
-        # The race's confidence sequence, on a clock of periods that makes it tightest near ten.
-        z = threshold(TIGHTEST * gap.periods, risk / (len(offered) - 1))
-        if not gap.value + tolerance > z * gap.error:
-            return None
-    return leader
+def leader_of(cells: Cells, means: np.ndarray | None = None) -> int:
+    """Among the arms that are on offer in the last period, by their `fair_means`."""
+    means, offered = (
+        fair_means(cells) if means is None else means,
+        np.flatnonzero(cells.offered[-1]),
+    )
+    return int(offered[np.nan_to_num(means[offered], nan=-np.inf).argmax()])

@@ -22,8 +22,26 @@ class Cells(NamedTuple):
     means: np.ndarray  # weighted, and less what the scores explain
     earned: np.ndarray  # the same with no weights
     offered: np.ndarray
-    variances: np.ndarray  # of one unit, allowing for units that return
-    is_personal: bool  # a unit's propensities depend on more than its period
+    spreads: np.ndarray  # one unit's variance, as each cell's own rows have it
+    variances: np.ndarray  # the same from all cells, and allowing for units that return
+
+    @property
+    def is_personal(self) -> bool:
+        """A unit's propensities depend on more than its period."""
+        return bool((self.units > UNEQUAL * self.sizes).any())
+
+    @property
+    def has_one_sign(self) -> bool:
+        """So that one mean can be told as a multiple of another."""
+        return bool(self.means.min() >= 0 or self.means.max() <= 0)
+
+    @property
+    def noises(self) -> np.ndarray:
+        """The variance of each cell's mean, and 0 for one with no unit."""
+        return np.asarray(self.variances * (self.sizes > 0) / self.sizes.clip(1e-300))
+
+    def between(self, start: int, stop: int | None = None) -> "Cells":
+        return Cells(*(table[start:stop] for table in self))
 
 
 def cells_of(pools: Pools, rewards: np.ndarray | None = None) -> Cells:
@@ -40,13 +58,9 @@ def cells_of(pools: Pools, rewards: np.ndarray | None = None) -> Cells:
     squares = cell_sums(
         pools, lambda k, rows, periods: _squared_weights(pools, rows) * residuals[rows] ** 2
     )
-    squared_masses = pools.derived(weights_by_period)[1]
-    variances = _variances(
-        squares / squared_masses.clip(1e-300) * sizes, (sizes - 1).clip(0), rewards
-    )
-    variances *= _clustering(pools, residuals)
-    is_personal = bool((units > UNEQUAL * sizes).any())
-    return Cells(units, sizes, means, earned, offered_of(pools), variances, is_personal)
+    spreads = squares / pools.derived(weights_by_period)[1].clip(1e-300)
+    variances = modelled_variances(sizes, means, spreads) * _clustering(pools, residuals)
+    return Cells(units, sizes, means, earned, offered_of(pools), spreads, variances)
 
 
 def dated_chunks(pools: Pools) -> Iterator[tuple[int, slice, np.ndarray]]:
@@ -120,16 +134,19 @@ def _count_of_periods(pools: Pools) -> int:
     return int(pools.periods.max()) + 1
 
 
-def _variances(squares: np.ndarray, freedom: np.ndarray, rewards: np.ndarray) -> np.ndarray:
+def modelled_variances(sizes: np.ndarray, means: np.ndarray, spreads: np.ndarray) -> np.ndarray:
     """A factor for each arm, times one for each period, since noise grows with a trend.
 
-    A starved arm has seen few of the rare high rewards, so its own variance is too small.
+    A starved arm has seen few of the rare high rewards, so its own variance is too small. Only
+    the cells' moments are used, so totals give what their rows would.
     """
-    if not squares.any():
-        return np.full(squares.shape, rewards.var())
-    pooled, steps = squares.sum() / freedom.sum(), rewards - rewards.mean()
-    steps *= steps
-    kurtosis = max(steps @ steps * len(steps) / steps.sum() ** 2, 3.0)
+    squares, freedom = sizes * spreads, (sizes - 1).clip(0)
+    if not (squares.any() and freedom.any()):
+        steps = means - np.average(means, weights=sizes)
+        return np.full(squares.shape, np.average(steps**2, weights=sizes))
+    pooled, level = squares.sum() / freedom.sum(), np.average(np.abs(means), weights=sizes)
+    # That of a gamma distribution. Moments cannot show it, and a sample's own is far too small.
+    kurtosis = 3 + 6 * pooled / level**2 if level else 3.0
     padding = PADDING * kurtosis / 3
     arms, periods = np.ones(squares.shape[1]), np.ones(len(squares))
     for _ in range(5):

@@ -7,6 +7,7 @@ import pandas as pd
 
 from pipeline.inference.cells import Cells
 from pipeline.inference.pools import Totals, pools_of
+from tests.months import cells_of_days
 
 
 def rows_of(seed=0, arms=3, size=300, periods=5, units=None):
@@ -52,4 +53,11 @@ def counted(rows, seed=0):
 def cells_from(units, means, variance=1.0, offered=None):
     units, means = np.array(units, float), np.array(means, float)
     offered = np.ones(units.shape, bool) if offered is None else np.array(offered, bool)
-    return Cells(units, units, means, means, offered, np.full(units.shape, variance), False)
+    variances = np.full(units.shape, float(variance))
+    return Cells(units, units, means, means, offered, variances, variances)
+
+
+def cells_of_rates(units, rates):
+    """Rewards of 0 and 1, with just these rates. Both are broadcast to (period, arm)."""
+    units, rates = (np.array(each, float) for each in np.broadcast_arrays(units, rates))
+    return cells_of_days(np.stack([units, units * rates, units * rates], axis=1))

@@ -28,7 +28,9 @@ def test_a_baseline_counts_only_while_it_was_on_offer():
     cells = cells_from([[200, 800], [0, 500]], [[1, 3], [0, 7]], offered=[[1, 1], [0, 1]])
     assert even_split(cells).tolist() == [[0.5, 0.5], [0, 1]]
     error = np.sqrt(1 / 200 + 1 / 800)
-    assert gain_over(cells, only(cells, 0)) == pytest.approx((1600, 1568 * error, 1000, 1000, 0))
+    assert gain_over(cells, only(cells, 0)) == pytest.approx(
+        (1600, 2.24 * 800 * error, 1000, 1000, 0)
+    )
 
 
 def test_an_arm_with_no_unit_is_placed_by_later_periods_or_else_by_earlier_ones():
@@ -55,20 +57,28 @@ def test_gaps_that_disagree_are_weighed_by_their_information():
     assert np.diff(fair_means(cells)) == pytest.approx([1, 2])
 
 
-@pytest.mark.parametrize(
-    ("gap", "tolerance", "winner"),
-    [(0.32, 0.0, 1), (0.30, 0.0, None), (0.11, 0.21, 1), (0.11, 0.19, None)],
-)
-def test_the_winner_by_pencil(gap, tolerance, winner):
-    """One period, and a gap with an error of 0.1. At a risk of 7% for each rival, the confidence
-    sequence asks for sqrt(4 ln(1 + sqrt(2) / 0.14)) = 3.10 errors.
-    """
-    assert adaptive.winner_of(cells_from([[200, 200]], [[0, gap]]), tolerance, 0.07) == winner
-    three = cells_from([[200] * 4], [[0, gap, -5, 9]], offered=[[1, 1, 1, 0]])
-    assert adaptive.winner_of(three, tolerance, 0.14) == winner
+def test_the_leader_is_among_the_arms_on_offer():
+    cells = cells_from([[9, 9, 9]], [[1, 2, 3]], offered=[[1, 1, 0]])
+    assert adaptive.leader_of(cells) == 1
 
 
-def test_no_winner_beside_an_arm_with_few_units_or_one_that_it_never_met():
-    assert adaptive.winner_of(cells_from([[19, 200]], [[0, 9]]), 0, 0.05) is None
-    assert adaptive.winner_of(cells_from([[20, 200]], [[0, 9]]), 0, 0.05) == 1
-    assert adaptive.winner_of(cells_from([[99, 0], [0, 200]], [[0, 0], [0, 9]]), 0, 0.05) is None
+def test_least_squares_weighs_periods_by_their_information():
+    cells = cells_from([[32, 32], [80, 320]], [[11, 10], [24, 20]], variance=4)
+    assert gap_of(cells, 0, 1, power=2)[:2] == pytest.approx((3.4, 2 / np.sqrt(80)))
+
+
+@pytest.mark.parametrize(("later", "z"), [(410, 1.96), (390, 2.24)])
+def test_the_gain_over_one_arm_is_less_sure_once_a_share_has_moved_by_a_tenth(later, z):
+    cells = cells_from([[500, 500], [later, 1000 - later]], np.zeros((2, 2)))
+    moved = 1000 - later
+    error = np.sqrt(1000 + moved**2 * (1 / later + 1 / moved))
+    assert gain_over(cells, only(cells, 0)).margin == pytest.approx(z * error)
+    error = (500 - later) * np.sqrt(1 / later + 1 / moved)
+    assert gain_over(cells, even_split(cells)).margin == pytest.approx(1.96 * error)
+
+
+@pytest.mark.parametrize(("spread", "variance"), [(19, 2), (21, 21)])
+def test_a_cell_with_one_large_reward_has_its_own_variance_in_a_gain(spread, variance):
+    cells = cells_from([[200, 800]], [[1, 3]], variance=2)._replace(spreads=np.array([[spread, 2]]))
+    error = 300 * np.sqrt(variance / 200 + 2 / 800)
+    assert gain_over(cells, even_split(cells)).margin == pytest.approx(1.96 * error)

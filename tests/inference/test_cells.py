@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from pipeline.inference.cells import cells_of
-from tests.inference.support import pools_from, rows_of
+from pipeline.inference.cells import cells_of, modelled_variances
+from tests.inference.support import counted, expanded, pools_from, rows_of
 from tests.inference.test_effects import exact_table
 
 
@@ -53,3 +53,17 @@ def test_a_unit_with_three_equal_rows_counts_once():
 def test_cells_that_never_vary_take_the_variance_between_them():
     rows = exact_table(np.array([[0.0, 4]]), spread=0)
     assert cells_of(pools_from(rows, dated=True)).variances.tolist() == [[4, 4]]
+
+
+def test_totals_are_their_units():
+    totals = counted(rows_of()).assign(y=lambda rows: np.exp(rows["x"]))
+    found, due = (cells_of(pools_from(each, dated=True)) for each in (totals, expanded(totals)))
+    assert np.array(found) == pytest.approx(np.array(due))
+
+
+def test_a_small_arms_variance_leans_on_the_pooled_one_by_a_gamma_distributions_kurtosis():
+    """A mean of 2 and a variance of 4 give a kurtosis of 9, and so 90 units of the pooled one."""
+    sizes, spreads = np.array([[10.0**9, 201]]), np.array([[4, 200 / 201]])
+    found = modelled_variances(sizes, np.full((1, 2), 2.0), spreads)
+    leaning = (200 * 1 + 90 * 4) / 290
+    assert found[0] == pytest.approx([4, leaning * (1 + 2 * np.sqrt(8 / 200))], rel=1e-4)

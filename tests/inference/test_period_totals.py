@@ -28,3 +28,14 @@ def test_what_is_missing():
     assert astuple(totals_of(rows, None)[0][0]) == (1, 0, 0, 0, 0, 0, 0, 0)
     assert np.isnan(totals_of(rows, "unknown")[0][0].surrogate_mean)
     assert totals_by_period(None, None) == {}
+
+
+def test_weights_give_weighted_moments_and_the_effective_units():
+    rows = rows_of(periods=1, arms=1)
+    found, w = totals_of(rows.rename(columns={"w": "weight"}))[0][0], rows["w"]
+    units, due = w.sum() ** 2 / (w**2).sum(), np.cov(rows["y"], rows["x"], aweights=w)
+    assert (found.units, found.reward_mean) == pytest.approx(
+        (round(units), np.average(rows["y"], weights=w))
+    )
+    assert (found.reward_variance, found.covariance) == pytest.approx(tuple(due[0]))
+    assert totals_of(rows.assign(weight=1 / 0.3)) == totals_of(rows)

@@ -1,0 +1,305 @@
+"""Cells of the table of periods by arms that their row and their column cannot explain.
+
+A sale lifts a whole row, and a bandit moves traffic within a row, so neither is an anomaly. A lost
+row, a bot, a doubled export or a change of unit is one. The constants were chosen on simulated
+months: see benchmarks/mishaps.py.
+"""
+
+from enum import Enum, auto
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtr
+
+from pipeline.inference.adaptive import gap_of, leader_of
+from pipeline.inference.breaks import LOOKBACK, SMALLEST_FALL, last_break
+from pipeline.inference.cells import Cells, modelled_variances
+from pipeline.inference.group_means import column_means
+from pipeline.inference.offered import DWINDLED, SURELY_DUE
+
+CLEAR = 5.0  # standard errors
+RATIO = 2.0  # of a mean to the expected one. Real effects of a weekday or of novelty are smaller.
+SURGE = 1.25  # times the most traffic of the last cycle
+SPLIT_RATIO, STEADY = 1.5, 0.8  # of units to the expected ones, if so many periods keep one split
+UNIT_RATIO = 20.0  # of a period's rewards to the usual ones
+WILD, ENOUGH_EVENTS = 20.0, 30.0  # times the squares of all other cells, if they have such events
+SURELY_SOME = 9.0  # events, of which none comes in 1 of 8,000 cases
+USUAL_DEPARTURES = 3  # periods in which arms leave, from which that is no surprise
+MOST_ANOMALIES = 10
+MOVED = 0.2  # of an arm's probability of leading, from which the answer is another one
+
+
+class Kind(Enum):
+    LOST = auto()  # no unit, where the arm was due some
+    UNITS = auto()  # too few or too many, in a log that keeps one split
+    SCALE = auto()  # a period's rewards are in another unit
+    MEAN = auto()
+    DILUTED = auto()  # a surge of units that bring no reward
+    FALLEN = auto()  # a low mean that has not recovered, which may well be true
+
+
+class Anomaly(NamedTuple):
+    kind: Kind
+    period: int
+    arm: int | None  # None for a whole period
+    found: float  # units for LOST, UNITS and DILUTED, and else a mean
+    expected: float
+
+
+def anomalies_in(cells: Cells, cycle: int, is_absent: np.ndarray) -> list[Anomaly]:
+    """`is_absent` marks the cells that are known to need no unit."""
+    lookback = max(cycle, LOOKBACK)
+    found = _lost_cells(cells, is_absent, lookback) + _other_scales(cells)
+    # One wild cell spoils what is expected of the others, so the worst is taken out first.
+    for _ in range(MOST_ANOMALIES):
+        rest = without(cells, found)
+        if not (worst := _wild_cell(rest) or _oddest_mean(rest, lookback)):
+            break
+        found.append(worst)
+    named = {(each.period, each.arm) for each in found}
+    return found + [each for each in _odd_units(cells) if (each.period, each.arm) not in named]
+
+
+def without(cells: Cells, anomalies: list[Anomaly]) -> Cells:
+    """The table as it would be if the anomalies were faults of the export."""
+    if not anomalies:
+        return cells
+    kept, offered = np.ones(cells.units.shape), cells.offered.copy()
+    for kind, period, arm, found, expected in anomalies:
+        if kind is Kind.LOST:
+            offered[period:, arm] = True
+        else:
+            kept[period, slice(None) if arm is None else arm] = (
+                expected / found if kind is Kind.UNITS else 0.0
+            )
+    units, sizes = cells.units * kept, cells.sizes * kept
+    means, earned, spreads = (
+        each * (kept > 0) for each in (cells.means, cells.earned, cells.spreads)
+    )
+    clustering = cells.variances / modelled_variances(cells.sizes, cells.means, cells.spreads).clip(
+        1e-300
+    )
+    variances = clustering.clip(1) * modelled_variances(sizes, means, spreads)
+    return Cells(units, sizes, means, earned, offered, spreads, variances)
+
+
+def decide_the_answer(anomalies: list[Anomaly], cells: Cells, cycle: int) -> bool:
+    """Whether without them traffic would go elsewhere, or another arm would ship, or none yet.
+
+    A fallen arm does not count, since to stop would go on feeding it. Another unit always does,
+    since every figure mixes the two.
+    """
+    faults = [each for each in anomalies if each.kind is not Kind.FALLEN]
+    if not faults or any(each.kind is Kind.SCALE for each in faults):
+        return bool(faults)
+    mended = without(cells, faults)
+    tables = [
+        each.between(found.period if (found := last_break(each, cycle)) else 0)
+        for each in (cells, mended)
+    ]
+    for k in {leader_of(table) for table in tables}:
+        leads, due = (_leads(table, k) for table in tables)
+        is_hasty = (leads > 2) & (due < 3) & (leads > due + 1)
+        if (np.abs(ndtr(leads) - ndtr(due)) > MOVED).any() or is_hasty.any():
+            return True
+    return False
+
+
+def _leads(cells: Cells, k: int) -> np.ndarray:
+    """Over the nearest rival, in standard errors: as the audit sees it, and as a policy does."""
+    if not cells.offered[-1, k]:
+        return np.full(2, -np.inf)
+    own = np.broadcast_to(column_means(cells.spreads, cells.sizes), cells.sizes.shape)
+    found = np.full(2, np.inf)
+    for j in np.flatnonzero(cells.offered[-1]).tolist():
+        gaps = gap_of(cells, k, j), gap_of(cells._replace(variances=own), k, j, power=2)
+        if j != k:
+            found = np.minimum(
+                found, [gap.value / max(gap.error, 1e-150) if gap else 0.0 for gap in gaps]
+            )
+    return found
+
+
+def silent_since(cells: Cells) -> int | None:
+    """The period from which every reward is 0, if the feed rather than the leader must have died.
+
+    The arms beside the most served one must have been due some. A silence that the log has had
+    before, as on Sundays, is none.
+    """
+    served = np.flatnonzero(cells.units.any(axis=1))
+    heard = np.flatnonzero(
+        (cells.means[served] != 0).any(axis=1) | cells.spreads[served].any(axis=1)
+    )
+    if not len(heard) or len(served) - heard[-1] <= np.diff(heard, prepend=heard[0] - 1).max():
+        return None
+    since = int(served[heard[-1] + 1])
+    rate = _events(cells.between(0, since)).sum() / cells.units[:since].sum()
+    units = cells.units[since:]
+    return since if rate * (units.sum() - units.sum(axis=0).max()) >= SURELY_SOME else None
+
+
+def _events(cells: Cells) -> np.ndarray:
+    """By period, the effective number of rewards that are not 0. For 0 and 1 it is the number."""
+    sums = (cells.sizes * np.abs(cells.means)).sum(axis=1)
+    return np.asarray(
+        sums**2 / (cells.sizes * (cells.spreads + cells.means**2)).sum(axis=1).clip(1e-300)
+    )
+
+
+def _lost_cells(cells: Cells, is_absent: np.ndarray, lookback: int) -> list[Anomaly]:
+    """An arm had its share, and then has no unit, and the other arms did not get those units."""
+    units, traffic = cells.units, cells.units.sum(axis=1)
+    shares = units / traffic[:, None].clip(1)
+    had_its_share = shares * (units > 0).sum(axis=1, keepdims=True) >= DWINDLED
+    vanishes = had_its_share[:-1] & (units[:-1] >= SURELY_DUE) & (units[1:] == 0) & ~is_absent[1:]
+    vanishes &= (traffic[1:] > 0)[:, None]
+    departures = (vanishes & ~cells.offered[1:]).any(axis=1)
+    if departures.sum() >= USUAL_DEPARTURES:
+        return []
+    firsts, found = (units > 0).argmax(axis=0), []
+    for before, k in np.argwhere(vanishes).tolist():
+        period, usual = before + 1, traffic[max(before + 1 - lookback, 0) : before + 1]
+        least = max(usual[-1], usual[0]) * (1 - shares[before, k] / 3)
+        if period not in firsts and not least <= traffic[period] <= SURGE * usual.max():
+            found.append(Anomaly(Kind.LOST, period, k, 0.0, units[before, k]))
+    return found
+
+
+def _odd_units(cells: Cells) -> list[Anomaly]:
+    """Where the split is fixed: one arm's units moved, and the other arms' did not."""
+    units, traffic = cells.units, cells.units.sum(axis=1, keepdims=True)
+    if len(units) <= 3:
+        return []
+    split = np.median(units / traffic.clip(1), axis=0).clip(1e-9, 1 - 1e-9)
+    expected = (traffic - units) * split / (1 - split)
+    errors = np.sqrt(expected / (1 - split))
+    ratios = units.clip(1e-9) / expected.clip(1e-9)
+    is_clear = np.abs(units - expected) > CLEAR * errors
+    if np.mean(~(np.abs(units - expected) > 3 * errors + 0.1 * expected).any(axis=1)) < STEADY:
+        return []
+    changes = np.abs(np.log(units.clip(1e-9) / np.median(units, axis=0).clip(1e-9)))
+    is_odd = (
+        is_clear & (np.maximum(ratios, 1 / ratios) > SPLIT_RATIO) & units.all(axis=1, keepdims=True)
+    )
+    # If a bandit had moved the units, the other arms' would have changed as much.
+    others = np.abs(traffic - units - np.median(traffic - units, axis=0))
+    is_odd &= (changes == changes.max(axis=1, keepdims=True)) & (
+        others < np.abs(units - np.median(units, axis=0)) / 2
+    )
+    return [
+        Anomaly(Kind.UNITS, t, k, units[t, k], expected[t, k])
+        for t, k in np.argwhere(is_odd).tolist()
+    ]
+
+
+def _other_scales(cells: Cells) -> list[Anomaly]:
+    """More buyers raise the root mean square far less than the mean. Another unit raises both."""
+    periods = np.flatnonzero(_events(cells) >= 4)
+    if len(periods) < 2:
+        return []
+    means, squares = (
+        column_means(table.T, cells.sizes.T)[periods]
+        for table in (cells.means, cells.spreads + cells.means**2)
+    )
+    usual = np.argsort(squares, kind="stable")[(len(periods) - 1) // 2]
+    ratios = np.abs(
+        np.log([np.sqrt(squares / squares[usual]), np.abs(means / means[usual]).clip(1e-300)])
+    )
+    return [
+        Anomaly(Kind.SCALE, int(periods[i]), None, means[i], means[usual])
+        for i in np.flatnonzero(ratios.min(axis=0) > np.log(UNIT_RATIO))
+    ]
+
+
+def _wild_cell(cells: Cells) -> Anomaly | None:
+    """One vast reward makes its own cell's error as large as its excess, so no z shows it."""
+    squares = cells.sizes * cells.spreads
+    period, k = np.unravel_index(squares.argmax(), squares.shape)
+    if not squares[period, k] > WILD * (squares.sum() - squares[period, k]):
+        return None
+    found = Anomaly(Kind.MEAN, int(period), int(k), float(cells.means[period, k]), 0.0)
+    rest = without(cells, [found])
+    if max(_events(rest).sum(), 0 if rest.has_one_sign else rest.sizes.sum()) < ENOUGH_EVENTS:
+        return None
+    return found._replace(expected=np.average(rest.means, weights=rest.sizes))
+
+
+def _lately(table: np.ndarray, lookback: int) -> np.ndarray:
+    """For each period, the sum over the last ones before it. The first has the second instead."""
+    sums = np.cumsum(np.vstack([np.zeros((lookback + 1, table.shape[1])), table]), axis=0)
+    found = sums[lookback:-1] - sums[: -lookback - 1]
+    found[0] = table[1]
+    return np.asarray(found)
+
+
+def _oddest_mean(cells: Cells, lookback: int) -> Anomaly | None:
+    """A mean is expected at the arm's own recent level, or moved as its rivals' were in that
+    period, by an amount or by a factor. It is odd if it lies far outside all three.
+    """
+    sizes, means = cells.sizes, cells.means
+    if len(sizes) < 2 or not cells.variances.any():
+        return None
+    known = _lately(sizes, lookback).round(6)
+    usual = _lately(sizes * means, lookback) / known.clip(1e-30)
+    usual_noises = _lately(sizes * cells.variances, lookback) / known.clip(1e-30) ** 2
+    weights = sizes * (known > 0)
+    others = (weights.sum(axis=1, keepdims=True) - weights).clip(1e-30)
+
+    def of_rivals(table: np.ndarray, power: int = 1) -> np.ndarray:
+        terms = weights**power * table
+        return np.asarray((terms.sum(axis=1, keepdims=True) - terms) / others**power)
+
+    now, before = of_rivals(means), of_rivals(usual)
+    factors = np.divide(
+        now, before, out=np.ones(now.shape), where=cells.has_one_sign & (before != 0)
+    )
+    candidates = np.array([usual, usual + now - before, usual * factors])
+    expected = means.clip(candidates.min(axis=0), candidates.max(axis=0))
+    # A few units with high rewards may all agree, but rewards of that size would vary more.
+    level = np.average(np.abs(means), weights=sizes)
+    growth = (np.abs(means) / level).clip(1) if cells.has_one_sign else 1.0
+    own = (
+        np.maximum(growth * cells.variances, cells.spreads) / sizes.clip(1e-30)
+        + usual_noises * factors.clip(1) ** 2
+    )
+    rivals = of_rivals(cells.noises + usual_noises * (known > 0), 2).clip(0)
+    is_tested = (weights > 0) & (others > 1e-9)
+    scores = is_tested * (means - expected) / np.sqrt(own + rivals).clip(1e-150)
+    larger = np.maximum(np.abs(means), np.abs(expected))
+    # A mean near 0 among rewards of both signs is no measure, so their deviation is one.
+    least = larger * (1 - 1 / RATIO) if cells.has_one_sign else np.sqrt(cells.variances)
+    scores *= np.abs(means - expected) > least
+
+    if (diluted := _diluted_cell(cells, usual, np.sqrt(own), weights > 0, lookback)) is not None:
+        return diluted
+    # A high cell makes its neighbours look low, and not the other way round.
+    is_larger = np.abs(means) > np.abs(expected)
+    ranks = np.abs(scores) * (np.abs(scores) > CLEAR) * np.where(is_larger, 1e6, 1.0)
+    if not ranks.any():
+        return None
+    period, k = (int(each) for each in np.unravel_index(ranks.argmax(), ranks.shape))
+    mean, due, later = means[period, k], expected[period, k], slice(period + 1, None)
+    has_recovered = sizes[later, k] @ (means[later, k] - (mean + due) / 2) > 0
+    kind = Kind.MEAN if mean > due or has_recovered else Kind.FALLEN
+    return Anomaly(kind, period, k, mean, due)
+
+
+def _diluted_cell(
+    cells: Cells, usual: np.ndarray, errors: np.ndarray, is_tested: np.ndarray, lookback: int
+) -> Anomaly | None:
+    """More traffic than in the last cycle, all of it on one arm, whose mean shrinks to match."""
+    units, traffic = cells.units, cells.units.sum(axis=1)
+    shrinks = np.abs(usual) - np.abs(cells.means)
+    is_low = is_tested & (shrinks > np.maximum(SMALLEST_FALL * np.abs(usual), 3.5 * errors))
+    for period, k in np.argwhere(is_low[1:] & cells.has_one_sign).tolist():
+        before, period = period, period + 1
+        added = traffic[period] - traffic[before]
+        is_surge = traffic[period] > SURGE * traffic[max(period - lookback, 0) : period].max()
+        others = (traffic[period] - units[period, k]) / max(traffic[before] - units[before, k], 1)
+        # The arm's whole reward is no lower than the rest of its units would have brought.
+        is_whole = units[period, k] * shrinks[period, k] < 1.5 * added * abs(usual[period, k])
+        if is_surge and is_whole and others < np.sqrt(traffic[period] / max(traffic[before], 1)):
+            return Anomaly(
+                Kind.DILUTED, period, k, units[period, k], max(units[period, k] - added, 0)
+            )
+    return None

@@ -1,0 +1,130 @@
+"""When an adaptive experiment may stop, and which arm then ships.
+
+It is a group-sequential test. A look is taken at the end of each whole cycle, since the arms' order
+may depend on the weekday. The risk is spent over the looks and the rivals by Bonferroni's rule, so
+it holds however long one goes on.
+"""
+
+from enum import Enum, auto
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtri
+
+from pipeline.bandits.stopping import DEFAULT_TOLERANCE, FEWEST_LABELS
+from pipeline.base.words import rounded
+from pipeline.inference.adaptive import Gap, gap_of, leader_of
+from pipeline.inference.cells import Cells
+
+MOST_TOLERANCE = 0.1  # of the mean, by default
+FEWEST_CYCLES = 2  # the first is the newest to its users, and the second shows whether that fades
+FORECASTS = (1, 2, 3, 4, 6, 9, 13, 18, 26, 52)  # cycles that a wait is rounded up to
+LONGEST_WAIT = FORECASTS[-1]
+
+
+class Rule(NamedTuple):
+    tolerance: float
+    risk: float
+    cycle: int  # periods after which traffic repeats itself
+    control: int | None = None
+    waits: bool = True  # for whole cycles
+
+
+class Obstacle(Enum):
+    TOO_SOON = auto()
+    FEW_UNITS = auto()  # of the rival
+    NEVER_MET = auto()
+    MAY_BE_BEATEN = auto()  # by the rival, by over the tolerance
+    NOT_ABOVE_CONTROL = auto()
+    TRAILS_LATELY = auto()
+
+
+class Decision(NamedTuple):
+    """`arm` ships if nothing stands in the way, and else is the one that comes nearest."""
+
+    arm: int
+    obstacle: Obstacle | None = None
+    rival: int | None = None
+
+
+def default_tolerance(variance: float, mean: float | None) -> float:
+    """A share of the deviation, which for rare events would be most of their rate. So it is capped
+    by the mean, which is given if rewards are never negative.
+    """
+    tolerance = rounded(DEFAULT_TOLERANCE * np.sqrt(variance))
+    return tolerance if mean is None else min(tolerance, MOST_TOLERANCE * abs(mean))
+
+
+def decide(cells: Cells, rule: Rule, leader: int | None = None) -> Decision:
+    """Among the arms that are on offer in the last period.
+
+    A control stays if the leader does not clearly beat it, and no arm does by the tolerance.
+    """
+    offered, count = np.flatnonzero(cells.offered[-1]), len(cells.units)
+    leader = leader_of(cells) if leader is None else leader
+    if rule.waits and count < FEWEST_CYCLES * rule.cycle:
+        return Decision(leader, Obstacle.TOO_SOON)
+    whole = cells.between(0, count - count % rule.cycle) if rule.waits else cells
+    found = _decision_for(leader, whole, cells.between(max(count - rule.cycle, 0)), offered, rule)
+    if found.obstacle is Obstacle.TRAILS_LATELY or rule.control is None:
+        return found
+    if found.obstacle and rule.control in offered and rule.control != leader:
+        kept = _decision_for(rule.control, whole, None, offered, rule)
+        return found if kept.obstacle else kept
+    return found
+
+
+def periods_to_wait(cells: Cells, rule: Rule, floor: float) -> int | None:
+    """If the gaps to the leader hold, and the last cycle's traffic and shares. None if very many.
+
+    With a `floor`, each arm gets that share, and the rest is shared out as it was.
+    """
+    leader, lately, offered = leader_of(cells), cells.between(-rule.cycle), cells.offered[-1]
+    gaps = [gap_of(cells, k, leader) for k in range(len(offered))]
+    usual = Cells(*(table.mean(axis=0) for table in lately))
+    units = offered * (floor * usual.units.sum() + (1 - floor * offered.sum()) * usual.units)
+    usual = usual._replace(
+        units=units,
+        sizes=units * lately.sizes.sum() / max(lately.units.sum(), 1),
+        means=np.array([gap.value if gap else 0.0 for gap in gaps]),
+        offered=offered,
+    )
+    for cycles in FORECASTS:
+        more = cycles * rule.cycle - len(cells.units) % rule.cycle
+        longer = (
+            np.vstack([table, *[row] * more]) for table, row in zip(cells, usual, strict=True)
+        )
+        if not decide(Cells(*longer), rule, leader).obstacle:
+            return more
+    return None
+
+
+def _decision_for(
+    arm: int, cells: Cells, lately: Cells | None, offered: np.ndarray, rule: Rule
+) -> Decision:
+    units = cells.units.sum(axis=0)
+    if units[fewest := int(offered[units[offered].argmin()])] < FEWEST_LABELS:
+        return Decision(arm, Obstacle.FEW_UNITS, fewest)
+    rivals, margins = offered[offered != arm].tolist(), {}
+    for rival in rivals:
+        if not (gap := gap_of(cells, arm, rival)):
+            return Decision(arm, Obstacle.NEVER_MET, rival)
+        margins[rival] = _lower_bound(gap, rule, len(rivals))
+    if rivals and not margins[nearest := min(rivals, key=margins.__getitem__)] > -rule.tolerance:
+        return Decision(arm, Obstacle.MAY_BE_BEATEN, nearest)
+    if rule.control in rivals and not margins[rule.control] > 0:
+        return Decision(arm, Obstacle.NOT_ABOVE_CONTROL, rule.control)
+    for rival in rivals:
+        if lately and (gap := gap_of(lately, arm, rival)) and gap.value < 0:
+            return Decision(arm, Obstacle.TRAILS_LATELY, rival)
+    return Decision(arm)
+
+
+def _lower_bound(gap: Gap, rule: Rule, rivals: int) -> float:
+    look = gap.periods // rule.cycle - FEWEST_CYCLES + 1 if rule.waits else gap.periods
+    return gap.value + float(ndtri(spent(max(look, 1)) * rule.risk / rivals)) * gap.error
+
+
+def spent(look: int) -> float:
+    """The share of the risk that this look may take: 1/4, 3/20, 1/10 and so on. They sum to 1."""
+    return 3 / ((look + 2) * (look + 3))
