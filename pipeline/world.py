@@ -7,6 +7,8 @@ import numpy as np
 
 from pipeline.base.errors import InputError, suggest
 from pipeline.inference.adjust import Adjusted, adjusted_means, less_the_scores
+from pipeline.inference.anomalies import Anomaly, anomalies_in, decide_the_answer
+from pipeline.inference.breaks import Break, last_break
 from pipeline.inference.cells import Cells, cells_of
 from pipeline.inference.effects import on_equal_items
 from pipeline.inference.estimates import Estimates
@@ -18,6 +20,7 @@ from pipeline.play import sketch
 from pipeline.play.likely_world import likely_world
 from pipeline.play.periods.drift import with_calendar, with_later_periods
 from pipeline.play.scenario import Scenario
+from pipeline.project.calendar import CYCLES, period_name
 from pipeline.project.facts import TRAINED, Facts
 from pipeline.project.settings import Settings
 
@@ -70,11 +73,64 @@ class World:
         return held if has_further and is_like_the_log else None
 
     @cached_property
+    def plain_cells(self) -> Cells:
+        """For a calendar. In a running log, `arms` says which are on offer now."""
+        cells, named = cells_of(self.pools), self.settings.arms
+        if not (named and self.settings.is_running):
+            return cells
+        is_named = np.isin(self.pools.labels, named)
+        offered = cells.offered | (is_named & (cells.offered.cumsum(axis=0) > 0))
+        return cells._replace(offered=offered)
+
+    @cached_property
     def cells(self) -> Cells:
-        """For a calendar. Scores cut the noise only if every unit has them for every arm."""
+        """Scores cut the noise only if every unit has them for every arm."""
         if not (self.has_scores_for_all and self.further_scores):
-            return cells_of(self.pools)
-        return cells_of(self.pools, less_the_scores(self.pools, self.further_scores))
+            return self.plain_cells
+        adjusted = cells_of(self.pools, less_the_scores(self.pools, self.further_scores))
+        return adjusted._replace(offered=self.plain_cells.offered)
+
+    def among_offered(self, cells: Cells) -> Cells:
+        """So that an arm which `arms` leaves out neither leads nor stands in another's way."""
+        is_named = np.isin(self.pools.labels, self.settings.arms)
+        if not is_named.any():
+            return cells
+        return cells._replace(offered=cells.offered & is_named)
+
+    @property
+    def cycle(self) -> int:
+        return CYCLES[str(self.settings.period)][0]
+
+    def period_name(self, period: int) -> str:
+        number = self.pools.first_period + period
+        return period_name(number, str(self.settings.period), self.facts.has_dates)
+
+    @cached_property
+    def anomalies(self) -> list[Anomaly]:
+        if self.pools.periods is None:
+            return []
+        cells, named = self.plain_cells, self.settings.arms
+        is_absent = np.zeros(cells.units.shape, bool)
+        for k, (first, last) in (self.pools.listed or {}).items():
+            is_absent[max(first, 0) : max(last + 1, 0), k] = True
+        is_absent[:, np.isin(self.pools.labels, named, invert=True) & bool(named)] = True
+        return anomalies_in(cells, self.cycle, is_absent)
+
+    @cached_property
+    def anomalies_decide(self) -> bool:
+        if not self.anomalies:
+            return False
+        return decide_the_answer(self.anomalies, self.among_offered(self.plain_cells), self.cycle)
+
+    @cached_property
+    def last_break(self) -> Break | None:
+        """Only a running log has one. A replay plays the whole calendar as it was."""
+        accepted = self.settings.accept
+        if not self.settings.is_running or "break" in accepted:
+            return None
+        if self.anomalies_decide and "odd-cell" not in accepted:  # which would pass for one
+            return None
+        return last_break(self.among_offered(self.plain_cells), self.cycle)
 
     @property
     def has_scores_for_all(self) -> bool:

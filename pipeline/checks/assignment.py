@@ -214,7 +214,8 @@ def _censored(sample: Sample) -> Texts:
     """Rewards that take days to come in are missing from the last ones."""
     rows, arms = sample.rows, sample.arms
     sizes, rewards = rows["count"].to_numpy(), rows["reward"].to_numpy()
-    if rewards.min() < 0:
+    # A running log's arm that falls has a break, and its last days must go on counting.
+    if rewards.min() < 0 or sample.log.settings.is_running:
         return
     for key in set(sample.dates) & set(sample.clocks):
         clock = sample.clocks[key]
@@ -234,7 +235,9 @@ def _censored(sample: Sample) -> Texts:
         is_full = units[:, -2:].min(axis=1) > 0.5 * np.median(units, axis=1)
         last, middle = means[:, -2:].max(axis=1), means[:, shape[1] // 2 :][:, :2].max(axis=1)
         # A fall that happened half-way, and has held since, is a change of level.
-        if (low := is_full & (last < floor) & (last <= 0.8 * middle)).any():
+        # An arm with no reward at all beside others that have theirs is broken, and not late.
+        is_out = (last == 0) & (last >= floor).any()
+        if (low := is_full & (last < floor) & (last <= 0.8 * middle) & ~is_out).any():
             arm = rows.filter(arms == low.argmax())["arm"][0]
             yield (
                 f"On the last dates, the arm {arm!r} has far lower rewards than ever before. If "

@@ -18,6 +18,8 @@ class Audited(NamedTuple):
     pools: Pools
     cells: Cells
     guessed: float  # the share of a baseline's units whose arm was never served again
+    has_idle_scores: bool
+    ships_early: bool  # an arm ships, though on fewer periods than the rule waits for
 
 
 check_audit = Checks[Audited]()
@@ -25,7 +27,7 @@ check_audit = Checks[Audited]()
 
 @check_audit.add("propensity-sums")
 def _against_counts(audited: Audited) -> Texts:
-    pools, cells, _ = audited
+    pools, cells = audited.pools, audited.cells
     if pools.weights is None or cells.is_personal or (pools.weights == pools.row_counts).all():
         return
     propensities = np.zeros(cells.units.shape)
@@ -49,4 +51,22 @@ def _starved(audited: Audited) -> Texts:
             f"Some arms were starved for good, so {audited.guessed:.0%} of a baseline rests on "
             "the rewards that starved them. The gain is then too kind, and its interval is "
             "widened. A floor avoids this."
+        )
+
+
+@check_audit.add("useless-surrogate")
+def _idle_scores(audited: Audited) -> Texts:
+    if audited.has_idle_scores:
+        yield (
+            "The audit makes no use of these scores. To cut its noise, each unit needs a score for "
+            "every arm, from --surrogate 'pred_{arm}' or --features."
+        )
+
+
+@check_audit.add("too-soon")
+def _too_soon(audited: Audited) -> Texts:
+    if audited.ships_early:
+        yield (
+            "As you asked, the answer does not wait for whole weeks, or in an hourly log for whole "
+            "days. A lead may be owed to novelty or to the hour. To wait, drop --accept too-soon."
         )

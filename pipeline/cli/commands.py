@@ -1,7 +1,5 @@
 """The commands: each parses, calls a stage, and prints."""
 
-import sys
-from contextlib import redirect_stdout
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
@@ -19,12 +17,11 @@ from pipeline.cli.options import (
     JOBS,
     PARAMS,
     REPLAY,
-    RUNNING_LOG,
     SHARES,
     Strict,
     taking,
 )
-from pipeline.cli.printing import present, print_json, shown, warn
+from pipeline.cli.printing import only_results_on_stdout, present, print_json, shown, warn
 from pipeline.cli.project_options import dataset_from, params_of, refuse_extra, take_project
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -85,7 +82,7 @@ def replay(
     refuse_early(dataset.settings, on_cluster=compute.scheduler is not None)
     folder = out or dataset.reports
     with tidy.undone_if_refused(dataset, folder), storage.locked(folder / storage.LOCK):
-        with redirect_stdout(sys.stderr):  # a user's own policy may print
+        with only_results_on_stdout():
             summary = stages.replay(dataset, folder, compute)
         if report:
             stages.report(folder)
@@ -107,7 +104,7 @@ def check(out: Out = None, as_json: AsJson = False, report: Report = True, **opt
     from pipeline.project import tidy
     from pipeline.report import terminal
 
-    with tidy.in_passing(dataset) as passing:
+    with tidy.in_passing(dataset) as passing, only_results_on_stdout():
         data = stages.check(passing, compute)
     if as_json:
         print_json(report_page.check_json(data))
@@ -132,22 +129,33 @@ def score(
 
 
 @command()
-@taking(RUNNING_LOG, SHARES, PARAMS, JOBS, HELP_ALL)
-def shares(as_json: AsJson = False, **options: Any) -> None:
+@taking(SHARES, PARAMS, JOBS, HELP_ALL)
+def shares(
+    as_json: AsJson = False,
+    total: Annotated[
+        int | None, typer.Option(metavar="N", help="Also give whole weights that sum to N.")
+    ] = None,
+    **options: Any,
+) -> None:
     """Give the next period's traffic shares, from the log so far. Keeps no state."""
     params, name, jobs = take_project(options)
     from pipeline.project import storage
     from pipeline.report import terminal
     from pipeline.report.document import Document, Table
     from pipeline.running import entry_points
+    from pipeline.running.whole_weights import whole_weights
 
-    found = entry_points.shares(params, name, options, jobs)
+    with only_results_on_stdout():
+        found = entry_points.shares(params, name, options, jobs)
+    weights = {} if total is None else {"weights": whole_weights(found.shares, total)}
     if as_json:
-        print_json({"format_version": storage.FORMAT_VERSION, **found.model_dump()})
+        print_json({"format_version": storage.FORMAT_VERSION, **found.model_dump(), **weights})
     else:
-        table = Table(
-            ["arm", "share"], [[arm, f"{share:.4f}"] for arm, share in found.shares.items()], "lr"
-        )
+        rows = [
+            [arm, f"{share:.4f}", *(str(each[arm]) for each in weights.values())]
+            for arm, share in found.shares.items()
+        ]
+        table = Table(["arm", "share", *["weight"] * len(weights)], rows, "lr" + "r" * len(weights))
         terminal.show(
             Document(
                 f"Shares for {found.period or 'the next period'}",
@@ -162,7 +170,7 @@ def shares(as_json: AsJson = False, **options: Any) -> None:
 
 
 @command()
-@taking(RUNNING_LOG, AUDIT, PARAMS, JOBS, HELP_ALL)
+@taking(AUDIT, PARAMS, JOBS, HELP_ALL)
 def audit(out: Out = None, as_json: AsJson = False, **options: Any) -> None:
     """Say what a bandit earned, how its arms compare, and whether one may ship."""
     params, name, jobs = take_project(options)
@@ -172,7 +180,8 @@ def audit(out: Out = None, as_json: AsJson = False, **options: Any) -> None:
     from pipeline.results.wording import dropped_words
     from pipeline.running import auditing, entry_points
 
-    dataset, found = entry_points.audit(params, name, options, jobs)
+    with only_results_on_stdout():
+        dataset, found = entry_points.audit(params, name, options, jobs)
     page = auditing.write_audit(found, out or dataset.reports / "audit")
     if as_json:
         print_json(storage.read_json(page.with_name("summary.json")))

@@ -100,9 +100,6 @@ AUDIT = (
 )
 
 
-RUNNING_LOG: Flags = {}
-
-
 def _show_all(context: typer.Context, asked: bool) -> None:
     if asked:
         context.meta["all"] = True

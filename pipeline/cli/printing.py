@@ -1,6 +1,11 @@
 """What the commands print. Results go to the standard output, and all else to the errors."""
 
+import ctypes
 import json
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -26,6 +31,24 @@ def present(summary: "Summary", folder: Path, as_json: bool, written: str) -> No
     if step := report_page.next_step(summary):
         say(step)
     say(f"Wrote {shown(folder / written)}")
+
+
+@contextmanager
+def only_results_on_stdout() -> Iterator[None]:
+    """What a user's own policy or model prints goes to the errors, also if its C code does it."""
+    sys.stdout.flush()
+    kept = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        if sys.__stdout__:
+            sys.__stdout__.flush()
+        if os.name == "posix":
+            ctypes.CDLL(None).fflush(None)  # C keeps a buffer of its own
+        os.dup2(kept, 1)
+        os.close(kept)
 
 
 def print_json(content: dict[str, Any]) -> None:

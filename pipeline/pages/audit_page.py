@@ -1,5 +1,7 @@
 """What an audit's report says, and in which order."""
 
+from statistics import harmonic_mean
+
 from pipeline.base.words import counted, some_of
 from pipeline.report import sections, tabulate
 from pipeline.report.document import (
@@ -19,8 +21,14 @@ from pipeline.results.wording import number, small_percent
 METHOD = (
     "Arms are compared within each period, so a trend that they share cancels, and the intervals "
     "hold although the shares followed the rewards. A mean is what the arm would have had over the "
-    "whole time. An even split is among the arms that were on offer."
+    "whole time, or since a break. An even split is among the arms that were on offer."
 )
+OF_TOTALS = (
+    "The log holds totals, which must count each user once, on their first day. If users return, "
+    "an arm with a falling share keeps more of the old ones, and the gaps can be far too large. "
+    "Totals cannot show that."
+)
+STARVED = 0.5  # of an even share
 
 
 def brief_audit(summary: AuditSummary) -> Document:
@@ -55,6 +63,7 @@ def audit_page(summary: AuditSummary) -> Document:
     blocks = [
         *brief.blocks,
         Paragraph(METHOD, small=True),
+        *[Paragraph(OF_TOTALS, small=True)] * summary.options.has_totals,
         Heading("Where the traffic went"),
         logged_shares(summary),
         Details(
@@ -80,16 +89,35 @@ def _gain_words(summary: AuditSummary, gain: GainRow) -> tuple[str, str]:
 
 
 def _earned(summary: AuditSummary) -> Answer:
-    even, *others = summary.gains
+    question, (even, *others) = "What did the bandit earn?", summary.gains
+    figure, interval = _gain_words(summary, even)
     text = f"That is against an even split, and comes to {number(abs(even.total))} in all."
     if even.low == even.high == 0:
         text = "The log is itself an even split."
-    elif even.low <= 0 <= even.high:
-        text += " It may be chance."
+    elif even.high - even.low > abs(even.per_unit):
+        text = (
+            f"Against an even split, the estimate is {figure} ({interval}). The interval is wider "
+            f"than the gain, {_why_wide(summary)}"
+        )
+        figure, interval = "Not clear yet", ""
+        if even.low > 0 or even.high < 0:
+            figure = f"A {'gain' if even.low > 0 else 'loss'} of unsure size"
     for gain in others:
-        figure, interval = _gain_words(summary, gain)
-        text += f" Against serving only {summary.options.control!r}, it is {figure} ({interval})."
-    return Answer("What did the bandit earn?", *_gain_words(summary, even), text)
+        words, ends = _gain_words(summary, gain)
+        text += f" Against serving only {summary.options.control!r}, it is {words} ({ends})."
+    return Answer(question, figure, interval, text)
+
+
+def _why_wide(summary: AuditSummary) -> str:
+    """An even split's value rests most on the arm whose units have to be scaled up the most."""
+    served = [[share for share in shares if share] or [1.0] for shares in summary.shares]
+    least = min(range(len(served)), key=lambda k: harmonic_mean(served[k]))
+    if harmonic_mean(served[least]) > STARVED / len(served):
+        return "since the shares stayed near an even split, or the units are few."
+    return (
+        f"since it rests on arms with little traffic: {summary.arms[least].arm!r} had as little as "
+        f"{small_percent(min(served[least]))}. A higher --floor narrows it."
+    )
 
 
 def _compared(summary: AuditSummary) -> Answer:
@@ -104,6 +132,10 @@ def _compared(summary: AuditSummary) -> Answer:
     text = f"It is clearly {side} every other arm {rivals}."
     if level:
         text = f"The log cannot tell it from {some_of(level, 3)}."
+    if summary.since:
+        text += f" The arms are judged from {summary.since} on."
+    if retired := [repr(arm.arm) for arm in others if not arm.offered]:
+        text += f" No longer on offer: {some_of(retired, tabulate.MOST_ARMS_SHOWN)}."
     return Answer(
         "How do the arms compare?",
         f"{leader.arm} leads",
@@ -117,17 +149,8 @@ def _may_we_ship(summary: AuditSummary) -> Answer:
     tolerance = number(summary.tolerance, digits=2)
     if summary.grave:
         return Answer(question, "No advice", "", "Mend the data first, as the warning above says.")
-    if summary.unripe_arms:
-        text = (
-            f"No reward of {some_of(map(repr, summary.unripe_arms), 3)} is in yet. Wait for them."
-        )
-        return Answer(question, "Not yet", "", text)
-    if summary.winner is None:
-        text = (
-            f"Another arm may yet beat the leader by over {tolerance}. Keep it running, and look "
-            "again whenever you like."
-        )
-        return Answer(question, "Not yet", "", text)
+    if summary.winner is None:  # an earlier release's summary does not say why
+        return Answer(question, "Not yet", "", summary.waiting_for or "Keep it running.")
     text = (
         f"No arm beats it by over {tolerance}, at a risk of {100 * settings.risk:g}%, however "
         "often you have looked."
@@ -136,6 +159,10 @@ def _may_we_ship(summary: AuditSummary) -> Answer:
     if summary.gains[0].lift is not None and mean:
         text += f" That gap is {small_percent(summary.tolerance / abs(mean))} of its mean."
     text += " If a smaller one matters, lower --tolerance."
+    if summary.winner == settings.control:
+        return Answer(question, f"Yes: keep {summary.winner}", "", text)
+    if any(arm.offered and arm.arm == settings.control for arm in summary.arms):
+        text = f"It clearly beats {settings.control!r}. {text}"
     return Answer(question, f"Yes: {summary.winner}", "", text)
 
 

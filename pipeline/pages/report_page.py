@@ -142,6 +142,10 @@ def next_step(summary: Summary) -> str | None:
         options.append(f"--floor {settings.floor:g}")
     if policy == EARLY_SIGNAL_POLICY and settings.early:
         options.append(option("--early", settings.early))
+    if settings.minimize:
+        options.append("--minimize")
+    if settings.cost_weight is not None:
+        options += [option("--cost", settings.cost), f"--cost-weight {settings.cost_weight!r}"]
     if has_prior:
         options.append("--prior summary.json")
     return (

@@ -4,7 +4,7 @@ Later layers win: the built-in defaults, `train:` and `replay:`, the data set's 
 """
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -18,12 +18,14 @@ from ruamel.yaml.reader import ReaderError
 from pipeline.base.errors import InputError, suggest
 from pipeline.project.paths import STUDIES_FOLDER, Dataset, reports_folder
 from pipeline.project.settings import FILE_KEYS, ReplaySettings, Settings, TrainSettings, foreign_to
-from pipeline.project.way_settings import is_on, way_asked_by
+from pipeline.project.way_settings import PERIODS, is_on, way_asked_by
 
 FORMAT_VERSION = 1
 SECTIONS = ("format_version", "datasets", "train", "replay", "studies")
 NAME = re.compile(r"\w[\w-]{0,99}")
 Tree = dict[str, Any]
+# In a replay these belong to other ways than a calendar's.
+OF_RUNNING = ("horizon", "tolerance", "risk")
 
 
 @dataclass(frozen=True)
@@ -64,10 +66,31 @@ def read_params(file: Path | None = None, assignments: Sequence[str] = ()) -> Pa
     return Params(path.parent, tree, overrides, is_project)
 
 
-def dataset_of(
-    params: Params, name: str | None, options: Mapping[str, Any], model: type[Settings] = Settings
-) -> Dataset:
+def dataset_of(params: Params, name: str | None, options: Mapping[str, Any]) -> Dataset:
     """`options` are flags or keyword arguments. Their paths are relative to the working folder."""
+    return dataset_from_layers(params, *layers_for(params, name, options), Settings)
+
+
+def dataset_from_layers(
+    params: Params, name: str, layers: list[Tree], model: type[Settings]
+) -> Dataset:
+    # An entry for a calendar may hold the keys of `shares` and `audit` too.
+    *stored, overrides, given = layers
+    stored = [
+        without(layer, OF_RUNNING) if way_asked_by(layer) is PERIODS else layer for layer in stored
+    ]
+    settings = validated(model, _merged([*stored, overrides, given]), f"data set {name}")
+    return Dataset(name, params.root, settings, params.root / "data", params.is_project)
+
+
+def without(layer: Tree, keys: Collection[str]) -> Tree:
+    return {key: value for key, value in layer.items() if key not in keys}
+
+
+def layers_for(
+    params: Params, name: str | None, options: Mapping[str, Any]
+) -> tuple[str, list[Tree]]:
+    """The data set's name, and its layers. The last two are --set and the options."""
     given = {
         key: value.tolist() if hasattr(value, "tolist") else value  # from NumPy or pandas
         for key, value in options.items()
@@ -87,7 +110,7 @@ def dataset_of(
     _refuse_bad_name(name)
     entry = _section(entries.get(name), f"datasets.{name}")
     kind = str(entry.get("kind") or (name if name in built_in() else "log"))
-    layers = [
+    return name, [
         {"kind": kind, **built_in().get(kind, {})},
         *_layers_of(params.tree, "train", TrainSettings, name, known),
         *_layers_of(params.tree, "replay", ReplaySettings, name, known),
@@ -95,8 +118,6 @@ def dataset_of(
         params.overrides,
         given,
     ]
-    settings = validated(model, _merged(layers), f"data set {name}")
-    return Dataset(name, params.root, settings, params.root / "data", params.is_project)
 
 
 def entries_of(params: Params) -> Tree:

@@ -39,6 +39,7 @@ class TrainSettings(Group):
             "SHARE",
             "Under holdout or a split by `time`: the share that trains the model, if no other"
             " arms can.",
+            commands=(REPLAY,),
             flag=False,
         ),
     ] = 0.3
@@ -48,6 +49,7 @@ class TrainSettings(Group):
             Topic.TRAINING,
             "SHARE",
             "In those two cases, the share that is replayed. The rest is offline.",
+            commands=(REPLAY,),
             flag=False,
         ),
     ] = 0.5
@@ -270,7 +272,7 @@ class ReplaySettings(Protocol):
             Topic.CHOOSING,
             "E",
             "How far from the best a right choice may be.",
-            unset="5% of the reward's standard deviation",
+            unset="5% of the reward's standard deviation, and in an audit at most 10% of its mean",
             ways=("choosing",),
             commands=(REPLAY, AUDIT),
         ),
@@ -312,7 +314,10 @@ class ReplaySettings(Protocol):
     accept: Annotated[
         Names,
         About(
-            Topic.REPLAY, "CODE", "Give a verdict in spite of this grave warning.", repeatable=True
+            Topic.REPLAY,
+            "CODE",
+            "Go on in spite of this grave warning. Also `break` and `too-soon`.",
+            repeatable=True,
         ),
     ] = ()
     sweep: Annotated[

@@ -17,7 +17,7 @@ class AuditedArm(BaseModel):
     mean: float  # had it been served throughout
     plain_mean: float
     leads: bool
-    offered: bool  # in the last period
+    offered: bool  # now
     over_control: float | None = None
     over_control_low: float | None = None
     over_control_high: float | None = None
@@ -49,6 +49,8 @@ class AuditSummary(BaseModel):
     arms: list[AuditedArm]
     gains: list[GainRow]
     winner: str | None
+    waiting_for: str | None = None  # why no arm may ship yet, and about how long that may take
+    since: str | None = None  # the first period by which the arms are judged, after a break
     unripe_arms: list[str] = []  # that are being served, and have no reward yet
     shares: list[list[float]]  # by arm and period
     sources: list[Source]

@@ -5,6 +5,8 @@ from collections.abc import Collection
 import numpy as np
 import polars as pl
 
+from pipeline.checks.leader_changes import check_leader
+from pipeline.checks.odd_cells import check_cells
 from pipeline.checks.pool_quality import check_world
 from pipeline.checks.sufficiency import doubt_of, scarcity_of
 from pipeline.inference.adaptive import gap_of
@@ -77,7 +79,8 @@ def findings_of(world: World, without: Collection[str] = ()) -> list[Finding]:
     """The checks whose codes are in `without` are not run."""
     allows_for_missing = world.settings.way.shares_items and world.dated.item_offsets is not None
     findings = [each for each in world.facts.findings if not (each.of_holes and allows_for_missing)]
-    return [each for each in findings if each.code not in without] + check_world(world, without)
+    findings = [each for each in findings if each.code not in without]
+    return findings + check_cells(world) + check_leader(world) + check_world(world, without)
 
 
 def _add_other_means(arms: list[ArmRow], world: World, sign: int) -> None:

@@ -5,13 +5,13 @@ from pathlib import Path
 import numpy as np
 
 from pipeline import stages
-from pipeline.bandits.stopping import DEFAULT_TOLERANCE
 from pipeline.base.errors import InputError
-from pipeline.base.words import rounded
+from pipeline.base.words import some_of
 from pipeline.checks.audited import Audited, check_audit
 from pipeline.inference import adaptive
-from pipeline.inference.cells import Cells, cells_of
+from pipeline.inference.cells import Cells
 from pipeline.inference.estimates import normal_interval
+from pipeline.inference.shipping import Rule, decide, default_tolerance
 from pipeline.pages.audit_page import audit_page
 from pipeline.project import storage
 from pipeline.project.paths import Dataset
@@ -19,6 +19,8 @@ from pipeline.report import markup
 from pipeline.results.audit_summary import AuditedArm, AuditSummary, GainRow
 from pipeline.results.outputs import recorded
 from pipeline.running.log_so_far import LogSoFar, log_so_far
+from pipeline.running.waiting import waiting_words
+from pipeline.world import World
 
 PERSONAL = (
     "With an arm for each user, arms within a period got different users. The audit then needs "
@@ -45,25 +47,34 @@ def audit_of(
 def _summary(log: LogSoFar, tolerance: float | None, risk: float) -> AuditSummary:
     world, settings = log.world, log.dataset.settings
     pools, facts, cells = world.pools, world.facts, world.cells
-    control = world.control
     # Where the scores chose the arms, they are part of what was earned.
-    plain = cells_of(pools) if cells.is_personal else cells
+    plain = world.plain_cells if cells.is_personal else cells
     baselines = {"uniform": adaptive.even_split(cells)}
-    if control is not None:
-        baselines["control"] = adaptive.only(cells, control)
+    if world.control is not None:
+        baselines["control"] = adaptive.only(cells, world.control)
     gains = {name: adaptive.gain_over(plain, shares) for name, shares in baselines.items()}
-    findings = log.findings + check_audit(
-        Audited(pools, cells, max(each.guessed for each in gains.values()))
-    )
-    if tolerance is None:
-        tolerance = rounded(
-            DEFAULT_TOLERANCE
-            * np.sqrt(np.average(pools.truth.variance, weights=pools.online_sizes))
+
+    since = world.last_break.period if world.last_break else None
+    judged = world.among_offered(cells).between(since or 0)
+    means = adaptive.fair_means(judged)
+    leader = adaptive.leader_of(judged, means)
+    tolerance = _default_tolerance(world) if tolerance is None else tolerance
+    rule = Rule(tolerance, risk, world.cycle, world.control, "too-soon" not in settings.accept)
+    decision = decide(judged, rule, leader)
+    waiting_arms = [arm for arm in settings.arms or facts.waiting_arms if arm not in pools.labels]
+    waiting_for = None
+    if log.grave:
+        waiting_for = "Mend the data first, as the warning says."
+    elif waiting_arms:
+        waiting_for = (
+            f"No reward of {some_of(map(repr, waiting_arms), 3)} is in yet. Wait for them."
         )
-    asked_for = settings.arms or facts.waiting_arms
-    censored = [arm for arm in facts.waiting_arms if arm in asked_for and arm not in pools.labels]
-    winner = None if log.grave or censored else adaptive.winner_of(cells, tolerance, risk)
-    sign = -1 if settings.minimize else 1
+    elif decision.obstacle:
+        waiting_for = waiting_words(world, judged, rule, decision)
+    is_early = not waiting_for and bool(decide(judged, rule._replace(waits=True), leader).obstacle)
+    guessed = max(each.guessed for each in gains.values())
+    is_idle = world.is_scored and not world.has_scores_for_all
+    findings = log.findings + check_audit(Audited(pools, cells, guessed, is_idle, is_early))
     return AuditSummary(
         **facts.model_dump(
             include={
@@ -82,20 +93,37 @@ def _summary(log: LogSoFar, tolerance: float | None, risk: float) -> AuditSummar
         periods=int(np.count_nonzero(cells.units.sum(axis=1))),
         units=int(cells.units.sum()),
         uses_scores=world.has_scores_for_all,
-        arms=_arms(log, cells, control, sign),
-        gains=[_gain_row(name, gain, world.is_never_negative) for name, gain in gains.items()],
-        winner=None if winner is None else pools.labels[winner],
-        unripe_arms=censored,
+        arms=_arms(world, judged, means, leader),
+        gains=[_gain_row(name, gain, _is_never_negative(world)) for name, gain in gains.items()],
+        winner=None if waiting_for else pools.labels[decision.arm],
+        waiting_for=waiting_for,
+        since=None if since is None else world.period_name(since),
+        unripe_arms=waiting_arms,
         shares=(cells.units / cells.units.sum(axis=1, keepdims=True).clip(1)).T.round(4).tolist(),
         findings=findings,
         warnings=[finding.text for finding in findings],
     )
 
 
-def _arms(log: LogSoFar, cells: Cells, control: int | None, sign: int) -> list[AuditedArm]:
-    pools, means = log.world.pools, adaptive.fair_means(cells)
-    leader, rows = (
-        int(np.where(cells.offered[-1], np.nan_to_num(means, nan=-np.inf), -np.inf).argmax()),
+def _is_never_negative(world: World) -> bool:
+    """Summary statistics get made-up rows, some of which may lie just below 0."""
+    if world.facts.has_rows:
+        return world.is_never_negative
+    sign = -1 if world.settings.minimize else 1
+    return bool((sign * world.plain_cells.means).min() > -1e-9)
+
+
+def _default_tolerance(world: World) -> float:
+    truth, units = world.pools.truth, world.pools.online_sizes
+    mean = np.average(truth.mean, weights=units) if _is_never_negative(world) else None
+    return default_tolerance(np.average(truth.variance, weights=units), mean)
+
+
+def _arms(world: World, cells: Cells, means: np.ndarray, leader: int) -> list[AuditedArm]:
+    pools, control, sign, rows = (
+        world.pools,
+        world.control,
+        -1 if world.settings.minimize else 1,
         [],
     )
     for k, label in enumerate(pools.labels):

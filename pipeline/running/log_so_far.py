@@ -15,7 +15,7 @@ from pipeline.project import layers
 from pipeline.project.facts import Finding
 from pipeline.project.paths import Dataset
 from pipeline.project.reference import default_of
-from pipeline.project.settings import ABOUT, RunningSettings
+from pipeline.project.settings import ABOUT, ReplaySettings, RunningSettings
 from pipeline.results.describe import findings_of
 from pipeline.results.load import load_pools
 from pipeline.results.summary import accepted_codes
@@ -32,6 +32,9 @@ OF_A_REPLAY = {
 }
 
 
+KEYS = {about.flag: key for key, about in ABOUT.items() if isinstance(about.flag, str)}
+
+
 class LogSoFar(NamedTuple):
     dataset: Dataset  # whose stages' files last as long as the call
     world: World
@@ -43,17 +46,28 @@ class LogSoFar(NamedTuple):
         return [each for each in self.findings if each.grave and each.code not in accepted]
 
 
-def running_dataset(
+class Request(NamedTuple):
+    dataset: Dataset
+    own: ReplaySettings  # its horizon, tolerance, risk and contextual, which no calendar has
+    given: set[str]  # the keys of its flags, keywords and --set
+
+
+def request_of(
     params: layers.Params, name: str | None, options: Mapping[str, Any], command: str
-) -> Dataset:
+) -> Request:
     """An entry of params.yaml may hold a replay's settings. Given outright, they are refused."""
-    for key, about in ABOUT.items():
-        values = [options.get(name) for name in (key, about.flag) if isinstance(name, str)]
-        if command not in about.commands and any(
-            value is not None and value != default_of(key) for value in values
-        ):
-            raise InputError(f"{flag_of(key, about) or key} has no effect on {command}. Drop it.")
-    dataset = layers.dataset_of(params, name, options, RunningSettings)
+    name, every = layers.layers_for(params, name, options)
+    given = {KEYS.get(key, key): value for layer in every[-2:] for key, value in layer.items()}
+    given = {key: value for key, value in given.items() if value is not None}
+    for key in given.keys() & ABOUT.keys():
+        if command not in ABOUT[key].commands and given[key] != default_of(key):
+            flag = flag_of(key, ABOUT[key]) or key
+            raise InputError(f"{flag} has no effect on {command}. Drop it.")
+    own = {key: layer[key] for layer in every for key in layers.OF_RUNNING if key in layer}
+    own = {key: value for key, value in own.items() if value is not None}
+    own["contextual"] = given.get("contextual", False)
+    rest = [layers.without(layer, [*layers.OF_RUNNING, "contextual"]) for layer in every]
+    dataset = layers.dataset_from_layers(params, name, rest, RunningSettings)
     settings = dataset.settings
     if not (settings.period and settings.is_long) or settings.is_archive or settings.holds_out:
         raise InputError(
@@ -61,7 +75,7 @@ def running_dataset(
             "--reward, --time and --period, and pick one experiment with --where."
         )
     refuse_unknown(settings.accept)
-    return dataset
+    return Request(dataset, layers.validated(ReplaySettings, own, "this command"), set(given))
 
 
 @contextmanager

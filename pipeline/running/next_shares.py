@@ -10,7 +10,7 @@ from pydantic import BaseModel
 from pipeline import stages
 from pipeline.bandits.catalog import EARLY_SIGNAL_POLICY, assisted_twins, record_of
 from pipeline.bandits.records import Family
-from pipeline.base.errors import InputError, NothingYetError
+from pipeline.base.errors import InputError, NoRowsError, NothingYetError
 from pipeline.base.words import counted
 from pipeline.datasets.log.candidates import natural_order
 from pipeline.datasets.log.windows import NothingMaturedError
@@ -36,6 +36,7 @@ class NextShares(BaseModel):
     units: int = 0  # whose rewards they rest on
     notes: list[str] = []
     warnings: list[str] = []
+    since: str | None = None  # the first period that counts, after a break
 
 
 def next_shares(
@@ -51,13 +52,30 @@ def next_shares(
             raise InputError("The log has no rows yet, so name the arms with --arms A,B.") from None
         cause = str(nothing).partition(". ")[0].removesuffix(".")  # which may be a failed export
         notes = [f"{cause}. With no rewards to compare yet, the split is even."]
+        warnings = []
+        if isinstance(nothing, NoRowsError):
+            warnings.append(
+                f"{notes.pop()} Unless the experiment is new, the export has failed: keep the last "
+                "shares, and export again. [too-little-data]"
+            )
         if isinstance(nothing, NothingMaturedError) and named in (None, EARLY_SIGNAL_POLICY):
             if prior is not None:
                 return _from_signals(nothing, settings, arms, prior)
             notes.append("To steer by the signals until then, give a replay's summary as --prior.")
         return NextShares(
-            shares=dict.fromkeys(arms, 1 / len(arms)), policy=named or USUAL, notes=notes
+            shares=dict.fromkeys(arms, 1 / len(arms)),
+            policy=named or USUAL,
+            notes=notes,
+            warnings=warnings,
         )
+
+
+def unused_by(policy: str) -> list[str]:
+    """Options of `shares` that only other policies have. A nightly job must not stop over them."""
+    family = record_of(policy).family
+    if family is Family.HORIZON_AWARE:
+        return []
+    return ["horizon", "after", *["traffic"] * (family not in (Family.PAPERS, Family.UPPER_BOUND))]
 
 
 def _from_signals(
@@ -123,9 +141,10 @@ def _usual_policy(log: LogSoFar) -> str:
 
 def _from_log(log: LogSoFar, policy: str, horizon: int | None, prior: Prior) -> NextShares:
     if grave := log.grave:
+        codes = ",".join(dict.fromkeys(each.code for each in grave))
         raise InputError(
-            f"{grave[0].text} Until then, no shares are given. If you know that this does no "
-            f"harm, add --accept {grave[0].code}."
+            f"{' '.join(each.text for each in grave)} Until then, no shares are given, so keep the "
+            f"last ones. If you know that this does no harm, add --accept {codes}."
         )
     settings, facts, steers = log.dataset.settings, log.world.facts, policy == EARLY_SIGNAL_POLICY
     uses_scores = record_of(policy).uses_surrogate
@@ -145,7 +164,13 @@ def _from_log(log: LogSoFar, policy: str, horizon: int | None, prior: Prior) -> 
         key=natural_order,
     )
     offered = [*settings.arms] or _still_offered(log, served)
-    bandit = _new_bandit(log, policy, horizon, prior, served, offered)
+    start = log.world.last_break.period if log.world.last_break else 0
+    units = log.world.plain_cells.units
+    if horizon:  # the units before a break are served, though they teach nothing
+        horizon = max(horizon - int(units[:start].sum()), 1)
+    bandit = _new_bandit(log, policy, horizon, prior, served, offered, start)
+    first = log.world.pools.first_period + start
+    matured = {period: totals for period, totals in matured.items() if period >= first}
     for totals in matured.values():
         bandit.update_period(totals)
     if steers:
@@ -153,6 +178,9 @@ def _from_log(log: LogSoFar, policy: str, horizon: int | None, prior: Prior) -> 
     latest = (matured | censored)[max(matured | censored)]
     traffic = settings.traffic or sum(each.units for each in latest.values())
     notes = [f"Left out {counted(rows, 'row')} where {why}." for why, rows in facts.dropped.items()]
+    if left_out := [repr(arm) for arm in served if arm not in offered]:
+        why = "--arms leaves them out" if settings.arms else "the log no longer serves them"
+        notes.append(f"These arms get no traffic, since {why}: {', '.join(left_out)}.")
     if uses_scores and not log.world.further_scores:
         notes.append(
             "Only the served units have a score, which cannot cut any noise. Give more units with "
@@ -163,7 +191,8 @@ def _from_log(log: LogSoFar, policy: str, horizon: int | None, prior: Prior) -> 
         shares={arm: shares[arm] for arm in offered},
         policy=policy,
         period=_next_period(facts, settings),
-        units=sum(each.units for totals in matured.values() for each in totals.values()),
+        units=int(units[start:].sum()),
+        since=log.world.period_name(start) if start else None,
         notes=notes,
         warnings=[f"{each.text} [{each.code}]" for each in log.findings]
         + _misspelt(offered, served),
@@ -185,10 +214,13 @@ def _new_bandit(
     prior: Prior,
     served: list[str],
     offered: list[str],
+    start: int,
 ) -> BanditFromTotals:
-    """Arms that the first period lacks have joined later."""
+    """Arms that the period `start` lacks have joined later."""
     settings, pools = log.dataset.settings, log.world.pools
-    first = [arm for arm, is_on in zip(pools.labels, offered_of(pools)[0], strict=True) if is_on]
+    first = [
+        arm for arm, is_on in zip(pools.labels, offered_of(pools)[start], strict=True) if is_on
+    ]
     scored, offline = pools.scored or pools.offline, dict[str, Any]()
     if scored and record_of(policy).uses_surrogate:
         # Placeholders, since a total stands for more scores than can be written out.

@@ -21,12 +21,12 @@ def codes(audit):
 def test_the_gain_by_hand():
     rows = [(1, "a", 1000, 100), (1, "b", 1000, 200), (2, "a", 200, 24), (2, "b", 1800, 396)]
     log = pl.DataFrame(rows, ["day", "arm", "units", "hits"], orient="row")
-    found = pipeline.audit(log, control="a", **TOTALS)
+    found = pipeline.audit(log, control="a", accept="too-soon", **TOTALS)
     assert found.gains["baseline"].to_list() == ["uniform", "control"]
     assert found.gains["total"].to_list() == pytest.approx([80, 280])
     assert found.gains["lift"].to_list() == pytest.approx([80 / 640, 280 / 440])
     assert found.arms["over_control"].to_list() == pytest.approx([0, 0.1])
-    lowest = pipeline.audit(log, control="a", minimize=True, **TOTALS)
+    lowest = pipeline.audit(log, control="a", minimize=True, accept="too-soon", **TOTALS)
     assert lowest.gains["total"].to_list() == pytest.approx([-80, -280])
     assert lowest.arms["over_control"].to_list() == pytest.approx([0, 0.1])
     assert (found.winner, lowest.winner) == ("b", "a")
@@ -117,9 +117,9 @@ def test_a_replay_on_a_calendar_has_the_audits_intervals():
     assert checked.to_numpy() == pytest.approx(audited.to_numpy())
 
 
-@pytest.mark.parametrize("waits", [{"delay": 2}, {"as_of": 10.5}])
+@pytest.mark.parametrize("waits", [{"delay": 2}, {"as_of": 16.5}])
 def test_no_arm_ships_while_a_new_one_has_no_reward_in(waits):
-    rows = [(day, arm, 1000, hits) for day in range(1, 11) for arm, hits in (("a", 40), ("b", 90))]
+    rows = [(day, arm, 1000, hits) for day in range(1, 17) for arm, hits in (("a", 40), ("b", 90))]
     schema = ["day", "arm", "units", "hits"]
     assert (
         pipeline.audit(pl.DataFrame(rows, schema, orient="row"), **TOTALS, **waits).summary[
@@ -127,7 +127,7 @@ def test_no_arm_ships_while_a_new_one_has_no_reward_in(waits):
         ]
         == "b"
     )
-    log = pl.DataFrame([*rows, (10, "new", 1000, 150)], schema, orient="row")
+    log = pl.DataFrame([*rows, (16, "new", 1000, 150)], schema, orient="row")
     audit = pipeline.audit(log, **TOTALS, **waits)
     assert (audit.summary["winner"], audit.summary["unripe_arms"]) == (None, ["new"])
     assert "No reward of 'new' is in yet" in repr(audit)
@@ -151,3 +151,10 @@ def test_a_score_whose_bias_drifts_leaves_the_gap_alone(scores):
     b = pipeline.audit(log, control="a", **ROLES, **scores).arms.row(1, named=True)
     assert b["over_control"] == pytest.approx(0.1, abs=0.01)
     assert b["over_control_high"] - b["over_control_low"] < 0.02
+
+
+def test_scores_that_the_audit_cannot_use_are_named():
+    found = [
+        codes(pipeline.audit(log_of(2), surrogate=name, **ROLES)) for name in ("x", "pred_{arm}")
+    ]
+    assert ["useless-surrogate" in each for each in found] == [True, False]

@@ -76,7 +76,7 @@ def test_an_early_signal_steers_by_unripe_rows():
     assert pipeline.shares(seen, early="x", **ROLES) == pytest.approx(bandit.shares())
 
 
-@pytest.mark.parametrize("ripe_days", [0, 2])
+@pytest.mark.parametrize("matured_days", [0, 2])
 @pytest.mark.parametrize("minimize", [False, True])
 def test_with_a_replays_prior_the_signal_steers_from_the_first_day(
     matured_days, minimize, tmp_path
