@@ -8,7 +8,7 @@ log odds, or of standard deviations, and carries over to an experiment with anot
 from typing import NamedTuple
 
 from pipeline.bandits.moments import Arms, Shared
-from pipeline.base.jit import inlined
+from pipeline.base.jit import inlined, squared
 
 
 class Prior(NamedTuple):
@@ -23,7 +23,7 @@ class Prior(NamedTuple):
 def set_priors(prior: Prior, arms: Arms, shared: Shared, variance: float, ranked: bool) -> None:
     """From the arms' `center` and `error`. `variance` is that of one unit's reward."""
     slope = prior.slope * variance**prior.slope_power if ranked else 0.0
-    spread = ((prior.unexplained if ranked else prior.spread) * variance**prior.power) ** 2
+    spread = squared((prior.unexplained if ranked else prior.spread) * variance**prior.power)
     total = level = 0.0
     for k in range(len(arms)):
         arm = arms[k]

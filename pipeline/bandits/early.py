@@ -14,7 +14,7 @@ import numpy as np
 from pipeline.bandits.levels import CELL, FEWEST_REWARDS, observe_period
 from pipeline.bandits.moments import ARM, SHARED, Arms
 from pipeline.bandits.shares import Scratch, probabilities_of_being_best
-from pipeline.base.jit import compiled, inlined
+from pipeline.base.jit import compiled, inlined, squared
 
 # The sizes of a's scatter, in spreads of the first part, and their prior weights.
 # See `python -m benchmarks.early constants`, which tries others on simulated arms.
@@ -94,11 +94,13 @@ def fill_early_shares(
         middle, fit = _fit(link.slope, matured, noise, scatter)
         weight = 1.0 if blind else link.probabilities[i] * exp(fit - likeliest)
         for k in range(count):
-            own = scatter**2 * matured[k].count / (scatter**2 * matured[k].count + noise)
+            own = (
+                squared(scatter) * matured[k].count / (squared(scatter) * matured[k].count + noise)
+            )
             bounds[k, 0] = link.slope * signals[k].reward_mean + own * (
                 _rest(link.slope, matured, k) - middle
             )
-            bounds[k, 1] = sqrt(signal_noise / signals[k].count + (1.0 - own) * scatter**2)
+            bounds[k, 1] = sqrt(signal_noise / signals[k].count + (1.0 - own) * squared(scatter))
             scratch.arms[k].center += weight * bounds[k, 0]
         probabilities_of_being_best(bounds, scratch.probabilities, probabilities)
         for k in range(count):
@@ -125,11 +127,13 @@ def _noises(slope: float, signals: Arms, matured: Arms) -> tuple[float, float]:
         arm = matured[k]
         squares += signals[k].reward_squares
         freedom += signals[k].count - 1.0
-        left += arm.reward_squares - 2.0 * slope * arm.products + slope**2 * arm.surrogate_squares
+        left += (
+            arm.reward_squares - 2.0 * slope * arm.products + squared(slope) * arm.surrogate_squares
+        )
         whole += arm.reward_squares
         matured_freedom += max(arm.count - 1.0, 0.0)
     noise = max(left, 1e-6 * whole) / matured_freedom if whole else 1e100  # so far they say nothing
-    return slope**2 * squares / freedom, noise
+    return squared(slope) * squares / freedom, noise
 
 
 @inlined
@@ -139,7 +143,7 @@ def _spread(signals: Arms) -> float:
     for k in range(len(signals)):
         middle += signals[k].reward_mean / len(signals)
     for k in range(len(signals)):
-        squares += (signals[k].reward_mean - middle) ** 2
+        squares += squared(signals[k].reward_mean - middle)
     return sqrt(squares / max(len(signals) - 1, 1))
 
 
@@ -149,7 +153,7 @@ def _fit(slope: float, matured: Arms, noise: float, scatter: float) -> tuple[flo
     total = middle = fit = 0.0
     for k in range(len(matured)):
         if matured[k].count:
-            precision = 1.0 / (scatter**2 + noise / matured[k].count)
+            precision = 1.0 / (squared(scatter) + noise / matured[k].count)
             total += precision
             middle += precision * _rest(slope, matured, k)
     if not total:
@@ -157,8 +161,8 @@ def _fit(slope: float, matured: Arms, noise: float, scatter: float) -> tuple[flo
     middle /= total
     for k in range(len(matured)):
         if matured[k].count:
-            precision = 1.0 / (scatter**2 + noise / matured[k].count)
-            fit += log(precision) - precision * (_rest(slope, matured, k) - middle) ** 2
+            precision = 1.0 / (squared(scatter) + noise / matured[k].count)
+            fit += log(precision) - precision * squared(_rest(slope, matured, k) - middle)
     return middle, (fit - log(total)) / 2.0
 
 

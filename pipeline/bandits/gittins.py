@@ -13,7 +13,7 @@ from pipeline.bandits.archive_prior import set_priors
 from pipeline.bandits.learnt_prior import fit_priors
 from pipeline.bandits.moments import Arm, Arms, Shared
 from pipeline.bandits.policies import Rule
-from pipeline.base.jit import compiled, inlined
+from pipeline.base.jit import compiled, inlined, squared
 
 THRIFT = 4.0  # Lattimore's
 # These were chosen on the simulated arms of tests/simulated_arms.py.
@@ -65,8 +65,8 @@ def _pool(rule: Rule, arms: Arms, shared: Shared) -> None:
     for k in range(len(arms)):
         arm = arms[k]
         squares += arm.reward_squares
-        between += arm.count * (arm.reward_mean - reward) ** 2
-        surrogate += arm.surrogate_squares + (arm.surrogate_mean - arm.offline_mean) ** 2 / len(
+        between += arm.count * squared(arm.reward_mean - reward)
+        surrogate += arm.surrogate_squares + squared(arm.surrogate_mean - arm.offline_mean) / len(
             arms
         )
         if rule.assisted:
@@ -79,7 +79,7 @@ def _pool(rule: Rule, arms: Arms, shared: Shared) -> None:
     scale = sqrt(shared.reward_variance) * sqrt(shared.surrogate_variance)
     shared.covariance = shared.correlation * scale
     # The rarer the high rewards, the less an arm's own variance says of them.
-    rarity = (shared.highest - reward) ** 2 / shared.reward_variance if between + squares else 0.0
+    rarity = squared(shared.highest - reward) / shared.reward_variance if between + squares else 0.0
     padding = TAUGHT_PADDING if rule.prior.spread else RARITY_PADDING
     shared.padding = max(LEAST_PADDING, padding * rarity)
 

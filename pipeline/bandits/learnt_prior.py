@@ -11,7 +11,7 @@ from math import exp, log, sqrt
 import numpy as np
 
 from pipeline.bandits.moments import Arm, Arms, Shared
-from pipeline.base.jit import compiled, inlined
+from pipeline.base.jit import compiled, inlined, squared
 
 SPREADS = 12
 # tau^2, as shares of the variance of one unit's reward.
@@ -60,7 +60,7 @@ def _standardise(arms: Arms) -> bool:
         mean += (arms[k].offline_mean - arms[0].offline_mean) / len(arms)
     for k in range(len(arms)):
         arms[k].standing = arms[k].offline_mean - arms[0].offline_mean - mean
-        squares += arms[k].standing ** 2
+        squares += squared(arms[k].standing)
     if squares == 0.0:
         return False
     for k in range(len(arms)):

@@ -4,7 +4,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from pipeline.base.jit import inlined
+from pipeline.base.jit import inlined, squared
 
 # numba reads the fields of a NumPy record as attributes, which type checkers cannot follow.
 Arm: TypeAlias = Any
@@ -151,12 +151,12 @@ def _add_spread(
 @inlined
 def surrogate_varies(arm: Arm) -> bool:
     """Batch averages that are equal on paper can differ in their last bits: that is no variance."""
-    return bool(arm.surrogate_squares > arm.count * (1e-14 * arm.surrogate_mean) ** 2)
+    return bool(arm.surrogate_squares > arm.count * squared(1e-14 * arm.surrogate_mean))
 
 
 @inlined
 def reward_varies(arm: Arm) -> bool:
-    return bool(arm.reward_squares > arm.count * (1e-14 * arm.reward_mean) ** 2)
+    return bool(arm.reward_squares > arm.count * squared(1e-14 * arm.reward_mean))
 
 
 def mean_score(scores: np.ndarray, counts: np.ndarray | None = None) -> float:

@@ -13,7 +13,7 @@ from pipeline.bandits.moments import Arm
 from pipeline.bandits.policies import DOUBT, PRIOR_COUNT
 from pipeline.bandits.race_state import COUNT, DEVIATIONS, EXACT, SUM, State, Strategy
 from pipeline.bandits.randomness import random_bits
-from pipeline.base.jit import compiled, inlined
+from pipeline.base.jit import compiled, inlined, squared
 
 BEST, WORST = 1.0, -1.0
 
@@ -30,7 +30,7 @@ def extreme_of(strategy: Strategy, state: State, sign: float, key: int) -> int:
     span = shared.highest - shared.lowest
     if span > 0.0:
         for k in range(len(arms)):
-            key = random_bits(key, round(997.0 * arms[k].reward_mean / span))
+            key = random_bits(key, np.int64(round(997.0 * arms[k].reward_mean / span)))  # type: ignore[arg-type]
     if strategy.assisted and not strategy.paired:
         for k in range(len(arms)):
             shared.correlation = estimators.pool_correlation(arms[k], shared, PRIOR_COUNT, DOUBT)
@@ -101,7 +101,7 @@ def difference(strategy: Strategy, state: State, k: int, j: int) -> estimators.E
     if strategy.paired and (state.lone[COUNT, k, j] or state.lone[COUNT, j, k]):
         return _on_shared_items(state, k, j)
     one, other = state.arms[k], state.arms[j]
-    gap, variance = one.center - other.center, one.width**2 + other.width**2
+    gap, variance = one.center - other.center, squared(one.width) + squared(other.width)
     n = min(one.count, other.count)
     if not strategy.paired or n <= 3.0:
         return gap, variance

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeline.bandits.moments import ARM, SHARED, Arms, observe, relative
-from pipeline.base.jit import inlined
+from pipeline.base.jit import inlined, squared
 
 ROUNDS, NEXT_LOOK, SQUARES, FOURTHS, WINNER = range(5)
 COUNT, SUM, DEVIATIONS = range(3)  # of `State.lone`
@@ -89,7 +89,7 @@ def add_round(strategy: Strategy, state: State) -> None:
         scale = sqrt(1.0 - 1.0 / arm.count)  # Welford's
         y[k] *= scale
         x[k] *= scale
-        squares, fourths = squares + y[k] * y[k], fourths + (y[k] * y[k]) ** 2
+        squares, fourths = squares + y[k] * y[k], fourths + squared(y[k] * y[k])
         if strategy.paired and (strategy.drops or strategy.assisted or state.items[1] == np.inf):
             rewards, mixed, surrogates = (
                 state.products[0, k],

@@ -10,7 +10,7 @@ from pipeline.bandits import indices
 from pipeline.bandits.moments import Arms, Shared
 from pipeline.bandits.policies import Rule
 from pipeline.bandits.stopping import FEWEST_LABELS, OVERLAP, TIGHTEST, threshold
-from pipeline.base.jit import compiled, inlined
+from pipeline.base.jit import compiled, inlined, squared
 
 RISK = 0.05
 # The threshold is scaled to the first look, which counts as this many of a race's labels. It is
@@ -42,7 +42,9 @@ def drop_beaten(rule: Rule, arms: Arms, shared: Shared) -> None:
     leader = arms[leader_of(arms)]
     z = threshold(FIRST_LOOK * fewest / shared.first_look, RISK / rivals**OVERLAP)
     for k in range(len(arms)):
-        if leader.center - arms[k].center > z * sqrt(leader.width**2 + arms[k].width ** 2):
+        if leader.center - arms[k].center > z * sqrt(
+            squared(leader.width) + squared(arms[k].width)
+        ):
             arms[k].beaten = 1.0
 
 

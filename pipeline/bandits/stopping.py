@@ -34,7 +34,7 @@ from pipeline.bandits.race_state import (
     add_round,
     note_missing,
 )
-from pipeline.base.jit import compiled, inlined
+from pipeline.base.jit import compiled, inlined, squared
 
 FEWEST_LABELS = 20  # of both arms, before they are compared
 TIGHTEST = 25.0  # the sequence is tightest at about ten times this many labels
@@ -116,7 +116,7 @@ def look(strategy: Strategy, state: State, tolerance: float, risk: float) -> Non
                 state.alive[k] = state.active[k] = False
                 continue
             # However alike two arms were so far, about z^2 / 2 such jumps may have failed to come.
-            is_open = not gap + tolerance > z * sqrt(variance + (z * jump / (2.0 * n)) ** 2)
+            is_open = not gap + tolerance > z * sqrt(variance + squared(z * jump / (2.0 * n)))
         is_settled &= not is_open
         actives_are_settled &= not (is_open and state.active[k])
     tallies[WINNER] = leader + 1.0 if is_settled else 0.0

@@ -1,30 +1,30 @@
-"""How functions are compiled, and where the compiled code is kept between runs."""
+"""Which functions are compiled, and when. It imports no numba until one of them needs it.
+
+Compiling takes seconds, and a few dozen numbers take Python a millisecond. So a call from Python
+runs the source as it stands, until the function has done enough work to repay the compiler. Both
+give the same bits. A compiled function allocates nothing and may run on several threads at once.
+"""
 
 import os
+import sys
 import tempfile
-import threading
+import time
 from collections.abc import Callable, Sequence
-from contextlib import suppress
-from functools import cache, wraps
+from functools import cache, cached_property, update_wrapper
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-import numba
-from numba.extending import overload
 from platformdirs import user_cache_path
 
-from pipeline.base import fingerprints
+from pipeline.base import fingerprints, uncompiled
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Every compiled function lives in one of these.
-COMPILED_CODE = ("base/jit.py", "bandits", "play")
+COMPILED_CODE = ("base/jit.py", "base/compiler.py", "bandits", "play")
 # What the outcome of a block of repeats depends on.
-PLAYED_CODE = (*COMPILED_CODE, "inference")
-# `_nrt=False` drops the reference counting of array arguments, which costs more than a round.
-OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-# numba has one cache folder for all threads. Reset by another one, it is the working folder.
-_CHANGING_CACHE = threading.Lock()
+PLAYED_CODE = (*COMPILED_CODE, "base/uncompiled.py", "inference")
+PATIENCE = 1.0  # seconds of the processor that a function may take uncompiled, in all
 
 
 @cache
@@ -44,46 +44,69 @@ def cache_folder() -> Path | None:
     return folder
 
 
+class Kernel:
+    """A function that both Python and compiled code can call."""
+
+    def __init__(self, source: Callable[..., Any], is_inlined: bool, is_loop: bool) -> None:
+        update_wrapper(self, source)
+        self.source, self.is_inlined, self.is_loop = source, is_inlined, is_loop
+        self.seconds_uncompiled = 0.0
+
+    def __call__(self, *arguments: Any) -> Any:
+        if uncompiled.thread.is_running:
+            return self.source(*arguments)
+        if self._may_wait() and uncompiled.are_small(arguments):
+            started = time.thread_time()
+            try:
+                return uncompiled.run(self.source, arguments)
+            except uncompiled.NotFiniteError:
+                pass
+            finally:
+                self.seconds_uncompiled += time.thread_time() - started
+        return self.machine_code(*arguments)
+
+    def __reduce__(self) -> str:
+        """It is pickled and copied by its name, as a function is."""
+        return self.source.__qualname__
+
+    def _may_wait(self) -> bool:
+        if self.is_loop or "machine_code" in vars(self) or self.seconds_uncompiled >= PATIENCE:
+            return False
+        return not ("pipeline.base.compiler" in sys.modules and self._is_on_disk)
+
+    @cached_property
+    def _is_on_disk(self) -> bool:
+        """Once numba is loaded, code from an earlier run costs next to nothing."""
+        folder, module = cache_folder(), self.source.__module__.rpartition(".")[2]
+        return bool(folder and any(folder.glob(f"*/{module}.{self.source.__name__}-*.nbi")))
+
+    @cached_property
+    def machine_code(self) -> Callable[..., Any]:
+        from pipeline.base import compiler
+
+        return compiler.for_python(self.source, cache_folder())
+
+    @cached_property
+    def _numba_type_(self) -> Any:
+        """numba asks for this when it meets the function in one that it compiles."""
+        from pipeline.base import compiler
+
+        return compiler.for_callers(self.source, self.is_inlined)
+
+
+def compiled_loop(function: Function) -> Function:
+    """Compile it at its first call, since that alone may be long."""
+    return cast(Function, Kernel(function, is_inlined=False, is_loop=True))
+
+
 def compiled(function: Function) -> Function:
-    """Compile a function that allocates nothing and may run on several threads at once."""
-    folder = cache_folder()
-    config: Any = numba.config
-    with _CHANGING_CACHE:
-        previous, config.CACHE_DIR = config.CACHE_DIR, str(folder or "")
-        try:
-            njit = cast(Any, numba.njit)
-            dispatcher = njit(cache=folder is not None, **OPTIONS)(function)
-        finally:
-            config.CACHE_DIR = previous
-    if store := getattr(dispatcher, "_cache", None):
-        store.save_overload = _if_there_is_room(store.save_overload)
-    return cast(Function, dispatcher)
-
-
-def _if_there_is_room(save: Callable[..., None]) -> Callable[..., None]:
-    """A full cache only means that the next run compiles again."""
-
-    def save_or_not(*arguments: Any) -> None:
-        with suppress(OSError):
-            save(*arguments)
-
-    return save_or_not
+    """Compile it once that pays. Its work must be bounded by the lengths of its arrays."""
+    return cast(Function, Kernel(function, is_inlined=False, is_loop=False))
 
 
 def inlined(function: Function) -> Function:
-    """Compile a small function into each of its callers.
-
-    Its entry for calls from Python, which is slow to build, is made only if Python calls it.
-    """
-    alone = cache(lambda: compiled(function))
-
-    @wraps(function)
-    def called_from_python(*arguments: Any) -> Any:
-        return alone()(*arguments)
-
-    options: Any = {"forceinline": True, **OPTIONS}
-    overload(called_from_python, options, strict=False)(lambda *types: function)
-    return cast(Function, called_from_python)
+    """As `compiled`, for a small function, which becomes a part of each compiled caller."""
+    return cast(Function, Kernel(function, is_inlined=True, is_loop=False))
 
 
 def switch(functions: Sequence[Callable[..., Any]]) -> Any:
@@ -97,3 +120,13 @@ def switch(functions: Sequence[Callable[..., Any]]) -> Any:
         return first(a, b, c) if number == 0 else rest(number - 1, a, b, c)  # type: ignore[misc]
 
     return inlined(either if rest else last)
+
+
+def prefetch(values: Any, row: Any) -> None:
+    """In compiled code, ask the processor to start loading values[row], without waiting for it."""
+
+
+@inlined
+def squared(x: float) -> float:
+    """In place of x ** 2, which numba multiplies out, and Python may round the other way."""
+    return x * x

@@ -1,13 +1,9 @@
 """Which online row an arm's n-th unit is. Every policy sees the same ones."""
 
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic
 
 from pipeline.bandits.randomness import ROWS, random_bits, random_share, stream_key
 from pipeline.base.jit import compiled, inlined
@@ -89,19 +85,3 @@ def fill_units(
         row = draw_row(rows, k, arm_key, first + unit)
         rewards[unit] = rows.values[row, 0]
         surrogates[unit] = rows.values[row, 1]
-
-
-@intrinsic
-def prefetch(typing_context: Any, values: Any, row: Any) -> Any:
-    """Ask the processor to start loading values[row], without waiting for it."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        array = context.make_array(values)(context, builder, arguments[0])
-        cell = [arguments[1], arguments[1].type(0)]
-        address = cgutils.get_item_pointer(context, builder, values, array, cell)
-        flags = [cgutils.int32_t(flag) for flag in (0, 3, 1)]  # to read, keep close, data
-        kind = ir.FunctionType(ir.VoidType(), [address.type, *[cgutils.int32_t] * 3])
-        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(function, [address, *flags])
-
-    return types.void(values, row), generate

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from pipeline.bandits.randomness import OFFLINE, random_bits, random_share, stream_key
-from pipeline.base.jit import compiled, inlined
+from pipeline.base.jit import compiled, compiled_loop, inlined
 from pipeline.inference.pools import Pools
 from pipeline.play.draws import Rows, draw_row, rows_of
 
@@ -84,7 +84,7 @@ def _shuffle_to_front(scores: np.ndarray, swaps: np.ndarray, key: int) -> None:
         scores[i], scores[j] = scores[j], scores[i]
 
 
-@compiled
+@compiled_loop
 def _holdout_means(
     scores: np.ndarray, swaps: np.ndarray, seed: int, first: int, means: np.ndarray, k: int
 ) -> None:
@@ -104,7 +104,7 @@ def _fill_population(rows: Rows, k: int, key: int, sample: np.ndarray) -> None:
         sample[i] = rows.values[draw_row(rows, k, arm_key, i), 1]
 
 
-@compiled
+@compiled_loop
 def _population_means(
     rows: Rows, sample: np.ndarray, seed: int, first: int, means: np.ndarray, k: int
 ) -> None:

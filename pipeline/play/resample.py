@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import pdtr
 
 from pipeline.bandits.randomness import RESAMPLE, random_share, stream_key
-from pipeline.base.jit import compiled
+from pipeline.base.jit import compiled_loop
 from pipeline.inference.pools import OfflinePool, Pools, Totals, starts_of
 
 POISSON_CDF = pdtr(np.arange(12), 1.0)
@@ -101,7 +101,7 @@ def _repeated(values: np.ndarray, copies: np.ndarray, total: int) -> np.ndarray:
     return result
 
 
-@compiled
+@compiled_loop
 def _fill_copies(units: np.ndarray, key: int, copies: np.ndarray) -> None:
     for row in range(len(units)):
         share = random_share(key, units[row])
@@ -111,7 +111,7 @@ def _fill_copies(units: np.ndarray, key: int, copies: np.ndarray) -> None:
         copies[row] = count
 
 
-@compiled
+@compiled_loop
 def _fill_repeated(values: np.ndarray, copies: np.ndarray, result: np.ndarray) -> None:
     filled = 0
     for row in range(len(values)):

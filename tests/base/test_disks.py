@@ -3,7 +3,7 @@ import errno
 import pytest
 from numba.core.caching import IndexDataCacheFile
 
-from pipeline.base.jit import compiled
+from pipeline.base.jit import compiled_loop
 from pipeline.project import storage
 
 
@@ -23,7 +23,7 @@ def test_a_full_disk_names_its_folder(tmp_path):
 def test_a_full_cache_does_not_stop_a_run(monkeypatch):
     monkeypatch.setattr(IndexDataCacheFile, "save", fail)
 
-    @compiled
+    @compiled_loop
     def doubled(number):
         return 2 * number
 

@@ -3,7 +3,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numba
 
-from pipeline.base import jit
+from pipeline.base import compiler, jit
 
 
 def test_threads_that_compile_at_once_all_use_the_cache_folder(monkeypatch):
@@ -17,5 +17,5 @@ def test_threads_that_compile_at_once_all_use_the_cache_folder(monkeypatch):
     monkeypatch.setattr(numba, "njit", slow_njit)
     folder, before = str(jit.cache_folder()), numba.config.CACHE_DIR
     with ThreadPoolExecutor(2) as threads:
-        seen = set(threads.map(jit.compiled, [0.02, 0.06]))
+        seen = set(threads.map(compiler.for_python, [0.02, 0.06], [folder] * 2))
     assert (seen, numba.config.CACHE_DIR) == ({folder}, before)

@@ -8,7 +8,7 @@ from pipeline.bandits import race_gaps, stopping
 from pipeline.bandits.moments import forget
 from pipeline.bandits.race_state import WINNER, State, Strategy
 from pipeline.bandits.randomness import DRAWS, TIES, random_share, stream_key
-from pipeline.base.jit import compiled, inlined
+from pipeline.base.jit import compiled_loop, inlined
 from pipeline.play.draws import Rows, draw_row, row_key
 
 
@@ -31,7 +31,7 @@ class RaceTrace(NamedTuple):
     leaders: np.ndarray  # (repeat, checkpoint), and in one more column the leader at the end
 
 
-@compiled
+@compiled_loop
 def play_races(
     strategy: Strategy,
     course: Course,

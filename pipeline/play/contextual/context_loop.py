@@ -14,7 +14,7 @@ from pipeline.bandits import contextual
 from pipeline.bandits.contextual import B, C, State
 from pipeline.bandits.policies import Rule
 from pipeline.bandits.randomness import ROWS, TIES, random_bits, random_share, stream_key
-from pipeline.base.jit import compiled, inlined
+from pipeline.base.jit import compiled_loop, inlined
 from pipeline.play.draws import Rows, draw_row
 
 MOST_TRIES = 1000  # times the arms, after which a unit is served its logged arm
@@ -91,7 +91,7 @@ def _is_outdone(
     return False
 
 
-@compiled
+@compiled_loop
 def play_contexts(
     rule: Rule,
     learns: bool,

@@ -10,7 +10,7 @@ from pipeline.bandits.moments import forget
 from pipeline.bandits.policies import Rule
 from pipeline.bandits.randomness import TIES, stream_key
 from pipeline.bandits.shares import fill_shares
-from pipeline.base.jit import compiled
+from pipeline.base.jit import compiled_loop
 from pipeline.inference.adjust import pooled_slope
 from pipeline.inference.pools import Pools
 from pipeline.play.draws import row_key
@@ -40,7 +40,7 @@ def link_of(pools: Pools) -> Link:
     return Link(pooled_slope(pools), float(np.sqrt(variance)))
 
 
-@compiled
+@compiled_loop
 def play_early(
     twin: Rule,
     table: np.ndarray,

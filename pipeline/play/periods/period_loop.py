@@ -12,7 +12,7 @@ from pipeline.bandits.policies import SEQUENTIAL, Rule
 from pipeline.bandits.randomness import TIES, random_bits, random_share, stream_key
 from pipeline.bandits.sequential import drop_beaten
 from pipeline.bandits.shares import Scratch, fill_shares
-from pipeline.base.jit import compiled, inlined
+from pipeline.base.jit import compiled_loop, inlined
 from pipeline.play.draws import Rows, fill_units, row_key
 from pipeline.play.periods.strata import draw_cell
 
@@ -52,7 +52,7 @@ class PeriodTrace(NamedTuple):
     shares: np.ndarray  # (checkpoint, arm), summed over the repeats
 
 
-@compiled
+@compiled_loop
 def play_periods(
     rule: Rule,
     table: np.ndarray,

@@ -22,8 +22,8 @@ from pipeline.bandits.moments import (
 from pipeline.bandits.policies import DRAW, GITTINS, SEQUENTIAL, Clock, Rule
 from pipeline.bandits.randomness import DRAWS, TIES, random_bits, stream_key
 from pipeline.bandits.sampling import surely_below
-from pipeline.base.jit import compiled, inlined
-from pipeline.play.draws import Rows, draw_row, fill_units, prefetch, row_key
+from pipeline.base.jit import compiled, compiled_loop, inlined, prefetch
+from pipeline.play.draws import Rows, draw_row, fill_units, row_key
 from pipeline.play.rounds import tournament
 
 # Far above the quantile's own error, so a padded multiplier is a true bound.
@@ -67,7 +67,7 @@ def pull(rule: Rule, rows: Rows, work: Workspace, k: int, t: int) -> None:
         arm.pulls += 1
         # Rows do not depend on the policy, so the next one can load while other arms are pulled.
         arm.next_row = draw_row(rows, k, arm.row_key, arm.pulls)
-        prefetch(rows.values, arm.next_row)  # type: ignore[call-arg]
+        prefetch(rows.values, arm.next_row)
     else:
         fill_units(rows, k, arm.row_key, arm.pulls * rule.batch_size, work.rewards, work.surrogates)
         observe_batch(arm, shared, work.rewards, work.surrogates, rule.averaged)
@@ -256,7 +256,7 @@ def play_gittins(
             tree[node] = leader
 
 
-@compiled
+@compiled_loop
 def play_repeats(
     rule: Rule,
     table: np.ndarray,
