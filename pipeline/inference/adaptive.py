@@ -9,11 +9,11 @@ Athey, "Confidence intervals for policy evaluation in adaptive experiments" (202
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 from scipy.special import ndtri
 
 from pipeline.inference.cells import Cells
 from pipeline.inference.estimates import Z
+from pipeline.inference.linking import linked_groups
 
 # A gain cannot weigh its periods. Over one arm, its error is thus smallest just when that arm was
 # lucky and got the traffic. So where a share has moved by this much, that interval is wider.
@@ -128,7 +128,8 @@ def fair_means(cells: Cells) -> np.ndarray:
     np.fill_diagonal(links, 0)
     gaps = differences / totals.clip(1e-300)
     means = np.linalg.lstsq(np.diag(links.sum(axis=1)) - links, (links * gaps).sum(axis=1))[0]
-    _, parts = connected_components(links > 0)
+    periods, arms = np.nonzero(cells.sizes)
+    parts = linked_groups(periods, arms, count)
     means[parts != parts[cells.units.sum(axis=0).argmax()]] = np.nan
     # Over the units that were served, the means come to what was earned.
     left = cells.units * (cells.means - np.nan_to_num(means))

@@ -74,12 +74,15 @@ def decide(cells: Cells, rule: Rule, leader: int | None = None) -> Decision:
     return found
 
 
-def periods_to_wait(cells: Cells, rule: Rule, floor: float) -> int | None:
+def periods_to_wait(
+    cells: Cells, rule: Rule, floor: float, leader: int | None = None
+) -> int | None:
     """If the gaps to the leader hold, and the last cycle's traffic and shares. None if very many.
 
     With a `floor`, each arm gets that share, and the rest is shared out as it was.
     """
-    leader, lately, offered = leader_of(cells), cells.between(-rule.cycle), cells.offered[-1]
+    leader = leader_of(cells) if leader is None else leader
+    lately, offered = cells.between(-rule.cycle), cells.offered[-1]
     gaps = [gap_of(cells, k, leader) for k in range(len(offered))]
     usual = Cells(*(table.mean(axis=0) for table in lately))
     units = offered * (floor * usual.units.sum() + (1 - floor * offered.sum()) * usual.units)

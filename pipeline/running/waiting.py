@@ -30,7 +30,8 @@ def waiting_words(world: World, cells: Cells, rule: Rule, decision: Decision) ->
             f"{counted(missing, f'more {period}')}, until {first}, whatever the floor. If you "
             "cannot wait, add --accept too-soon."
         )
-    return sentences(_why(world, rule, decision, cycle), _how_long(cells, rule, period, cycle))
+    how_long = _how_long(cells, rule, decision.arm, period, cycle)
+    return sentences(_why(world, rule, decision, cycle), how_long)
 
 
 def _why(world: World, rule: Rule, decision: Decision, cycle: str) -> str:
@@ -46,9 +47,9 @@ def _why(world: World, rule: Rule, decision: Decision, cycle: str) -> str:
     }[decision.obstacle]
 
 
-def _how_long(cells: Cells, rule: Rule, period: str, cycle: str) -> str:
+def _how_long(cells: Cells, rule: Rule, leader: int, period: str, cycle: str) -> str:
     floor = max(round(0.5 / cells.offered[-1].sum(), 2), 0.0)
-    usual, faster = (periods_to_wait(cells, rule, each) for each in (0.0, floor))
+    usual, faster = (periods_to_wait(cells, rule, each, leader) for each in (0.0, floor))
     if usual is None:
         text = (
             f"At the present gaps and shares, that would take over {LONGEST_WAIT} {cycle}s to "
