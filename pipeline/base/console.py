@@ -7,9 +7,6 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import timedelta
 
-from rich.console import Console
-from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
-
 log = logging.getLogger("pipeline")
 SECONDS_BETWEEN_LINES = 5.0
 # Control codes, line separators, overrides of the writing direction, and undecodable bytes.
@@ -34,6 +31,15 @@ def say(message: str) -> None:
 @contextmanager
 def progress(task: str) -> Iterator[Callable[[float, float], None]]:
     """Yields advance(done, total). A terminal gets a bar, and a log file a line now and then."""
+    from rich.console import Console
+    from rich.progress import (
+        BarColumn,
+        Progress,
+        TaskProgressColumn,
+        TextColumn,
+        TimeRemainingColumn,
+    )
+
     console = Console(stderr=True)
     if console.is_terminal and log.isEnabledFor(logging.INFO):
         label = TextColumn("{task.description}", markup=False)

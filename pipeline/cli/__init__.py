@@ -1,5 +1,7 @@
 """The `pipeline` command. Nothing here imports a numerical library until a command runs."""
 
+import atexit
+import gc
 import os
 import sys
 from pathlib import Path
@@ -10,6 +12,7 @@ from pipeline.base.errors import InputError, PipelineError
 from pipeline.cli.commands import app
 
 INTERRUPTED = 130
+NEW_OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 
 def main() -> None:
@@ -17,6 +20,7 @@ def main() -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     show_progress()
+    _collect_seldom()
     try:
         # On Windows typer would expand a quoted glob, which is ours to expand.
         with naming_a_full_disk(Path.cwd()):
@@ -32,3 +36,9 @@ def main() -> None:
         print(f"Error: {message}", file=sys.stderr)
         bad_path = PermissionError | FileNotFoundError | NotADirectoryError | FileExistsError
         sys.exit(2 if isinstance(error, InputError | bad_path) else 1)
+
+
+def _collect_seldom() -> None:
+    """Imports and the compiler make millions of lasting objects, which each collection visits."""
+    gc.set_threshold(NEW_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
