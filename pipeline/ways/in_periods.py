@@ -60,19 +60,18 @@ class PeriodsPlanning(Planning):
 
     def plan(self, settings: Settings, pools: Pools) -> Plan:
         scenario = _scenario(settings, pools)
-        if pools.signals is None and (
-            named := [name for name in settings.policies if name in EARLY]
-        ):
+        named = [name for name in settings.policies if name in EARLY]
+        if pools.signals is None and named:
             raise InputError(
                 f"{named[0]} needs an early signal. Add --early COL, or --window with a --delay."
             )
-        if pools.signals is not None and pools.calendar and pools.calendar.offered is not None:
+        if (named or settings.early) and not _can_steer(pools):
             raise InputError(
                 "An early signal is replayed on arms that ran throughout, and some of these came "
                 "late or left early. Name those that ran side by side with --arms, or use "
                 "--periods in place of --period."
             )
-        usual = self.policies if pools.signals is None else (*self.policies, *EARLY)
+        usual = (*self.policies, *EARLY) if _can_steer(pools) else self.policies
         main = Run(scenario, policies_of(settings, pools, usual), range(settings.repeats))
         variants = []
         if FIXED_TEST in main.policies:
@@ -100,7 +99,7 @@ class PeriodsPlanning(Planning):
         _, pools, experiment = replayed
         assert isinstance(experiment.scenario, Periods)
         figures.periods = _figures(pools, experiment.scenario, experiment)
-        if pools.signals is not None:
+        if _can_steer(pools):
             figures.early = early_signal.figures_of(replayed)
         figures.findings += check_periods(Played(pools, experiment.scenario, experiment.outcomes))
 
@@ -148,6 +147,11 @@ class PeriodsPresenting(Presenting):
             *sections.variation_plots(summary),
         ]
         return [*blocks, Bullets(_points(summary, chosen))] if chosen else blocks
+
+
+def _can_steer(pools: Pools) -> bool:
+    """By an early signal, which a window brings unasked. Its loop needs fixed arms."""
+    return pools.signals is not None and not (pools.calendar and pools.calendar.offered is not None)
 
 
 def _served(pools: Pools, count: int) -> np.ndarray:
