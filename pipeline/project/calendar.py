@@ -7,6 +7,7 @@ import polars as pl
 
 from pipeline.project.durations import SECONDS
 from pipeline.tables.dates import DAY
+from pipeline.tables.zones import Zone
 
 MONDAY = 3 * DAY  # before 1970, which began on a Thursday
 # The periods after which traffic repeats itself, and the word for so many.
@@ -16,6 +17,12 @@ Seconds = TypeVar("Seconds", float, pl.Expr)
 
 def period_of(seconds: Seconds, period: str) -> Seconds:
     return (seconds + MONDAY * (period == "week")) / SECONDS[period]
+
+
+def period_end(number: pl.Expr, period: str, zone: Zone) -> pl.Expr:
+    """In seconds since 1970. Days and weeks end at the zone's midnight, and hours are UTC's."""
+    by_clock = (number + 1) * SECONDS[period] - MONDAY * (period == "week")
+    return by_clock if period == "hour" else zone.instants(by_clock)
 
 
 def period_name(number: float, period: str, has_dates: bool) -> str:

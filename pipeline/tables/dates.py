@@ -205,10 +205,16 @@ def _by_clock(moments: pl.Expr, zone: str) -> pl.Expr:
     """polars knows zones by name, but not an offset such as +05:30."""
     with suppress(ValueError):
         return moments + datetime.strptime(zone, "%z").utcoffset()
-    with suppress(pl.exceptions.PolarsError):
-        pl.select(pl.datetime(2000, 1, 1, time_zone="UTC").dt.convert_time_zone(zone))
+    if is_named_zone(zone):
         return moments.dt.convert_time_zone(zone).dt.replace_time_zone(None)
     return moments
+
+
+def is_named_zone(zone: str) -> bool:
+    with suppress(pl.exceptions.PolarsError):
+        pl.select(pl.datetime(2000, 1, 1, time_zone="UTC").dt.convert_time_zone(zone))
+        return True
+    return False
 
 
 def _day(parts: pl.Expr, order: str) -> pl.Expr:

@@ -77,6 +77,12 @@ class Table:
     def column(self, name: str) -> pl.Expr:
         return pl.col(column_key(name))
 
+    def with_frame(self, frame: pl.LazyFrame) -> "Table":
+        return replace(self, frame=frame)
+
+    def filtered(self, test: pl.Expr) -> "Table":
+        return self.with_frame(self.frame.filter(test))
+
     def to_examine(self, name: str) -> "Table":
         """Planning a query takes time for every column, so one of very many is fetched once."""
         if len(self.names) <= MANY_COLUMNS:
