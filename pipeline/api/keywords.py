@@ -30,6 +30,8 @@ class Keywords(TypedDict, total=False):
     sd: str | None
     squares: str | None
     per_unit: Literal["sum", "mean", "any"] | None
+    first_exposure: bool | None
+    unique_by: str | Iterable[str] | None
     outcomes: Source | None
     since: str | Iterable[str] | None
     window: str | float | None

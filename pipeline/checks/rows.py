@@ -3,7 +3,7 @@
 import polars as pl
 
 from pipeline.base import limits
-from pipeline.base.words import option, some_of
+from pipeline.base.words import counted, option, some_of
 from pipeline.checks.logged import Log
 from pipeline.checks.registry import Checks, Texts
 from pipeline.project.prepared import count
@@ -140,6 +140,18 @@ def _rare_arms(log: Log) -> Texts:
     rare = [repr(arm) for arm, rows in log.rewards_by_arm.items() if rows < limits.FEWEST_ROWS]
     if rare and not (log.settings.arms or log.settings.is_running):
         yield f"Arms with fewer than {limits.FEWEST_ROWS} rewards are left out: {some_of(rare, 5)}."
+
+
+check_stray_labels = Checks[dict[str, float]]()  # each with its units
+
+
+@check_stray_labels.add("rare-arms")
+def _stray_labels(strays: dict[str, float]) -> Texts:
+    named = (f"{label!r} ({counted(units, 'unit')})" for label, units in strays.items())
+    yield (
+        f"Labels that never had a real share of the traffic are left out: {some_of(named, 5)}. "
+        "If one is an arm, name it with the others in --arms."
+    )
 
 
 @check_log.add("odd-labels")

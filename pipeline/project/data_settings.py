@@ -244,6 +244,27 @@ class DataSettings(Reading, Protocol):
             why="It goes by each unit's id",
         ),
     ] = None
+    first_exposure: Annotated[
+        bool,
+        About(
+            Topic.UNITS,
+            "",
+            "A unit counts once, for the first arm that it saw, from that time.",
+            kinds=LOG,
+            needs=("unit", "arm|arm_from"),
+            excludes=("trials", "count", "history"),
+            why="It follows each single unit, by its id, to one arm",
+        ),
+    ] = False
+    unique_by: Annotated[
+        Names,
+        About(
+            Topic.UNITS,
+            "COL[,COL]",
+            "Rows that agree in these columns are one row, and the last counts.",
+            kinds=LOG,
+        ),
+    ] = ()
     outcomes: Annotated[
         str | None,
         About(
@@ -286,7 +307,7 @@ class DataSettings(Reading, Protocol):
         About(
             Topic.LATE,
             "TIME",
-            "When the data end.",
+            "When the data end. Later rows are left out.",
             unset="the latest time in either table",
             kinds=LOG,
             keyword_type="Any",

@@ -1,8 +1,10 @@
 """The kinds of value that settings have, as people write them."""
 
 import csv
+import io
 import re
 from collections import Counter
+from collections.abc import Iterable
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator, Field
@@ -27,6 +29,13 @@ def listed(value: Any) -> Any:
     if not hasattr(value, "__iter__"):
         return value
     return [_name(item) for item in value]
+
+
+def written_list(names: Iterable[str]) -> str:
+    """The text that `listed` reads as these."""
+    text = io.StringIO()
+    csv.writer(text, lineterminator="").writerow(names)
+    return text.getvalue()
 
 
 def _name(item: Any) -> str:

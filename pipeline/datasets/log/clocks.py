@@ -6,16 +6,20 @@ import polars as pl
 
 from pipeline.base.errors import InputError
 from pipeline.datasets.log.columns import Columns
+from pipeline.project.calendar import period_end, period_of
 from pipeline.project.data_settings import DataSettings
-from pipeline.project.durations import amount_of, has_unit
+from pipeline.project.durations import amount_of, has_unit, length_of
 from pipeline.project.facts import Facts
-from pipeline.tables.dates import DAY, EARLIEST_SECONDS, has_zone, moment_of, times
+from pipeline.project.settings import Settings
+from pipeline.tables.dates import DAY, EARLIEST_SECONDS, has_zone, times
 from pipeline.tables.table import Table
+from pipeline.tables.zones import Zone, moment_in, zone_of
 
 
 class Clocks(NamedTuple):
     exposed: pl.Expr
     happened: pl.Expr
+    by_clock: pl.Expr  # the exposure, by its own zone's
     are_fine: bool  # both are dates with times of day
     zoneless: str | None  # the column whose times lack the zone that the other's have
 
@@ -39,20 +43,20 @@ def clocks_of(log: Table, outcomes: Table, settings: DataSettings, facts: Facts)
             "of them holds dates. Name two columns of one kind."
         )
     if end < EARLIEST_SECONDS:
-        return Clocks(local[0], local[1], False, None)
+        return Clocks(local[0], local[1], local[0], False, None)
     if outcomes_by_day:
         facts.notes.append(
             "The outcomes have dates alone, so those on the day of the exposure count."
         )
     if by_day or outcomes_by_day:
-        return Clocks((local[0] / DAY).floor() * DAY, local[1], False, None)
+        return Clocks((local[0] / DAY).floor() * DAY, local[1], local[0], False, None)
     zoned = [has_zone(*side) for side in sides]
     exposed, happened = (
         _moments(*side, facts, local=False) if is_zoned else cells
         for side, cells, is_zoned in zip(sides, local, zoned, strict=True)
     )
     bare = [name for (_, name), is_zoned in zip(sides, zoned, strict=True) if not is_zoned]
-    return Clocks(exposed, happened, True, bare[0] if len(bare) == 1 else None)
+    return Clocks(exposed, happened, local[0], True, bare[0] if len(bare) == 1 else None)
 
 
 def _moments(table: Table, name: str, facts: Facts, local: bool) -> pl.Expr:
@@ -71,9 +75,30 @@ def window_of(settings: DataSettings, units: pl.LazyFrame) -> float:
     return amount_of(str(settings.window))
 
 
-def end_of(rows: pl.LazyFrame, units: pl.LazyFrame, settings: DataSettings) -> float:
+def signal_time(log: Table, clocks: Clocks, settings: Settings) -> pl.Expr:
+    """When a unit's outcomes so far are read: as its period ends, or so many periods later."""
+    assert settings.so_far
+    (length, delay), period = settings.so_far, settings.period
+    if not (period and has_unit(str(settings.window))):
+        return ((pl.col("since") / length).floor() + delay + 1) * length
+    exposed = pl.col("since" if period == "hour" and clocks.are_fine else "since by clock")
+    zone = zone_of(log, settings.since[0]) if clocks.are_fine else Zone()
+    return period_end(period_of(exposed, period).floor() + delay, period, zone)
+
+
+def allowed_lag(settings: Settings) -> float:
+    """By which the outcomes may trail a running log, since --delay waits for them."""
+    if not (settings.is_running and settings.delay):
+        return 0.0
+    window = amount_of(settings.window) if settings.window else 0.0
+    return max(
+        settings.delay * (length_of(settings.window or "1d", settings.period) or 0) - window, 0
+    )
+
+
+def end_of(log: Table, rows: pl.LazyFrame, units: pl.LazyFrame, settings: DataSettings) -> float:
     """When the data end."""
     if settings.as_of is not None:
-        return moment_of(settings.as_of, "--as-of")
+        return moment_in(log, settings.since[0], settings.as_of, "--as-of")
     ends = rows.select(pl.max("time")), units.select(time=pl.max("since"))
     return float(pl.concat(ends).max().collect().item())

@@ -121,6 +121,14 @@ class Columns:
         return (1 / propensity).clip(upper_bound=cap) if cap else 1 / propensity
 
 
+def units_in(table: Table, settings: DataSettings) -> pl.Expr:
+    """How many units each row of the table stands for."""
+    units = pl.col(ROW).cast(pl.Float64) * 0 + 1
+    for name in filter(None, [settings.trials, settings.count]):
+        units *= numbers.numbers(table, name)
+    return units
+
+
 def cost_columns(settings: DataSettings) -> dict[str, str]:
     return _by_arm(settings.cost, settings)
 

@@ -5,16 +5,22 @@ from pathlib import Path
 
 import polars as pl
 
-from pipeline.base.errors import InputError, NoRowsError
+from pipeline.base.errors import InputError
 from pipeline.checks.as_read import check_table
+from pipeline.checks.feeds import Feed, check_feed
 from pipeline.checks.follow_up import FollowUp, check_follow_up
 from pipeline.checks.joins import Joined, check_outcomes
 from pipeline.datasets.log import per_unit
-from pipeline.datasets.log.candidates import arms_in
-from pipeline.datasets.log.clocks import Clocks, clocks_of, end_of, window_of
+from pipeline.datasets.log.clocks import (
+    Clocks,
+    allowed_lag,
+    clocks_of,
+    end_of,
+    signal_time,
+    window_of,
+)
 from pipeline.datasets.log.columns import IS_MATURED, SO_FAR, Columns
 from pipeline.datasets.log.combined_labels import with_combined_labels
-from pipeline.datasets.log.selection import meeting_too
 from pipeline.project.data_settings import DataSettings
 from pipeline.project.facts import Facts
 from pipeline.project.field_types import listed
@@ -27,11 +33,7 @@ from pipeline.tables.values import ids, labels
 def from_outcomes(
     table: Table, outcomes: Table, settings: Settings, facts: Facts, scratch: Path
 ) -> Table:
-    if not count(outcomes.frame):
-        text = f"{outcomes.name} has a header and no rows. Export it again."
-        raise NoRowsError(text, arms_in(table, settings))
     how, reward = settings.per_unit or "sum", str(settings.reward)
-    outcomes = meeting_too(outcomes, table, settings.where, facts)
     clocks = clocks_of(table, outcomes, settings, facts) if settings.since else None
     named = _key(table, outcomes, settings)
     rows = _rewards_of(outcomes, table, clocks, settings, facts)
@@ -58,10 +60,9 @@ def from_outcomes(
         late = count(matched.filter(is_due, ~is_within))
         facts.drop(late, f"the row of {outcomes.name} is after its unit's window")
         is_due &= is_within
-        added[IS_MATURED] = pl.col("since") + window <= end_of(rows, units, settings)
-    if settings.so_far:
-        length, delay = settings.so_far
-        known_by = ((pl.col("since") / length).floor() + delay + 1) * length
+        added[IS_MATURED] = pl.col("since") + window <= end_of(table, rows, units, settings)
+    if clocks and settings.so_far:
+        known_by = signal_time(table, clocks, settings)
         wholes[SO_FAR] = pl.when(pl.col("time") < known_by).then("reward")
     counted, whole = matched.filter(is_due), per_unit.combined(pl.col("reward"), how)
     sums = counted.group_by(ROW).agg(
@@ -78,6 +79,9 @@ def from_outcomes(
         f"Each of {count(units):,} units has, of its rewards in {outcomes.name} ({total:,} rows), "
         f"{per_unit.WORDS[how]}. One with no row there has 0."
     )
+    if clocks and not settings.by:
+        feed = Feed(outcomes.name, units, rows.select("time"), counted, allowed_lag(settings))
+        facts.findings += check_feed(feed)
     facts.findings += check_table(outcomes)
     facts.findings += check_outcomes(
         Joined(
@@ -96,7 +100,7 @@ def from_outcomes(
         )
     )
     if settings.since and not settings.window:
-        end = end_of(rows, units, settings)
+        end = end_of(table, rows, units, settings)
         facts.findings += check_follow_up(FollowUp(units, counted, end, whole, settings))
     others = [name for name in merged.others if folded(name) != folded(reward)]
     return replace(merged, names=[*table.names, *wholes, *added], others=others)
@@ -118,11 +122,14 @@ def _units_of(
     settings: DataSettings,
 ) -> pl.LazyFrame:
     exposure = {"since": clocks.exposed.min()} if clocks else {}
-    first = per_unit.first_row(table, settings.time or next(iter(settings.since), None))
+    if clocks and settings.window and settings.period:
+        exposure["since by clock"] = clocks.by_clock.min()
+    arm = labels(table, str(settings.arm_column))
+    first_arm = per_unit.at_first_row(arm, table, settings)
     units = table.frame.group_by(pair=per_unit.pair_key(table, settings)).agg(
-        first.alias(ROW),
+        per_unit.at_first_row(pl.col(ROW), table, settings),
         pl.when(named.is_not_null()).then(named.hash()).first().alias("id"),
-        labels(table, str(settings.arm_column)).first().alias("arm"),
+        (first_arm if settings.first_exposure else arm.first()).alias("arm"),
         pl.len().alias("rows"),
         **exposure,
         **costs,

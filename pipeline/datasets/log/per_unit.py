@@ -40,16 +40,25 @@ def unit_costs(table: Table, settings: DataSettings, facts: Facts) -> dict[str, 
 def pair_key(table: Table, settings: DataSettings) -> pl.Expr:
     """Of a unit and its arm. Hashes take far less memory than ids, and never leave this run."""
     unit = pl.coalesce(ids(table, str(settings.unit)), NAMELESS + pl.col(ROW).cast(pl.String))
-    others = [name for name in (settings.arm_column, settings.by) if name]
+    arm = None if settings.first_exposure else settings.arm_column
+    others = [name for name in (arm, settings.by) if name]
     cells = (labels(table, name).fill_null("") for name in others)
     return pl.concat_str(unit, *cells, separator="\0").hash()
 
 
-def first_row(table: Table, time: str | None) -> pl.Expr:
+def at_first_row(cells: pl.Expr, table: Table, settings: DataSettings) -> pl.Expr:
     """Features and scores must be known before the outcome, so the earliest row has them."""
-    if time is None:
-        return pl.col(ROW).min()
-    return pl.col(ROW).sort_by(times(table, time), ROW, nulls_last=True).first()
+    names = dict.fromkeys(filter(None, [settings.time, *settings.since[:1]]))
+    return cells.sort_by(*(times(table, name) for name in names), ROW, nulls_last=True).first()
+
+
+def first_rows(table: Table, settings: DataSettings, facts: Facts, scratch: Path) -> Table:
+    """--first-exposure, where a row has its own reward."""
+    units = table.frame.group_by(pair=pair_key(table, settings))
+    rows = units.agg(at_first_row(pl.col(ROW), table, settings)).drop("pair")
+    first = with_rewards(table, rows, scratch / "units.parquet")
+    facts.drop(count(table.frame) - count(first.frame), "the unit has an earlier row")
+    return first
 
 
 def with_rewards(table: Table, rewards: pl.LazyFrame, file: Path) -> Table:
@@ -67,10 +76,11 @@ def from_own_rows(table: Table, settings: DataSettings, facts: Facts, scratch: P
     wholes = {column_key(n): combined(cells, how) for n, cells in zip(names, read, strict=True)}
     wholes |= unit_costs(table, settings, facts)
     units = table.frame.group_by(pair=pair_key(table, settings))
-    rewards = units.agg(first_row(table, settings.time).alias(ROW), **wholes).drop("pair")
+    rewards = units.agg(at_first_row(pl.col(ROW), table, settings), **wholes).drop("pair")
     merged = with_rewards(table, rewards, scratch / "units.parquet")
     facts.notes.append(
         f"The {count(table.frame):,} rows make {count(merged.frame):,} observations, one for each "
-        f"unit and arm. Of its rows' rewards it has {WORDS[how]}. All else is from its first row."
+        f"unit{'' if settings.first_exposure else ' and arm'}. Of its rows' rewards it has "
+        f"{WORDS[how]}. All else is from its first row."
     )
     return merged

@@ -2,20 +2,25 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import replace
+from pathlib import Path
 
 import polars as pl
 
 from pipeline.base.errors import InputError, NoRowsError
 from pipeline.base.words import option, some_of
+from pipeline.checks.duplicates import is_repeated_later
 from pipeline.checks.rows import UNMET
 from pipeline.datasets.log.unusable_rows import without_total_rows
 from pipeline.project.data_settings import DataSettings
 from pipeline.project.facts import Facts
 from pipeline.project.prepared import count
 from pipeline.tables.conditions import condition_of, holds, meets
+from pipeline.tables.dates import seconds, times
 from pipeline.tables.listing import ROUTINE
+from pipeline.tables.spool import set_aside
 from pipeline.tables.table import FILE_STEP, PLACE, Table, folded
+from pipeline.tables.values import labels
+from pipeline.tables.zones import moment_in
 
 
 def selected(table: Table, settings: DataSettings, facts: Facts) -> Table:
@@ -32,14 +37,14 @@ def selected(table: Table, settings: DataSettings, facts: Facts) -> Table:
             facts.drop(skipped, reason)
     facts.rows_read = rows
 
-    table = _kept(table, ~_repeats_header(table, settings), "the line repeats the header", facts)
+    table = kept(table, ~_repeats_header(table, settings), "the line repeats the header", facts)
     table = without_total_rows(table, settings, facts)
     table = meeting(table, settings.where, facts)
     if settings.is_long and table.is_evaluation:
         has_metric = (
             table.column(str(settings.reward)).is_not_null().any().over(_key(table, "task"))
         )
-        table = _kept(table, has_metric, "the task has no such metric", facts)
+        table = kept(table, has_metric, "the task has no such metric", facts)
     if settings.is_long and table.is_evaluation:
         _refuse_pooled_runs(table, settings)
         _refuse_pooled_filters(table, settings)
@@ -51,7 +56,7 @@ def meeting(table: Table, conditions: Sequence[str], facts: Facts) -> Table:
     own = [text for text in conditions if condition_of(text).column in table.names]
     tests = {text: meets(table, condition_of(text)) for text in own}
     for text, test in tests.items():
-        table = _kept(table, test, UNMET.format(text), facts)
+        table = kept(table, test, UNMET.format(text), facts)
     if own and not count(table.frame):
         raise InputError(f"No row of {table.name} meets every --where. Drop or widen one.")
     return table
@@ -66,7 +71,7 @@ def meeting_too(outcomes: Table, log: Table, conditions: Sequence[str], facts: F
             test = (
                 holds(outcomes, column, values) if relation == "=" else meets(outcomes, condition)
             )
-            outcomes = _kept(outcomes, test, f"{UNMET.format(text)} in {outcomes.name}", facts)
+            outcomes = kept(outcomes, test, f"{UNMET.format(text)} in {outcomes.name}", facts)
             if not count(outcomes.frame):
                 raise InputError(
                     f"{outcomes.name} has a column {column!r} too, and none of its rows meets "
@@ -75,11 +80,69 @@ def meeting_too(outcomes: Table, log: Table, conditions: Sequence[str], facts: F
     return meeting(outcomes, own, facts)
 
 
-def _kept(table: Table, test: pl.Expr, reason: str, facts: Facts) -> Table:
+def exposures(log: Table, settings: DataSettings, facts: Facts) -> Table:
+    """A row with no arm exposed nobody, so it cannot be a unit's first."""
+    if not settings.first_exposure:
+        return log
+    has_arm = labels(log, str(settings.arm_column)).is_not_null()
+    return kept(log, has_arm, "the arm is missing", facts)
+
+
+def up_to_as_of(
+    log: Table, outcomes: Table | None, settings: DataSettings, facts: Facts
+) -> tuple[Table, Table | None]:
+    """As if both had been exported then."""
+    if settings.as_of is None:
+        return log, outcomes
+    names = [*dict.fromkeys(filter(None, [*settings.since[:1], settings.time]))]
+    ends = [moment_in(log, name, settings.as_of, "--as-of") for name in names]
+    for name, end in zip(names, ends, strict=True):
+        log = _up_to(log, name, end, "the row is later than --as-of", facts)
+    if not count(log.frame.head(1)):
+        raise InputError(f"Every row of {log.name} is later than --as-of. Give a later time.")
+    if outcomes and not settings.since:
+        facts.notes.append(f"Without --since, --as-of cannot cut the rows of {outcomes.name}.")
+    elif outcomes and count(outcomes.frame.head(1)):
+        why = f"the row of {outcomes.name} is later than --as-of"
+        outcomes = _up_to(outcomes, settings.since[-1], ends[0], why, facts)
+    return log, outcomes
+
+
+def _up_to(table: Table, name: str, end: float, reason: str, facts: Facts) -> Table:
+    moments = seconds(table, name)
+    is_later = (times(table, name) if moments is None else moments) > end
+    return kept(table, ~is_later.fill_null(False), reason, facts)
+
+
+def without_repeats(
+    log: Table, outcomes: Table | None, settings: DataSettings, facts: Facts, scratch: Path
+) -> tuple[Table, Table | None]:
+    """--unique-by, in whichever table has all its columns."""
+    key, tables = settings.unique_by, [log, outcomes] if outcomes else [log]
+    if not key:
+        return log, outcomes
+    if not any({*key} <= {*table.names} for table in tables):
+        lacks = (
+            f"{table.name} has no {next(name for name in key if name not in table.names)!r}"
+            for table in tables
+        )
+        raise InputError(f"{', and '.join(lacks)}. Give --unique-by the columns of one table.")
+
+    def unique(table: Table, file: str) -> Table:
+        if not {*key} <= {*table.names}:
+            return table
+        why = f"a later row of {table.name} has the same {' and '.join(key)}"
+        once = kept(table, ~is_repeated_later(table, key, settings.unit), why, facts)
+        return table if once is table else once.with_frame(set_aside(once.frame, scratch / file))
+
+    return unique(log, "unique.parquet"), outcomes and unique(outcomes, "unique outcomes.parquet")
+
+
+def kept(table: Table, test: pl.Expr, reason: str, facts: Facts) -> Table:
     if not (failing := count(table.frame.filter(~test))):
         return table
     facts.drop(failing, reason)
-    return replace(table, frame=table.frame.filter(test))
+    return table.filtered(test)
 
 
 def _repeats_header(table: Table, settings: DataSettings) -> pl.Expr:

@@ -12,8 +12,7 @@ from pipeline.checks.whole_log import examine
 from pipeline.datasets.log import (
     candidates,
     experiments,
-    joining,
-    per_unit,
+    screening,
     side_tables,
     still_running,
     windows,
@@ -26,8 +25,16 @@ from pipeline.datasets.log.columns import (
 )
 from pipeline.datasets.log.combined_labels import with_combined_labels, with_lists
 from pipeline.datasets.log.costs import net_of_cost
+from pipeline.datasets.log.merging import Export, merged
 from pipeline.datasets.log.observations import costs_of, observations_of, usable
-from pipeline.datasets.log.selection import selected
+from pipeline.datasets.log.selection import (
+    exposures,
+    meeting_too,
+    selected,
+    up_to_as_of,
+    without_repeats,
+)
+from pipeline.datasets.log.stray_labels import without_stray_labels
 from pipeline.datasets.raw import RawFile, raw_files, table_of
 from pipeline.project.data_settings import DataSettings
 from pipeline.project.facts import Facts
@@ -58,22 +65,35 @@ def prepare(files: list[RawFile], settings: Settings, scratch: Path) -> Prepared
     facts = Facts(title=table.name, reward=settings.reward or "reward")
     facts.synthetic = SYNTHETIC in table.names
     table = selected(table, settings, facts)
-    if settings.outcomes:
-        outcomes = _read_outcomes(files, table, settings, scratch)
-        table = joining.from_outcomes(table, outcomes, settings, facts, scratch)
-    elif settings.per_unit:
-        table = per_unit.from_own_rows(table, settings, facts, scratch)
-    if settings.outcomes or settings.per_unit:  # the rewards are numbers by now
-        settings = settings.model_copy(
-            update={"success": None, "per_unit": settings.per_unit or "sum"}
-        )
+    export = _export(files, table, settings, facts, scratch)
+    screening.refuse_no_outcomes(export)
+    facts.findings += screening.future_rows(export) + screening.duplicates(export, scratch)
+    table, settings = merged(export, facts, scratch)
+    facts.findings += screening.crossover(export, table, scratch)
     if settings.is_running:
         table = still_running.in_whole_periods(table, settings, facts, scratch)
+    facts.findings += screening.empty_rewards(table, settings)
     matured = windows.matured_part(table, settings, facts, scratch)
     prepared = prepare_table(matured, settings, facts, scratch)
     windows.attach_censored(prepared, table, settings, scratch)
     side_tables.attach(prepared, files, settings, scratch)
     return prepared
+
+
+def _export(
+    files: list[RawFile], log: Table, settings: Settings, facts: Facts, scratch: Path
+) -> Export:
+    """The rows of both tables that count."""
+    outcomes = _read_outcomes(files, log, settings, scratch) if settings.outcomes else None
+    if outcomes and count(outcomes.frame.head(1)):
+        outcomes = meeting_too(outcomes, log, settings.where, facts)
+    log, outcomes = up_to_as_of(log, outcomes, settings, facts)
+    log, outcomes = without_repeats(log, outcomes, settings, facts, scratch)
+    if outcomes or settings.first_exposure:
+        log = exposures(log, settings, facts)
+    if settings.is_running:
+        log = without_stray_labels(log, settings, facts)
+    return Export(log, outcomes, settings)
 
 
 def _arms_in(files: list[RawFile], settings: DataSettings, scratch: Path) -> tuple[str, ...]:
@@ -96,13 +116,15 @@ def _read_log(files: list[RawFile], settings: DataSettings, scratch: Path) -> Ta
     has_side_tables = settings.unit_features or settings.arm_features
     (optional if has_side_tables else required).extend(settings.features)
     (optional if settings.outcomes else required).extend(_condition_columns(settings))
+    (optional if settings.outcomes else required).extend(settings.unique_by)
     if not settings.outcomes:
         required[1:1] = settings.reward_columns
     combined = [name for name in (settings.arm, settings.by) if name]
 
     def read(names: list[str], more: list[str]) -> Table:
         has_others = settings.is_long or len(settings.arms) <= MOST_SAMPLED_ARMS
-        wanted = Wanted([*dict.fromkeys(names)], optional + more, others=has_others)
+        spare = [name for name in dict.fromkeys(optional + more) if name not in names]
+        wanted = Wanted([*dict.fromkeys(names)], spare, others=has_others)
         return table_of(files, "log", wanted, settings, scratch)
 
     scores = surrogate_columns(settings).values()
@@ -133,6 +155,7 @@ def _read_outcomes(
     optional = [
         name for name in dict.fromkeys(shared) if name in log.names and name not in required
     ]
+    optional += [name for name in settings.unique_by if name not in (*required, *optional)]
     wanted = Wanted([*dict.fromkeys(required)], optional, others=True)
     return table_of(files, "outcomes", wanted, settings, scratch)
 

@@ -9,13 +9,13 @@ import polars as pl
 from pipeline.base.errors import NothingYetError
 from pipeline.datasets.log.candidates import arms_in
 from pipeline.datasets.log.columns import IS_MATURED, PERIOD, Columns
-from pipeline.project.calendar import period_of
+from pipeline.project.calendar import period_end
 from pipeline.project.facts import Facts
 from pipeline.project.prepared import count
 from pipeline.project.settings import Settings
-from pipeline.tables.dates import EARLIEST_SECONDS, moment_of
 from pipeline.tables.spool import set_aside
 from pipeline.tables.table import Table, column_key
+from pipeline.tables.zones import moment_in, zone_of
 
 CUT_SHORT = 0.1  # of a period, by which the last one's rows must end sooner than all others'
 
@@ -40,7 +40,7 @@ def in_whole_periods(table: Table, settings: Settings, facts: Facts, scratch: Pa
     if found.is_empty():
         return table
     last = found["period"][-1]
-    if _is_running(found, settings, facts):
+    if _is_running(table, found, settings, facts):
         running = replace(table, frame=table.frame.filter(period == last))
         facts.drop(count(running.frame), f"the {settings.period} is still running")
         facts.waiting_arms, found = arms_in(running, settings), found.head(-1)
@@ -60,14 +60,17 @@ def in_whole_periods(table: Table, settings: Settings, facts: Facts, scratch: Pa
     return replace(table, frame=frame, names=[*dict.fromkeys([*table.names, IS_MATURED])])
 
 
-def _is_running(periods: pl.DataFrame, settings: Settings, facts: Facts) -> bool:
+def _is_running(table: Table, periods: pl.DataFrame, settings: Settings, facts: Facts) -> bool:
     """By the clock, or because the export stops earlier in it than in any other period."""
-    *others, end = periods["end"].to_list()
-    last = periods["period"][-1]
-    now = time.time() if settings.as_of is None else moment_of(settings.as_of, "--as-of")
-    current = period_of(now, str(settings.period)) if now >= EARLIEST_SECONDS else now
+    *others, reached = periods["end"].to_list()
+    last, name = periods["period"][-1], str(settings.time)
+    bounds = pl.DataFrame({"period": [last - 1, last]})
+    if facts.has_dates:
+        ends = period_end(pl.col("period"), str(settings.period), zone_of(table, name))
+        start, end = bounds.select(ends).to_series()
+    else:
+        start, end = last, last + 1
     if settings.as_of is not None:
-        return bool(current < last + 1)
-    return bool(
-        (facts.has_dates and current // 1 == last) or (others and end < min(others) - CUT_SHORT)
-    )
+        return bool(moment_in(table, name, settings.as_of, "--as-of") < end)
+    is_now = facts.has_dates and start <= time.time() < end
+    return bool(is_now or (others and reached < min(others) - CUT_SHORT))

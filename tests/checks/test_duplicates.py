@@ -1,0 +1,75 @@
+import numpy as np
+import polars as pl
+import pytest
+
+import pipeline
+from pipeline import InputError
+from tests.exports import DAILY, JOINED, daily_totals, found, users_and_orders
+
+ROWS = {"arm": "arm", "reward": "y"}
+
+
+def test_overlapping_exports_stop_the_shares_until_their_key_is_named():
+    log = daily_totals(7)
+    appended = pl.concat(log.head(3 * night) for night in range(1, 8))
+    with pytest.raises(InputError, match=r"repeats 63 rows.*unique_by=.?day,arm"):
+        pipeline.shares(appended, **DAILY)
+    assert pipeline.shares(appended, unique_by="day,arm", **DAILY) == pipeline.shares(log, **DAILY)
+
+
+def test_the_last_of_a_keys_rows_counts():
+    log = daily_totals(7)
+    restated = pl.concat([log.with_columns(clicks=pl.col("clicks") // 2), log])
+    assert pipeline.shares(restated, unique_by="day,arm", **DAILY) == pipeline.shares(log, **DAILY)
+
+
+def test_one_repeated_row_that_changes_nothing_is_mild():
+    log = daily_totals(28)
+    (finding,) = found("duplicates", pl.concat([log, log.head(1)]), **DAILY)
+    assert not finding["grave"]
+
+
+def test_the_key_has_the_segment_and_not_the_time_of_the_export():
+    log = pl.concat(
+        daily_totals(seed=n).with_columns(country=pl.lit(c)) for n, c in enumerate("xy")
+    )
+    assert not found("duplicates", log, **DAILY)
+    assert not found("duplicates", log.drop("country"), **DAILY)
+    twice = pl.concat(log.with_columns(exported_at=night) for night in (1, 2))
+    assert "--unique-by day,arm,country." in found("duplicates", twice, **DAILY)[0]["text"]
+
+
+@pytest.mark.parametrize(("without", "key"), [([], "order"), (["order"], "user,at")])
+def test_orders_that_one_arm_sent_twice(without, key):
+    users, orders = users_and_orders()
+    of_b = orders.join(users.filter(arm="b"), on="user", how="semi").gather_every(6)
+    twice, options = pl.concat([orders, of_b]).drop(without), JOINED | {"window": "1d"}
+    (finding,) = found("duplicates", users, outcomes=twice, **options)
+    assert finding["grave"] and f"--unique-by {key}." in finding["text"]
+    assert pipeline.shares(users, outcomes=twice, unique_by=key, **options) == pytest.approx(
+        pipeline.shares(users, outcomes=orders, **options)
+    )
+
+
+def test_rows_with_an_exact_time_and_no_id():
+    log = users_and_orders(traffic=100)[0].select("arm", "seen", y=pl.col("user") % 9 == 0)
+    assert not found("duplicates", log, time="seen", **ROWS)
+    assert found("duplicates", pl.concat([log, log.tail(300)]), time="seen", **ROWS)[0]["grave"]
+
+
+def test_rows_that_rightly_repeat_are_silent():
+    random, number = np.random.default_rng(0), np.arange(6000)
+    log = pl.DataFrame({"arm": number // 6 % 2, "y": random.random(6000) < 0.03, "id": number // 6})
+    days = log.with_columns(day=pl.date(2025, 1, 1) + pl.duration(days=pl.col("id") // 100))
+    raters = log.with_columns(arm=number % 2, y=(number // 6 % 2 == 0) ^ log["y"].to_numpy())
+    assert not found("duplicates", days.drop("id"), time="day", period="day", **ROWS)
+    assert not found("duplicates", days, unit="id", time="day", period="day", **ROWS)
+    assert not found("duplicates", raters, **ROWS)
+
+
+def test_rows_without_their_key_are_kept_and_a_key_of_no_table_is_refused():
+    users, orders = users_and_orders(3)
+    bare = orders.with_columns(order=pl.when(pl.col("order") > 50).then("order"))
+    assert not pipeline.check(users, outcomes=bare, unique_by="order", **JOINED).summary["dropped"]
+    with pytest.raises(InputError, match=r"has no 'order', and .* has no 'arm'"):
+        pipeline.check(users, outcomes=orders, unique_by="order,arm", **JOINED)
