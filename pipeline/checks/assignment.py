@@ -6,6 +6,7 @@ from scipy.special import chdtrc
 
 from pipeline.base.errors import InputError, suggest
 from pipeline.base.words import option, some_of
+from pipeline.checks.due_units import units_and_due
 from pipeline.checks.features import moves_the_gaps, related
 from pipeline.checks.logged import FEWEST_IDS, Log
 from pipeline.checks.registry import Checks, Texts
@@ -13,7 +14,6 @@ from pipeline.checks.sample import Sample
 from pipeline.inference.group_means import group_means
 from pipeline.inference.heterogeneity import equality_p_value
 from pipeline.project.field_types import shares_of
-from pipeline.project.prepared import size_of
 
 SPLIT_LEVEL = 1e-3  # the usual one for a sample ratio mismatch
 LEVEL, WEAK_LEVEL = 1e-4, 5e-3
@@ -30,7 +30,7 @@ check_assignment = Checks[Sample]()
 def _wrong_split(log: Log) -> Texts:
     if not log.settings.split:
         return
-    arms, rows = log.facts.arms, log.read.filter(pl.col("arm").is_in(log.facts.arms))
+    arms = log.facts.arms
     stated = shares_of(log.settings.split) or dict.fromkeys(arms, 1.0)
     for arm in stated:
         if arm not in log.rewards_by_arm:
@@ -38,12 +38,8 @@ def _wrong_split(log: Log) -> Texts:
     for arm in arms:
         if arm not in stated:
             raise InputError(f"--split lacks the arm {arm!r}. Give each arm its part.")
-    is_by_unit = log.settings.unit and not log.settings.has_totals
-    size = pl.n_unique("unit") if is_by_unit else size_of(rows).sum()
-    found = dict(rows.group_by("arm").agg(size).collect().iter_rows())
-    units, parts = np.array([(found[arm], stated[arm]) for arm in arms], float).T
-    due = units.sum() * parts / parts.sum()
-    if chdtrc(len(arms) - 1, np.sum((units - due) ** 2 / due)) < SPLIT_LEVEL:
+    units, due = units_and_due(log, stated)
+    if chdtrc(len(arms) - 1, np.sum((units - due)[due > 0] ** 2 / due[due > 0])) < SPLIT_LEVEL:
         counts = (
             f"{arm!r} {n:,.0f} (due {d:,.0f})" for arm, n, d in zip(arms, units, due, strict=True)
         )

@@ -361,7 +361,11 @@ class Settings(ReplaySettings, TrainSettings, DataSettings):
     def of(self, group: type[Group]) -> dict[str, Any]:
         values = self.model_dump(mode="json", include=set(group.model_fields))
         # The outcomes so far are read with the log, and depend on the replay's settings.
-        return values | ({"so_far": self.so_far} if group is DataSettings and self.window else {})
+        if group is DataSettings and self.window:
+            values["so_far"] = self.so_far
+        if group is DataSettings and self.period:  # which says how long rewards may be empty
+            values["delay"] = self.delay
+        return values
 
     @property
     def so_far(self) -> tuple[float, int] | None:
