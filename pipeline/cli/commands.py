@@ -8,6 +8,7 @@ import typer
 
 from pipeline.base.console import say
 from pipeline.base.errors import InputError
+from pipeline.cli import next_steps
 from pipeline.cli.options import (
     AUDIT,
     CLUSTER,
@@ -22,7 +23,13 @@ from pipeline.cli.options import (
     taking,
 )
 from pipeline.cli.printing import only_results_on_stdout, present, print_json, shown, warn
-from pipeline.cli.project_options import dataset_from, params_of, refuse_extra, take_project
+from pipeline.cli.project_options import (
+    dataset_from,
+    described,
+    params_of,
+    refuse_extra,
+    take_project,
+)
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 command = partial(app.command, cls=Strict)
@@ -36,9 +43,16 @@ Out = Annotated[
     ),
 ]
 Report = Annotated[bool, typer.Option(help="End with the HTML and Markdown report.")]
+Save = Annotated[
+    str | None,
+    typer.Option(
+        metavar="NAME", help="Also write the options into params.yaml, as --dataset NAME."
+    ),
+]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else.")]
 
 
+STALE = "The report beside these results is an earlier run's. `pipeline report` renews it."
 # dvc.yaml ends a command in a section of params.yaml, only so that DVC sees it change.
 WITH_SECTION = {"allow_extra_args": True}
 
@@ -70,48 +84,60 @@ def replay(
     out: Out = None,
     as_json: AsJson = False,
     report: Report = True,
+    save: Save = None,
     **options: Any,
 ) -> None:
-    """Build whatever is missing or stale, replay the policies, and write the report."""
+    """Replay bandits on a log, and write the report."""
     refuse_extra(context)
-    dataset, compute = dataset_from(options, "replay")
-    from pipeline import stages
-    from pipeline.project import storage, tidy
-    from pipeline.ways.replaying import refuse_early
+    with described(options, save, "replay") as (dataset, compute, typed):
+        from pipeline import stages
+        from pipeline.project import storage, tidy
+        from pipeline.ways.replaying import refuse_early
 
-    refuse_early(dataset.settings, on_cluster=compute.scheduler is not None)
-    folder = out or dataset.reports
-    with tidy.undone_if_refused(dataset, folder), storage.locked(folder / storage.LOCK):
-        with only_results_on_stdout():
-            summary = stages.replay(dataset, folder, compute)
-        if report:
-            stages.report(folder)
-        elif stages.has_stale_report(folder):
-            say("The report beside these results is an earlier run's. `pipeline report` renews it.")
-        if as_json or report or not dataset.order.alone:  # else the next stage shows it
-            present(summary, folder, as_json, "report.html" if report else "summary.json")
+        refuse_early(dataset.settings, on_cluster=compute.scheduler is not None)
+        folder = out or dataset.reports
+        with tidy.undone_if_refused(dataset, folder), storage.locked(folder / storage.LOCK):
+            with only_results_on_stdout():
+                summary = stages.replay(dataset, folder, compute)
+            if report:
+                stages.report(folder)
+            elif stages.has_stale_report(folder):
+                say(STALE)
+            is_shown = as_json or report or not dataset.order.alone  # else the next stage shows it
+            if is_shown:
+                present(summary, folder, as_json, "report.html" if report else "summary.json")
+    if is_shown and (step := next_steps.after_replay(summary, typed, folder)):
+        say(step)
 
 
 @command()
 @taking(DATA, REPLAY, PARAMS, JOBS, CLUSTER, HELP_ALL)
-def check(out: Out = None, as_json: AsJson = False, report: Report = True, **options: Any) -> None:
-    """Show how the data are read, and what could mislead. Takes whatever replay takes."""
+def check(
+    out: Out = None,
+    as_json: AsJson = False,
+    report: Report = True,
+    save: Save = None,
+    **options: Any,
+) -> None:
+    """Show how a log is read, and what could mislead. Takes whatever replay takes."""
     if out or not report:
         say("check writes no report, so --out and --no-report wait for replay.")
-    dataset, compute = dataset_from(options)
-    from pipeline import stages
-    from pipeline.pages import report_page
-    from pipeline.project import tidy
-    from pipeline.report import terminal
+    with described(options, save) as (dataset, compute, typed):
+        from pipeline import stages
+        from pipeline.pages import report_page
+        from pipeline.project import tidy
+        from pipeline.report import terminal
 
-    with tidy.in_passing(dataset) as passing, only_results_on_stdout():
-        data = stages.check(passing, compute)
-    if as_json:
-        print_json(report_page.check_json(data))
-    else:
-        terminal.show(report_page.check_page(data))
-    warn(data.coded_warnings)
-    say("Next: `pipeline replay`, with the same options.")
+        with tidy.in_passing(dataset) as passing, only_results_on_stdout():
+            data = stages.check(passing, compute)
+        if as_json:
+            print_json(report_page.check_json(data))
+        else:
+            terminal.show(report_page.check_page(data))
+        warn(data.coded_warnings)
+    if not typed.get("dataset"):
+        say("To name these options only once, add --save NAME.")
+    say(next_steps.after_check(typed))
 
 
 @command()
@@ -138,6 +164,7 @@ def shares(
     **options: Any,
 ) -> None:
     """Give the next period's traffic shares, from the log so far. Keeps no state."""
+    typed = dict(options)
     params, name, jobs = take_project(options)
     from pipeline.project import storage
     from pipeline.report import terminal
@@ -166,7 +193,8 @@ def shares(
     for note in found.notes:
         say(note)
     warn(found.warnings)
-    say("Next: `pipeline audit`, with the same log, says what these shares have earned.")
+    if found.units:
+        say(next_steps.after_shares(typed))
 
 
 @command()

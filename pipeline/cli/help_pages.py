@@ -8,7 +8,7 @@ from pipeline.project.settings import ABOUT
 
 FLAGS = {key: flag_of(key, about) for key, about in ABOUT.items()}
 USUAL = {FLAGS[key] for key, about in ABOUT.items() if about.usual}
-USUAL |= {"--dataset", "--out", "--json", "--help-all"}
+USUAL |= {"--dataset", "--save", "--out", "--json", "--help-all"}
 ALSO_USUAL = {
     "shares": {"--arms", "--floor", "--horizon", "--trials", "--total"},
     "audit": {"--tolerance", "--risk", "--propensity", "--trials"},

@@ -28,8 +28,6 @@ def present(summary: "Summary", folder: Path, as_json: bool, written: str) -> No
     for sentence in wording.dropped_words(summary):
         say(sentence)
     warn(summary.coded_warnings if as_json else report_page.remaining_warnings(summary))
-    if step := report_page.next_step(summary):
-        say(step)
     say(f"Wrote {shown(folder / written)}")
 
 

@@ -2,11 +2,14 @@
 
 import os
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import typer
 
+from pipeline.base.console import say
 from pipeline.base.errors import InputError
 
 if TYPE_CHECKING:
@@ -45,9 +48,45 @@ def take_project(options: dict[str, Any]) -> tuple["Params", str | None, int | N
     return params, options.pop("dataset"), jobs
 
 
+@contextmanager
+def described(
+    options: dict[str, Any], save: str | None, stage: str | None = None
+) -> Iterator[tuple["Dataset", "Compute", dict[str, Any]]]:
+    """Also the options that the next command needs. With `save`, those go into params.yaml, once
+    the command has worked.
+    """
+    typed = dict(options)
+    if save is None:
+        yield *dataset_from(options, stage), typed
+        return
+    params, name, compute = _project_of(options)
+    from pipeline.project import entries, scaffold
+
+    entry = entries.entry_for(params, name, save, options)
+    was_there = params.file.exists()
+    dataset = replace(entry.dataset, in_project=was_there)
+    yield dataset, compute, {"dataset": save, "params": typed["params"]}
+    entries.write_entry(entry, params.file)
+    what = f"Changed {', '.join(entry.changed)} of" if entry.changed else "Saved the options as"
+    say(f"{what} {save!r} in {params.name}. Every command now takes --dataset {save}.")
+    if params.name == "params.yaml" and scaffold.add_stages(params.root):
+        say("Wrote dvc.yaml, so `dvc repro` replays it too.")
+
+
 def dataset_from(options: dict[str, Any], stage: str | None = None) -> tuple["Dataset", "Compute"]:
     from pipeline.cli.under_dvc import order_for
-    from pipeline.project.layers import dataset_of, validated
+    from pipeline.project.layers import dataset_of
+
+    params, name, compute = _project_of(options)
+    dataset = dataset_of(params, name, options)
+    if stage and params.is_project:
+        dataset = replace(dataset, order=order_for(params, dataset.name, stage))
+    return dataset, compute
+
+
+def _project_of(options: dict[str, Any]) -> tuple["Params", str | None, "Compute"]:
+    """A log whose columns have no roles yet gets advice on those."""
+    from pipeline.project.layers import validated
 
     params, name, jobs = take_project(options)
     scheduler = options.pop("scheduler", None)
@@ -63,9 +102,6 @@ def dataset_from(options: dict[str, Any], stage: str | None = None) -> tuple["Da
         given = {key: options[key] for key in Reading.model_fields if options[key] is not None}
         reading = validated(Reading, given, "the log")
         raise InputError(advice_on(options["log"], options["outcomes"], reading))
-    dataset = dataset_of(params, name, options)
-    if stage and params.is_project:
-        dataset = replace(dataset, order=order_for(params, dataset.name, stage))
     from pipeline.stages import Compute
 
-    return dataset, Compute(jobs, scheduler)
+    return params, name, Compute(jobs, scheduler)

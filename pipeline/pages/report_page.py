@@ -4,16 +4,12 @@ import polars as pl
 
 from pipeline.bandits.catalog import (
     CLASSICAL,
-    EARLY_SIGNAL_POLICY,
-    FIXED_RULE,
     PAPERS,
     is_own,
-    record_of,
 )
-from pipeline.bandits.records import Family
-from pipeline.base.words import counted, option
+from pipeline.base.words import counted
 from pipeline.pages import reproduction
-from pipeline.project.facts import TRAINED
+from pipeline.pages.running_it import how_to_run
 from pipeline.project.storage import FORMAT_VERSION, Draft, Json
 from pipeline.report import markup, sections, tabulate
 from pipeline.report.document import (
@@ -47,8 +43,8 @@ def write_report(summary: Summary, curves: pl.DataFrame, draft: Draft) -> None:
 def whole_report(summary: Summary, curves: pl.DataFrame) -> Document:
     body = _as_a_reproduction if summary.asks_the_papers_question else _as_advice
     blocks = body(summary, curves)
-    if step := next_step(summary):
-        blocks += [Heading("Run it"), Paragraph(step.replace("`", ""))]
+    if step := how_to_run(summary):
+        blocks += [Heading("Run it"), Paragraph(step)]
     return Document(title_of(summary), setting_of(summary), blocks + _details(summary))
 
 
@@ -115,44 +111,6 @@ def _variants(summary: Summary) -> list[Block]:
     if not variants_in(summary):
         return []
     return [Heading("The policies that you named"), _brief_table(summary)]
-
-
-def next_step(summary: Summary) -> str | None:
-    """How to run what won."""
-    policy = summary.verdict.policy
-    if policy is None or is_own(policy) or not record_of(policy).live:
-        return None
-    if summary.strategies:
-        return "Next: pipeline.Race, in Python, runs a race on your next evaluation."
-    if policy == FIXED_RULE and summary.surrogate in TRAINED:
-        return (
-            f"Next: `pipeline score {option('--dataset', summary.dataset)} --units FILE --out "
-            "FILE`, and serve each unit's best."
-        )
-    if not summary.periods:
-        return "Next: in Python, result.bandit() gives the winner, ready to run."
-    settings, is_aware = summary.options, record_of(policy).family is Family.HORIZON_AWARE
-    has_prior = policy == EARLY_SIGNAL_POLICY or bool(
-        is_aware and summary.archive and summary.archive.prior
-    )
-    options = [f"--policy {policy}"]
-    if is_aware:
-        options.append(f"--horizon {summary.periods.units}")
-    if settings.floor is not None:
-        options.append(f"--floor {settings.floor:g}")
-    if policy == EARLY_SIGNAL_POLICY and settings.early:
-        options.append(option("--early", settings.early))
-    if settings.minimize:
-        options.append("--minimize")
-    if settings.cost_weight is not None:
-        options += [option("--cost", settings.cost), f"--cost-weight {settings.cost_weight!r}"]
-    if has_prior:
-        options.append("--prior summary.json")
-    return (
-        f"Next: `pipeline shares {' '.join(options)}`, with {'this summary, ' * has_prior}your "
-        "live log and its --time and --period, gives each period's shares. Later, `pipeline "
-        "audit` says what they earned."
-    )
 
 
 def remaining_warnings(summary: Summary) -> list[str]:

@@ -34,17 +34,26 @@ class Params:
     tree: Tree
     overrides: Tree  # from --set, where the key has no section
     is_project: bool = False  # the folder has our params.yaml
+    name: str = "params.yaml"
+
+    @property
+    def file(self) -> Path:
+        return self.root / self.name
 
 
 def read_params(file: Path | None = None, assignments: Sequence[str] = ()) -> Params:
     path = (file or Path("params.yaml")).expanduser().absolute()
     if file and not path.is_file():
         raise InputError(f"There is no file {file}. Check --params, or run `pipeline init DIR`.")
-    tree = _section(_parse(path.read_bytes(), path.name) if path.is_file() else {}, path.name)
-    if not file and not {"format_version", "datasets"} & set(tree):
+    return params_from(path, path.read_bytes() if path.is_file() else b"", bool(file), assignments)
+
+
+def params_from(path: Path, text: bytes, is_named: bool, assignments: Sequence[str] = ()) -> Params:
+    tree = _section(_parse(text, path.name), path.name)
+    if not is_named and not {"format_version", "datasets"} & set(tree):
         tree = {}  # another tool's params.yaml
     overrides: Tree = {}
-    is_project = bool(file or tree)
+    is_project = bool(is_named or tree)
     for assignment in assignments:
         key, equals, value = assignment.partition("=")
         if not equals:
@@ -63,7 +72,7 @@ def read_params(file: Path | None = None, assignments: Sequence[str] = ()) -> Pa
         raise InputError(
             f"{path.name} has format_version {version}. Upgrade mla-replay to read it."
         )
-    return Params(path.parent, tree, overrides, is_project)
+    return Params(path.parent, tree, overrides, is_project, path.name)
 
 
 def dataset_of(params: Params, name: str | None, options: Mapping[str, Any]) -> Dataset:
@@ -79,7 +88,7 @@ def dataset_from_layers(
     stored = [
         without(layer, OF_RUNNING) if way_asked_by(layer) is PERIODS else layer for layer in stored
     ]
-    settings = validated(model, _merged([*stored, overrides, given]), f"data set {name}")
+    settings = validated(model, merged_layers([*stored, overrides, given]), f"data set {name}")
     return Dataset(name, params.root, settings, params.root / "data", params.is_project)
 
 
@@ -107,7 +116,7 @@ def layers_for(
         name = _name_for(given["log"], known)
     elif name not in known and "log" not in given:
         raise InputError(f"There is no data set {name!r}. {suggest(name, known)}")
-    _refuse_bad_name(name)
+    refuse_bad_name(name)
     entry = _section(entries.get(name), f"datasets.{name}")
     kind = str(entry.get("kind") or (name if name in built_in() else "log"))
     return name, [
@@ -134,11 +143,11 @@ def study_of(params: Params, name: str, known: Iterable[str]) -> Tree:
 def reports_of(params: Params, name: str | None) -> Path:
     if name is None:
         raise InputError("Give --dataset NAME, or the folder of a replay as --out DIR.")
-    _refuse_bad_name(name)
+    refuse_bad_name(name)
     return reports_folder(params.root, name)
 
 
-def _refuse_bad_name(name: str) -> None:
+def refuse_bad_name(name: str) -> None:
     if not NAME.fullmatch(name) or name == STUDIES_FOLDER:
         raise InputError(
             f"{name!r} cannot name a data set's folders. Use letters, digits, - and _, "
@@ -205,12 +214,15 @@ def _layers_of(
     return layers
 
 
-def _merged(layers: list[Tree]) -> Tree:
+def key_of(name: str) -> str:
+    """A setting may be spelt as its flag is."""
+    return "policies" if name == "policy" else name.strip().replace("-", "_")
+
+
+def merged_layers(layers: list[Tree]) -> Tree:
     merged: Tree = {}
     for layer in layers:
-        layer = {key.replace("-", "_"): value for key, value in layer.items()}
-        if "policy" in layer:  # the flag's name
-            layer["policies"] = layer.pop("policy")
+        layer = {key_of(key): value for key, value in layer.items()}
         # Either kind of surrogate replaces the other kind from an earlier layer.
         if layer.get("surrogate"):
             merged |= dict.fromkeys(

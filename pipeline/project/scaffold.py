@@ -30,30 +30,49 @@ OPTIONAL = {
 
 def write_project(folder: Path, example_log: str) -> None:
     files = {
-        "dvc.yaml": (TEMPLATES / "stages.yaml").read_text("utf-8"),
         "params.yaml": (TEMPLATES / "params.yaml").read_text("utf-8"),
+        EXAMPLE_LOG: example_log,
     }
-    files[EXAMPLE_LOG] = example_log
-    if taken := [
-        name for name in files if (folder / name).exists() or (folder / name).is_symlink()
-    ]:
+    if taken := [name for name in ("dvc.yaml", *files) if _is_taken(folder / name)]:
         raise InputError(
             f"{folder} already has {', '.join(taken)}, which is kept. Name a new folder."
         )
-    files |= {name: text for name, text in OPTIONAL.items() if not (folder / name).exists()}
-    for name, text in files.items():
-        (folder / name).parent.mkdir(parents=True, exist_ok=True)
-        with (folder / name).open("x", encoding="utf-8", newline="") as file:
-            file.write(text)
+    _write_new(folder, files)
+    if not (folder / ".dvc").exists() and not _is_in_git(folder) and shutil.which("git"):
+        subprocess.run(["git", "init", "--quiet", folder], check=True)
+    add_stages(folder)
+    _track(folder.resolve(), EXAMPLE_LOG)
+
+
+def add_stages(folder: Path) -> bool:
+    """All that `dvc repro` needs beside params.yaml. False if the folder has stages of its own."""
+    if _is_taken(folder / "dvc.yaml"):
+        return False
+    plots = {f"{PLOT_TEMPLATES}/{name}": text for name, text in plot_templates().items()}
+    if not (folder / ".dvc").exists():
+        _start_dvc(folder)
+    _write_new(
+        folder, {"dvc.yaml": (TEMPLATES / "stages.yaml").read_text("utf-8")} | OPTIONAL | plots
+    )
     with (folder / PRIVATE).open("a", encoding="utf-8", newline="") as file:
         file.write(f"\n{PRIVATE_LINES}" if file.tell() else PRIVATE_LINES)
-    if not (folder / ".dvc").exists():
-        _start_dvc(folder.resolve())
-    (folder / PLOT_TEMPLATES).mkdir(exist_ok=True)
-    for name, text in plot_templates().items():
-        if not (folder / PLOT_TEMPLATES / name).exists():
-            (folder / PLOT_TEMPLATES / name).write_text(text, "utf-8", newline="")
-    _track(folder.resolve(), EXAMPLE_LOG)
+    return True
+
+
+def _is_taken(path: Path) -> bool:
+    return path.exists() or path.is_symlink()
+
+
+def _is_in_git(folder: Path) -> bool:
+    return any((each / ".git").exists() for each in (folder.resolve(), *folder.resolve().parents))
+
+
+def _write_new(folder: Path, files: dict[str, str]) -> None:
+    for name, text in files.items():
+        if not _is_taken(folder / name):
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            with (folder / name).open("x", encoding="utf-8", newline="") as file:
+                file.write(text)
 
 
 def plot_templates() -> dict[str, str]:
@@ -67,13 +86,11 @@ def _start_dvc(folder: Path) -> None:
     (folder / ".dvc").mkdir()
     (folder / ".dvc/config").write_text("[core]\n    analytics = false\n    check_update = false\n")
     (folder / ".dvc/.gitignore").write_text("/config.local\n/tmp\n/cache\n")
-    if any((parent / ".git").exists() for parent in (folder, *folder.parents)):
-        return
-    if shutil.which("git"):
-        subprocess.run(["git", "init", "--quiet", folder], check=True)
-    else:
+    if not _is_in_git(folder):
         (folder / ".dvc/config.local").write_text("[core]\n    no_scm = true\n")
-        say("There is no git, so DVC runs without. After `git init`, delete .dvc/config.local.")
+        say(
+            "There is no git here, so DVC runs without. After `git init`, delete .dvc/config.local."
+        )
 
 
 def _track(folder: Path, log: str) -> None:

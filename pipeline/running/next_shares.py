@@ -119,12 +119,17 @@ def _misspelt(offered: list[str], served: list[str]) -> list[str]:
     ]
 
 
+def sets_shares(policy: str) -> bool:
+    record = record_of(policy)
+    return record.live and "periods" in record.ways and record.family is not Family.OWN
+
+
 def _named_policy(settings: Settings, horizon: int | None) -> str | None:
     if len(settings.policies) > 1:
         raise InputError("One policy sets the shares. Name it with --policy.")
     for name in settings.policies:
         record = record_of(name)
-        if not (record.live and "periods" in record.ways) or record.family is Family.OWN:
+        if not sets_shares(name):
             raise InputError(
                 f"{name} cannot set shares from a log. Name another --policy, such as {USUAL}."
             )

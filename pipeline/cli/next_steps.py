@@ -1,0 +1,74 @@
+"""What to run next, as a whole command: the options that were typed, as far as it takes them."""
+
+import shlex
+from collections.abc import Collection, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from pipeline.base.about import flag_of
+from pipeline.base.words import option
+from pipeline.cli.printing import shown
+from pipeline.project.layers import key_of
+from pipeline.project.settings import ABOUT, foreign_to
+from pipeline.project.way_settings import PERIODS
+
+if TYPE_CHECKING:
+    from pipeline.results.summary import Summary
+
+Typed = Mapping[str, Any]  # a command's options, before any was taken out
+PERIODS_TO_TRY, FEWEST_ROWS = 14, 30  # of each arm, in which each period then has two
+
+
+def command_line(command: str, typed: Typed, *more: str, without: Collection[str] = ()) -> str:
+    def is_kept(key: str) -> bool:
+        return key not in without and (key not in ABOUT or command in ABOUT[key].commands)
+
+    words = [option(f"--{key}", typed[key]) for key in ("dataset", "params") if typed.get(key)]
+    for key, about in ABOUT.items():
+        if (value := typed.get(key)) is None or not is_kept(key):
+            continue
+        flag = str(flag_of(key, about))
+        if isinstance(value, bool):
+            words.append(flag if value else _negated(flag))
+        else:
+            words += [
+                option(flag, each) for each in (value if isinstance(value, list) else [value])
+            ]
+    sets = [each for each in typed.get("set") or () if is_kept(key_of(each.partition("=")[0]))]
+    return " ".join(["pipeline", command, *words, *(option("--set", each) for each in sets), *more])
+
+
+def _negated(flag: str) -> str:
+    word = flag.removeprefix("--")
+    return f"--{word.removeprefix('no-')}" if word.startswith("no-") else f"--no-{word}"
+
+
+def after_check(typed: Typed) -> str:
+    return f"Next: `{command_line('replay', typed)}`"
+
+
+def after_shares(typed: Typed) -> str:
+    return f"Next: `{command_line('audit', typed)}` says what the shares have earned."
+
+
+def after_replay(summary: "Summary", typed: Typed, folder: Path) -> str | None:
+    """A command where there is one, and else how the winner is run."""
+    from pipeline.pages.running_it import can_score, how_to_run, shares_options
+    from pipeline.running.next_shares import unused_by
+
+    settings, policy = summary.options, summary.verdict.policy
+    if not (policy and (words := how_to_run(summary))):
+        return None
+    is_one_log = settings.kind == "log" and not summary.archive
+    if is_one_log and settings.period and settings.is_long and not settings.holds_out:
+        own = shares_options(summary, shlex.quote(str(shown(folder / "summary.json"))))
+        line = command_line("shares", typed, *own, without=["policies", *unused_by(policy)])
+        return f"Next: `{line}` gives the next {settings.period}'s shares."
+    if can_score(summary):
+        return words
+    has_enough = all(arm.effective_rows >= FEWEST_ROWS for arm in summary.arms)
+    if is_one_log and summary.way == "rounds" and has_enough and not settings.holds_out:
+        without = [*foreign_to(PERIODS), "policies"]
+        line = command_line("replay", typed, f"--periods {PERIODS_TO_TRY}", without=without)
+        return f"Next: `{line}` asks the same of traffic shares that are set once a day."
+    return None if summary.way == "rounds" else words
