@@ -20,6 +20,8 @@ from pipeline.cli.options import (
     REPLAY,
     SHARES,
     Strict,
+    WithStages,
+    show_stages,
     taking,
 )
 from pipeline.cli.printing import only_results_on_stdout, present, print_json, shown, warn
@@ -31,7 +33,9 @@ from pipeline.cli.project_options import (
     take_project,
 )
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+app = typer.Typer(
+    cls=WithStages, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False
+)
 command = partial(app.command, cls=Strict)
 
 Out = Annotated[
@@ -52,6 +56,8 @@ Save = Annotated[
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else.")]
 
 
+# DVC runs these, and --help-all lists them.
+STAGE: dict[str, Any] = {"hidden": True, "rich_help_panel": "Single stages"}
 STALE = "The report beside these results is an earlier run's. `pipeline report` renews it."
 # dvc.yaml ends a command in a section of params.yaml, only so that DVC sees it change.
 WITH_SECTION = {"allow_extra_args": True}
@@ -69,6 +75,12 @@ def _print_version(asked: bool) -> None:
 def pipeline(
     version: Annotated[
         bool, typer.Option("--version", callback=_print_version, help="Show the version.")
+    ] = False,
+    help_all: Annotated[
+        bool,
+        typer.Option(
+            "--help-all", help="Also show the single stages.", is_eager=True, callback=show_stages
+        ),
     ] = False,
 ) -> None:
     """Replay bandits on logged data, and measure what an ML surrogate would save.
@@ -263,7 +275,7 @@ def study(
 
 
 def _add_stage(stage: str, text: str) -> None:
-    @command(stage, help=text, rich_help_panel="Single stages", context_settings=WITH_SECTION)
+    @command(stage, help=text, **STAGE, context_settings=WITH_SECTION)
     @taking(DATA, PARAMS, JOBS, HELP_ALL)
     def one_stage(context: typer.Context, **options: Any) -> None:
         refuse_extra(context)
@@ -282,7 +294,7 @@ _add_stage("train", "Split the units, and train the surrogate if there are featu
 _add_stage("pools", "Write the online and the offline pool.")
 
 
-@command(rich_help_panel="Single stages")
+@command(**STAGE)
 @taking(PARAMS)
 def watch(
     outside: Annotated[bool, typer.Option(help="Note only files outside data/logs.")] = False,
@@ -297,7 +309,7 @@ def watch(
     write_watched(params, outside)
 
 
-@command("report", rich_help_panel="Single stages")
+@command("report", **STAGE)
 @taking(DATASET, PARAMS)
 def write_report(out: Out = None, as_json: AsJson = False, **options: Any) -> None:
     """Write the report from the last replay's files."""
@@ -314,7 +326,7 @@ def write_report(out: Out = None, as_json: AsJson = False, **options: Any) -> No
             stages.enlist(folder, params.root)
 
 
-@command(rich_help_panel="Single stages")
+@command(**STAGE)
 @taking(PARAMS)
 def index(**options: Any) -> None:
     """Write reports/index.html: the paper's results, all data sets, and what is missing."""

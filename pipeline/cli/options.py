@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import typer
-from typer.core import TyperCommand
+from typer.core import TyperCommand, TyperGroup
 
 from pipeline.base.about import Topic, flag_of
 from pipeline.base.errors import InputError
@@ -113,6 +113,24 @@ HELP_ALL = {
         typer.Option("--help-all", help="Show every option.", is_eager=True, callback=_show_all),
     ]
 }
+
+
+FIRST = ("check", "replay", "shares", "audit", "score")
+
+
+class WithStages(TyperGroup):
+    """Lists the commands in the order in which a team uses them."""
+
+    def list_commands(self, ctx: Any) -> list[str]:
+        return list(dict.fromkeys([*FIRST, *self.commands]))
+
+
+def show_stages(context: typer.Context, asked: bool) -> None:
+    if asked:
+        assert isinstance(context.command, TyperGroup)
+        for command in context.command.commands.values():
+            command.hidden = False
+        _show_all(context, asked)
 
 
 class Strict(TyperCommand):
