@@ -3,13 +3,14 @@
 from collections.abc import Callable
 from statistics import median
 
-from pipeline.bandits.catalog import EARLY_SIGNAL_POLICY, is_own, uses_surrogate
+from pipeline.bandits.catalog import EARLY_SIGNAL_POLICY, uses_surrogate
 from pipeline.report.document import Bar, Bars
 from pipeline.results.summary import Data, Summary
 from pipeline.results.verdict.answers import assisted_policy
 from pipeline.results.verdict.rankings import ranking, twin_in
 from pipeline.results.wording import change, named, number, percent
 
+FEWEST_STEPS = 3  # two would only repeat the first answer
 Step = tuple[str, str, float]  # what it adds, the policy, and its loss
 
 
@@ -20,7 +21,7 @@ def step_bars(
     amount: Callable[[float], str] = number,
     saving: Callable[[float], str] = change,
 ) -> Bars | None:
-    if len(steps) < 2 or (top := max(loss for _, _, loss in steps)) <= 0:
+    if len(steps) < FEWEST_STEPS or (top := max(loss for _, _, loss in steps)) <= 0:
         return None
     bars = []
     for i, (addition, policy, loss) in enumerate(steps):
@@ -33,10 +34,8 @@ def step_bars(
 
 
 def regret_steps(summary: Summary) -> list[Step]:
-    chosen = summary.verdict.policy
-    last = assisted_policy(summary) or chosen or next(iter(ranking(summary)), "")
-    if chosen and is_own(chosen):
-        last = chosen
+    """From the baseline to the policy that is advised, or without advice to the likeliest one."""
+    last = summary.verdict.policy or assisted_policy(summary) or next(iter(ranking(summary)), "")
     plain = twin_in(summary, last) if uses_surrogate(last) else last
     wanted = {summary.baseline: "The baseline"}
     if last == EARLY_SIGNAL_POLICY:

@@ -15,7 +15,7 @@ from pipeline.results import frames, measure
 from pipeline.results.measure import Replayed
 from pipeline.results.plan import Plan
 from pipeline.results.summary import Figures
-from pipeline.results.verdict.rankings import twin_in
+from pipeline.results.verdict.rankings import simpler_policies, twin_in
 from pipeline.world import World
 
 
@@ -87,14 +87,20 @@ class Planning(ABC):
         return [CLASSICAL, EVEN_SPLIT, FIXED_TEST, twin_in(figures, policy), *rivals]
 
     def pairs(self, figures: Figures) -> list[tuple[str, str]]:
-        """Each policy with each of its baselines that ran. Those against ucb come first."""
+        """Each policy with each of its baselines that ran. Those against ucb come first.
+
+        Last come those with each simpler policy, which the verdict asks for.
+        """
         pairs = [
             (policy, baseline)
             for policy in figures.played
             for baseline in dict.fromkeys(self.baselines(figures, policy))
             if baseline and baseline != policy and baseline in figures.played
         ]
-        return sorted(pairs, key=lambda pair: pair[1] != CLASSICAL)
+        simpler = [
+            (name, each) for name in figures.played for each in simpler_policies(figures, name)
+        ]
+        return [*dict.fromkeys(sorted(pairs, key=lambda pair: pair[1] != CLASSICAL) + simpler)]
 
     def curves(self, replayed: Replayed) -> pl.DataFrame:
         return frames.regret_curves(replayed.experiment)

@@ -5,15 +5,16 @@ from typing import NamedTuple
 
 from pipeline.bandits.catalog import (
     CLASSICAL,
+    CONTEXTUAL_BANDIT,
     EARLY_SIGNAL_POLICY,
     FIXED_RULE,
     PAPERS,
-    SIGNAL_ONLY_POLICY,
     assisted_twins,
     record_of,
     uses_surrogate,
 )
 from pipeline.results.summary import Comparison, Summary, Verdict
+from pipeline.results.verdict.decision import is_worthwhile
 from pipeline.results.verdict.rankings import (
     clear_gain,
     lead_of,
@@ -21,7 +22,6 @@ from pipeline.results.verdict.rankings import (
     ranking,
     twin_in,
 )
-from pipeline.results.verdict.rivals import simpler_words
 from pipeline.results.wording import (
     change,
     lift_span,
@@ -58,24 +58,18 @@ def assisted_policy(summary: Summary) -> str | None:
 
 
 def leading(summary: Summary) -> list[str]:
-    """The policies that the three answers speak of."""
-    best = assisted_policy(summary)
-    played = summary.played
+    """The policies that the answers speak of: the baseline, the winner and the twins."""
     chosen = summary.verdict.policy or next(iter(ranking(summary)), None)
-    names = [
-        summary.baseline,
-        chosen,
-        summary.contextual and summary.contextual.policy,
-        FIXED_RULE,
-        *(
-            (EARLY_SIGNAL_POLICY, record_of(EARLY_SIGNAL_POLICY).twin, SIGNAL_ONLY_POLICY)
-            if summary.early
-            else ()
-        ),
-        best,
-        best and twin_in(summary, best),
-    ]
-    names += [CLASSICAL, PAPERS, "even"]
+    best, played = assisted_policy(summary), summary.played
+    names = [summary.baseline, chosen]
+    if summary.contextual:  # whose baseline is the best single arm
+        names = [chosen, summary.contextual.policy, FIXED_RULE, record_of(CONTEXTUAL_BANDIT).twin]
+    elif summary.early:
+        names += [EARLY_SIGNAL_POLICY, record_of(EARLY_SIGNAL_POLICY).twin]
+    if not summary.contextual:
+        names += [best, best and twin_in(summary, best)]
+    if summary.way in ("rounds", "choosing"):
+        names += [CLASSICAL, PAPERS, "even"]
     return [name for name in dict.fromkeys(names) if name and name in played][:5] or played[:5]
 
 
@@ -113,10 +107,6 @@ def what_to_run(summary: Summary, extent: str) -> Answer:
     sentence = (
         f"Run {named(lead.policy)}. Over {extent} it saves {saved} against {named(lead.baseline)}."
     )
-    if verdict.simpler and verdict.simpler.policy != lead.policy:
-        plain = simpler_words(summary, lead.policy, verdict.simpler)
-        saves = f"Against {named(lead.baseline)}, {lead.policy} gives {figure} ({interval})."
-        return Answer(question, "A plain test will do", "", f"{plain} {saves}")
     if verdict.kind == "no clear difference" or lead.resampled_low <= 0:
         sentence = f"No clear difference between {named(lead.policy)} and {named(lead.baseline)}."
         if lead.resampled_low > 0:
@@ -136,6 +126,8 @@ def predictions(
         "surrogate not worth it": "That is too little, or too unsure, to pay for serving them.",
         "run": "They are worth serving." if uses_surrogate(summary.verdict.policy or "") else "",
     }.get(summary.verdict.kind, "")
+    if summary.verdict.kind == "surrogate not worth it" and is_worthwhile(owed):
+        judgement = f"But {summary.verdict.policy} does about as well without them, or better."
     clear = clear_gain(summary, owed)
     if judgement and summary.verdict.kind == "run" and clear and clear is not owed:
         judgement += (

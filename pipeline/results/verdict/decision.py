@@ -11,11 +11,19 @@ from pipeline.bandits.catalog import (
 )
 from pipeline.results.summary import Comparison, Figures, Verdict
 from pipeline.results.verdict.points import more_repeats
-from pipeline.results.verdict.rankings import clear_gain, lead_of, owed_to_surrogate, ranking
+from pipeline.results.verdict.rankings import (
+    clear_gain,
+    lead_of,
+    owed_to_surrogate,
+    ranking,
+    simpler_policies,
+    twin_in,
+)
 from pipeline.results.wording import change, compared, lift_span, lift_words, number, saving_span
 
-# A surrogate has to be built and served. Under this saving it does not pay for that.
+# A surrogate, a signal or a horizon has to be provided. Under this saving it does not pay for that.
 WORTHWHILE = 0.02
+NOT_WORTH_IT = "The surrogate is not worth it on this evidence"
 # Of the leader's mean regret, and of the mean of its worst 1% of the repeats.
 CLOSE, SAFER = 1.1, 0.75
 
@@ -39,6 +47,9 @@ def by_regret(figures: Figures, usual: str) -> Verdict:
         headline = f"{figures.distinction.doubt} Until then, no policy is shown to save anything."
         return Verdict(kind="no clear difference", policy=None, headline=headline)
     ranked = ranking(figures)
+    steering = figures.against(EARLY_SIGNAL_POLICY, str(record_of(EARLY_SIGNAL_POLICY).twin))
+    if steering and not is_worthwhile(steering):  # so that the advice is never what its card denies
+        ranked.remove(EARLY_SIGNAL_POLICY)
     if not ranked or not (lead := lead_of(figures, ranked[0])):
         headline = f"No verdict: it takes {usual} or uniform, and a policy to compare with them."
         return Verdict(kind="none", policy=None, headline=headline)
@@ -61,11 +72,42 @@ def by_regret(figures: Figures, usual: str) -> Verdict:
             kind="no clear difference", policy=ranked[0], headline=headline, points=points
         )
     best = _safest(figures, best, contenders)
-    best = _without_the_signal(figures, best)
-    if without := _without_surrogate(figures, best):
-        return without
-    headline = f"Run {best}: it {_gain(figures, lead_of(figures, best) or lead)}."
-    return Verdict(kind="run", policy=best, headline=headline)
+    verdict = _without_surrogate(figures, best) or _run(figures, best, lead)
+    assert verdict.policy is not None
+    if (simplest := _simplest(figures, verdict.policy)) == verdict.policy:
+        return verdict
+    instead = _run(figures, simplest, lead)
+    if verdict.kind != "run" or uses_surrogate(verdict.policy) != uses_surrogate(simplest):
+        opening = verdict.headline.partition(". ")[0] if verdict.kind != "run" else NOT_WORTH_IT
+        instead.kind, instead.headline = "surrogate not worth it", f"{opening}. {instead.headline}"
+    unclear = figures.against(verdict.policy, simplest)
+    assert unclear is not None
+    instead.points.append(
+        f"{simplest} is the simplest policy that is not clearly beaten: {verdict.policy} has "
+        f"{compared(unclear)}."
+    )
+    return instead
+
+
+def _run(figures: Figures, policy: str, lead: Comparison) -> Verdict:
+    headline = f"Run {policy}: it {_gain(figures, lead_of(figures, policy) or lead)}."
+    return Verdict(kind="run", policy=policy, headline=headline)
+
+
+def is_worthwhile(comparison: Comparison) -> bool:
+    return comparison.resampled_low > 0 and comparison.reduction >= WORTHWHILE
+
+
+def _simplest(figures: Figures, best: str) -> str:
+    """Among the policies that clearly beat the baseline, and that `best` does not clearly beat."""
+    for name in simpler_policies(figures, best):
+        # What a surrogate is worth is settled already, by all the pairs of twins.
+        if name == figures.baseline or (uses_surrogate(best) and name == twin_in(figures, best)):
+            continue
+        lead = figures.against(best, name)
+        if lead and not is_worthwhile(lead) and not _doubt(figures, name):
+            return name
+    return best
 
 
 def _gain(figures: Figures, lead: Comparison) -> str:
@@ -95,20 +137,6 @@ def _safest(figures: Figures, best: str, contenders: list[str]) -> str:
         if is_safer and row.regret <= CLOSE * leader.regret and not _doubt(figures, row.policy):
             return row.policy
     return best
-
-
-def _without_the_signal(figures: Figures, best: str) -> str:
-    """If the answer to steering is no, the same policy unsteered wins where it is close."""
-    twin = str(record_of(EARLY_SIGNAL_POLICY).twin)
-    leader, row = figures.row(best), figures.row(twin)
-    if (
-        not (figures.early and leader and row)
-        or best == EARLY_SIGNAL_POLICY
-        or uses_surrogate(best)
-        or is_own(best)
-    ):
-        return best
-    return twin if row.regret <= CLOSE * leader.regret and not _doubt(figures, twin) else best
 
 
 def _doubt(figures: Figures, policy: str) -> Comparison | None:

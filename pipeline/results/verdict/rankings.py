@@ -23,6 +23,21 @@ def ranking(figures: Figures) -> list[str]:
     return [name for name in names if record_of(name).live and record_of(name).learns]
 
 
+def complexity(policy: str) -> tuple[bool, int]:
+    """What it takes to run: first any scores or signal, and then a test, a bandit or a horizon."""
+    record = record_of(policy)
+    steps = {Family.SEQUENTIAL_TEST: 0, Family.HORIZON_AWARE: 2}
+    return record.uses_surrogate or record.family is Family.EARLY, steps.get(record.family, 1)
+
+
+def simpler_policies(figures: Figures, policy: str) -> list[str]:
+    """From the simplest on, and among equals from the lowest regret up. A user's own has none."""
+    if is_own(policy) or policy not in (ranked := ranking(figures)):
+        return []
+    simpler = [n for n in ranked if not is_own(n) and complexity(n) < complexity(policy)]
+    return sorted(simpler, key=complexity)
+
+
 def variants_in(figures: Figures) -> list[str]:
     """The policies that a user asked for by name, to try them in rounds beside the paper's two."""
     if figures.way != "rounds" or not figures.arms:
