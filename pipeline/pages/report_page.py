@@ -54,10 +54,7 @@ def _as_advice(summary: Summary, curves: pl.DataFrame) -> list[Block]:
     blocks += sections.against_control(summary)
     if steps := way.steps(summary):
         blocks += [Heading("Where the saving comes from"), steps]
-    blocks += [*_warnings(summary), *way.sections(summary, curves)]
-    if summary.against(PAPERS, CLASSICAL) and the_paper(summary) not in way.opening(summary):
-        blocks += [Heading("The paper's comparison"), Answers([the_paper(summary)])]
-    return blocks
+    return [*blocks, *_warnings(summary), *way.sections(summary, curves)]
 
 
 def _as_a_reproduction(summary: Summary, curves: pl.DataFrame) -> list[Block]:
@@ -174,7 +171,7 @@ def _arms_and_surrogate(data: Data) -> str:
 def setting_of(summary: Summary) -> str:
     goal = f"{'least' if summary.options.minimize else 'most'} {summary.reward}"
     parts = [goal, _arms_and_surrogate(summary), presenting_of(summary).extent(summary)]
-    if summary.surrogate != "none" and summary.arms:
+    if summary.surrogate != "none" and summary.arms and summary.way in sections.OF_OFFLINE_SIZES:
         parts.append(offline_words(summary))
     return "Aim: " + " · ".join(parts)
 
@@ -229,6 +226,9 @@ def _details(summary: Summary) -> list[Block]:
         Paragraph(way.intervals_explained(summary), small=True),
         Bullets(tabulate.policy_glossary(summary)),
     ]
+    is_shown = summary.asks_the_papers_question or the_paper(summary) in way.opening(summary)
+    if summary.against(PAPERS, CLASSICAL) and not is_shown:
+        folded["The paper's comparison"] = [Answers([the_paper(summary)])]
     folded |= way.details(summary)
     folded["How the data were read"] = sections.reading(summary)
     folded["Sources and settings"] = [

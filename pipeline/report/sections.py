@@ -13,6 +13,8 @@ from pipeline.results.summary import Data, Summary
 from pipeline.results.verdict.answers import leading
 from pipeline.results.wording import dropped_words, named, percent
 
+FEWEST_POINTS = 3  # of a plot
+OF_OFFLINE_SIZES = ("rounds", "choosing")  # the ways whose question that is a part of
 MOST_ARM_BARS, FEW_ARM_BARS = 20, 10
 VARIED = {
     "test_periods": ("periods of the even split", "The A/B test at other lengths."),
@@ -29,11 +31,23 @@ def variation_plots(summary: Summary, loss: str = "regret") -> list[Block]:
     names = [summary.verdict.policy, *leading(summary)[::-1], *(r.policy for r in summary.varied)]
     blocks: list[Block] = []
     for setting, (label, caption) in VARIED.items():
-        if rows := next(filter(None, (summary.variations(setting, n) for n in names)), None):
+        rows = next(filter(None, (summary.variations(setting, n) for n in names)), [])
+        if len(rows) >= FEWEST_POINTS:
             blocks.append(figures.by_setting(summary, rows, label, caption, loss))
-    if summary.sweep:
+    if _has_a_sweep(summary) and summary.way in OF_OFFLINE_SIZES:
         blocks.append(figures.by_offline_size(summary, loss))
     return blocks
+
+
+def folded_sweep(summary: Summary) -> list[Block]:
+    from pipeline.report import figures
+
+    is_aside = _has_a_sweep(summary) and summary.way not in OF_OFFLINE_SIZES
+    return [figures.by_offline_size(summary)] if is_aside else []
+
+
+def _has_a_sweep(summary: Summary) -> bool:
+    return len({row.offline_size for row in summary.sweep}) >= FEWEST_POINTS
 
 
 def against_control(data: Data) -> list[Block]:
@@ -64,7 +78,9 @@ def arms(summary: Summary) -> list[Block]:
 def predictions(summary: Summary) -> list[Block]:
     from pipeline.report import figures
 
-    blocks: list[Block] = [figures.reward_by_surrogate(summary)] if summary.calibration else []
+    blocks: list[Block] = (
+        [figures.reward_by_surrogate(summary)] if len(summary.calibration) >= FEWEST_POINTS else []
+    )
     means = {round(arm.surrogate_mean or 0, 12) for arm in summary.arms}
     if summary.parts and len(means) > 2:
         blocks.append(figures.ranking_of_arms(summary))

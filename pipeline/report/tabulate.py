@@ -31,6 +31,8 @@ def policy_table(summary: Summary, columns: Columns, only: Sequence[str] = ()) -
         rivals = [summary.against(name, PAPERS) if name in variants else None for name in names]
         savings[f"against {PAPERS}"] = [with_interval(c) if c else None for c in rivals]
     savings["lift"] = [small_percent(c.lift) if c and c.lift is not None else None for c in leads]
+    if summary.contextual and only:  # regret is then itself the figure against the best single arm
+        savings = {}
     first, *rest = columns.items()
     every: dict[str, Sequence[str | None]] = {
         "policy": [*map(named, names)],

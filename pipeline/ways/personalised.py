@@ -112,7 +112,12 @@ class PersonalPresenting(RoundsPresenting):
         blind = [row for row in figures.policies if not row.looks_first]
         verdict = super().decide(figures.model_copy(update={"policies": blind}))
         if personal:
-            verdict.headline = sentences(personal_sections.why_not(figures), verdict.headline)
+            advice = verdict.policy and f"Run {verdict.policy} instead."
+            verdict.points[:0] = [verdict.headline, *verdict.notes] if advice else []
+            verdict.headline = sentences(
+                personal_sections.why_not(figures), advice or verdict.headline
+            )
+            verdict.notes = []
         return verdict
 
     def lead(self, summary: Summary, policy: str) -> Comparison | None:
@@ -142,7 +147,7 @@ class PersonalPresenting(RoundsPresenting):
         return personal_sections.answers_of(summary)
 
     def steps(self, summary: Summary) -> Bars | None:
-        return None if summary.looks_first(summary.verdict.policy) else super().steps(summary)
+        return None if summary.contextual else super().steps(summary)
 
     def course(self, summary: Summary, curves: pl.DataFrame) -> list[Block]:
         return [*personal_sections.sections_of(summary), *super().course(summary, curves)]

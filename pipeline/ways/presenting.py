@@ -93,7 +93,8 @@ class Presenting(ABC):
             verdict.headline += f" {verdict.notes[-1]}"
         verdict.overtaken = rivals.overtaking(figures, verdict.policy)
         if verdict.overtaken:
-            verdict.notes.append(rivals.overtaken_words(figures, verdict.policy, verdict.overtaken))
+            words = rivals.overtaken_words(figures, verdict.policy, verdict.overtaken)
+            (verdict.notes if figures.way == "rounds" else verdict.points).append(words)
         return verdict
 
     def points(self, figures: Figures, verdict: Verdict) -> list[str]:
@@ -120,11 +121,16 @@ class Presenting(ABC):
 
     def opening(self, summary: Summary) -> list[Answer]:
         """The answers that open the report, with its own question first."""
+        first, *others = self.answers(summary)
+        cards = [first, *(each for each in others if each.figure != answers.NOTHING)]
         if summary.asks_the_papers_question and not summary.grave:
-            return [answers.the_paper(summary), *self.answers(summary)[:2]]
+            return [
+                answers.the_paper(summary),
+                *(c for c in cards if c != answers.the_paper(summary)),
+            ]
         if summary.has_few_labels and not summary.grave:
-            return [best_arm.which_is_best(summary), *self.answers(summary)[:2]]
-        return self.answers(summary)
+            return [best_arm.which_is_best(summary), *cards[:2]]
+        return cards
 
     def steps(self, summary: Summary) -> Bars | None:
         return bars.step_bars(
@@ -157,4 +163,7 @@ class Presenting(ABC):
         shown = [CLASSICAL, PAPERS, summary.verdict.policy]
         pulls = {row.policy: row.pull_shares for row in summary.policies if row.policy in shown}
         caption = Paragraph(tabulate.arm_caption(summary), small=True)
-        return {"The arms in figures": [tabulate.arm_table(summary, pulls), caption]}
+        return {
+            "The arms in figures": [tabulate.arm_table(summary, pulls), caption],
+            "With more or fewer offline predictions": sections.folded_sweep(summary),
+        }
