@@ -113,11 +113,33 @@ def test_a_tenth_more_regret_buys_a_quarter_off_the_worst_runs(regret, tail, pol
 
 
 @pytest.mark.parametrize(
-    ("changed", "policy"),
-    [({}, "thompson"), ({"thompson": 111}, "gittins"), ({"early-thompson": 99}, "early-thompson")],
+    ("changed", "margin", "kind", "policy"),
+    [
+        ({}, 0.04, "run", "gittins"),
+        ({}, 0.05, "run", "thompson"),
+        ({"thompson": 102}, 0.001, "run", "thompson"),  # clear, and under 2%
+        ({"ab-sequential": 104}, 0.05, "run", "ab-sequential"),
+        ({"ab-sequential": 195}, 0.49, "run", "gittins"),  # the others do not clearly beat the test
+        ({"early-thompson": 90}, 0.04, "run", "early-thompson"),
+        ({"early-thompson": 97}, 0.04, "run", "gittins"),
+        ({"early-thompson": 99, "gittins": 120}, 0.06, "run", "thompson"),
+        (
+            {"early-thompson": 99, "gittins": 195, "thompson": 195},
+            0.5,
+            "no clear difference",
+            "thompson",
+        ),
+        ({"mla-gittins": 80, "mla-thompson": 82}, 0.04, "run", "mla-thompson"),
+        ({"mla-thompson": 98, "thompson": 150}, 0.04, "surrogate not worth it", "gittins"),
+        ({"mla-thompson": 101, "thompson": 150}, 0.04, "surrogate not worth it", "gittins"),
+    ],
 )
-def test_where_steering_does_not_pay_its_twin_wins_if_close(changed, policy):
-    assert outcome(figures(PERIODS | changed, early=EARLY)) == ("run", policy)
+def test_the_simplest_policy_that_is_not_clearly_beaten(changed, margin, kind, policy):
+    found = figures(PERIODS | changed, margin, early=EARLY, way="periods")
+    assert outcome(found) == (kind, policy)
+    assert kind == "no clear difference" or f"Run {policy}: it" in found.verdict.headline
+    assert "worth serving" not in answers.predictions(found).sentence or "mla-" in policy
+    assert "too little" not in answers.predictions(found).sentence
 
 
 def test_a_lead_is_the_runner_ups_comparison_turned_round():
@@ -197,8 +219,6 @@ def test_the_points_give_the_savings_the_bad_case_and_the_surrogates_part():
     found.row("mla-gittins").regret_p99 = 301
     assert "its bad case is 301" in points.policy_points(found, "gittins", "")[1]
     assert "less on average" not in points.policy_points(figures(), "gittins", "")[1]
-    steered = figures(PERIODS, early=EARLY)
-    assert "a little less on average (100)" in points.policy_points(steered, "thompson", "")[1]
 
 
 @pytest.mark.parametrize(
@@ -227,8 +247,9 @@ def test_a_test_within_a_tenth_of_the_winner_will_do(planned, hindsight, due):
     simpler = found.verdict.simpler = rivals.simpler_than(found, "gittins")
     assert (simpler and (simpler.policy, simpler.test_periods)) == due
     answer = answers.what_to_run(found, "")
-    assert (answer.figure == "A plain test will do") == bool(due)
-    assert ("hindsight" in answer.sentence) == (due == ("ab-test", 3))
+    assert answer.sentence.startswith("Run ") and "(gittins)" in answer.sentence
+    words = simpler and rivals.simpler_words(found, "gittins", simpler)
+    assert ("hindsight" in (words or "")) == (due == ("ab-test", 3))
     assert rivals.simpler_than(found, "uniform") is None
 
 

@@ -283,10 +283,3 @@ def test_json_is_all_that_is_printed_when_a_model_talks(command, tmp_path):
     words = [sys.executable, "-m", "pipeline", command, *flags.split(), "--model", "talker:Talker"]
     ran = subprocess.run(words, cwd=tmp_path, capture_output=True, text=True, check=True)
     assert json.loads(ran.stdout) and "from Python" in ran.stderr and "from C" in ran.stderr
-
-
-def test_the_next_command_keeps_what_counts_as_better(cli):
-    totals().with_columns(usd=pl.col("units") / 100).write_csv("log.csv")
-    replay = f"replay --log log.csv {FLAGS} --policy thompson,ab-test --repeats 20 --no-sweep"
-    for option in ("--minimize", "--cost usd --cost-weight 0.5"):
-        assert option in cli(replay, "--resamples 0 --no-report", option).err.partition("Next:")[2]

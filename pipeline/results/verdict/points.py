@@ -62,8 +62,6 @@ def _bad_case(figures: Figures, policy: str) -> list[str]:
             f" {lowest.policy} loses less on average ({number(lowest.regret)}), but its bad case "
             f"is {number(lowest.regret_p99)}."
         )
-    elif lowest and lowest.regret < row.regret and figures.early:
-        text += f" {lowest.policy} loses a little less on average ({number(lowest.regret)})."
     return [text]
 
 
