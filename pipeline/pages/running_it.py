@@ -14,9 +14,10 @@ def how_to_run(summary: Summary) -> str | None:
     if summary.strategies:
         return f"To label a new evaluation this way, use pipeline.Race({policy!r}, ...) in Python."
     if can_score(summary):
+        model = f" {option('--set', f'model={settings.model}')}" if settings.model else ""
         return (
             "To serve each unit its best arm, score your units with pipeline score "
-            f"{option('--dataset', summary.dataset)} --units FILE --out FILE."
+            f"{option('--dataset', summary.dataset)}{model} --units FILE --out FILE."
         )
     if not summary.periods:
         return f"To serve each unit in turn, use pipeline.Bandit({policy!r}, ...) in Python."

@@ -131,20 +131,6 @@ def test_algorithm_2_is_measured_against_the_batched_ucb():
     assert "regret than ucb" in next(point for point in points if "its twin" in point)
 
 
-def test_an_unclear_leader_gives_way_to_a_clear_runner_up():
-    figures = Figures(**verdict(long_log(20_000), surrogate="predicted"))
-    figures.against("mla-gittins", "ucb").resampled_low = -0.01
-    assert presenting_of(figures).verdict(figures).policy == "mla-thompson"
-
-
-@pytest.mark.parametrize(("mean", "winner"), [(1.05, "mla-thompson"), (1.2, "mla-gittins")])
-def test_a_safer_policy_wins_if_its_mean_is_close(mean, winner):
-    figures = Figures(**verdict(long_log(20_000), surrogate="predicted"))
-    leader, other = figures.row("mla-gittins"), figures.row("mla-thompson")
-    other.regret, other.regret_tail = mean * leader.regret, leader.regret_tail / 2
-    assert presenting_of(figures).verdict(figures).policy == winner
-
-
 def test_a_loss_is_reported_as_one():
     options = {"surrogate": "predicted", "policies": ["ucb", "mla-ucb"], "offline_size": 3}
     summary = Summary(**verdict(long_log(20_000), **options))

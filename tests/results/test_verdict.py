@@ -115,10 +115,10 @@ def test_a_tenth_more_regret_buys_a_quarter_off_the_worst_runs(regret, tail, pol
 @pytest.mark.parametrize(
     ("changed", "margin", "kind", "policy"),
     [
-        ({}, 0.04, "run", "gittins"),
-        ({}, 0.05, "run", "thompson"),
-        ({"thompson": 102}, 0.001, "run", "thompson"),  # clear, and under 2%
-        ({"ab-sequential": 104}, 0.05, "run", "ab-sequential"),
+        ({}, 0.05, "run", "gittins"),
+        ({"ab-sequential": 105}, 0.04, "run", "gittins"),
+        ({"ab-sequential": 105}, 0.05, "run", "ab-sequential"),
+        ({"ab-sequential": 102}, 0.001, "run", "ab-sequential"),  # clear, and under 2%
         ({"ab-sequential": 195}, 0.49, "run", "gittins"),  # the others do not clearly beat the test
         ({"early-thompson": 90}, 0.04, "run", "early-thompson"),
         ({"early-thompson": 97}, 0.04, "run", "gittins"),
@@ -129,7 +129,7 @@ def test_a_tenth_more_regret_buys_a_quarter_off_the_worst_runs(regret, tail, pol
             "no clear difference",
             "thompson",
         ),
-        ({"mla-gittins": 80, "mla-thompson": 82}, 0.04, "run", "mla-thompson"),
+        ({"mla-gittins": 80, "mla-ab-sequential": 82}, 0.04, "run", "mla-ab-sequential"),
         ({"mla-thompson": 98, "thompson": 150}, 0.04, "surrogate not worth it", "gittins"),
         ({"mla-thompson": 101, "thompson": 150}, 0.04, "surrogate not worth it", "gittins"),
     ],
@@ -308,3 +308,9 @@ def test_what_is_said_of_the_best_arm(sign):
     assert best_arm.best_arm_note(figures()) == (
         "The best arm in the log is 'a', with a mean spend of 2.00. Next is 'b', with 1.50."
     )
+
+
+def test_an_unclear_leader_gives_way_to_a_clear_runner_up():
+    found = figures(USUAL | {"thompson": 120, "mla-thompson": 90})
+    found.against("mla-gittins", "ucb").resampled_low = -0.01
+    assert outcome(decided(found)) == ("run", "mla-thompson")

@@ -21,7 +21,7 @@ from pipeline.results.verdict.rankings import (
 )
 from pipeline.results.wording import change, compared, lift_span, lift_words, number, saving_span
 
-# A surrogate, a signal or a horizon has to be provided. Under this saving it does not pay for that.
+# A surrogate, a signal or a bandit has to be built. Under this saving it does not pay for that.
 WORTHWHILE = 0.02
 NOT_WORTH_IT = "The surrogate is not worth it on this evidence"
 # Of the leader's mean regret, and of the mean of its worst 1% of the repeats.
@@ -101,11 +101,11 @@ def is_worthwhile(comparison: Comparison) -> bool:
 def _simplest(figures: Figures, best: str) -> str:
     """Among the policies that clearly beat the baseline, and that `best` does not clearly beat."""
     for name in simpler_policies(figures, best):
-        # What a surrogate is worth is settled already, by all the pairs of twins.
-        if name == figures.baseline or (uses_surrogate(best) and name == twin_in(figures, best)):
-            continue
+        # What a surrogate is worth is settled already, and the policies after its twin lose more.
+        if uses_surrogate(best) and name == twin_in(figures, best):
+            break
         lead = figures.against(best, name)
-        if lead and not is_worthwhile(lead) and not _doubt(figures, name):
+        if name != figures.baseline and lead and not (is_worthwhile(lead) or _doubt(figures, name)):
             return name
     return best
 

@@ -23,11 +23,11 @@ def ranking(figures: Figures) -> list[str]:
     return [name for name in names if record_of(name).live and record_of(name).learns]
 
 
-def complexity(policy: str) -> tuple[bool, int]:
-    """What it takes to run: first any scores or signal, and then a test, a bandit or a horizon."""
+def complexity(policy: str) -> tuple[bool, bool]:
+    """What a team has to build for it: scores or a signal, and a bandit in place of a test."""
     record = record_of(policy)
-    steps = {Family.SEQUENTIAL_TEST: 0, Family.HORIZON_AWARE: 2}
-    return record.uses_surrogate or record.family is Family.EARLY, steps.get(record.family, 1)
+    needs_more = record.uses_surrogate or record.family is Family.EARLY
+    return needs_more, record.family is not Family.SEQUENTIAL_TEST
 
 
 def simpler_policies(figures: Figures, policy: str) -> list[str]:
