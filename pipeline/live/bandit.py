@@ -30,7 +30,8 @@ class Bandit:
     """Chooses arms with the formulas that the replay uses. Not safe to share between threads.
 
     `offline` maps each arm to the surrogate's scores on units that have no reward. A policy that
-    uses no surrogate can be given `arms` instead.
+    uses no surrogate can be given `arms` instead. `experiment` is a name that joins the hash of
+    `assign`, so that two experiments split the same users independently.
 
     >>> bandit = Bandit("mla-thompson", offline={"a": [0.2, 0.4], "b": [0.5, 0.1]})
     >>> arm = bandit.select()
@@ -53,10 +54,20 @@ class Bandit:
         floor: float | None = None,
         after: int = 0,
         prior: Mapping[str, Any] | None = None,
+        experiment: str | None = None,
     ) -> None:
         inputs.refuse_odd(offline, minimize)
         recipe = Recipe(
-            policy, batch_size, seed, batch_rule, bool(minimize), horizon, floor, after, prior
+            policy,
+            batch_size,
+            seed,
+            batch_rule,
+            bool(minimize),
+            horizon,
+            floor,
+            after,
+            prior,
+            experiment,
         )
         self._start(recipe, (offline or {}) if arms is None else arms)
         self._set_offline(self._learner.arms, self._labels, offline or {})
@@ -202,7 +213,7 @@ class Bandit:
         if not isinstance(unit, str | int | np.integer | UUID):
             raise InputError(f"A unit's id must be a text or a whole number, not {unit!r}.")
         shares = self.shares(among=among)
-        arm = arm_for(unit, shares, int(self._recipe.seed))
+        arm = arm_for(unit, shares, int(self._recipe.seed), self._recipe.experiment)
         return arm, shares[arm]
 
     def update_period(self, results: Mapping[Any, Any], period: Hashable = None) -> None:

@@ -34,6 +34,7 @@ class Recipe:
     floor: float | None
     after: int
     prior: Mapping[str, Any] | None
+    experiment: str | None
 
     @property
     def record(self) -> Record:
@@ -64,6 +65,12 @@ class Recipe:
             raise InputError(f"seed must be a whole number from 0 to 2^63 - 1, not {seed!r}.")
         if self.batch_rule not in ("units", "means"):
             raise InputError(f"batch_rule must be 'units' or 'means', not {self.batch_rule!r}.")
+        if self.experiment is not None and not (
+            isinstance(self.experiment, str) and self.experiment.isprintable() and self.experiment
+        ):
+            raise InputError(
+                f"experiment must be a name, such as 'checkout', not {self.experiment!r}."
+            )
         family = self.record.family
         if self.horizon is None and family in (Family.HORIZON_AWARE, Family.CONTEXTUAL):
             raise InputError(f"{policy} needs horizon=T: about how many rounds it will run.")
@@ -92,6 +99,7 @@ class Recipe:
             "horizon": learner.rule.horizon or None,
             "after": int(self.after or 0) or None,
             "floor": self.floor,
+            "experiment": self.experiment,
             "prior": None
             if self.prior is None
             else {key: float(value) for key, value in self.prior.items() if key in PRIOR_KEYS},

@@ -82,6 +82,7 @@ class SavedBandit(Saved):
     after: Whole = 0
     floor: float | None = None
     prior: dict[str, float] | None = None
+    experiment: str | None = None
     # Of the horizon-aware pair.
     priors: dict[str, list[float]] | None = None
     fitted: dict[str, float] = {}

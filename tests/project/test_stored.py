@@ -132,3 +132,8 @@ def test_a_saved_surrogate_and_an_audit_open():
     assert scores.row(0) == pytest.approx((1.05348, 1.97348), abs=1e-5)
     stored = json.loads((LOOP / "audit.json").read_text())
     assert {"format_version": 1, **AuditSummary(**stored).model_dump(exclude_unset=True)} == stored
+
+
+def test_a_bandit_of_a_named_experiment_assigns_as_it_did():
+    bandit = Bandit.from_json((V1.with_name("named-v1") / "bandit.json").read_text())
+    assert "".join(bandit.assign(f"user-{i}")[0] for i in range(24)) == "bbcaabcaabbacbbcaababbac"
