@@ -1,20 +1,25 @@
 """The adjusted means, against known truths and beside ppi_py.
 
-python -m benchmarks.adjusting [gaps] [ppi] [judges]
+python -m benchmarks.adjusting [gaps] [ppi] [judges] [missing]
 """
 
 from dataclasses import replace
 from itertools import product
 
 import numpy as np
+import polars as pl
 from rich.table import Table
 from scipy.special import stdtrit
 
 from benchmarks.parts import print_parts
 from benchmarks.real_data import world
+from pipeline import stages
+from pipeline.api.calling import dataset_for
 from pipeline.inference.adjust import adjusted_means
 from pipeline.inference.estimates import Estimates, plain_estimates
 from pipeline.inference.pools import OfflinePool, Pools, pools_of, starts_of
+from pipeline.results.load import load_pools
+from pipeline.world import World
 
 LOGS, UNITS_PER_LABEL = 200, 10
 MEANS = {"Gaussian": (0.0, 0.3), "0/1": (0.3, 0.4), "skewed": (0.0, 0.3)}
@@ -132,7 +137,55 @@ def judges() -> Table:
     return table
 
 
-PARTS = {"gaps": gaps, "ppi": beside_ppi, "judges": judges}
+def _judged(random: np.random.Generator, arms: int, items: int) -> pl.DataFrame:
+    """The arms are right in 55% to 45% of their answers. A third of the items have labels."""
+    arm, item = np.divmod(np.arange(arms * items), items)
+    right = 1.0 * (random.random(len(arm)) < 0.55 - 0.1 * arm / (arms - 1))
+    judges = {f"j{i}": random.normal(right + 0.1 * (arm % 2), 0.6) for i in (1, 2, 3)}
+    human = np.where(item < items // 3, right, np.nan)
+    return pl.DataFrame({"arm": arm, "item": item, "human": human, "right": right, **judges})
+
+
+def _gaps_of(log: pl.DataFrame, judges: str | None) -> tuple[np.ndarray, np.ndarray]:
+    """Of arms 0 and 1, 2 and 3, and so on, with their standard errors."""
+    roles = {"arm": "arm", "unit": "item", "reward": "human", "surrogate": judges}
+    with dataset_for(log, None, roles) as dataset:
+        stages.build(dataset, "pools", stages.Compute())
+        found = World(*load_pools(dataset.folder("pools"), False), dataset.settings).estimates
+    first = np.arange(0, len(found.means), 2)
+    return found.means[first] - found.means[first + 1], found.gap_errors(first, first + 1)
+
+
+def missing(logs: int = 150, arms: int = 10) -> Table:
+    """One judge fails on some rows, labelled or not. Widths are against leaving that judge out."""
+    random, found = np.random.default_rng(0), {}
+    for _ in range(logs):
+        log = _judged(random, arms, 300)
+        is_wrong, luck = log["right"].to_numpy() == 0, random.random(len(log))
+        failures = {
+            "never": luck < 0,
+            "20%, at random": luck < 0.2,
+            "50%, at random": luck < 0.5,
+            "50%: on every wrong answer": is_wrong,
+            "50% of every other arm: on its wrong answers": is_wrong
+            & (log["arm"].to_numpy() % 2 == 1),
+        }
+        for judges, others in (("j1,j2,j3", "j1,j2"), ("j3", None)):
+            without = _gaps_of(log, others)[1].mean()
+            for name, fails in failures.items():
+                holed = log.with_columns(j3=pl.when(pl.Series(~fails)).then("j3"))
+                gaps, errors = _gaps_of(holed, judges)
+                covered = np.mean(np.abs(gaps - 0.1 / (arms - 1)) <= 1.96 * errors)
+                found.setdefault((judges, name), []).append([covered, errors.mean() / without])
+    title = f"A gap's 95% interval, for {logs * arms // 2} gaps with 100 labels an arm"
+    table = Table("judges", "j3 fails", "coverage", "width / without j3", title=title)
+    for names, rows in found.items():
+        covered, width = np.mean(rows, axis=0)
+        table.add_row(*names, f"{covered:.1%}", f"{width:.3f}")
+    return table
+
+
+PARTS = {"gaps": gaps, "ppi": beside_ppi, "judges": judges, "missing": missing}
 
 if __name__ == "__main__":
     print_parts(PARTS)

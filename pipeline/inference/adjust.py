@@ -70,6 +70,7 @@ def adjusted_means(pools: Pools, scored: OfflinePool, stratify: bool = False) ->
         [],
     )
     explained = np.zeros(len(pools.values))
+    lowest, highest = pools.values[:, 0].min(), pools.values[:, 0].max()
     for k, (labelled, everyone) in enumerate(samples):
         rewards = pools.values[pools.online_of(k), 0] - pools.truth.mean[k]
         fitted = 1  # beside the mean: the slope
@@ -77,6 +78,8 @@ def adjusted_means(pools: Pools, scored: OfflinePool, stratify: bool = False) ->
         if stratify:
             here, there, labelled, fitted = _by_strata(rewards, labelled, everyone)
             unseen[k] = _unseen(labelled, everyone)
+        # However wild a score is, its row then moves the mean no further than a reward could.
+        here, there = (each.clip(lowest - highest, highest - lowest) for each in (here, there))
         explained[pools.online_of(k)] = shrinkage[k] * here
         residuals = rewards - shrinkage[k] * here
         moves[k] = labelled.shares @ residuals + shrinkage[k] * (everyone.shares @ there)
@@ -92,7 +95,7 @@ def adjusted_means(pools: Pools, scored: OfflinePool, stratify: bool = False) ->
         )
         variances[k] += _unseen_disagreement(rewards, rows[k], shrinkage[k] * here)
         influences.append(influence)
-    means = _fair_means(pools, explained) + moves
+    means = (_fair_means(pools, explained) + moves).clip(lowest, highest)
     return Adjusted(Estimates(means, np.sqrt(variances), influences), unseen)
 
 

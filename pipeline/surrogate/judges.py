@@ -9,16 +9,21 @@ import numpy as np
 import polars as pl
 
 from pipeline.play.units import FOLD, sampled, share_of
-from pipeline.project.prepared import JUDGE, Prepared, count, size_of
+from pipeline.project.prepared import Prepared, count, size_of
+from pipeline.surrogate.missing_scores import judges_of, with_imputed_judges, with_neutral_scores
 
 FOLDS = 10
 MOST_ROWS = 500_000
 
 
 def with_combined_scores(prepared: Prepared, seed: int) -> Prepared:
-    names = [name for name in prepared.observations.collect_schema() if name.startswith(JUDGE)]
-    if not names:
-        return prepared
+    """With one score in every row."""
+    if names := judges_of(prepared):
+        prepared = _combined(with_imputed_judges(prepared, seed), names, seed)
+    return with_neutral_scores(prepared)
+
+
+def _combined(prepared: Prepared, names: list[str], seed: int) -> Prepared:
     fold = (share_of("unit", seed, FOLD) * FOLDS).cast(pl.Int32)
     rows = prepared.observations.drop_nulls(names)
     labelled = rows.drop_nulls("reward")

@@ -124,3 +124,12 @@ def test_the_pooled_slope_is_that_of_a_regression_on_the_arms():
     due = smf.ols("y ~ C(arm) + x", rows).fit().params["x"]
     assert pooled_slope(pools_from(rows)) == pytest.approx(due)
     assert pooled_slope(pools_from(rows.assign(x=1.0))) == 0
+
+
+def test_a_wild_score_moves_a_mean_no_further_than_a_reward_could():
+    rewards = np.tile([0.0, 1.0], 50)
+    pools, scores = pools_of([rewards], [rewards]), np.tile([0.0, 1.0], 500)
+    pools = replace(pools, units=np.arange(100))
+    scores[-1] = 85_000
+    found = adjusted_means(pools, OfflinePool(np.array([0, 1000]), scores, np.arange(1000)))
+    assert found.estimates.means == pytest.approx(0.5, abs=1 / 100)

@@ -26,11 +26,17 @@ MOST_SUMMARY_ROWS = 4  # such as a total, a count and a mean
 def without_missing(
     observations: pl.LazyFrame, wide: bool, keep_unlabelled: bool, facts: Facts
 ) -> pl.LazyFrame:
-    """Drop and count the rows that lack something. One that lacks only its reward may stay."""
+    """Drop and count the rows that lack something.
+
+    One that lacks only its reward may stay. One that lacks only its score always does.
+    """
     needed = [column for column in WORDS if column in observations.collect_schema()]
     if keep_unlabelled:
         needed.sort(key=lambda column: column == "reward")  # so that it is the last reason tried
-    lacks = pl.coalesce(pl.when(pl.col(c).is_null()).then(pl.lit(WORDS[c])) for c in needed)
+    is_missing = {column: pl.col(column).is_null() for column in needed}
+    if "surrogate" in needed and count(observations.drop_nulls("surrogate").head(1)):
+        is_missing["surrogate"] &= pl.col("reward").is_null()
+    lacks = pl.coalesce(pl.when(is_missing[c]).then(pl.lit(WORDS[c])) for c in needed)
     counts = dict(observations.group_by(lacks.alias("lacks")).len().collect().iter_rows())
     if not counts.pop(None, 0):
         commonest = max(counts, key=counts.__getitem__)
@@ -41,7 +47,7 @@ def without_missing(
     if unlabelled:
         facts.notes.append(f"{unlabelled:,} rows have no reward, and serve as offline units.")
     may_lack = "reward" if wide or keep_unlabelled else None
-    return observations.drop_nulls([column for column in needed if column != may_lack])
+    return observations.filter(~is_missing[column] for column in needed if column != may_lack)
 
 
 def without_totals(wide: pl.LazyFrame, rewards: list[str], facts: Facts) -> pl.LazyFrame:

@@ -1,0 +1,94 @@
+"""Judges that fail, and scores that are off their scale."""
+
+import numpy as np
+import polars as pl
+import pytest
+
+import pipeline
+
+JUDGED = {"arm": "model", "unit": "item", "reward": "human"}
+IS_WRONG_OF_B = (pl.col("model") == "b") & (pl.col("right") == 0)
+
+
+def judged_log(items=900, labels=200):
+    random = np.random.default_rng(0)
+    right = 1.0 * (random.random(2 * items) < np.repeat([0.7, 0.6], items))
+    judges = {f"j{i}": random.normal(40 + 30 * right, 15).round() for i in (1, 2, 3)}
+    ids = {"model": np.repeat(["a", "b"], items), "item": np.tile(range(items), 2)}
+    log = pl.DataFrame({**ids, "right": right, **judges})
+    return log.with_columns(human=pl.when(pl.col("item") < labels).then("right"))
+
+
+def failing(log, where, judge="j3"):
+    return log.with_columns(pl.when(~where).then(judge).alias(judge))
+
+
+def arms_of(log, surrogate, **more):
+    return pipeline.check(log.drop("right"), surrogate=surrogate, **JUDGED, **more).arms
+
+
+@pytest.mark.parametrize(("judges", "others"), [("j1,j2,j3", "j1,j2"), ("j3", None)])
+def test_no_label_is_lost_to_a_judge_that_fails_on_wrong_answers(judges, others):
+    log = failing(judged_log(), IS_WRONG_OF_B)
+    found, without = arms_of(log, judges), arms_of(log, others)
+    assert found["online_rows"].to_list() == [200, 200]
+    assert found["mean"].to_list() == pytest.approx(without["mean"].to_list())
+    assert ((found["adjusted_mean"] - pl.Series([0.7, 0.6])).abs() < 2 * found["adjusted_se"]).all()
+    assert (found["adjusted_se"] < 1.05 * without["adjusted_se" if others else "mean_se"]).all()
+
+
+@pytest.mark.parametrize("judges", ["j1,j3", "j3", "pred_{arm}"])
+def test_a_label_stays_when_no_judge_answers(judges):
+    log = judged_log()
+    for judge in ("j1", "j3"):
+        log = failing(
+            log,
+            (pl.col("item") % 4 == 0) | (pl.col("model") == "b") & (pl.col("item") < 200),
+            judge,
+        )
+    found = arms_of(log.with_columns(pred_a="j1", pred_b="j3"), judges)
+    assert found["online_rows"].to_list() == [200, 200]
+    assert found["rho2"][0] > 0.2 and found["rho2"][1] == pytest.approx(0)
+
+
+def test_a_missing_score_is_the_mean_of_the_offline_file():
+    log = failing(judged_log(), pl.col("model") == "b").filter(pl.col("item") < 200)
+    offline = judged_log().filter(pl.col("item") >= 200)
+    due = offline.filter(model="b")["j3"].mean()
+    assert arms_of(log, "j3", offline=offline)["surrogate_mean"][1] == pytest.approx(due)
+
+
+def test_a_judge_of_the_labelled_rows_alone_narrows_nothing():
+    log = failing(judged_log(), pl.col("human").is_null())
+    found, without = (arms_of(log, judges)["adjusted_se"] for judges in ("j1,j2,j3", "j1,j2"))
+    assert found.to_list() == pytest.approx(without.to_list(), rel=0.01)
+
+
+@pytest.mark.parametrize("judges", ["j1", "j1,j2,j3", "pred_{arm}"])
+@pytest.mark.parametrize(("row", "score"), [(500, 85_000), (3, -9999)])
+def test_a_wild_score_moves_a_mean_by_no_more_than_a_row(judges, row, score):
+    log = judged_log().with_columns(pred_a="j1", pred_b="j2")
+    wild = log.clone()
+    wild[row, "j1"] = wild[row, "pred_a"] = score
+    found = pipeline.check(wild.drop("right"), surrogate=judges, **JUDGED)
+    assert (
+        found.arms["adjusted_mean"] - arms_of(log, judges)["adjusted_mean"]
+    ).abs().max() < 1 / 200
+    assert f"row {row + 1}, column 'j1': {score}" in " ".join(found.warnings)
+
+
+def test_a_score_that_its_reward_bears_out_is_not_wild():
+    log = judged_log().with_columns(human=pl.col("human") + pl.col("j2") / 100)
+    log[3, "j1"], log[3, "human"] = 85_000, 900
+    assert "off the scale" not in " ".join(pipeline.check(log, surrogate="j1", **JUDGED).warnings)
+
+
+def test_an_adjusted_mean_stays_within_the_rewards():
+    log = judged_log().with_columns(j1=pl.col("j1") + 200 * (pl.col("item") >= 200))
+    assert arms_of(log, "j1")["adjusted_mean"].max() <= 1
+
+
+def test_an_offline_row_stays_when_one_judge_fails():
+    log = failing(judged_log(), IS_WRONG_OF_B)
+    labelled, offline = log.filter(pl.col("item") < 200), log.filter(pl.col("item") >= 200)
+    assert arms_of(labelled, "j1,j2,j3", offline=offline)["offline_rows"].to_list() == [700, 700]
