@@ -14,8 +14,9 @@ from pipeline.surrogate.design import Design, design_of
 from pipeline.surrogate.history import HISTORY
 from pipeline.surrogate.levelling import importance, make_servable
 from pipeline.surrogate.matrix import ARM_ITSELF, Encoding, encoding_of
-from pipeline.surrogate.members import Blend, Inputs, Own, blended, fit_own
+from pipeline.surrogate.members import Blend, Inputs, blended
 from pipeline.surrogate.model import Examples, fit_best
+from pipeline.surrogate.own_model import Own, fit_own
 from pipeline.surrogate.ridge import Rows
 from pipeline.surrogate.split import Split
 from pipeline.surrogate.unit_model import UnitModel
@@ -51,6 +52,12 @@ def fit_model(
         _fit(prepared, _chosen(part, most, split), model, split, settings, jobs) for part in parts
     ]
     model.members = [each.member for each in fits]
+    for fold, member in enumerate(model.members[: split.folds]):
+        if isinstance(member, Own) and not member.is_centred:
+            unseen = _chosen(rows.filter(split.fold == fold), most, split)
+            if len(unseen):
+                inputs, weighted = _for_a_line(prepared, unseen, model)
+                model.members[fold] = member.centred_on(inputs, weighted.weights)
     make_servable(model, prepared, split)
     prepared.facts.importance = importance(model, prepared)
     prepared.facts.notes.append(_note(fits[0], split))

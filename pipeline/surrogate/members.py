@@ -1,20 +1,16 @@
-"""One fold's model: trees and a linear model, blended on validation rows, or else a user's own."""
+"""One fold's model: trees and a linear model, blended on validation rows."""
 
-import inspect
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from pipeline.base import own_objects
-from pipeline.base.errors import InputError
 from pipeline.inference.adjust import slope_of
 from pipeline.surrogate.model import Target, lightgbm
 from pipeline.surrogate.ridge import Rows, best_penalty, solver_of
 
 MOST_OWN_SLOPES = 200  # arms, up to which each gets slopes of its own
-MOST_DENSE_COLUMNS = 2_000
 SHARES = np.linspace(0, 1, 11)
 
 
@@ -122,76 +118,3 @@ def _slopes(rows: Rows, arms: np.ndarray, count: int, shared: float, own: float)
         common + solver_of(left.where(arms == k))(own) for k in range(count if own < np.inf else 0)
     ]
     return np.column_stack([*each, common])
-
-
-@dataclass(frozen=True)
-class Own:
-    regressor: Any
-
-    def predict(self, inputs: Inputs) -> np.ndarray:
-        assert inputs.design is not None
-        scores = np.asarray(self.regressor.predict(_for_own(inputs.design)), float).ravel()
-        if len(scores) != len(inputs.arms) or not np.isfinite(scores).all():
-            raise InputError("Your model's predict must give one finite number for each row.")
-        return scores
-
-
-def new_regressor(name: str, seed: int) -> Any:
-    """An unfitted copy of the model, or what its class or factory makes."""
-    from sklearn.base import BaseEstimator, clone, is_classifier
-
-    given = own_objects.loaded(name, "model")
-    is_maker = isinstance(given, type) or (callable(given) and not hasattr(given, "fit"))
-    try:
-        regressor = given() if is_maker else clone(given, safe=False)
-    except Exception as error:
-        raise InputError(
-            f"Cannot make the model {name}: {type(error).__name__}: {error}. It must take no "
-            "arguments."
-        ) from error
-    is_sklearn = isinstance(regressor, BaseEstimator)
-    if not (hasattr(regressor, "fit") and hasattr(regressor, "predict")) or (
-        is_sklearn and is_classifier(regressor)
-    ):
-        raise InputError(
-            f"The model {name} must be a regressor, with fit(X, y) and a predict(X) that gives "
-            "numbers. That holds for rewards of 0 and 1 too."
-        )
-    if is_sklearn:  # so that a run can be repeated
-        unseeded = [
-            key
-            for key, value in regressor.get_params().items()
-            if key.endswith("random_state") and value is None
-        ]
-        regressor.set_params(**dict.fromkeys(unseeded, seed % 2**32))
-    return regressor
-
-
-def fit_own(name: str, rows: Rows, within_arms: bool, seed: int) -> Own:
-    regressor, weights = new_regressor(name, seed), {}
-    if np.ptp(rows.weights):
-        if "sample_weight" not in inspect.signature(regressor.fit).parameters:
-            raise InputError(
-                f"The rows are totals, and the fit of {name} takes no sample_weight. Use a model "
-                "whose fit does."
-            )
-        weights = {"sample_weight": rows.weights}
-    try:
-        regressor.fit(
-            _for_own(rows.features),
-            rows.centred(rows.targets) if within_arms else rows.targets,
-            **weights,
-        )
-    except Exception as error:
-        raise InputError(
-            f"The model {name} failed to fit: {type(error).__name__}: {error}. It gets a matrix of "
-            f"numbers, which is sparse beyond {MOST_DENSE_COLUMNS:,} columns."
-        ) from error
-    return Own(regressor)
-
-
-def _for_own(features: sparse.csr_array) -> Any:
-    if features.shape[1] <= MOST_DENSE_COLUMNS:
-        return features.toarray()
-    parts = features.data, features.indices.astype(np.int32), features.indptr.astype(np.int32)
-    return sparse.csr_matrix(parts, features.shape)

@@ -14,8 +14,9 @@ from pipeline.project.prepared import FEATURE, features_of
 from pipeline.surrogate.design import Design
 from pipeline.surrogate.history import HISTORY
 from pipeline.surrogate.matrix import ARM_ITSELF, Encoding
-from pipeline.surrogate.members import Blend, Inputs, LinearModel, Own
+from pipeline.surrogate.members import Blend, Inputs, LinearModel
 from pipeline.surrogate.model import Target, load_booster
+from pipeline.surrogate.own_model import Own
 from pipeline.tables.table import Table, Wanted, scan
 from pipeline.tables.values import as_dates, as_trained, labels, respelt
 
