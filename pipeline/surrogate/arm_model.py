@@ -6,7 +6,7 @@ from pydantic import BaseModel
 from scipy import sparse
 
 from pipeline.project.prepared import FEATURE, features_of
-from pipeline.surrogate.vocabulary import Vocabulary, vocabulary_of
+from pipeline.surrogate.vocabulary import Kind, Vocabulary, has_cjk, vocabulary_of
 from pipeline.tables.table import Table, Wanted
 from pipeline.tables.values import as_trained, labels
 
@@ -67,7 +67,8 @@ def unfitted(arms: pl.DataFrame, text: str | None) -> ArmModel:
     """It looks at no reward."""
     model = ArmModel(text=text)
     if text:
-        model.words = [vocabulary_of(arms["text"], "pairs"), vocabulary_of(arms["text"], "letters")]
+        kinds: list[Kind] = ["cjk" if has_cjk(arms["text"]) else "pairs", "letters"]
+        model.words = [vocabulary_of(arms["text"], kind) for kind in kinds]
     for name in features_of(arms.lazy()):
         column = arms[name].drop_nulls()
         if column.dtype.is_float():

@@ -6,7 +6,7 @@ from pydantic import BaseModel
 from scipy import sparse
 
 from pipeline.surrogate.matrix import TEXT, Encoding
-from pipeline.surrogate.vocabulary import Kind, Vocabulary, vocabulary_of
+from pipeline.surrogate.vocabulary import Kind, Vocabulary, has_cjk, vocabulary_of
 
 MOST_STEPS = 12  # a number with so few values may be a code, so each also gets a column
 MOST_TERMS = 20_000
@@ -60,6 +60,6 @@ def design_of(rows: pl.DataFrame, encoding: Encoding) -> Design:
                 texts.str.len_chars().sum()
                 < LONGEST_WORD * (texts.str.count_matches(" ") + 1).sum()
             )
-            kind: Kind = "words" if has_words else "letters"
+            kind: Kind = "cjk" if has_cjk(texts) else "words" if has_words else "letters"
             design.words[name] = vocabulary_of(texts, kind, min_df=2, max_features=MOST_TERMS)
     return design

@@ -96,7 +96,7 @@ def _predictions(estimator: Any, features: Any) -> np.ndarray:
 
 
 def _is_classifier(estimator: Any) -> bool:
-    """CatBoost's, for one, are no heirs of scikit-learn's, and its regressors have empty classes."""
+    """CatBoost's are no heirs of scikit-learn's, and its regressors have empty classes."""
     from sklearn.base import BaseEstimator, is_classifier
 
     classes = getattr(estimator, "classes_", None)

@@ -8,11 +8,16 @@ import polars as pl
 from pydantic import BaseModel
 from scipy import sparse
 
-Kind = Literal["words", "pairs", "letters"]
+CJK = "\\u3040-\\u30ff\\u3400-\\u9fff\\uac00-\\ud7af"  # kana, Han and Hangul
+FEWEST_CJK = 0.02  # of the texts
+# A saved vocabulary names its kind, so a kind's options must never change.
+Kind = Literal["words", "pairs", "letters", "cjk"]
 OPTIONS: dict[Kind, dict[str, Any]] = {
     "words": {"token_pattern": r"\w+"},
     "pairs": {"ngram_range": (1, 2), "token_pattern": r"\w+|[^\w\s]"},
-    "letters": {"analyzer": "char_wb", "ngram_range": (3, 4)},  # which serve any language
+    "letters": {"analyzer": "char_wb", "ngram_range": (3, 4)},  # for an alphabet without spaces
+    # There a word has one or two characters, and no space around it. Other words stay whole.
+    "cjk": {"ngram_range": (1, 2), "token_pattern": rf"[{CJK}]|[^\W{CJK}]+"},
 }
 
 
@@ -33,6 +38,10 @@ class Vocabulary(BaseModel):
         texts = texts.fill_null("")
         places = (texts.rank("dense") - 1).to_numpy()
         return sparse.csr_array(self._vectorizer.transform(texts.unique().sort()))[places]
+
+
+def has_cjk(texts: pl.Series) -> bool:
+    return texts.str.contains(f"[{CJK}]").sum() > FEWEST_CJK * texts.count()
 
 
 def vocabulary_of(texts: pl.Series, kind: Kind, **limits: int) -> Vocabulary:
