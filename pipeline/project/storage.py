@@ -1,9 +1,10 @@
 """How stages write and read files: whole or not at all, each stamped with its version."""
 
 import json
+import os
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -34,6 +35,10 @@ class Draft:
     def stamped(self, content: Json) -> Json:
         return {"format_version": FORMAT_VERSION, "fingerprint": self.fingerprint, **content}
 
+    def checksums(self) -> dict[str, str]:
+        paths = sorted(path for path in self.folder.rglob("*") if path.is_file())
+        return {p.relative_to(self.folder).as_posix(): fingerprints.of_file(p) for p in paths}
+
     def write_text(self, name: str, text: str) -> None:
         self.write_bytes(name, text.encode())
 
@@ -56,18 +61,17 @@ def publishing(folder: Path, stage: str, fingerprint: str) -> Iterator[Draft]:
 
     Of the files already there, only those that this stage wrote before are removed.
     """
-    work = folder / f".{stage}.tmp"
+    work = draft_folder(folder, stage).parent
     shutil.rmtree(work, ignore_errors=True)  # from a run that was killed
-    draft = Draft(work / "draft", work / "scratch", fingerprint)
+    draft = Draft(draft_folder(folder, stage), work / "scratch", fingerprint)
     try:
         with naming_a_full_disk(folder):
             draft.folder.mkdir(parents=True)
             draft.scratch.mkdir()
             yield draft
-        paths = sorted(path for path in draft.folder.rglob("*") if path.is_file())
-        files = {p.relative_to(draft.folder).as_posix(): fingerprints.of_file(p) for p in paths}
+        files = draft.checksums()
         draft.write_json(f".{stage}.json", {"files": files})
-        for name in _manifest(folder, stage).get("files", {}).keys() - files.keys():
+        for name in checksums_in(folder, stage).keys() - files.keys():
             if (folder / name).resolve().is_relative_to(folder.resolve()):
                 (folder / name).unlink(missing_ok=True)
         for name in [*files, f".{stage}.json"]:
@@ -75,6 +79,31 @@ def publishing(folder: Path, stage: str, fingerprint: str) -> Iterator[Draft]:
             (draft.folder / name).replace(folder / name)
     finally:
         shutil.rmtree(work, ignore_errors=True)
+
+
+def draft_folder(folder: Path, stage: str) -> Path:
+    return folder / f".{stage}.tmp" / "draft"
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A hidden name to write one file under. It takes the place of `path` if all went well."""
+    target = path.resolve()  # a link stays one
+    draft = target.with_name(f".{target.name}.{os.getpid()}.tmp")
+    try:
+        with naming_a_full_disk(target.parent):
+            target.parent.mkdir(parents=True, exist_ok=True)
+            yield draft
+        if target.exists():
+            shutil.copymode(target, draft)
+        draft.replace(target)
+    finally:
+        with suppress(OSError):
+            draft.unlink()
+
+
+def checksums_in(folder: Path, stage: str) -> dict[str, str]:
+    return dict(_manifest(folder, stage).get("files", {}))
 
 
 def is_current(folder: Path, stage: str, fingerprint: str) -> bool:
@@ -120,9 +149,10 @@ def locked(path: Path) -> Iterator[None]:
         lock.release()
 
 
-def read_json(path: Path) -> Json:
+def read_json(path: Path, text: bytes | None = None) -> Json:
+    """`text` is the file's, if it has been read already."""
     try:
-        content = dict(json.loads(path.read_bytes()))
+        content = dict(json.loads(path.read_bytes() if text is None else text))
     except (OSError, ValueError, TypeError) as error:
         raise _unreadable(path) from error
     return _readable(content, path)

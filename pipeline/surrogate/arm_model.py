@@ -6,6 +6,7 @@ from pydantic import BaseModel
 from scipy import sparse
 
 from pipeline.project.prepared import FEATURE, features_of
+from pipeline.surrogate.new_units import warn_of_blanks
 from pipeline.surrogate.vocabulary import Kind, Vocabulary, has_cjk, vocabulary_of
 from pipeline.tables.table import Table, Wanted
 from pipeline.tables.values import as_trained, labels
@@ -58,9 +59,14 @@ class ArmModel(BaseModel):
         }
         if self.text:
             cells["text"] = labels(table, self.text)
-        return pl.DataFrame(
-            {"pred": self.matrix(table.frame.select(**cells).collect()) @ np.array(self.slopes)}
+        arms = table.frame.select(**cells).collect()
+        seen = arms.with_columns(
+            pl.col(name).cast(pl.Enum(known), strict=False)
+            for name, known in self.features.items()
+            if not isinstance(known, Number)
         )
+        warn_of_blanks(seen, cells, table)
+        return pl.DataFrame({"pred": self.matrix(arms) @ np.array(self.slopes)})
 
 
 def unfitted(arms: pl.DataFrame, text: str | None) -> ArmModel:

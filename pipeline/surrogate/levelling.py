@@ -69,6 +69,9 @@ def make_servable(model: UnitModel, prepared: Prepared, split: Split) -> None:
         arms=arms,
         levels=levels(folds >= 0),
         scale=scale,
+        reward_range=prepared.observations.select(pl.min("reward"), high=pl.max("reward"))
+        .collect()
+        .row(0),
         levels_without=[levels(folds != fold) for fold in range(split.folds or 2)],
         unit=next(named, "user_id"),
         dates=[

@@ -4,6 +4,7 @@ So a score is the same function of a row whether or not it has a label, and the 
 unbiased even if the judge fails most on the worst answers.
 """
 
+import math
 import warnings
 from dataclasses import replace
 
@@ -102,8 +103,9 @@ def with_neutral_scores(prepared: Prepared) -> Prepared:
     )
     known = _compared_with(prepared).drop_nulls("surrogate")
     names = known.collect_schema()
-    mass = pl.fold(
-        score.is_not_null().cast(float), pl.Expr.mul, [n for n in ("count", "weight") if n in names]
+    mass = math.prod(
+        (pl.col(n) for n in ("count", "weight") if n in names),
+        start=score.is_not_null().cast(float),
     )
     mean = ((score * mass).sum() / mass.sum()).fill_nan(None)
     rows = rows.filter(score.is_not_null() | pl.col("reward").is_not_null())

@@ -1,8 +1,8 @@
 """Fitting LightGBM, with its target and tree size chosen on validation rows."""
 
+import re
 from dataclasses import dataclass
 from itertools import product
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ from pydantic import BaseModel
 from pipeline.base.console import progress
 from pipeline.base.errors import PipelineError
 from pipeline.inference.group_means import group_means
+from pipeline.project.published import Files
 from pipeline.project.settings import TrainSettings
 from pipeline.surrogate.history import HISTORY
 from pipeline.surrogate.matrix import Encoding
@@ -181,5 +182,12 @@ def _centred(values: np.ndarray, examples: Examples) -> np.ndarray:
     return np.asarray(values - means[arms])
 
 
-def load_booster(path: Path) -> lightgbm.Booster:
-    return lightgbm.Booster(model_str=path.read_text(encoding="utf-8"))
+def load_booster(files: Files, name: str) -> lightgbm.Booster:
+    """LightGBM aborts the process if a tree is cut short, so their stated sizes are checked."""
+    text = files.read(name).replace(b"\r\n", b"\n")
+    parts = re.search(
+        rb"\ntree_sizes=([\d ]*)\n\n(.*)end of trees\n.*\npandas_categorical:.+\n", text, re.S
+    )
+    if not parts or sum(map(int, parts[1].split())) != len(parts[2]):
+        raise files.damaged(name)
+    return lightgbm.Booster(model_str=text.decode())

@@ -1,7 +1,6 @@
 """`Surrogate`: the model that a replay trained, to score new units with."""
 
 import os
-import tempfile
 import warnings
 from pathlib import Path
 from typing import Self
@@ -13,14 +12,15 @@ from pipeline.base.errors import InputError
 from pipeline.project import storage
 from pipeline.project.facts import Facts
 from pipeline.project.prepared import read_prepared
+from pipeline.project.published import Files, load_whole
 from pipeline.surrogate.arm_model import ArmModel
 from pipeline.surrogate.levelling import make_servable
 from pipeline.surrogate.matrix import ARM_ITSELF, arranged
 from pipeline.surrogate.members import Blend
+from pipeline.surrogate.new_units import Units, opened
 from pipeline.surrogate.split import Split
 from pipeline.surrogate.unit_model import Serving, UnitModel, read_unit_model
 from pipeline.tables.reading import Reading
-from pipeline.tables.sources import Source, table_from
 
 
 class Surrogate:
@@ -31,24 +31,20 @@ class Surrogate:
         # These two were said of the log's file, and not of how its values are written.
         self._reading = reading.model_copy(update={"sheet": None, "encoding": None})
 
-    def predict(self, units: Source) -> pl.DataFrame:
-        """`pred_<arm>` for each row of a frame or file, in the reward's units and net of any cost.
+    def predict(self, units: Units) -> pl.DataFrame:
+        """`pred_<arm>` for each unit, in the reward's units and net of any cost.
 
+        `units` is a dict of one unit's features, a list of such dicts, a frame or a file.
         An archive's model takes a row for each arm, and gives `pred`: its lead over its rivals.
         """
-        with tempfile.TemporaryDirectory(prefix="mla-replay-") as scratch:
-            return self._model.predict(
-                table_from(units, self._model.wanted, self._reading, Path(scratch))
-            )
+        with opened(units, self._model.wanted, self._reading) as table:
+            return self._model.predict(table)
 
     def _in_rewards_units(self, scores: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
         """A pool's scores, on the scale of what `predict` gives."""
         assert isinstance(self._model, UnitModel)
         serving = self._model.serving
-        return {
-            arm: level + serving.scale * scores[arm]
-            for arm, level in zip(serving.arms, serving.levels, strict=True)
-        }
+        return {arm: serving.in_rewards_units(scores[arm], k) for k, arm in enumerate(serving.arms)}
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """As JSON, parquet and LightGBM's text. Nothing is pickled."""
@@ -60,19 +56,7 @@ class Surrogate:
     def load(cls, folder: str | os.PathLike[str]) -> Self:
         """From `save`, or from a project's data/models/<dataset>."""
         path = Path(folder).expanduser().absolute()
-        if not (path / "model.json").is_file():
-            raise InputError(
-                f"{folder} holds no model. One is stored when a replay trains on features, unless "
-                "it is your own, which lives only in the Python result."
-            )
-        about = storage.read_json(path / "model.json")
-        reading = Reading(**about.get("reading", {}))
-        if "arm_model" in about:
-            return cls(ArmModel(**about["arm_model"]), reading)
-        model = read_unit_model(path, about)
-        if "serving" not in about:
-            _complete(model, path)
-        return cls(model, reading)
+        return cls(*load_whole(path, ("surrogate", "train"), _read_model))
 
     def __repr__(self) -> str:
         return f"Surrogate(of {', '.join(self._model.wanted.names)})"
@@ -80,9 +64,31 @@ class Surrogate:
 
 def write_model(model: UnitModel | ArmModel, reading: Reading, draft: storage.Draft) -> None:
     about = {"arm_model": model.model_dump()} if isinstance(model, ArmModel) else model.write(draft)
-    draft.write_json(
-        "model.json", about | {"reading": reading.model_dump(include=set(Reading.model_fields))}
-    )
+    about["reading"] = reading.model_dump(include=set(Reading.model_fields))
+    # Also here, since `cp model/*` leaves the hidden manifest behind.
+    draft.write_json("model.json", about | {"checksums": draft.checksums()})
+
+
+def _read_model(files: Files) -> tuple[UnitModel | ArmModel, Reading]:
+    path = files.folder / "model.json"
+    if "model.json" not in (files.checksums or ()) and not path.is_file():
+        raise InputError(
+            f"{files.folder} holds no model. One is stored when a replay trains on features, "
+            "unless it is your own, which lives only in the Python result."
+        )
+    about = storage.read_json(path, files.read("model.json"))
+    try:
+        reading = Reading(**about.get("reading", {}))
+        if "arm_model" in about:
+            return ArmModel(**about["arm_model"]), reading
+        model = read_unit_model(files.or_by(about.get("checksums")), about)
+    except InputError:
+        raise
+    except (KeyError, TypeError, ValueError, pl.exceptions.PolarsError) as error:
+        raise files.damaged("") from error
+    if "serving" not in about:
+        _complete(model, files.folder)
+    return model, reading
 
 
 def _complete(model: UnitModel, folder: Path) -> None:
@@ -100,5 +106,5 @@ def _complete(model: UnitModel, folder: Path) -> None:
         warnings.warn(
             f"This model's predictions lack the arms' levels, which are in {rows}. Load it from "
             "within its project, and save it again.",
-            stacklevel=3,
+            stacklevel=5,
         )

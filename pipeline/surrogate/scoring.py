@@ -12,6 +12,7 @@ from pipeline.project import storage
 from pipeline.project.data_settings import Protocol
 from pipeline.project.facts import TRAINED, Facts
 from pipeline.project.prepared import Prepared
+from pipeline.project.published import Files
 from pipeline.project.settings import Settings
 from pipeline.surrogate.judges import with_combined_scores
 from pipeline.surrogate.matrix import arranged
@@ -119,7 +120,7 @@ def _model(prepared: Prepared, split: Split, models: Path, settings: Settings) -
         model, _ = fit_model(prepared, split, settings, jobs=1)
         own_objects.keep(own_objects.FITTED, Surrogate(model, settings))
         return model
-    model = read_unit_model(models, storage.read_json(models / "model.json"))
+    model = read_unit_model(Files(models), storage.read_json(models / "model.json"))
     if not model.serving.arms:
         make_servable(model, prepared, split)
     return model

@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass, field
-from pathlib import Path
+from functools import cached_property
 
 import numpy as np
 import polars as pl
@@ -11,17 +11,20 @@ from pydantic import BaseModel
 from pipeline.base.errors import InputError
 from pipeline.project import storage
 from pipeline.project.prepared import FEATURE, features_of
+from pipeline.project.published import Files
 from pipeline.surrogate.design import Design
 from pipeline.surrogate.history import HISTORY
 from pipeline.surrogate.matrix import ARM_ITSELF, Encoding
 from pipeline.surrogate.members import Blend, Inputs, LinearModel
 from pipeline.surrogate.model import Target, load_booster
+from pipeline.surrogate.new_units import warn_of_blanks
 from pipeline.surrogate.own_model import Own
-from pipeline.tables.table import Table, Wanted, scan
+from pipeline.tables.table import Table, Wanted
 from pipeline.tables.values import as_dates, as_trained, labels, respelt
 
 LINES, ARMS, UNITS = "lines.parquet", "arm_features.parquet", "unit_features.parquet"
 BATCH_CELLS = 4_000_000
+MOST_STACKED = 10_000  # rows
 
 
 class Serving(BaseModel):
@@ -33,6 +36,11 @@ class Serving(BaseModel):
     levels_without: list[list[float]] = []  # by fold: from the other folds' rewards alone
     unit: str | None = None  # the column that the table of units is joined on
     dates: list[str] = []  # the features that held dates
+    reward_range: tuple[float, float] | None = None
+
+    def in_rewards_units(self, scores: np.ndarray, k: int) -> np.ndarray:
+        predictions = np.asarray(self.levels[k] + self.scale * scores)
+        return predictions.clip(*self.reward_range) if self.reward_range else predictions
 
 
 @dataclass
@@ -70,10 +78,13 @@ class UnitModel:
 
     def on_arm(self, encoded: pl.DataFrame, k: int) -> pl.DataFrame:
         """Units' encoded features, with those of the k-th arm."""
-        arm = self.encoding.encoded(self.arm_features[k].lazy()).collect().drop("arm")
         return encoded.with_columns(
-            pl.lit(column[0], column.dtype).alias(column.name) for column in arm
+            pl.lit(column[k], column.dtype).alias(column.name) for column in self._encoded_arms
         )
+
+    @cached_property
+    def _encoded_arms(self) -> pl.DataFrame:
+        return self.encoding.encoded(self.arm_features.lazy()).collect().drop("arm")
 
     @property
     def of_units(self) -> list[str]:
@@ -90,13 +101,23 @@ class UnitModel:
 
     def predict(self, table: Table) -> pl.DataFrame:
         encoded, serving = self.encoding.encoded(self._features(table)).collect(), self.serving
+        warn_of_blanks(encoded, self.of_units, table)
+        scores = self._on_all_arms(encoded)
         return pl.DataFrame(
             {
-                f"pred_{arm}": serving.levels[k]
-                + serving.scale * self.scores(self.on_arm(encoded, k))
+                f"pred_{arm}": serving.in_rewards_units(scores[k], k)
                 for k, arm in enumerate(serving.arms)
             }
         )
+
+    def _on_all_arms(self, encoded: pl.DataFrame) -> np.ndarray:
+        """Of shape (arm, unit). For a few units, one pass costs no more than one arm's would."""
+        arms, units = len(self.serving.arms), len(encoded)
+        if arms * units > MOST_STACKED:
+            return np.array([self.scores(self.on_arm(encoded, k)) for k in range(arms)])
+        of_arm, of_unit = np.divmod(np.arange(arms * units), max(units, 1))
+        stacked = encoded[of_unit].hstack([column[of_arm] for column in self._encoded_arms])
+        return self.scores(stacked).reshape(arms, units)
 
     def _feature(self, table: Table, key: str) -> pl.Expr:
         name = key.removeprefix(FEATURE)
@@ -179,21 +200,21 @@ def model_file(fold: int) -> str:
     return f"model-{fold}.txt" if fold else "model.txt"
 
 
-def read_unit_model(folder: Path, about: storage.Json) -> UnitModel:
+def read_unit_model(files: Files, about: storage.Json) -> UnitModel:
     """A model of an earlier release has trees alone, and nothing for serving."""
     targets = [Target(**each) for each in [about["target"], *about.get("further_targets", [])]]
     weights = about.get("tree_weights", [1.0] * len(targets))
     design = Design(**about["design"]) if about.get("design") else None
-    slopes = scan(folder / LINES).collect() if design else pl.DataFrame()
+    slopes = pl.read_parquet(files.read(LINES)) if design else pl.DataFrame()
     members: list[Blend | Own] = []
     for fold, (target, weight) in enumerate(zip(targets, weights, strict=True)):
         own = slopes.select(pl.col(f"^{fold}/.*$"))
         linear = LinearModel(own.to_numpy()) if own.width else None
-        members.append(Blend(load_booster(folder / model_file(fold)), target, weight, linear))
+        members.append(Blend(load_booster(files, model_file(fold)), target, weight, linear))
     model = UnitModel(Encoding(**about["encoding"]), design, members)
     if "serving" in about:
         model.serving = Serving(**about["serving"])
-        model.arm_features = scan(folder / ARMS).collect()
-        # In memory, so that the model outlives its folder.
-        model.unit_features = scan(folder / UNITS).collect().lazy() if about["has_units"] else None
+        model.arm_features = pl.read_parquet(files.read(ARMS))
+        if about["has_units"]:
+            model.unit_features = pl.read_parquet(files.read(UNITS)).lazy()
     return model

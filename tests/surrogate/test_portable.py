@@ -110,7 +110,7 @@ def test_an_own_model_gets_the_same_folds_and_is_never_stored(cli):
         f"replay {LONG} --features age,country --model sklearn.linear_model:Ridge {QUICK} --json"
     ).json
     assert found["mean_rho2"] == result.summary["mean_rho2"]
-    assert not list(Path("data/models/log").glob("model*"))
+    assert not list(Path("data/models/log").rglob("model*"))
 
 
 def test_the_default_does_not_lose_to_a_straight_line():
@@ -229,3 +229,28 @@ def test_an_archive_counts_costs_and_keeps_its_model_of_words(tmp_path):
         pl.DataFrame({"text": ["dull", "a gift"]})
     )["pred"]
     assert free > dull
+
+
+def test_a_dict_or_a_list_of_them_is_read_as_a_frame_is(surrogate):
+    due = surrogate.predict(NEW)
+    assert surrogate.predict(NEW.to_dicts()).equals(due)
+    assert surrogate.predict({"Age": np.int64(-1), "country": " de", "tags": []}).equals(due[0])
+    assert surrogate.predict([{"age": "-1", "country": "DE"}, NEW.row(1, named=True)]).equals(due)
+    assert surrogate.predict([]).equals(due.clear())
+    blank = surrogate.predict({"age": None, "country": None})
+    assert surrogate.predict({"age": float("nan"), "country": ""}).equals(blank)
+    many = long_log(4000)  # which are scored arm by arm
+    assert surrogate.predict(many).head(5).equals(surrogate.predict(many.head(5).to_dicts()))
+    for units, cause in (
+        ({"age": 1}, "no key 'country'"),
+        (NEW.to_dict(), "a list of dicts"),
+        ([1], "a dict"),
+    ):
+        with pytest.raises(pipeline.InputError, match=cause):
+            surrogate.predict(units)
+
+
+def test_predictions_stay_within_a_bounded_reward():
+    log = long_log().with_columns(spend=pl.col("spend") > 0)
+    model = pipeline.replay(log, features="age", model=Ridge(), **COLUMNS).surrogate
+    assert model.predict([{"age": -9}, {"age": 9}])["pred_a"].to_list() == [0, 1]
