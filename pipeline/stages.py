@@ -113,6 +113,8 @@ def prepare(dataset: Dataset) -> str:
 
 
 def train(dataset: Dataset, compute: Compute) -> str:
+    of_rows = _made(dataset, "prepared", "prepare") or prepare(dataset)
+
     def write(draft: storage.Draft) -> None:
         from pipeline.compute.workers import cores
         from pipeline.surrogate import archive_stages, train
@@ -120,13 +122,25 @@ def train(dataset: Dataset, compute: Compute) -> str:
         fit = archive_stages.train if dataset.settings.by else train.train
         prepared = read_prepared(dataset.folder("prepared"))
         fit(prepared, dataset.settings, compute.jobs or cores(), draft)
+        if dataset.settings.model:
+            train.write_recipe(dataset.settings, of_rows, draft)
 
     inputs = [
-        _made(dataset, "prepared", "prepare") or prepare(dataset),
+        of_rows,
         dataset.settings.of(SETTINGS["train"]),
         dataset.settings.model and own_objects.fingerprint(dataset.settings.model, "model"),
     ]
-    return _make(dataset.folder("models"), "train", inputs, write, dataset.order)
+    return _make(_models(dataset), "train", inputs, write, dataset.order)
+
+
+def _models(dataset: Dataset) -> Path:
+    folder = dataset.folder("models")
+    return for_own_model(folder) if dataset.settings.model and not dataset.order.alone else folder
+
+
+def for_own_model(models: Path) -> Path:
+    """Where a run with a user's own model writes, so that it leaves a stored model alone."""
+    return models / "own" if (models / "model.json").is_file() else models
 
 
 def pools(dataset: Dataset, compute: Compute) -> str:
@@ -136,7 +150,7 @@ def pools(dataset: Dataset, compute: Compute) -> str:
         write_pools = archive_stages.write_pools if dataset.settings.by else scoring.write_pools
         say("Writing the online and offline pools")
         prepared = read_prepared(dataset.folder("prepared"))
-        write_pools(prepared, dataset.folder("models"), dataset.settings, draft)
+        write_pools(prepared, _models(dataset), dataset.settings, draft)
 
     inputs = [_made(dataset, "models", "train") or train(dataset, compute)]
     if dataset.settings.contextual:  # whose segments name the best arm

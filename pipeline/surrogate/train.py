@@ -3,10 +3,13 @@
 import polars as pl
 
 from pipeline.project.prepared import Prepared, count, features_of
-from pipeline.project.settings import Settings
+from pipeline.project.settings import Settings, TrainSettings
 from pipeline.project.storage import Draft, Json
 from pipeline.surrogate.matrix import arranged
 from pipeline.surrogate.split import plan_split
+from pipeline.tables.reading import Reading
+
+RECIPE = "recipe.json"
 
 
 def train(prepared: Prepared, settings: Settings, jobs: int, draft: Draft) -> None:
@@ -37,3 +40,9 @@ def train(prepared: Prepared, settings: Settings, jobs: int, draft: Draft) -> No
         facts.notes.append("Nothing is trained or held out, so the rows of all times are online.")
     draft.write_json("split.json", {"split": split.model_dump(), "facts": facts.model_dump()})
     draft.write_json("metrics.json", {"surrogate": facts.surrogate, **metrics})
+
+
+def write_recipe(settings: Settings, prepared: str, draft: Draft) -> None:
+    """What it takes to fit a user's own model again. `prepared` is the rows' fingerprint."""
+    options = settings.of(TrainSettings) | settings.of(Reading) | {"kind": settings.kind}
+    draft.write_json(RECIPE, {"settings": options | {"seed": settings.seed}, "prepared": prepared})

@@ -1,0 +1,37 @@
+"""Fitting a user's own model again, as its replay did, since nothing is pickled."""
+
+from pathlib import Path
+
+from pipeline.base.errors import InputError
+from pipeline.project import storage
+from pipeline.project.facts import Facts
+from pipeline.project.prepared import read_prepared
+from pipeline.project.settings import Settings
+from pipeline.surrogate.fitting import fit_model
+from pipeline.surrogate.matrix import arranged
+from pipeline.surrogate.portable import Surrogate
+from pipeline.surrogate.split import Split
+from pipeline.surrogate.train import RECIPE
+
+
+def is_refittable(models: Path, rows: Path) -> bool:
+    """Whether the prepared rows are still those that the split was planned for."""
+    planned_for = (models / RECIPE).is_file() and storage.read_json(models / RECIPE)["prepared"]
+    return bool(planned_for == storage.fingerprint_in(rows, "prepare"))
+
+
+def model_named_in(models: Path) -> str | None:
+    is_there = (models / RECIPE).is_file()
+    return storage.read_json(models / RECIPE)["settings"]["model"] if is_there else None
+
+
+def refitted(models: Path, rows: Path, model: str) -> Surrogate:
+    if not is_refittable(models, rows):
+        raise InputError(
+            f"The last replay of {rows.name} did not use your own model. Run it again with --model."
+        )
+    saved, prepared = storage.read_json(models / "split.json"), read_prepared(rows)
+    split, prepared.facts = Split(**saved["split"]), Facts(**saved["facts"])
+    options = storage.read_json(models / RECIPE)["settings"]
+    settings = Settings.model_construct(**options | {"model": model})
+    return Surrogate(fit_model(arranged(prepared, split), split, settings, jobs=1)[0], settings)
