@@ -201,6 +201,11 @@ class Bandit:
             default_floor(len(offered)) if self._recipe.floor is None else float(self._recipe.floor)
         )
         shares = self._learner.shares(statuses, pending, size, floor)
+        if not (shares.min() >= 0 and abs(shares.sum() - 1) < 1e-6):
+            raise InputError(
+                "This bandit's state or prior gives no valid shares, so it is damaged. Load an "
+                "earlier state, or start a new bandit."
+            )
         return {self._labels[k]: float(shares[k]) for k in offered}
 
     def assign(

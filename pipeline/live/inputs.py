@@ -210,8 +210,11 @@ def prior_of(saved: Mapping[str, Any]) -> Prior:
         if saved.get("format_version", 1) != 1:
             raise ValueError(f"its format is {saved['format_version']}; upgrade mla-replay")
         prior = Prior(*(float(saved[name]) for name in Prior._fields))
-        if not (np.isfinite(prior).all() and min(prior.spread, prior.unexplained) > 0):
+        checked(prior, "Each of its values", minimize=False)
+        if min(prior.spread, prior.unexplained) <= 0:
             raise ValueError("its spreads must be above 0")
+        if max(abs(prior.power), abs(prior.slope_power)) > 1:
+            raise ValueError("its powers must be at most 1")
     except (AttributeError, KeyError, TypeError, ValueError) as error:
         raise InputError(
             f'`prior` must be summary["archive"]["prior"] of a replay with --by: {error!r}'
@@ -224,7 +227,10 @@ def link_of(saved: Mapping[str, Any]) -> Link:
     try:
         if saved.get("format_version", 1) != 1:
             raise ValueError(f"its format is {saved['format_version']}; upgrade mla-replay")
-        return Link(*np.asarray_chkfinite([saved["slope"], saved["deviation"]], float).tolist())
+        values = checked([saved["slope"], saved["deviation"]], "Each of its values", minimize=False)
+        if values[1] < 0:
+            raise ValueError("its deviation cannot be below 0")
+        return Link(*values.tolist())
     except (AttributeError, KeyError, TypeError, ValueError) as error:
         raise InputError(
             f'`prior` must be summary["early"]["prior"] of a replay with an early signal: {error!r}'

@@ -126,7 +126,7 @@ def reading(kind: type[State], text: str | bytes, writer: str) -> Iterator[State
     """Any fault, also one that shows only as the state is restored, gets one kind of error."""
     try:
         yield kind.model_validate_json(text)
-    except (KeyError, TypeError, ValueError) as error:
+    except (KeyError, OverflowError, TypeError, ValueError) as error:
         cause = str(error)
         if isinstance(error, ValidationError):
             first = error.errors()[0]

@@ -23,9 +23,8 @@ def prior_from(given: GivenPrior | None) -> Mapping[str, Any] | None:
             raise InputError(f"--prior {given} cannot be read as JSON. {fix}") from error
     if "verdict" not in given:
         return given
-    prior: Mapping[str, Any] | None = (given.get("early") or given.get("archive") or {}).get(
-        "prior"
-    )
-    if prior is None:
+    learnt = given.get("early") or given.get("archive")
+    prior = learnt.get("prior") if isinstance(learnt, Mapping) else None
+    if not isinstance(prior, Mapping):
         raise InputError(f"The replay in --prior has learnt no prior. {fix}")
     return prior
