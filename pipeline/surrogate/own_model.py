@@ -14,6 +14,7 @@ from pipeline.surrogate.members import Inputs
 from pipeline.surrogate.ridge import Rows
 
 MOST_DENSE_COLUMNS = 2_000
+MOST_TRIED = 1_000  # rows, to see what a fitted model predicts
 WEIGHTS = "sample_weight"
 
 
@@ -53,7 +54,10 @@ def fit_own(name: str, rows: Rows, within_arms: bool, seed: int) -> Own:
         rewards = rewards.astype(np.int64)
     elif within_arms:
         with suppress(Exception):  # any other fault comes again below
-            return Own(_fitted(estimator, features, rows.centred(rewards), weights), True)
+            _fitted(estimator, features, rows.centred(rewards), weights)
+            # CatBoost's Poisson loss takes negative rewards, and then can predict none.
+            if _predictions(estimator, features[:MOST_TRIED]).min() <= 0:
+                return Own(estimator, True)
         estimator = _new_estimator(name, seed)
     try:
         return Own(_fitted(estimator, features, rewards, weights), False)
@@ -74,7 +78,7 @@ def _fitted(estimator: Any, features: Any, rewards: np.ndarray, weights: dict[st
     # With routing on, every step would have to ask for the weights.
     with config_context(**({"enable_metadata_routing": False} if weights else {})):
         estimator.fit(features, rewards, **weights)
-    _predictions(estimator, features[:100])
+    _predictions(estimator, features[:MOST_TRIED])
     return estimator
 
 

@@ -39,6 +39,13 @@ class Stranger:
         return self.inner.predict_proba(features)
 
 
+class Uncomplaining(PoissonRegressor):
+    """As CatBoost's Poisson loss, which does not refuse a negative reward."""
+
+    def fit(self, features, rewards):
+        return super().fit(features, rewards.clip(0))
+
+
 @pytest.mark.parametrize(
     "model",
     [
@@ -47,6 +54,7 @@ class Stranger:
         HistGradientBoostingRegressor(loss="poisson", max_iter=20, max_depth=2),
         LogisticRegression,
         Stranger,
+        Uncomplaining(alpha=0),
     ],
 )
 def test_a_loss_that_needs_whole_rewards_finds_the_signal_and_hides_the_means(model):
