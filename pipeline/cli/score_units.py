@@ -41,6 +41,8 @@ def write_scores(params: layers.Params, name: str | None, units: Path, out: Path
         scores = surrogate.predict(units)
         rows = every_column(units, surrogate._model.wanted, surrogate._reading)
     warn([*dict.fromkeys(str(each.message) for each in caught)])
+    if rows.is_empty():
+        warn([f"{units.name} has no rows, and so neither has {out.name}."])
     if taken := set(rows.columns) & set(scores.columns):
         raise InputError(f"{units.name} has a column {min(taken)!r} already. Rename it.")
     with storage.replacing(out) as draft:

@@ -86,3 +86,8 @@ def test_an_own_model_is_fitted_again_and_leaves_the_stored_one_alone(cli):
     default = scores()
     assert cli(replay, f"--model {RIDGE} --out trial").status == 0
     assert scores() == default != own == scores(f"--set model={RIDGE}")
+
+
+def test_a_file_with_no_rows_is_warned_of(cli, stored):
+    UNITS.clear().write_csv("new.csv")
+    assert "new.csv has no rows" in cli(f"{SCORE} new.csv --out out.csv").err
