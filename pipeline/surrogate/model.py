@@ -11,7 +11,7 @@ from pydantic import BaseModel
 from pipeline.base.console import progress
 from pipeline.base.errors import PipelineError
 from pipeline.inference.group_means import group_means
-from pipeline.project.published import Files
+from pipeline.project.file_sets import Files
 from pipeline.project.settings import TrainSettings
 from pipeline.surrogate.history import HISTORY
 from pipeline.surrogate.matrix import Encoding

@@ -11,8 +11,8 @@ import polars as pl
 from pipeline.base.errors import InputError
 from pipeline.project import storage
 from pipeline.project.facts import Facts
+from pipeline.project.file_sets import Files, load_whole
 from pipeline.project.prepared import read_prepared
-from pipeline.project.published import Files, load_whole
 from pipeline.surrogate.arm_model import ArmModel
 from pipeline.surrogate.levelling import make_servable
 from pipeline.surrogate.matrix import ARM_ITSELF, arranged

@@ -11,8 +11,8 @@ from pipeline.checks.features import Features, check_features
 from pipeline.project import storage
 from pipeline.project.data_settings import Protocol
 from pipeline.project.facts import TRAINED, Facts
+from pipeline.project.file_sets import Files
 from pipeline.project.prepared import Prepared
-from pipeline.project.published import Files
 from pipeline.project.settings import Settings
 from pipeline.surrogate.judges import with_combined_scores
 from pipeline.surrogate.matrix import arranged

@@ -10,8 +10,8 @@ from pydantic import BaseModel
 
 from pipeline.base.errors import InputError
 from pipeline.project import storage
+from pipeline.project.file_sets import Files
 from pipeline.project.prepared import FEATURE, features_of
-from pipeline.project.published import Files
 from pipeline.surrogate.design import Design
 from pipeline.surrogate.history import HISTORY
 from pipeline.surrogate.matrix import ARM_ITSELF, Encoding
