@@ -12,6 +12,7 @@ from pipeline.tables.numbers import NotNumbersError, numbers
 from pipeline.tables.table import Table
 
 FEWEST_SCORES = 30
+FEWEST_UNUSUAL = 15  # that differ from the median. Fewer, as among many zeros, set no scale.
 MOST_WILD_SHARE, MOST_WILD = 0.02, 1000  # at either end
 GAP = 10  # between a wild score and the nearest other, in ranges of all the others
 BORNE_OUT = 4  # standard errors
@@ -51,6 +52,8 @@ def wild_scores(table: Table, name: str, scores: pl.Expr, rewards: list[str]) ->
     )
     low, high = -_last_before_gap(-lowest[::-1], -highest[0]), _last_before_gap(highest, lowest[-1])
     if (low, high) == (lowest[0], highest[-1]):
+        return None
+    if count(known.filter(pl.col("score") != pl.median("score"))) < FEWEST_UNUSUAL:
         return None
     is_wild = ~scores.is_between(low, high)
     if any(_is_borne_out(table, reward, is_wild) for reward in rewards):

@@ -74,7 +74,8 @@ def test_a_wild_score_moves_a_mean_by_no_more_than_a_row(judges, row, score):
     assert (
         found.arms["adjusted_mean"] - arms_of(log, judges)["adjusted_mean"]
     ).abs().max() < 1 / 200
-    assert f"row {row + 1}, column 'j1': {score}" in " ".join(found.warnings)
+    column = "pred_a" if "{" in judges else "j1"
+    assert f"row {row + 1}, column '{column}': {score}" in " ".join(found.warnings)
 
 
 def test_a_score_that_its_reward_bears_out_is_not_wild():
@@ -92,3 +93,9 @@ def test_an_offline_row_stays_when_one_judge_fails():
     log = failing(judged_log(), IS_WRONG_OF_B)
     labelled, offline = log.filter(pl.col("item") < 200), log.filter(pl.col("item") >= 200)
     assert arms_of(labelled, "j1,j2,j3", offline=offline)["offline_rows"].to_list() == [700, 700]
+
+
+def test_the_few_scores_that_are_not_zero_set_no_scale():
+    log = judged_log().with_columns(j1=0.0)
+    log[500, "j1"], log[501, "j1"] = 2, 90
+    assert "off the scale" not in " ".join(pipeline.check(log, surrogate="j1", **JUDGED).warnings)
