@@ -3,7 +3,7 @@ BIN := $(CURDIR)/.venv/bin
 export PATH := $(BIN):$(PATH)
 INSTALLED := .venv/.installed
 
-.PHONY: install demo repro test test-slow lint reference bench dvc
+.PHONY: install demo repro test test-slow lint mutate reference bench dvc
 
 install: $(INSTALLED)
 
@@ -35,6 +35,10 @@ lint: $(INSTALLED)
 	"$(BIN)/ruff" check .
 	"$(BIN)/ruff" format --check .
 	"$(BIN)/mypy"
+
+mutate: $(INSTALLED)
+	"$(BIN)/python" -m pip install --quiet --constraint constraints.txt --editable ".[mutate]"
+	"$(BIN)/python" -m scripts.mutate
 
 reference: $(INSTALLED)
 	"$(BIN)/python" -m scripts.write_reference

@@ -3,8 +3,8 @@
     python -m scripts.mutate [COUNT [SEED [PATH ...]]]
 
 It draws a seeded sample of Cosmic Ray's mutants, and runs the related tests on a copy of the
-package with each. Only slips that a person might make are drawn, since one such as `+` to `<<`
-fails at once, and would flatter the share.
+package with each, so edit nothing meanwhile. Only slips that a person might make are drawn, since
+one such as `+` to `<<` fails at once, and would flatter the share.
 """
 
 import multiprocessing
