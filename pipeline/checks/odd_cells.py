@@ -21,13 +21,15 @@ check_cells = Checks[World]()
 
 @check_cells.add("dead-feed", grave=True)
 def _dead_feed(world: World) -> Texts:
-    if world.pools.periods is not None and (since := silent_since(world.plain_cells)) is not None:
+    if world.pools.periods is None or any(f.code == "dead-feed" for f in world.facts.findings):
+        return
+    if (since := silent_since(world.plain_cells)) is not None:
         cells = world.plain_cells
         before = abs((cells.units * cells.earned).sum() / cells.units[:since].sum())
         units = cells.units[since:].sum()
         yield (
-            f"From {world.period_name(since)} on, all {counted(units, 'unit')} have a "
-            f"{world.facts.reward!r} of 0, where about {rounded(before * units):,.10g} in all was "
+            f"From {world.period_name(since)} on, {world.facts.reward!r} is 0 for all "
+            f"{counted(units, 'unit')}, where about {rounded(before * units):,.10g} in all was "
             "expected. The feed of rewards seems to have stopped. Mend it, and export again. If "
             "rewards take that long to come in, say so with --delay or --window."
         )

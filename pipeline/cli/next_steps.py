@@ -62,8 +62,12 @@ def after_replay(summary: "Summary", typed: Typed, folder: Path) -> str | None:
     is_one_log = settings.kind == "log" and not summary.archive
     if is_one_log and settings.period and settings.is_long and not settings.holds_out:
         own = shares_options(summary, shlex.quote(str(shown(folder / "summary.json"))))
-        line = command_line("shares", typed, *own, without=["policies", *unused_by(policy)])
-        return f"Next: `{line}` gives the next {settings.period}'s shares."
+        # The split that a test intended is none that a bandit keeps.
+        line = command_line(
+            "shares", typed, *own, without=["policies", "split", *unused_by(policy)]
+        )
+        horizon = " Set --horizon to all the units that you will serve." * ("--horizon" in line)
+        return f"Next: `{line}` gives the next {settings.period}'s shares.{horizon}"
     if can_score(summary):
         return words
     has_enough = all(arm.effective_rows >= FEWEST_ROWS for arm in summary.arms)

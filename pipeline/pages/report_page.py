@@ -112,12 +112,17 @@ def _variants(summary: Summary) -> list[Block]:
 
 def remaining_warnings(summary: Summary) -> list[str]:
     """Those that the opening does not show."""
-    shown = [finding.text for finding in summary.grave]
+    shown = [finding.text for finding in summary.grave] + _of_the_papers_policies(summary)
     return [
         line
         for text, line in zip(summary.warnings, summary.coded_warnings, strict=True)
         if text not in shown and text not in summary.verdict.headline
     ]
+
+
+def _of_the_papers_policies(summary: Summary) -> list[str]:
+    """Warnings that a report on personalising folds away, with the policies that they are about."""
+    return [each.text for each in summary.findings if summary.contextual and each.code == "frozen"]
 
 
 def check_page(data: Data) -> Document:
@@ -228,7 +233,10 @@ def _details(summary: Summary) -> list[Block]:
     ]
     is_shown = summary.asks_the_papers_question or the_paper(summary) in way.opening(summary)
     if summary.against(PAPERS, CLASSICAL) and not is_shown:
-        folded["The paper's comparison"] = [Answers([the_paper(summary)])]
+        folded["The paper's comparison"] = [
+            Answers([the_paper(summary)]),
+            *map(Paragraph, _of_the_papers_policies(summary)),
+        ]
     folded |= way.details(summary)
     folded["How the data were read"] = sections.reading(summary)
     folded["Sources and settings"] = [

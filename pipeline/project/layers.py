@@ -88,6 +88,8 @@ def dataset_from_layers(
     stored = [
         without(layer, OF_RUNNING) if way_asked_by(layer) is PERIODS else layer for layer in stored
     ]
+    if model.is_running:  # the split that an entry's test intended is none that a bandit keeps
+        stored = [without(layer, ["split"]) for layer in stored]
     settings = validated(model, merged_layers([*stored, overrides, given]), f"data set {name}")
     return Dataset(name, params.root, settings, params.root / "data", params.is_project)
 

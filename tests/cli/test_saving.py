@@ -154,3 +154,13 @@ def test_the_first_screen_has_only_what_a_person_types(cli):
     short, whole = (cli(flag).out for flag in ("--help", "--help-all"))
     assert short.index("check") < short.index("shares") < short.index("audit")
     assert [("pools" in each, "watch" in each) for each in (short, whole)] == [(0, 0), (1, 1)]
+
+
+def test_a_bandit_need_not_keep_the_split_that_its_entrys_test_had(cli):
+    totals().write_csv("log.csv")
+    totals(changes={(13, "b"): (2900, 174), (13, "a"): (50, 2), (13, "c"): (50, 1)}).write_csv(
+        "live.csv"
+    )
+    assert cli("check", SHOP, "--split even --save shop").status == 0
+    assert cli("shares --dataset shop --log live.csv").status == 0
+    assert "not the intended" in cli("shares --dataset shop --log live.csv --split even").error

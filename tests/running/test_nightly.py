@@ -56,7 +56,11 @@ def test_no_mishap_takes_the_leaders_traffic(number):
             "odd-cell",
             "has 60,000 units, where about 1,000 were due, and",
         ),
-        ({(13, arm): (1000, 0) for arm in RATES}, "dead-feed", "3,000 units .* about 130 in all"),
+        (
+            {(13, arm): (1000, 0) for arm in RATES},
+            "dead-feed",
+            "3,000 units, where about 130 in all",
+        ),
     ],
 )
 def test_a_cell_that_the_answer_rests_on_stops_every_command(changes, code, words):

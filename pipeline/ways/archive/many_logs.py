@@ -146,9 +146,10 @@ class ManyLogs:
         p_value = archive_posterior.p_value_of(self.effects)
         doubt = None
         if p_value >= DOUBTFUL:
+            kind = "draws" if self.about.draws else "experiments"
             doubt = (
-                f"Over all {len(every):,} experiments, the arms differ by no more than chance. It "
-                "would take more or larger experiments to show an effect."
+                f"Over all {len(every):,} {kind}, the arms differ by no more than chance. It "
+                f"would take more or larger {kind} to show an effect."
             )
         prior = (
             {"format_version": PRIOR_VERSION, **self.prior._asdict()} if self.prior.spread else None
