@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from pipeline.base.errors import InputError, suggest
-from pipeline.tables.runs import RECORDS, run_of
+from pipeline.tables.runs import RECORDS, SAMPLES, run_of
 
 TABLE_SUFFIX = re.compile(
     r"(?i)(\.(snappy|gz|zstd|lz4|c\d+))?"
@@ -55,8 +55,25 @@ def listing_of(path: Path) -> Listing:
 def matching(pattern: Path) -> list[Path]:
     """The folders that exist are no part of the pattern, whatever signs their names hold."""
     top = next(folder for folder in pattern.parents if folder.is_dir())
-    names = glob.glob(str(pattern.relative_to(top)), root_dir=top, recursive=True)  # noqa: PTH207
-    return sorted(file for name in names if (file := top / name).is_file())
+
+    def found(hidden: bool) -> set[Path]:
+        text = str(pattern.relative_to(top))
+        names = glob.glob(text, root_dir=top, recursive=True, include_hidden=hidden)  # noqa: PTH207
+        return {file for name in names if (file := top / name).is_file()}
+
+    files = found(hidden=False)
+    if not files or any(SAMPLES.fullmatch(file.name) for file in files):
+        files |= {file for file in found(hidden=True) if not _is_hidden(file, top)}
+    return sorted(files)
+
+
+def _is_hidden(file: Path, top: Path) -> bool:
+    """lm-evaluation-harness names a folder by its model's path, with `__` for each slash."""
+    has_samples = SAMPLES.fullmatch(file.name)
+    return any(
+        part[0] in "._" and "=" not in part and not (has_samples and "__" in part)
+        for part in file.relative_to(top).parts
+    )
 
 
 def _refuse_lakes(files: list[Path], top: Path) -> None:
@@ -75,8 +92,8 @@ def _refuse_lakes(files: list[Path], top: Path) -> None:
 
 
 def _reason(file: Path, top: Path, by_suffix: bool) -> str | None:
-    *folders, name = parts = file.relative_to(top).parts
-    if any(part[0] in "._" and "=" not in part for part in parts) or RECORD.search(name):
+    *folders, name = file.relative_to(top).parts
+    if _is_hidden(file, top) or RECORD.search(name):
         return ROUTINE
     is_copy = (original := COPY.sub("", name)) not in (name, "") and (
         file.with_name(original).exists()
