@@ -19,6 +19,7 @@ from pipeline.tables.runs import SAMPLES, folder_of, inspect_header, member_of, 
 from pipeline.tables.table import Part, Wanted
 
 GRADES = {"C": 1, "P": 0.5, "I": 0, "N": 0}
+LIGHTEVAL_COLUMNS = ["doc.id", "doc.query", "doc.choices", "example", "metric", "metrics"]
 INVALID = "Inspect marks the sample as invalid"
 
 
@@ -109,21 +110,22 @@ def read_lighteval(path: Path, wanted: Wanted, reading: Reading, scratch: Path) 
         file = parquet.ParquetFile(pa.OSFile(str(path)))
         if not {"metric", "metrics"} & set(file.schema_arrow.names):
             return read_parquet(path, wanted, reading, scratch)
-        samples = file.read(["doc.id", "doc.query", "example", "metric", "metrics"]).to_pylist()
+        samples = file.read(LIGHTEVAL_COLUMNS).to_pylist()
     except pa.ArrowException as error:
         raise InputError(f"{path.name} is damaged ({error}). Export it again.") from error
-    rows = []
-    for sample in samples:
+    rows, texts = [], {}
+    for line, sample in enumerate(samples, 1):
         doc, metrics = sample.get("doc") or {}, sample.get("metric") or sample.get("metrics") or {}
         name = doc.get("id") or fingerprints.of_values(doc.get("query"), sample.get("example"))[:12]
         rows.append({"model": run.model, "task": run.task, "item": f"{run.task}/{name}"} | metrics)
+        texts[line] = fingerprints.of_values(*map(doc.get, ("query", "choices")), name)
 
     def answers() -> Iterator[tuple[int, Record]]:
         return ((line, each) for line, row in enumerate(rows, 1) for each in _entries(row, wanted))
 
     part = part_of(answers, f"{path.name}, row", "lighteval's details", wanted, reading, scratch)
     items = {line: (row["item"], "") for line, row in enumerate(rows, 1)}
-    return [replace(part, is_evaluation=True, run=run, items=items)]
+    return [replace(part, is_evaluation=True, run=run, items=items, texts=texts)]
 
 
 def _scores(sample: Any) -> Record:

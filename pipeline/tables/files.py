@@ -84,7 +84,7 @@ def read_table(
                 left_out[file.name] = "without any of the columns"
             else:
                 parts.append(part)
-    parts = reruns.matched_by_hash(reruns.latest_items(parts, left_out))
+    parts = reruns.matched_by_hash(reruns.latest_items(reruns.told_apart(parts), left_out))
     found = [*dict.fromkeys(name for part in parts for name in part.names)]
     if not set(wanted.required) <= set(found):
         raise lacking[0]

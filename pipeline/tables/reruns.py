@@ -20,6 +20,22 @@ def has_rerun(file: Path, files: list[Path]) -> bool:
     return any(other.subject == run.subject and other.rank > run.rank for other in others)
 
 
+def told_apart(parts: list[Part]) -> list[Part]:
+    """lighteval's ids start again in each split. Where a run shows that, the texts count too."""
+
+    def has_clash(part: Part) -> bool:
+        pairs = {(part.items[line][0], text) for line, text in part.texts.items()}
+        return len(pairs) > len({name for name, _ in pairs})
+
+    tasks = {part.run.task for part in parts if part.run and has_clash(part)}
+    return [
+        replace(part, items={n: (part.items[n][0], text) for n, text in part.texts.items()})
+        if part.texts and part.run and part.run.task in tasks
+        else part
+        for part in parts
+    ]
+
+
 def latest_items(parts: list[Part], left_out: dict[str, str]) -> list[Part]:
     """Each item counts from the latest run that ended well and has it. So other items add up."""
     kept, runs = dict(enumerate(parts)), {n: part.run for n, part in enumerate(parts) if part.run}
@@ -68,11 +84,10 @@ def _renamed(part: Part, tasks: set[str]) -> Part:
     keys = [column_key(name) for name in part.names if folded(name) in ("item", "doc id")]
     if not by_line:
         return part
+    how = "their text, since the ids repeat" if part.texts else "doc_hash, since the ids differ"
     items = pl.col(PLACE).replace_strict(by_line, default=None, return_dtype=pl.String)
     return replace(
         part,
         frame=part.frame.with_columns(pl.coalesce(items, key).alias(key) for key in keys),
-        description=(
-            f"{part.description}, whose items are matched by doc_hash, since the ids differ"
-        ),
+        description=f"{part.description}, whose items are matched by {how}",
     )

@@ -53,6 +53,7 @@ class Part:
     is_evaluation: bool = False  # whose tasks may each have other columns
     run: Run | None = None  # what the tool says of it
     items: Mapping[int, tuple[str, str]] = field(default_factory=dict)  # by line: id and hash
+    texts: Mapping[int, str] = field(default_factory=dict)  # by line: a hash, for ids that repeat
     hint: str = ""  # for a column that it lacks
     path: Path = Path()
     zones: dict[str, str] = field(default_factory=dict)  # of columns that are held in UTC

@@ -12,7 +12,7 @@ from pipeline.tables.runs import run_of
 from tests.checks.test_grave import codes
 from tests.datasets.test_logs import ROW, check
 from tests.datasets.test_shapes import means, put
-from tests.logs import long_log
+from tests.logs import long_log, make_project, pool
 
 TOOLS = Path(__file__).parents[1] / "tool_logs"  # see make.py there
 
@@ -181,3 +181,29 @@ def test_prices_of_nothing_are_doubted(cli):
         usd=0.01 * ((pl.col("variant") != "a") | (pl.int_range(pl.len()) % 9 == 0))
     )
     assert "'a' costs 0 in" in " ".join(check(cli, log, "--cost usd --goal choose")["warnings"])
+
+
+@pytest.mark.parametrize("log", ["out", "out/*/samples_*"])
+def test_a_local_checkpoints_folder_is_no_hidden_one(cli, log):
+    models = ["..__up", ".__out", "__data__ckpt", "org__base"]
+    rows = "\n".join(json.dumps({"doc_id": i, "acc": i % 2}) for i in range(20))
+    for folder in [*models, ".trash", "_old"]:
+        put(f"out/{folder}/samples_quiz_2025-01-01T10-00-00.jsonl", rows)
+    data = cli(f"check --log {log} --arm model --unit item --reward acc --json").json
+    assert sorted(means(data)) == models
+
+
+def test_lightevals_ids_start_again_in_each_split(cli, tmp_path):
+    """The last model ran on a few items, whose ids do not repeat."""
+    time, items = "2025-01-01T10-00-00.0", [(split, n) for split in "xy" for n in range(20)]
+    for model, own in (("a", items), ("b", items[::-1]), ("c", items[10:30])):
+        (folder := tmp_path / "details" / "org" / model / time).mkdir(parents=True)
+        rows = [
+            {"doc": {"id": str(n), "query": f"{split}{n}"}, "metric": {"acc": n % 2}}
+            for split, n in own
+        ]
+        pl.DataFrame(rows).write_parquet(folder / f"details_quiz|0_{time}.parquet")
+    make_project()
+    assert cli("check --log details --arm model --unit item --reward acc").status == 0
+    units = pool("online", "details")["unit"]
+    assert (len(units), units.n_unique()) == (100, 40)
