@@ -10,6 +10,7 @@ import pyarrow as pa
 from pyarrow import compute, feather, parquet
 
 from pipeline.base.errors import InputError
+from pipeline.tables.key_values import has_keys, values_of
 from pipeline.tables.numbers import NEEDLESS_ZEROS
 from pipeline.tables.reading import Reading
 from pipeline.tables.spool import write_batches
@@ -50,6 +51,7 @@ def _read(
     try:
         schema, batches = opened()
         fields = list(_fields(schema))
+        fields += _keyed(fields, wanted)
         header = [".".join(route) for route, _ in fields]
         columns = {name: fields[i] for name, i in positions(header, wanted, path.name).items()}
         others = others_of(columns, wanted)
@@ -84,13 +86,31 @@ def _fields(fields: Iterable[pa.Field], above: Route = ()) -> Iterator[tuple[Rou
             yield from _fields(field.type, (*above, field.name))
 
 
+def _keyed(
+    fields: list[tuple[Route, pa.DataType]], wanted: Wanted
+) -> list[tuple[Route, pa.DataType]]:
+    """The wanted keys of any lists of keys and values. No schema says which there are."""
+    lists = {".".join(route) + ".": route for route, dtype in fields if has_keys(dtype)}
+    return [
+        ((*route, name.removeprefix(start)), pa.string())
+        for name in dict.fromkeys(wanted.names)
+        for start, route in lists.items()
+        if name.startswith(start)
+    ]
+
+
+def _inner(array: pa.Array, names: list[str]) -> pa.Array:
+    for name in names:
+        array = (
+            values_of(array, name) if has_keys(array.type) else compute.struct_field(array, name)
+        )
+    return array
+
+
 def _columns(batches: Batches, routes: dict[str, Route]) -> Iterator[list[pa.Array]]:
     for batch in batches([*dict.fromkeys(route[0] for route in routes.values())]):
         batch.validate(full=True)
-        yield [
-            _plain(compute.struct_field(batch[top], inner) if inner else batch[top])
-            for top, *inner in routes.values()
-        ]
+        yield [_plain(_inner(batch[top], inner)) for top, *inner in routes.values()]
 
 
 def _others(batches: Batches, routes: dict[str, Route]) -> dict[str, pa.Array]:

@@ -10,6 +10,7 @@ from pipeline.base import limits
 from pipeline.base.errors import InputError
 from pipeline.tables import encoding as encodings
 from pipeline.tables.json_values import decoded, refuse_depth, too_deep
+from pipeline.tables.key_values import as_fields
 from pipeline.tables.reading import Reading
 from pipeline.tables.spool import batches_of, cell_text, spool
 from pipeline.tables.table import Part, Wanted, others_of, positions
@@ -159,12 +160,13 @@ def _names(record: Record, above: str = "") -> Iterator[str]:
             yield from _names(value, f"{above}{key}.")
         else:
             yield above + key
+            yield from _names(as_fields(value), f"{above}{key}.")
 
 
 def _field(value: Any, name: str) -> Any:
-    """A key may itself hold a dot, and a number picks from a list."""
+    """A key may itself hold a dot, and a number picks from a list, as does one of its keys."""
     if isinstance(value, list):
-        value = {str(i): item for i, item in enumerate(value)}
+        value = as_fields(value) | {str(i): item for i, item in enumerate(value)}
     if not isinstance(value, dict):
         return ABSENT
     if name in value:
