@@ -24,6 +24,7 @@ check_others = Checks[Sample]()
 class Repetition(NamedTuple):
     name: str
     values: list[str]
+    fix: str
     differs: bool  # the reward does, by this column
     is_other_measure: bool  # and not the same one again, as on another day or by another rater
 
@@ -40,11 +41,11 @@ def _repeated(sample: Sample) -> Texts:
 
 
 def _pooling(repetition: Repetition) -> str:
-    name, values = repetition[:2]
+    name, values, fix = repetition[:3]
     return (
         f"Each unit and arm has a row for each {name!r} ({some_of(values, 4)}), and they are "
         "pooled. If these are other metrics, filters "
-        f"or experiments, keep one, as in {option('--where', f'{name}={values[0]}')}."
+        f"or experiments, keep one, as in {fix}."
     )
 
 
@@ -64,7 +65,7 @@ def _repetitions(sample: Sample) -> Iterator[Repetition]:
                 alike = rows.group_by(*pair, *set(found) - {key}).agg(n=pl.n_unique("count"))
                 is_other &= (alike["n"] == 1).all() and rows["count"].n_unique() > 1
                 differs = is_other or (differs and unit != "arm")
-            yield Repetition(name, values.to_list(), differs, is_other)
+            yield Repetition(name, values.to_list(), sample.keeping_one(key), differs, is_other)
         if found:
             return
 

@@ -45,8 +45,7 @@ def _reversed_by_column(sample: Sample) -> Texts:
         if text := _reversal(sample, key, name):
             yield (
                 f"{text} If the arm cannot have changed it, as with an experiment or a "
-                "segment, replay each value alone, as in "
-                f"{option('--where', f'{name}={values[0]}')}."
+                f"segment, replay each value alone, as in {sample.keeping_one(key)}."
             )
             return
 

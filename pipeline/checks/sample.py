@@ -10,6 +10,7 @@ import numpy as np
 import polars as pl
 
 from pipeline.base.errors import InputError
+from pipeline.base.words import option
 from pipeline.checks.logged import Log
 from pipeline.tables.dates import MOMENT, times
 from pipeline.tables.table import FILE_STEP, OTHERS_ROWS, PLACE, column_key
@@ -69,6 +70,12 @@ class Sample:
 
     def name_of(self, key: str) -> str:
         return (self.roles | self.names)[key]
+
+    def keeping_one(self, key: str) -> str:
+        """The --where for one of the column's values: the first of those that most arms have."""
+        values = self.rows.group_by(key, maintain_order=True).agg(arms=pl.n_unique("arm"))
+        value = values.filter(pl.col("arms") == pl.max("arms"))[key][0]
+        return option("--where", f"{self.name_of(key)}={value or ''}")
 
     def whole_numbers(self, key: str) -> np.ndarray | None:
         """With NaN for a missing one. None for a column that counts nothing."""

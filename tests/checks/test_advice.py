@@ -10,10 +10,12 @@ import polars as pl
 import pytest
 
 import pipeline
+from tests.advice import follow_advice, run_next_commands
 from tests.checks import test_grave
 from tests.datasets.test_shapes import daily_totals
 from tests.datasets.test_units import deployed, eligible
-from tests.logs import REPOSITORY, long_log
+from tests.exports import daily_totals as nightly
+from tests.logs import LONG, QUICK, REPOSITORY, long_log
 
 SUFFIX = " (it's $HOME); `x`"
 TAKE_NAMES = "where|by|unit|time|since|trials|count|propensity|surrogate|features|arm|dataset|early"
@@ -77,3 +79,34 @@ def test_hostile_names_come_out_as_one_word(make, roles):
     for text in advised:
         (word,) = shlex.split(text)
         assert re.split("!?=", word)[0] in log.columns
+
+
+def with_a_cache():
+    """Only one arm has cached calls, which come first and take no time."""
+    log = long_log(means={"a": 9.0, "b": 8.0}).with_row_index()
+    is_cached = (pl.col("variant") == "a") & (pl.col("index") % 5 < 3)
+    log = log.select(
+        "variant", spend=pl.when(is_cached).then(0).otherwise("spend"), cached=is_cached
+    )
+    return log.sort("cached", descending=True, maintain_order=True)
+
+
+def sent_twice():
+    return pl.concat([nightly().rename({"arm": "variant", "clicks": "spend"})] * 2)
+
+
+@pytest.mark.parametrize(
+    ("make", "options"),
+    [*((make, "") for make, _ in CASES), (with_a_cache, ""), (sent_twice, "--trials views")],
+)
+def test_each_suggested_option_runs_and_clears_its_warning(cli, make, options):
+    (log := make()).write_csv("log.csv")
+    assert follow_advice(cli, f"check {LONG} {options}", log.columns)
+
+
+def test_each_next_command_that_is_whole_runs(cli):
+    long_log().write_csv("log.csv")
+    for command in (f"check {LONG}", f"replay {LONG} {QUICK}"):
+        run_next_commands(cli, ran := cli(command))
+    ran.out = f"Next: `pipeline check {LONG}`. Then `pipeline score --dataset log --units FILE`."
+    assert f"check {LONG}" in run_next_commands(cli, ran)
