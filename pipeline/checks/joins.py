@@ -1,5 +1,6 @@
 """Doubts about a log that is joined to a table of outcomes. Wherever some are lost, we ask why."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -7,13 +8,16 @@ from typing import NamedTuple
 
 import polars as pl
 
-from pipeline.base.words import counted, option
+from pipeline.base.words import counted, option, some_of
+from pipeline.checks.logged import FEWEST_IDS
+from pipeline.checks.other_columns import AGAIN, FILLED, MOST_VALUES, WHEN
 from pipeline.checks.registry import Checks, Texts
 from pipeline.checks.sample import EXPERIMENT_WORDS
 from pipeline.project.data_settings import DataSettings
 from pipeline.project.prepared import count
 from pipeline.tables.conditions import condition_of
 from pipeline.tables.dates import DAY, likely_seconds
+from pipeline.tables.numbers import numbers
 from pipeline.tables.table import OTHERS_ROWS, ROW, Table
 from pipeline.tables.values import ids
 
@@ -21,6 +25,9 @@ MANY_UNKNOWN, MANY_EARLY = 0.2, 0.02  # of the outcomes
 WIDEST_ZONE = 14 * 3600.0
 STANDS_OUT = 10  # times the rows of any other id
 PLACEHOLDER = r"(?i)(^| / )(n/?a|nil|missing|unknown|guest|anon(ymous)?|[?.-]+|-1|0[0-]{3,})$"
+METRIC_WORDS = re.compile(r"(?i)(^|[\W_])(metric|measure|kpi|goal|indicator)(.?(name|id|key))?$")
+KIND_WORDS = re.compile(r"(?i)^(event.?(name|type)?|variable|name|key)$")
+OTHER_SCALE = 2  # by which two metrics' typical values differ, where no name gives them away
 ROUNDED = r"(?i)(^| / )[0-9](\.[0-9]+)?e\+[0-9]+$"
 
 
@@ -42,6 +49,7 @@ class Joined:
     is_due: pl.Expr  # whether one of those counts, by its time
     whole: pl.Expr  # a unit's reward
     unknown_share: float  # of the outcomes, whose unit the log lacks
+    is_stream: bool  # of all events, also of units outside the experiment
     has_fine_times: bool
     zoneless: str | None
 
@@ -90,7 +98,9 @@ def _loss_decides(joined: Joined) -> Texts:
 @check_outcomes.add("unknown-units")
 def _unknown_units(joined: Joined) -> Texts:
     yield from joined.texts("unknown-units")
-    is_cut = any(condition_of(text).column in joined.log.names for text in joined.settings.where)
+    is_cut = joined.is_stream or any(
+        condition_of(text).column in joined.log.names for text in joined.settings.where
+    )
     if joined.unknown_share > MANY_UNKNOWN and not (is_cut or any(joined.texts("unknown-units"))):
         yield (
             f"{joined.unknown_share:.0%} of the rows of {joined.outcomes.name} are of units that "
@@ -113,6 +123,37 @@ def _several_experiments(joined: Joined) -> Texts:
                 f"Units have rows under several values of {name!r}, and all their outcomes are "
                 f"pooled. Keep one, as in {condition}, or add them up with {option('--by', name)}."
             )
+
+
+@check_outcomes.add("pooled", grave=True)
+def _several_metrics(joined: Joined) -> Texts:
+    """Known by the column's name, or by a row for each unit and metric, on scales of their own."""
+    table, settings = joined.outcomes, joined.settings
+    if settings.success or not table.others:
+        return
+    cells = {"id": ids(table, str(settings.unit)), "reward": numbers(table, str(settings.reward))}
+    head = table.frame.head(OTHERS_ROWS).collect()
+    for name in table.others:
+        rows = head.select(**cells, kind=table.column(name).cast(pl.String)).drop_nulls()
+        kinds = rows.filter(pl.col("reward") != 0).group_by("kind")
+        scales = kinds.agg(pl.col("reward").abs().median()).sort("reward", "kind", descending=True)
+        if not 1 < len(scales) <= MOST_VALUES:
+            continue
+        units = rows["id"].n_unique()
+        has_a_row_each = (
+            rows.n_unique(["id", "kind"]) == len(rows) >= units + FEWEST_IDS
+            and rows["kind"].unique_counts().to_numpy().max() >= FILLED * units
+            and not (AGAIN.search(name) or scales["kind"].str.contains(WHEN).all())
+        )
+        differ = scales["reward"][0] > OTHER_SCALE * scales["reward"][-1]
+        if METRIC_WORDS.search(name) or (differ and (has_a_row_each or KIND_WORDS.search(name))):
+            condition = option("--where", f"{name}={scales['kind'][0]}")
+            yield (
+                f"{table.name} has rows for several values of {name!r} "
+                f"({some_of(scales['kind'], 4)}), and a unit's reward is made of them all. If "
+                f"these are other metrics, keep one, as in {condition}."
+            )
+            return
 
 
 @check_outcomes.add("placeholder-id")

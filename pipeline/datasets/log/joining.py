@@ -31,12 +31,16 @@ from pipeline.tables.values import ids, labels
 
 
 def from_outcomes(
-    table: Table, outcomes: Table, settings: Settings, facts: Facts, scratch: Path
+    table: Table, outcomes: Table, is_stream: bool, settings: Settings, facts: Facts, scratch: Path
 ) -> Table:
     how, reward = settings.per_unit or "sum", str(settings.reward)
     clocks = clocks_of(table, outcomes, settings, facts) if settings.since else None
     named = _key(table, outcomes, settings)
     rows = _rewards_of(outcomes, table, clocks, settings, facts)
+    if not is_stream:  # most of whose events have no reward
+        empty = count(rows.filter(pl.col("reward").is_null()))
+        facts.drop(empty, f"the reward in {outcomes.name} is empty")
+    rows = rows.drop_nulls("reward")
     costs = per_unit.unit_costs(table, settings, facts)
     units = _units_of(table, named, clocks, costs, settings)
     total, unknown = count(rows), count(rows.join(units, on="id", how="anti"))
@@ -95,6 +99,7 @@ def from_outcomes(
             is_due=is_due,
             whole=whole,
             unknown_share=unknown / total,
+            is_stream=is_stream,
             has_fine_times=bool(clocks and clocks.are_fine),
             zoneless=clocks.zoneless if clocks else None,
         )
@@ -158,10 +163,7 @@ def _rewards_of(
     if settings.arm and set(listed(settings.arm)) <= set(outcomes.names):
         outcomes = with_combined_labels(outcomes, [settings.arm])
         cells["its arm"] = labels(outcomes, settings.arm)
-    rows = outcomes.frame.select(**cells)
-    empty = count(rows.filter(pl.col("reward").is_null()))
-    facts.drop(empty, f"the reward in {outcomes.name} is empty")
-    return rows.drop_nulls("reward")
+    return outcomes.frame.select(**cells)
 
 
 def _matched(rows: pl.LazyFrame, units: pl.LazyFrame) -> pl.LazyFrame:

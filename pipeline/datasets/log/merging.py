@@ -19,13 +19,14 @@ class Export(NamedTuple):
     log: Table
     outcomes: Table | None
     settings: Settings
+    is_stream: bool  # both tables are the same events
 
 
 def merged(export: Export, facts: Facts, scratch: Path) -> tuple[Table, Settings]:
     """With the settings by which the result is read."""
-    table, outcomes, settings = export
+    table, outcomes, settings, is_stream = export
     if outcomes:
-        table = joining.from_outcomes(table, outcomes, settings, facts, scratch)
+        table = joining.from_outcomes(table, outcomes, is_stream, settings, facts, scratch)
     elif settings.per_unit:
         table = per_unit.from_own_rows(table, settings, facts, scratch)
     elif settings.first_exposure:

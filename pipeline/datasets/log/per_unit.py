@@ -49,7 +49,10 @@ def pair_key(table: Table, settings: DataSettings) -> pl.Expr:
 def at_first_row(cells: pl.Expr, table: Table, settings: DataSettings) -> pl.Expr:
     """Features and scores must be known before the outcome, so the earliest row has them."""
     names = dict.fromkeys(filter(None, [settings.time, *settings.since[:1]]))
-    return cells.sort_by(*(times(table, name) for name in names), ROW, nulls_last=True).first()
+    order = [times(table, name) for name in names]
+    if settings.first_exposure:  # a row with no arm exposed nobody
+        order.insert(0, labels(table, str(settings.arm_column)).is_null())
+    return cells.sort_by(*order, ROW, nulls_last=True).first() if order else cells.first()
 
 
 def first_rows(table: Table, settings: DataSettings, facts: Facts, scratch: Path) -> Table:

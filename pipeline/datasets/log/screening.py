@@ -30,7 +30,7 @@ from pipeline.tables.values import ids
 
 def future_rows(export: Export) -> list[Finding]:
     """Those of a calendar, and those that would close every unit's window."""
-    log, outcomes, settings = export
+    log, outcomes, settings, _ = export
     if settings.by or not (settings.period or settings.window):
         return []
     own = str(settings.time if settings.period else settings.since[0])
@@ -55,7 +55,7 @@ def _calendar(table: Table, name: str, period: str) -> Calendar | None:
 
 def duplicates(export: Export, scratch: Path) -> list[Finding]:
     """Beside a table of outcomes, a unit's rows in the log are merged anyway."""
-    log, outcomes, settings = export
+    log, outcomes, settings, _ = export
     table = outcomes or log
     try:
         repeats = repeats_in(table, settings)
@@ -116,7 +116,7 @@ def empty_rewards(table: Table, settings: Settings) -> list[Finding]:
 
 def refuse_no_outcomes(export: Export) -> None:
     """In a bandit's first days that is no fault."""
-    log, outcomes, settings = export
+    log, outcomes, settings, _ = export
     if outcomes is None or count(outcomes.frame.head(1)):
         return
     text = f"{outcomes.name} has a header and no rows."

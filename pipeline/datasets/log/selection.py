@@ -80,12 +80,16 @@ def meeting_too(outcomes: Table, log: Table, conditions: Sequence[str], facts: F
     return meeting(outcomes, own, facts)
 
 
-def exposures(log: Table, settings: DataSettings, facts: Facts) -> Table:
-    """A row with no arm exposed nobody, so it cannot be a unit's first."""
-    if not settings.first_exposure:
-        return log
-    has_arm = labels(log, str(settings.arm_column)).is_not_null()
-    return kept(log, has_arm, "the arm is missing", facts)
+def exposures(events: Table, settings: DataSettings, facts: Facts) -> Table:
+    """Of a stream that is both the log and the outcomes. Its other events lack nothing."""
+    exposed = events.filtered(labels(events, str(settings.arm_column)).is_not_null())
+    if not (rows := count(exposed.frame)):
+        raise InputError(f"No event of {events.name} has {settings.arm_column!r}. Check --arm.")
+    facts.notes.append(
+        f"{events.name} is one stream of events. The {rows:,} that have an arm are the exposures, "
+        "and those that have a reward are the outcomes."
+    )
+    return exposed
 
 
 def up_to_as_of(

@@ -89,11 +89,12 @@ def _export(
         outcomes = meeting_too(outcomes, log, settings.where, facts)
     log, outcomes = up_to_as_of(log, outcomes, settings, facts)
     log, outcomes = without_repeats(log, outcomes, settings, facts, scratch)
-    if outcomes or settings.first_exposure:
+    contents = [{f.sha256 for f in files if f.role == role} for role in ("log", "outcomes")]
+    if is_stream := contents[0] == contents[1]:
         log = exposures(log, settings, facts)
     if settings.is_running:
         log = without_stray_labels(log, settings, facts)
-    return Export(log, outcomes, settings)
+    return Export(log, outcomes, settings, is_stream)
 
 
 def _arms_in(files: list[RawFile], settings: DataSettings, scratch: Path) -> tuple[str, ...]:
