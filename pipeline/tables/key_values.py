@@ -16,19 +16,19 @@ def as_fields(entries: Any) -> dict[str, Any]:
         return {}
     fields = {}
     for entry in entries:
-        keys = (entry.get(key) for key in KEYS) if isinstance(entry, dict) else ()
-        if (key := next((each for each in keys if isinstance(each, str)), None)) is None:
-            return {}
-        if VALUE in entry:
-            fields[key] = _untyped(entry[VALUE])
+        if not isinstance(entry, dict):  # which spares a long list of numbers
+            break
+        key = next((entry[each] for each in KEYS if isinstance(entry.get(each), str)), None)
+        if key and VALUE in entry:
+            fields[key.strip()] = _untyped(entry[VALUE])
     return fields
 
 
 def _untyped(value: Any) -> Any:
-    typed = [key for key in value if key.endswith(TYPED)] if isinstance(value, dict) else []
-    if not typed:
-        return value or None if isinstance(value, dict) else value
-    return next((value[key] for key in typed if value[key] is not None), None)
+    if not isinstance(value, dict):
+        return value
+    typed = [value[key] for key in value if key.endswith(TYPED)]
+    return next((each for each in typed if each is not None), None) if typed else value or None
 
 
 def has_keys(dtype: pa.DataType) -> bool:
@@ -48,7 +48,9 @@ def values_of(lists: pa.Array, key: str) -> pa.Array:
         lists = lists.cast(pa.list_(entry))
     entries = lists.flatten()
     keys = compute.struct_field(entries, next(k for k in KEYS if k in entries.type.names))
-    is_wanted = compute.equal(keys.cast(pa.string()), key).fill_null(False)
+    is_wanted = compute.equal(compute.utf8_trim_whitespace(keys.cast(pa.string())), key).fill_null(
+        False
+    )
     values = compute.struct_field(entries.filter(is_wanted), VALUE)
     if pa.types.is_struct(values.type):
         typed = [name for name in values.type.names if name.endswith(TYPED)]

@@ -17,7 +17,7 @@ def events():
     for n in range(80):
         arm, user = "ab"[n % 2], f"u{n}"
         yield user, 0, {"value": 100.0}  # before the exposure
-        yield user, 1, {"session": n, "variant": arm}
+        yield user, 1, {"" if n % 5 else "session": n, "variant" + " " * (n == 3): arm}
         yield f"x{n}", 1, {"value": 7.0} if n % 2 else {}
         if n % 8 < 2:
             yield user, 2, {"value": 2.0 + 2 * (n % 2)}
