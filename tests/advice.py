@@ -10,7 +10,7 @@ SUGGESTED = re.compile(
     r"(?: in place of (?P<replaced>--[a-z-]+))?(?P<incomplete> with --[a-z-]+ COL)?"
 )
 SWITCHES = {"--first-exposure", "--minimize"}
-CHOICES = {"hour", "day", "week", "sum", "mean", "any"}
+CHOICES = {"hour", "day", "week", "sum", "mean", "any", ","}
 PLACEHOLDER = re.compile(r"\b(COL|FILE|DATE|VALUE|A,B)\b")
 
 

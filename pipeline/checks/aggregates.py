@@ -57,6 +57,9 @@ def _summed_over(sample: Sample, large: bool) -> Texts:
         return
     relation = "counts out of" if best.counts else "is a sum over"
     fix = f"Add {option('--trials', best.name)}"
+    key = next(key for key, name in names.items() if name == best.name)
+    if sample.rows[key].str.contains(r"^[1-9][0-9]{0,2}\.[0-9]{3}$").any():  # as in 45.084
+        fix += " --decimal ','"
     if settings.count:
         fix += " in place of --count"
     if not best.counts:

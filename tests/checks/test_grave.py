@@ -4,6 +4,7 @@ import numpy as np
 import polars as pl
 import pytest
 
+from tests.advice import follow_advice
 from tests.datasets.test_logs import ROW, check, confounded_log
 from tests.datasets.test_shapes import ANSWERS, daily_totals
 from tests.logs import LONG, QUICK, long_log
@@ -125,6 +126,7 @@ def test_a_grave_warning_stops_the_verdict_until_it_is_accepted(cli, log, option
     assert named in verdict["headline"] and summary["policies"]
     assert f"--accept {','.join(grave)}" in verdict["points"][-1]
     assert cli(f"{command} --accept {','.join(grave)}").json["verdict"]["kind"] != "unreliable"
+    follow_advice(cli, f"check {LONG} {options}", log.columns)
 
 
 def test_a_misspelt_code_is_refused_and_a_mild_one_passes(cli):
