@@ -76,12 +76,12 @@ class Columns:
         return found
 
     def periods(self, name: str, period: str) -> pl.Expr:
-        if PERIOD in self.table.names:
-            return self.table.column(PERIOD).floor()
         return self.exact_periods(name, period).floor()
 
     def exact_periods(self, name: str, period: str) -> pl.Expr:
         """By the clock of the column's zone, with weeks from Monday. Small numbers stay."""
+        if PERIOD in self.table.names:
+            return self.table.column(PERIOD)
         # A change to summer time skips an hour of the clock, and no time.
         seconds = self.seconds(name, local=period != "hour")
         self.facts.has_dates = seconds is not None

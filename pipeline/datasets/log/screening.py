@@ -28,13 +28,13 @@ from pipeline.tables.table import ROW, Table
 from pipeline.tables.values import ids
 
 
-def future_rows(export: Export) -> list[Finding]:
+def future_rows(export: Export, facts: Facts) -> list[Finding]:
     """Those of a calendar, and those that would close every unit's window."""
     log, outcomes, settings, _ = export
     if settings.by or not (settings.period or settings.window):
         return []
     own = str(settings.time if settings.period else settings.since[0])
-    calendar = _calendar(log, own, settings.period or "day")
+    calendar = _calendar(log, own, settings.period or "day", facts.has_dates)
     if calendar is None:
         return []
     found = check_calendar(calendar)
@@ -44,10 +44,12 @@ def future_rows(export: Export) -> list[Finding]:
     return found
 
 
-def _calendar(table: Table, name: str, period: str) -> Calendar | None:
-    if (moments := seconds(table, name, local=period != "hour")) is None:
+def _calendar(table: Table, name: str, period: str, has_dates: bool = False) -> Calendar | None:
+    """`has_dates` is for times that have been read already."""
+    columns = Columns(table, Facts(title="", reward="", has_dates=has_dates))
+    of_row = columns.periods(name, period)
+    if not columns.facts.has_dates:
         return None
-    of_row = period_of(moments, period).floor()
     rows = table.frame.group_by(period=of_row).agg(rows=pl.len()).drop_nulls().sort("period")
     found, today = rows.collect(), period_of(time.time(), period) // 1
     return Calendar(table, name, period, of_row, found, today) if len(found) else None

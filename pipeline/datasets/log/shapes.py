@@ -67,11 +67,11 @@ def prepare(files: list[RawFile], settings: Settings, scratch: Path) -> Prepared
     table = selected(table, settings, facts)
     export = _export(files, table, settings, facts, scratch)
     screening.refuse_no_outcomes(export)
-    facts.findings += screening.future_rows(export) + screening.duplicates(export, scratch)
+    facts.findings += screening.future_rows(export, facts) + screening.duplicates(export, scratch)
     table, settings = merged(export, facts, scratch)
     facts.findings += screening.crossover(export, table, scratch)
     if settings.is_running:
-        table = still_running.in_whole_periods(table, settings, facts, scratch)
+        table = still_running.in_whole_periods(table, settings, facts)
     facts.findings += screening.empty_rewards(table, settings)
     matured = windows.matured_part(table, settings, facts, scratch)
     prepared = prepare_table(matured, settings, facts, scratch)
@@ -93,6 +93,7 @@ def _export(
     if is_stream := contents[0] == contents[1]:
         log = exposures(log, settings, facts)
     if settings.is_running:
+        log = still_running.with_periods(log, settings, facts, scratch)
         log = without_stray_labels(log, settings, facts)
     return Export(log, outcomes, settings, is_stream)
 

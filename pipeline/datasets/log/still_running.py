@@ -20,15 +20,21 @@ from pipeline.tables.zones import moment_in, zone_of
 CUT_SHORT = 0.1  # of a period, by which the last one's rows must end sooner than all others'
 
 
-def in_whole_periods(table: Table, settings: Settings, facts: Facts, scratch: Path) -> Table:
+def with_periods(table: Table, settings: Settings, facts: Facts, scratch: Path) -> Table:
+    """Times that are text are parsed once, or every later pass would do so again."""
+    assert settings.time and settings.period
+    exact = Columns(table, facts).exact_periods(settings.time, settings.period)
+    if table.dtype(settings.time) != pl.String:
+        return table
+    dated = table.frame.with_columns(exact.alias(column_key(PERIOD)))
+    dated = set_aside(dated, scratch / "dated.parquet")
+    return replace(table, frame=dated, names=[*table.names, PERIOD])
+
+
+def in_whole_periods(table: Table, settings: Settings, facts: Facts) -> Table:
     """Without a period that is still running, and with a column for which rows have matured."""
     assert settings.time and settings.period
     exact = Columns(table, facts).exact_periods(settings.time, settings.period)
-    if table.dtype(settings.time) == pl.String:  # or every later pass would parse it again
-        dated = table.frame.with_columns(exact.alias(column_key(PERIOD)))
-        dated = set_aside(dated, scratch / "dated.parquet")
-        table = replace(table, frame=dated, names=[*table.names, PERIOD])
-        exact = table.column(PERIOD)
     period = exact.floor()
     has_reward = (
         pl.lit(True) if settings.success else table.column(str(settings.reward)).is_not_null()
@@ -40,7 +46,7 @@ def in_whole_periods(table: Table, settings: Settings, facts: Facts, scratch: Pa
     if found.is_empty():
         return table
     last = found["period"][-1]
-    if _is_running(table, found, settings, facts):
+    if _is_running(table.filtered(period >= last - 1), found, settings, facts):
         running = replace(table, frame=table.frame.filter(period == last))
         facts.drop(count(running.frame), f"the {settings.period} is still running")
         facts.waiting_arms, found = arms_in(running, settings), found.head(-1)
