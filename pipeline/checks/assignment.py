@@ -195,11 +195,11 @@ def _restricted(sample: Sample) -> list[tuple[str, bool]]:
             for kept in (True, could)
         )
         arm, value = (rows.filter(sample.arms == k)[column][0] for column in ("arm", key))
+        condition = option("--where", f"{name}={value or ''}")
         text = (
             f"The arm {arm!r} has no row with some values of {name!r}, where other arms have many. "
             "If only some units could get it, its mean is of other units than theirs. Compare the "
-            f"arms where all were offered, as with {option('--where', f'{name}={value}')}, or "
-            "leave it out of --arms."
+            f"arms where all were offered, as with {condition}, or leave it out of --arms."
         )
         return [(text, is_short or overall.argmax() == k != among.argmax())]
     return []

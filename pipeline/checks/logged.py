@@ -32,7 +32,9 @@ class Log:
     def holes(self) -> pl.DataFrame:
         """For each arm: its units, those that lack a value, and those that lack only a reward."""
         size, unlabelled = size_of(self.read).fill_null(1), pl.col("reward").is_null()
-        broken = pl.any_horizontal(pl.col("^(arm|surrogate|time|weight|count|variance)$").is_null())
+        broken = pl.any_horizontal(pl.col("^(arm|time|weight|count|variance)$").is_null())
+        if "surrogate" in self.read.collect_schema():  # a label needs no score
+            broken |= pl.col("surrogate").is_null() & unlabelled
         sizes = self.read.select(
             "arm", rows=size, holes=size * (broken | unlabelled), bare=size * (~broken & unlabelled)
         )

@@ -1,5 +1,7 @@
 """Can we steer by the early signal? Its figures, and the card that answers."""
 
+from pipeline.results.summary import Summary
+from pipeline.results.verdict.decision import is_worthwhile
 import numpy as np
 
 from pipeline.bandits.catalog import EARLY_SIGNAL_POLICY, SIGNAL_ONLY_POLICY, record_of
@@ -49,7 +51,7 @@ def ranking_words(figures: Figures) -> str:
     return f"It ranks {early.leader!r} first, where the reward has {best!r}."
 
 
-def answer_of(figures: Figures) -> Answer:
+def answer_of(figures: Summary) -> Answer:
     if not (steering := figures.against(EARLY_SIGNAL_POLICY, TWIN)):
         return Answer(QUESTION, NOTHING, "", f"{EARLY_SIGNAL_POLICY} did not run beside {TWIN}.")
     if figures.options.delay <= figures.options.early_delay:
@@ -68,7 +70,10 @@ def answer_of(figures: Figures) -> Answer:
     )
     if figures.grave:
         return Answer(QUESTION, figure, interval, text)
-    if steering.resampled_low > 0 and steering.reduction >= WORTHWHILE:
+    if is_worthwhile(steering):
+        if (chosen := figures.verdict.policy) not in (None, EARLY_SIGNAL_POLICY):
+            text += f" But {chosen} does about as well without it, or better."
+            return Answer(QUESTION, "No need", f"{figure}, {interval}", text)
         return Answer(QUESTION, f"Yes: {figure}", interval, f"{text} {NO_PROMISE}")
     word = "No" if steering.resampled_high < WORTHWHILE else "Not on this evidence"
     return Answer(QUESTION, word, f"{figure}, {interval}", text)

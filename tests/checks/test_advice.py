@@ -110,3 +110,10 @@ def test_each_next_command_that_is_whole_runs(cli):
         run_next_commands(cli, ran := cli(command))
     ran.out = f"Next: `pipeline check {LONG}`. Then `pipeline score --dataset log --units FILE`."
     assert f"check {LONG}" in run_next_commands(cli, ran)
+
+
+def test_an_empty_cell_is_suggested_as_an_empty_value(cli):
+    has_failed = (pl.col("variant") == "c") & (pl.int_range(pl.len()) % 4 == 0)
+    log = long_log().with_columns(error=pl.when(has_failed).then(pl.lit("no grader")))
+    log.write_csv("log.csv")
+    assert "--where error=" in follow_advice(cli, f"check {LONG}", log.columns)

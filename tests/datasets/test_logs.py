@@ -329,11 +329,6 @@ ROW = pl.int_range(pl.len())
             "",
             "'b' lacks a value in 1",
         ),
-        (
-            {"x": pl.when((pl.col("variant") != "a") | (ROW % 8 > 0)).then("age")},
-            "--surrogate x",
-            "'a' lacks",
-        ),
         ({"spend": pl.lit(1)}, "--surrogate age", "every reward is equal"),
         ({"user": ROW % 5}, "--unit user", "too few units"),
         ({"spend": pl.when(ROW == 5).then(999_999).otherwise("spend")}, "", "of size 999999"),

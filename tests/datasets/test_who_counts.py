@@ -91,3 +91,11 @@ def test_a_window_does_not_force_an_early_signal_on_arms_that_came_late():
     assert replayed.summary["early"] is None
     with pytest.raises(pipeline.InputError, match="ran throughout"):
         pipeline.replay(users, policies="early-thompson", **options)
+
+
+def test_the_intended_split_allows_for_a_late_arm():
+    users, orders = with_a_late_arm()
+    options = JOINED | {"outcomes": orders, "split": "even"}
+    assert not found("wrong-split", users, **options)
+    lossy = users.filter((pl.col("arm") != "c") | (pl.col("user") % 4 > 0))
+    assert found("wrong-split", lossy, **options)

@@ -7,7 +7,7 @@ import polars as pl
 from pipeline.base.errors import InputError
 from pipeline.datasets.log import statistics, totals, unusable_rows
 from pipeline.datasets.log.columns import NAMELESS, SO_FAR, Columns, cost_columns, surrogate_columns
-from pipeline.datasets.log.score_columns import scores_in
+from pipeline.datasets.log.score_columns import score_in, scores_in
 from pipeline.project.data_settings import DataSettings
 from pipeline.project.facts import Facts
 from pipeline.project.prepared import SCORE, features_of
@@ -84,10 +84,7 @@ def _long(columns: Columns, settings: DataSettings, shared: dict[str, pl.Expr]) 
         "reward": columns.rewards([str(settings.reward)], settings.success)[0],
     }
     if settings.scores_each_arm:
-        scores = {
-            arm: columns.numbers(name, "surrogate")
-            for arm, name in surrogate_columns(settings).items()
-        }
+        scores = {arm: score_in(columns, name) for arm, name in surrogate_columns(settings).items()}
         cells |= {SCORE + arm: score for arm, score in scores.items()}
         own = (pl.when(cells["arm"] == arm).then(score) for arm, score in scores.items())
         is_candidate = cells["arm"].is_in(settings.arms)

@@ -12,7 +12,7 @@ from pipeline.datasets.log.combined_labels import with_lists
 from pipeline.datasets.log.score_columns import scores_in
 from pipeline.datasets.raw import RawFile, paths_of, table_of
 from pipeline.project.data_settings import DataSettings
-from pipeline.project.prepared import FEATURE, Prepared, count, features_of
+from pipeline.project.prepared import FEATURE, JUDGE, Prepared, count, features_of
 from pipeline.tables.table import Table, Wanted, folded
 
 ROLES = ("unit_features", "arm_features", "offline")
@@ -136,7 +136,7 @@ def _unlabelled(
         costs = pl.col("arm").replace_strict(prepared.facts.arms, prepared.facts.costs, default=0.0)
         rows = rows.with_columns(pl.col("surrogate") - settings.cost_weight * costs)
     if surrogate_of:
-        whole = rows.drop_nulls()
+        whole = rows.drop_nulls(~pl.selectors.starts_with(JUDGE))  # one judge may fail
         prepared.facts.drop(count(rows) - count(whole), f"a value is missing in {table.name}")
         rows = whole
     prepared.facts.findings += check_table(table)
