@@ -36,6 +36,7 @@ def _as_keyword(match: re.Match[str]) -> str:
     key = KEYS[flag]
     if key in ABOUT and value in placeholder_of(key).split("|") and value.islower():
         return f"{key}={value!r}"
-    if NO_WORD.search(value) and not (key in ABOUT and type_of(key) is bool):
+    is_code = key == "accept" and match.string[: match.start()].endswith("add ")
+    if (is_code or NO_WORD.search(value)) and not (key in ABOUT and type_of(key) is bool):
         return f"{key}={value}"
     return f"`{key}` {value}".strip()

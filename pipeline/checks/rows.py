@@ -188,3 +188,14 @@ def _unpriced(log: Log) -> Texts:
             f"and that of its priced rows {priced:.2g}. If 0 means that a price is missing, empty "
             "those cells."
         )
+
+
+@check_log.add("idle-condition")
+def _idle_sheet(log: Log) -> Texts:
+    """Only a warning, since an entry for a workbook may be given a live log in CSV."""
+    settings = log.settings
+    others = (
+        settings.outcomes or settings.unit_features or settings.arm_features or settings.offline
+    )
+    if settings.sheet and not (others or any(part.sheet for part in log.table.parts)):
+        yield f"--sheet has no effect, since {log.table.name} is no workbook. Drop it."

@@ -1,16 +1,14 @@
 """Can we steer by the early signal? Its figures, and the card that answers."""
 
-from pipeline.results.summary import Summary
-from pipeline.results.verdict.decision import is_worthwhile
 import numpy as np
 
 from pipeline.bandits.catalog import EARLY_SIGNAL_POLICY, SIGNAL_ONLY_POLICY, record_of
 from pipeline.base.words import sentences
 from pipeline.play.periods.early_loop import link_of, signalled
 from pipeline.results.measure import Replayed
-from pipeline.results.summary import EarlyFigures, Figures
+from pipeline.results.summary import EarlyFigures, Figures, Summary
 from pipeline.results.verdict.answers import NOTHING, Answer, regret_figure
-from pipeline.results.verdict.decision import WORTHWHILE
+from pipeline.results.verdict.decision import WORTHWHILE, is_worthwhile
 from pipeline.results.wording import compared, percent
 
 QUESTION = "Can we steer by the early signal?"

@@ -8,6 +8,7 @@ import pytest
 from ruamel.yaml import YAML
 
 from pipeline.project import layers
+from tests.advice import run_words
 from tests.logs import LONG, QUICK, long_log
 from tests.project.test_dvc import shell
 from tests.running.test_nightly import totals
@@ -38,7 +39,7 @@ def next_line(ran):
 
 
 def run_next(cli, ran):
-    return cli(*map(Path, shlex.split(next_line(ran))))
+    return run_words(cli, shlex.split(next_line(ran)))
 
 
 def test_the_columns_are_named_once_from_check_to_audit(cli):

@@ -65,7 +65,7 @@ def test_no_mishap_takes_the_leaders_traffic(number):
 )
 def test_a_cell_that_the_answer_rests_on_stops_every_command(changes, code, words):
     log = totals(changes=changes)
-    with pytest.raises(InputError, match=words):
+    with pytest.raises(InputError, match=f"{words}.* add accept={code}"):
         pipeline.shares(log, **TOTALS)
     audit = pipeline.audit(log, **TOTALS)
     assert audit.winner is None and "Mend" in audit.summary["waiting_for"]

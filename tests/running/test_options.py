@@ -55,6 +55,8 @@ CHANGES = {
     "sd": (having("n", "p", count="n"), "p"),
     "squares": (having("n", "squares", "more", trials="n", squares="squares"), "more"),
     "unit": (having("group", per_unit="sum", unit="day"), "group"),
+    "unique_by": (having("group"), "group"),
+    "first_exposure": (having("group", unit="group"), True),
     "per_unit": (having("group", unit="group"), "sum"),
     "outcomes": (JOINED, ORDERS[9:]),
     "since": (JOINED, "day,at"),
@@ -97,7 +99,6 @@ CHANGES = {
     "encoding": (TEXT, "cp1251"),
     "decimal": (TEXT, ","),
     "date_order": (TEXT, "mdy"),
-    "sheet": (TEXT, "one"),
     "no_header": (TEXT, True),
 }
 OTHER_VALUES = {"kind": "wmt23", "checksums": {"a": "b"}, "history": True, "arm_from": "file"}
@@ -125,6 +126,8 @@ def test_a_setting_changes_the_answer_or_is_refused(command, key, tmp_path, monk
     if command not in ABOUT[key].commands:
         with pytest.raises(InputError, match=f"no effect on {command}"):
             getattr(pipeline, command)(**ROWS | {key: "7"})
+    elif key == "sheet":
+        assert "--sheet has no effect" in pipeline.audit(**TEXT, sheet="one").warnings[0]
     elif key in CHANGES:
         options, value = CHANGES[key]
         assert "refused" != answer(command, options) != answer(command, options | {key: value})
