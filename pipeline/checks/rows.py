@@ -3,7 +3,7 @@
 import polars as pl
 
 from pipeline.base import limits
-from pipeline.base.words import option, some_of
+from pipeline.base.words import counted, option, some_of
 from pipeline.checks.logged import Log
 from pipeline.checks.registry import Checks, Texts
 from pipeline.project.prepared import count
@@ -142,6 +142,18 @@ def _rare_arms(log: Log) -> Texts:
         yield f"Arms with fewer than {limits.FEWEST_ROWS} rewards are left out: {some_of(rare, 5)}."
 
 
+check_stray_labels = Checks[dict[str, float]]()  # each with its units
+
+
+@check_stray_labels.add("rare-arms")
+def _stray_labels(strays: dict[str, float]) -> Texts:
+    named = (f"{label!r} ({counted(units, 'unit')})" for label, units in strays.items())
+    yield (
+        f"Labels that never had a real share of the traffic are left out: {some_of(named, 5)}. "
+        "If one is an arm, name it with the others in --arms."
+    )
+
+
 @check_log.add("odd-labels")
 def _odd_labels(log: Log) -> Texts:
     if log.settings.arms:
@@ -176,3 +188,14 @@ def _unpriced(log: Log) -> Texts:
             f"and that of its priced rows {priced:.2g}. If 0 means that a price is missing, empty "
             "those cells."
         )
+
+
+@check_log.add("idle-condition")
+def _idle_sheet(log: Log) -> Texts:
+    """Only a warning, since an entry for a workbook may be given a live log in CSV."""
+    settings = log.settings
+    others = (
+        settings.outcomes or settings.unit_features or settings.arm_features or settings.offline
+    )
+    if settings.sheet and not (others or any(part.sheet for part in log.table.parts)):
+        yield f"--sheet has no effect, since {log.table.name} is no workbook. Drop it."

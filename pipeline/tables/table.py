@@ -53,6 +53,7 @@ class Part:
     is_evaluation: bool = False  # whose tasks may each have other columns
     run: Run | None = None  # what the tool says of it
     items: Mapping[int, tuple[str, str]] = field(default_factory=dict)  # by line: id and hash
+    texts: Mapping[int, str] = field(default_factory=dict)  # by line: a hash, for ids that repeat
     hint: str = ""  # for a column that it lacks
     path: Path = Path()
     zones: dict[str, str] = field(default_factory=dict)  # of columns that are held in UTC
@@ -76,6 +77,12 @@ class Table:
 
     def column(self, name: str) -> pl.Expr:
         return pl.col(column_key(name))
+
+    def with_frame(self, frame: pl.LazyFrame) -> "Table":
+        return replace(self, frame=frame)
+
+    def filtered(self, test: pl.Expr) -> "Table":
+        return self.with_frame(self.frame.filter(test))
 
     def to_examine(self, name: str) -> "Table":
         """Planning a query takes time for every column, so one of very many is fetched once."""

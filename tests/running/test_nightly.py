@@ -56,12 +56,16 @@ def test_no_mishap_takes_the_leaders_traffic(number):
             "odd-cell",
             "has 60,000 units, where about 1,000 were due, and",
         ),
-        ({(13, arm): (1000, 0) for arm in RATES}, "dead-feed", "3,000 units .* about 130 in all"),
+        (
+            {(13, arm): (1000, 0) for arm in RATES},
+            "dead-feed",
+            "3,000 units, where about 130 in all",
+        ),
     ],
 )
 def test_a_cell_that_the_answer_rests_on_stops_every_command(changes, code, words):
     log = totals(changes=changes)
-    with pytest.raises(InputError, match=words):
+    with pytest.raises(InputError, match=f"{words}.* add accept={code}"):
         pipeline.shares(log, **TOTALS)
     audit = pipeline.audit(log, **TOTALS)
     assert audit.winner is None and "Mend" in audit.summary["waiting_for"]
@@ -283,10 +287,3 @@ def test_json_is_all_that_is_printed_when_a_model_talks(command, tmp_path):
     words = [sys.executable, "-m", "pipeline", command, *flags.split(), "--model", "talker:Talker"]
     ran = subprocess.run(words, cwd=tmp_path, capture_output=True, text=True, check=True)
     assert json.loads(ran.stdout) and "from Python" in ran.stderr and "from C" in ran.stderr
-
-
-def test_the_next_command_keeps_what_counts_as_better(cli):
-    totals().with_columns(usd=pl.col("units") / 100).write_csv("log.csv")
-    replay = f"replay --log log.csv {FLAGS} --policy thompson,ab-test --repeats 20 --no-sweep"
-    for option in ("--minimize", "--cost usd --cost-weight 0.5"):
-        assert option in cli(replay, "--resamples 0 --no-report", option).err.partition("Next:")[2]

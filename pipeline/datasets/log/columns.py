@@ -76,12 +76,12 @@ class Columns:
         return found
 
     def periods(self, name: str, period: str) -> pl.Expr:
-        if PERIOD in self.table.names:
-            return self.table.column(PERIOD).floor()
         return self.exact_periods(name, period).floor()
 
     def exact_periods(self, name: str, period: str) -> pl.Expr:
         """By the clock of the column's zone, with weeks from Monday. Small numbers stay."""
+        if PERIOD in self.table.names:
+            return self.table.column(PERIOD)
         # A change to summer time skips an hour of the clock, and no time.
         seconds = self.seconds(name, local=period != "hour")
         self.facts.has_dates = seconds is not None
@@ -119,6 +119,14 @@ class Columns:
                 f"{capped:,} weights are capped at {cap:g}, which trades some bias for less noise."
             )
         return (1 / propensity).clip(upper_bound=cap) if cap else 1 / propensity
+
+
+def units_in(table: Table, settings: DataSettings) -> pl.Expr:
+    """How many units each row of the table stands for."""
+    units = pl.col(ROW).cast(pl.Float64) * 0 + 1
+    for name in filter(None, [settings.trials, settings.count]):
+        units *= numbers.numbers(table, name)
+    return units
 
 
 def cost_columns(settings: DataSettings) -> dict[str, str]:

@@ -23,6 +23,21 @@ def ranking(figures: Figures) -> list[str]:
     return [name for name in names if record_of(name).live and record_of(name).learns]
 
 
+def complexity(policy: str) -> tuple[bool, bool]:
+    """What a team has to build for it: scores or a signal, and a bandit in place of a test."""
+    record = record_of(policy)
+    needs_more = record.uses_surrogate or record.family is Family.EARLY
+    return needs_more, record.family is not Family.SEQUENTIAL_TEST
+
+
+def simpler_policies(figures: Figures, policy: str) -> list[str]:
+    """From the simplest on, and among equals from the lowest regret up. A user's own has none."""
+    if is_own(policy) or policy not in (ranked := ranking(figures)):
+        return []
+    simpler = [n for n in ranked if not is_own(n) and complexity(n) < complexity(policy)]
+    return sorted(simpler, key=complexity)
+
+
 def variants_in(figures: Figures) -> list[str]:
     """The policies that a user asked for by name, to try them in rounds beside the paper's two."""
     if figures.way != "rounds" or not figures.arms:
