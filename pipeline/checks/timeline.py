@@ -2,11 +2,10 @@
 
 import numpy as np
 import polars as pl
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from pipeline.checks.logged import MOST_ROWS, Log
 from pipeline.checks.registry import Checks, Texts
+from pipeline.inference.linking import linked_groups
 
 FEWEST_DATED_ROWS = 50  # of an arm. Fewer may miss the log's ends by luck.
 WHOLE_TIME = 0.8  # of the rows, which an arm's first and last period must span
@@ -37,8 +36,7 @@ def _unlinked(log: Log) -> tuple[str, str] | None:
     """Two arms that no chain of shared periods links."""
     cells = log.rewards_by_time
     arms, periods = (cells[key].rank("dense").to_numpy() - 1 for key in ("arm", "time"))
-    served = coo_array((np.ones(len(cells)), (arms, periods))).tocsr()
-    groups = connected_components(served @ served.T, directed=False)[1][arms]
+    groups = linked_groups(periods, arms, cells["arm"].n_unique())[arms]
     return (cells["arm"][0], cells["arm"][int(groups.argmax())]) if groups.any() else None
 
 

@@ -13,7 +13,7 @@ from pipeline.base.errors import InputError
 from pipeline.tables.key_values import has_keys, values_of
 from pipeline.tables.numbers import NEEDLESS_ZEROS
 from pipeline.tables.reading import Reading
-from pipeline.tables.spool import write_batches
+from pipeline.tables.spool import as_arrow, write_batches
 from pipeline.tables.table import OTHERS_ROWS, PLACE, Part, Wanted, column_key, others_of, positions
 
 BATCH_ROWS = 1 << 17
@@ -140,7 +140,8 @@ def _rows(
         for whole in others.values():
             piece = whole[done : done + size]
             arrays.append(pa.concat_arrays([piece, pa.nulls(size - len(piece), pa.string())]))
-        yield pa.record_batch([np.arange(done + 1, done + size + 1), *arrays], schema=keys)
+        places = as_arrow(np.arange(done + 1, done + size + 1))
+        yield pa.record_batch([places, *arrays], schema=keys)
         done += size
 
 

@@ -18,7 +18,7 @@ from pipeline.tables import encoding as encodings
 from pipeline.tables.header import ABOVE, Header, find_header, refuse_data
 from pipeline.tables.numbers import proven_marks
 from pipeline.tables.reading import Reading
-from pipeline.tables.spool import batches_of, spool
+from pipeline.tables.spool import as_arrow, batches_of, spool
 from pipeline.tables.table import Part, Wanted, matches, positions
 
 DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}
@@ -149,7 +149,8 @@ def _plain_batches(layout: Layout, columns: list[int]) -> Iterator[list[pa.Array
         for batch in reader:
             places = np.arange(line + 1, line + 1 + len(batch))
             filled = ~np.isin(places, empty_lines)
-            yield [pa.array(places[filled]), *(batch[names[i]].filter(filled) for i in columns)]
+            kept = as_arrow(filled)
+            yield [as_arrow(places[filled]), *(batch[names[i]].filter(kept) for i in columns)]
             line += len(batch)
     if line != lines:
         raise NotPlainError

@@ -8,6 +8,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import polars as pl
 import pyarrow as pa
 from pyarrow import parquet
@@ -34,6 +35,11 @@ def spool(
         return pa.record_batch(cells, schema=schema)
 
     return write_batches(map(thinned, batches), schema, scratch)
+
+
+def as_arrow(numbers: np.ndarray) -> pa.Array:
+    """Arrow's own conversion imports pandas if that is installed, which takes half a second."""
+    return pl.Series(numbers).to_arrow()
 
 
 def write_batches(
