@@ -24,6 +24,8 @@ def with_one_more(rows: np.ndarray) -> np.ndarray:
 class Learner:
     """Serves the highest index. That is all of the upper-bound, Thompson and fixed families."""
 
+    last_shares: tuple[object, np.ndarray] | None = None  # what was asked, and the answer
+
     def __init__(self, rule: Rule, count: int, seed: int) -> None:
         self.rule = rule
         self.seed = seed
@@ -107,6 +109,20 @@ class Learner:
         return np.where(self.arms["pulls"], self.arms["reward_mean"] + level, np.nan)
 
     def shares(
+        self, statuses: np.ndarray, waiting: np.ndarray, traffic: float, floor: float
+    ) -> np.ndarray:
+        """A web worker asks the same for each unit, and so never has to wait for the compiler."""
+        asked = [each.tobytes() for each in (*self.memory, statuses, waiting)], traffic, floor
+        if self.last_shares is None or self.last_shares[0] != asked:
+            self.last_shares = asked, self.new_shares(statuses, waiting, traffic, floor)
+        return self.last_shares[1]
+
+    @property
+    def memory(self) -> tuple[np.ndarray, ...]:
+        """All that it has learnt, of what the shares depend on."""
+        return self.arms, self.shared
+
+    def new_shares(
         self, statuses: np.ndarray, waiting: np.ndarray, traffic: float, floor: float
     ) -> np.ndarray:
         count = len(self.arms)

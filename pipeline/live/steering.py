@@ -29,12 +29,16 @@ class Steering(Learner):
         arms, shared, cells = self.signals
         self.signals = early.Signals(with_one_more(arms), shared, with_one_more(cells))
 
-    def shares(
+    @property
+    def memory(self) -> tuple[np.ndarray, ...]:
+        return *super().memory, self.signals.arms
+
+    def new_shares(
         self, statuses: np.ndarray, waiting: np.ndarray, traffic: float, floor: float
     ) -> np.ndarray:
         link = self.link or early.link_in(self.arms)
         if not (link and early.has_censored(self.signals.arms, self.arms)):
-            return super().shares(statuses, waiting, traffic, floor)
+            return super().new_shares(statuses, waiting, traffic, floor)
         shares, places = np.empty(len(self.arms)), np.empty(len(self.arms), np.int64)
         count, left = pack(statuses, self.signals.arms, places, shares)
         if count:
