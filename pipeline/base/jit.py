@@ -95,7 +95,7 @@ class Kernel:
 
 
 def compiled_loop(function: Function) -> Function:
-    """Compile it at its first call, since that alone may be long."""
+    """Compile it at its first call. A replay's loops always repay that."""
     return cast(Function, Kernel(function, is_inlined=False, is_loop=True))
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeline.bandits.randomness import ROWS, random_bits, random_share, stream_key
-from pipeline.base.jit import compiled, inlined
+from pipeline.base.jit import compiled_loop, inlined
 from pipeline.inference.pools import Pools
 
 
@@ -35,7 +35,7 @@ def _rows(pools: Pools) -> Rows:
     return Rows(pools.starts, pools.values, thresholds, aliases, pools.in_order)
 
 
-@compiled
+@compiled_loop
 def fill_aliases(thresholds: np.ndarray, aliases: np.ndarray, queue: np.ndarray) -> None:
     """Turn weights with a mean of 1 into an alias table, in place, by Vose's method."""
     light, heavy = 0, len(queue)  # light rows fill the queue from the front, heavy from the back

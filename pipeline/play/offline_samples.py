@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from pipeline.bandits.randomness import OFFLINE, random_bits, random_share, stream_key
-from pipeline.base.jit import compiled, compiled_loop, inlined
+from pipeline.base.jit import compiled_loop, inlined
 from pipeline.inference.pools import Pools
 from pipeline.play.draws import Rows, draw_row, rows_of
 
@@ -116,7 +116,7 @@ def _population_means(
         means[repeat, k] = total / len(sample)
 
 
-@compiled
+@compiled_loop
 def _shares(seed: int, first: int, shares: np.ndarray, k: int) -> None:
     for repeat in range(len(shares)):
         shares[repeat, k] = random_share(stream_key(seed, first + repeat, OFFLINE), k)
