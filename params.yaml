@@ -49,6 +49,8 @@ train:
   trees: 400
   learning_rate: 0.05
   max_train_rows: 5000000
+  kuairec:
+    max_train_rows: 1500000
 
 replay:
   repeats: 1000

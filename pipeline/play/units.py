@@ -1,5 +1,7 @@
 """Stable hashes of unit ids. polars' own hash may change between its releases."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import polars as pl
 import pyarrow as pa
@@ -29,13 +31,14 @@ def key_of(column: str) -> pl.Expr:
     )
 
 
-def share_of(column: str, seed: int, purpose: int) -> pl.Expr:
+def share_of(column: str | pl.Expr, seed: int, purpose: int) -> pl.Expr:
     """A number on [0, 1) for each id, which depends on no other row."""
 
     def shares(ids: pl.Series) -> pl.Series:
         return pl.Series(shares_of_keys(unit_keys(ids), seed, purpose))
 
-    return pl.col(column).map_batches(shares, pl.Float64, is_elementwise=True)
+    texts = pl.col(column) if isinstance(column, str) else column
+    return texts.map_batches(shares, pl.Float64, is_elementwise=True)
 
 
 def shares_of_keys(keys: np.ndarray, seed: int, purpose: int) -> np.ndarray:
@@ -44,9 +47,12 @@ def shares_of_keys(keys: np.ndarray, seed: int, purpose: int) -> np.ndarray:
     return shares
 
 
-def sampled(rows: pl.LazyFrame, count: int, most: int, seed: int) -> pl.LazyFrame:
-    """About `most` of the `count` rows, by whole units."""
-    return rows.filter(share_of("unit", seed, SAMPLE) < most / count) if count > most else rows
+def sampled(
+    rows: pl.LazyFrame, count: int, most: int, seed: int, by: Sequence[str] = ("unit",)
+) -> pl.LazyFrame:
+    """About `most` of the `count` rows. Those that agree in the columns `by` stay together."""
+    ids = pl.concat_str(by, separator="\0") if by[1:] else by[0]
+    return rows.filter(share_of(ids, seed, SAMPLE) < most / count) if count > most else rows
 
 
 @compiled

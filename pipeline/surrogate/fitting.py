@@ -83,7 +83,9 @@ def _design(
 
 
 def _chosen(rows: pl.LazyFrame, most: int, split: Split) -> pl.DataFrame:
-    return sampled(rows, count(rows), most, split.seed).head(most).collect()
+    """A cold start goes on to score the same units, so it keeps some rows of each."""
+    by = ("unit", "arm") if split.cold_start else ("unit",)
+    return sampled(rows, count(rows), most, split.seed, by).head(most).collect()
 
 
 def _fit(

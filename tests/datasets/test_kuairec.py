@@ -4,9 +4,12 @@ from pathlib import Path
 
 import polars as pl
 import pytest
+from ruamel.yaml import YAML
 
+from pipeline.project.layers import built_in
+from pipeline.surrogate import fitting
 from tests.kuairec_archive import tables, write_archive
-from tests.logs import make_project, pool
+from tests.logs import REPOSITORY, make_project, pool
 
 OPTIONS = "--dataset kuairec --set arm_count=4 --set trees=40"
 MODEL = Path("data/models/kuairec/model.txt")
@@ -44,6 +47,19 @@ def test_from_archive_to_pools(cli, members):
     assert cli(f"check {OPTIONS} --source unpacked --json").json["arms"] == data["arms"]
     assert cli(f"pools {OPTIONS} --set clip=2").status == 0
     assert online["reward"].max() > pool("online", "kuairec")["reward"].max() == 2
+
+
+def test_capped_training_keeps_rows_of_every_user(cli, members, monkeypatch):
+    write_archive(Path("k.zip"), members)
+    chosen, fit = [], fitting._fit
+    monkeypatch.setattr(fitting, "_fit", lambda *given: chosen.append(given[1]) or fit(*given))
+    assert cli(f"train {OPTIONS} --source k.zip --set max_train_rows=3000").status == 0
+    assert 2800 < len(chosen[0]) <= 3000 and chosen[0]["unit"].n_unique() > 300
+
+
+def test_params_yaml_trains_on_as_many_rows_as_the_command_alone():
+    written = YAML(typ="base").load(REPOSITORY / "params.yaml")["train"]["kuairec"]
+    assert int(written["max_train_rows"]) == int(built_in()["kuairec"]["max_train_rows"])
 
 
 @pytest.mark.slow
