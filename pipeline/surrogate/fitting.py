@@ -1,5 +1,6 @@
 """Fitting the model of units: one member, or one for each fold."""
 
+from math import ceil
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ from pipeline.surrogate.history import HISTORY
 from pipeline.surrogate.levelling import importance, make_servable
 from pipeline.surrogate.matrix import ARM_ITSELF, Encoding, encoding_of
 from pipeline.surrogate.members import Blend, Inputs, blended
-from pipeline.surrogate.model import Examples, fit_best
+from pipeline.surrogate.model import MOST_TRIAL_ROWS, Examples, fit_best
 from pipeline.surrogate.own_model import Own, fit_own
 from pipeline.surrogate.ridge import Rows
 from pipeline.surrogate.split import Split
@@ -110,9 +111,10 @@ def _fit(
         return Fitted(
             own, len(chosen), f"It is your own model, {settings.model}, which is not stored.", {}
         )
+    unseen = chosen.filter(held_out).gather_every(ceil(held_out.sum() / MOST_TRIAL_ROWS))
     training, validation = (
         Examples(encoding.matrix(prepared, part), *_rewards_of(part))
-        for part in (chosen.filter(~held_out), chosen.filter(held_out))
+        for part in (chosen.filter(~held_out), unseen)
     )
     best, trials = fit_best(
         training, validation, encoding, settings, split.seed, jobs, within_arms, settings.contextual

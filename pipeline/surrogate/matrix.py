@@ -15,6 +15,7 @@ from pipeline.tables.values import FREE_TEXT
 MOST_CATEGORIES = 250
 TEXT = "text of "
 FLOAT32_LIMIT = 1e38
+CELLS_AT_ONCE = 10_000_000  # polars joins ahead of its reader, and keeps that memory
 
 
 class Encoding(BaseModel):
@@ -63,9 +64,10 @@ class Encoding(BaseModel):
     def matrix(self, prepared: Prepared, rows: pl.DataFrame) -> np.ndarray:
         matrix = np.empty((len(rows), len(self.columns)), np.float32)
         filled = 0
-        for batch in self.apply(prepared, rows.lazy()).select(self.columns).collect_batches():
-            matrix[filled : filled + len(batch)] = batch.to_numpy()
-            filled += len(batch)
+        for some in rows.iter_slices(CELLS_AT_ONCE // len(self.columns)):
+            for batch in self.apply(prepared, some.lazy()).select(self.columns).collect_batches():
+                matrix[filled : filled + len(batch)] = batch.to_numpy()
+                filled += len(batch)
         return matrix
 
 

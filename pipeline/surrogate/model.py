@@ -107,7 +107,7 @@ def fit_best(
         # Trees that can only rise with the history cannot learn that.
         options["monotone_constraints"] = rising
 
-    def fit(train: Examples, validation: Examples, target: Target, leaves: int) -> Fit:
+    def fit(train: Examples, target: Target, leaves: int) -> Fit:
         smallest_leaf = int(np.clip(len(train.rewards) // 100, 5, 100))
         threads = min(jobs, 1 + train.features.size // CELLS_PER_THREAD)
         sized = options | {
@@ -129,12 +129,11 @@ def fit_best(
         scores = target.undone(np.asarray(predictions))
         return Fit(booster, target, leaves, _correlation_within_arms(scores, validation))
 
-    few = train.thinned(MOST_TRIAL_ROWS), validation.thinned(MOST_TRIAL_ROWS)
     targets = [t.model_copy(update={"within_arms": within_arms}) for t in _targets(train.rewards)]
-    trials = [fit(*few, *choice) for choice in product(targets, LEAVES)]
+    trials = [fit(train.thinned(MOST_TRIAL_ROWS), *choice) for choice in product(targets, LEAVES)]
     best = max(trials, key=lambda trial: trial.correlation)
     if len(train.rewards) > MOST_TRIAL_ROWS:
-        best = fit(train, few[1], best.target, best.leaves)
+        best = fit(train, best.target, best.leaves)
     return best, trials
 
 
