@@ -2,6 +2,7 @@
 
 import os
 import tempfile
+import zipfile
 from pathlib import Path
 
 import polars as pl
@@ -18,6 +19,15 @@ from pipeline.results.load import load_pools
 MODELS = "gpt-4o-2024-08-06,claude-3-5-sonnet-20241022,gemini-1.5-pro-002"
 LLAMA = "Meta-Llama-3_1-70B"
 CUSTOMER = "recency,history_segment,history,mens,womens,zip_code,newbie,channel"
+
+
+def write_liked(folder: Path) -> None:
+    """KuaiRec's whole matrix as 0 and 1, beside the excerpt's tables of features."""
+    data = Path(os.environ["PIPELINE_REAL_DATA"], "kuairec")
+    matrix = pl.read_parquet(data / "liked.parquet").rename({"liked": "watch_ratio"})
+    with zipfile.ZipFile(data / "KuaiRec-excerpt.zip") as excerpt:
+        excerpt.extractall(folder)
+    matrix.write_csv(next(folder.rglob("small_matrix.csv")))
 
 
 def settings_of(name: str) -> dict[str, object]:

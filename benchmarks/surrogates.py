@@ -3,11 +3,9 @@
 python -m benchmarks.surrogates [parts] [routing] [promotions] [memory] [kuairec]
 """
 
-import os
 import resource
 import tempfile
 import time
-import zipfile
 from pathlib import Path
 from typing import Any
 from unittest import mock
@@ -20,7 +18,7 @@ from sklearn.linear_model import Ridge, RidgeCV
 import pipeline
 from benchmarks.large_data import in_new_process
 from benchmarks.parts import print_parts
-from benchmarks.real_data import settings_of
+from benchmarks.real_data import settings_of, write_liked
 
 TABLES = (
     "Hillstrom, visit",
@@ -123,13 +121,8 @@ def memory() -> Table:
 
 
 def whole_kuairec() -> Table:
-    """The whole matrix as 0 and 1, beside the excerpt's tables of features."""
-    data = Path(os.environ["PIPELINE_REAL_DATA"], "kuairec")
-    matrix = pl.read_parquet(data / "liked.parquet").rename({"liked": "watch_ratio"})
     with tempfile.TemporaryDirectory() as folder:
-        with zipfile.ZipFile(data / "KuaiRec-excerpt.zip") as excerpt:
-            excerpt.extractall(folder)
-        matrix.write_csv(next(Path(folder).rglob("small_matrix.csv")))
+        write_liked(Path(folder))
         result = pipeline.replay(dataset="kuairec", source=folder, draws=20, sweep=False)
     title = f"KuaiRec, liked or not, 20 draws. rho2 {result.summary['mean_rho2']:.3f}"
     table = Table("policy", "against", "saving", "95% interval", "that one froze in", title=title)
