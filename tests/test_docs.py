@@ -49,8 +49,8 @@ def test_an_example_with_another_figure_is_noticed():
     "page",
     [
         "paper",
-        "guide",
-        "run-it",
+        "your-log",
+        "models",
         "archives",
         "data",
         "settings",
