@@ -21,7 +21,8 @@ check_cells = Checks[World]()
 
 @check_cells.add("dead-feed", grave=True)
 def _dead_feed(world: World) -> Texts:
-    if world.pools.periods is None or any(f.code == "dead-feed" for f in world.facts.findings):
+    # A table of outcomes has times of its own, by which feeds.py judges it.
+    if world.pools.periods is None or world.settings.outcomes or _has(world, "dead-feed"):
         return
     if (since := silent_since(world.plain_cells)) is not None:
         cells = world.plain_cells
@@ -43,8 +44,12 @@ def _deciding_cells(world: World) -> Texts:
 
 @check_cells.add("odd-cell")
 def _other_cells(world: World) -> Texts:
-    if world.anomalies and not world.anomalies_decide:
+    if world.anomalies and not world.anomalies_decide and not _has(world, "never-together"):
         yield _described(world, "Which arm leads does not rest on that.")
+
+
+def _has(world: World, code: str) -> bool:
+    return any(finding.code == code for finding in world.facts.findings)
 
 
 def _described(world: World, stakes: str) -> str:

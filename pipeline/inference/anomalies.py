@@ -171,6 +171,7 @@ def _odd_units(cells: Cells) -> list[Anomaly]:
     if len(units) <= 3:
         return []
     split = np.median(units / traffic.clip(1), axis=0).clip(1e-9, 1 - 1e-9)
+    in_split = np.median(units, axis=0) > 0  # which a new arm is not
     expected = (traffic - units) * split / (1 - split)
     errors = np.sqrt(expected / (1 - split))
     ratios = units.clip(1e-9) / expected.clip(1e-9)
@@ -178,9 +179,8 @@ def _odd_units(cells: Cells) -> list[Anomaly]:
     if np.mean(~(np.abs(units - expected) > 3 * errors + 0.1 * expected).any(axis=1)) < STEADY:
         return []
     changes = np.abs(np.log(units.clip(1e-9) / np.median(units, axis=0).clip(1e-9)))
-    is_odd = (
-        is_clear & (np.maximum(ratios, 1 / ratios) > SPLIT_RATIO) & units.all(axis=1, keepdims=True)
-    )
+    is_odd = is_clear & (np.maximum(ratios, 1 / ratios) > SPLIT_RATIO)
+    is_odd &= (units > 0) & units[:, in_split].all(axis=1, keepdims=True) & in_split
     # If a bandit had moved the units, the other arms' would have changed as much.
     others = np.abs(traffic - units - np.median(traffic - units, axis=0))
     is_odd &= (changes == changes.max(axis=1, keepdims=True)) & (
@@ -269,6 +269,9 @@ def _oddest_mean(cells: Cells, lookback: int) -> Anomaly | None:
     # A mean near 0 among rewards of both signs is no measure, so their deviation is one.
     least = larger * (1 - 1 / RATIO) if cells.has_one_sign else np.sqrt(cells.variances)
     scores *= np.abs(means - expected) > least
+    # A level that the period before had too is no fall, though the recent level lags behind it.
+    was_as_low = (sizes[:-1] > sizes[1:] / 2) & (means[:-1] - means[1:] < least[1:] / 2)
+    scores[1:] *= ~(was_as_low & (scores[1:] < 0))
 
     if (diluted := _diluted_cell(cells, usual, np.sqrt(own), weights > 0, lookback)) is not None:
         return diluted
