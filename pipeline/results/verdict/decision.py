@@ -100,10 +100,12 @@ def is_worthwhile(comparison: Comparison) -> bool:
 
 def _simplest(figures: Figures, best: str) -> str:
     """Among the policies that clearly beat the baseline, and that `best` does not clearly beat."""
-    for name in simpler_policies(figures, best):
-        # What a surrogate is worth is settled already, and the policies after its twin lose more.
-        if uses_surrogate(best) and name == twin_in(figures, best):
-            break
+    names = simpler_policies(figures, best)
+    if uses_surrogate(best) and (twin := twin_in(figures, best)) in names:
+        # What a surrogate is worth is settled already, and the plain ones after its twin lose more.
+        settled = [name for name in names[names.index(twin) :] if not uses_surrogate(name)]
+        names = [name for name in names if name not in settled]
+    for name in names:
         lead = figures.against(best, name)
         if name != figures.baseline and lead and not (is_worthwhile(lead) or _doubt(figures, name)):
             return name
