@@ -11,6 +11,7 @@ import typer
 
 from pipeline.base.console import say
 from pipeline.base.errors import InputError
+from pipeline.base.words import option
 
 if TYPE_CHECKING:
     from pipeline.project.layers import Params
@@ -68,7 +69,7 @@ def described(
     yield dataset, compute, {"dataset": save, "params": typed["params"]}
     entries.write_entry(entry, params.file)
     what = f"Changed {', '.join(entry.changed)} of" if entry.changed else "Saved the options as"
-    say(f"{what} {save!r} in {params.name}. Every command now takes --dataset {save}.")
+    say(f"{what} {save!r} in {params.name}. Every command now takes {option('--dataset', save)}.")
     if params.name == "params.yaml" and scaffold.add_stages(params.root):
         say("Wrote dvc.yaml, so `dvc repro` replays it too.")
 

@@ -105,7 +105,7 @@ def test_the_guessed_command_proposes_a_window(cli):
 
 @pytest.mark.parametrize(
     ("carried", "answer", "advised"),
-    [(1, "Yes", {"early-thompson"}), (-1, "No", {"thompson", "gittins"})],
+    [(1, "Yes", {"early-thompson"}), (-1, "No", {"thompson", "gittins", "t-ucb"})],
 )
 def test_the_report_says_whether_to_steer(carried, answer, advised):
     result = pipeline.replay(signal_log(MEANS, carried, 5000, 0), **PLAN)

@@ -65,4 +65,4 @@ def test_the_policy_that_overtakes_the_winner_does_so_where_the_report_says():
         row["regret"] + verdict["overtaken"]["after"] * row["final_gap"] for row in (winner, other)
     ]
     assert losses[0] == pytest.approx(losses[1], rel=0.02)
-    assert "--after" in verdict["notes"][-1]
+    assert any("--after" in point for point in verdict["points"])

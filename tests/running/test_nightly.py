@@ -238,9 +238,9 @@ def test_a_gain_that_is_less_than_its_interval_does_not_lead(tmp_path):
         )
 
     assert "\n- 11% more hits" in repr(fed(200, 6))
-    unsure = repr(fed(33, 1))
-    assert "\n- A gain of unsure size" in unsure and "'c' had as little as 1.6%" in unsure
-    near = repr(fed(900, 39))
+    unsure = repr(fed(66, 2))
+    assert "\n- A gain of unsure size" in unsure and "'c' had as little as 3.2%" in unsure
+    near = repr(fed(950, 45))
     assert "\n- Not clear yet" in near and "stayed near an even split" in near
     assert "count each user once" in fed(33, 1).write_report(tmp_path).read_text()
 
