@@ -1,9 +1,10 @@
 """Gaps and gains from comparing arms within each period, so that a shared trend cancels.
 
 A period's shares are set before its rewards come, so its noise is fresh, whatever the bandit did.
-Each period is weighed by 1 / its standard error. All periods then add the same noise, and their sum
-is normal even where the shares chased luck. The idea is that of Hadad, Hirshberg, Zhan, Wager and
-Athey, "Confidence intervals for policy evaluation in adaptive experiments" (2021).
+A period with n and m units on two arms weighs sqrt(n m / (n + m)), which the shares fix beforehand.
+At equal variances all periods then add the same noise, and their sum is normal even where the shares
+chased luck. The idea is that of Hadad, Hirshberg, Zhan, Wager and Athey, "Confidence intervals for
+policy evaluation in adaptive experiments" (2021).
 """
 
 from typing import NamedTuple

@@ -398,7 +398,7 @@ class DataSettings(Reading, Protocol):
         About(
             Topic.LOG,
             "COL",
-            "The chance that the logged arm had. Rows weigh 1 / propensity.",
+            "The probability that the logged arm had. Rows weigh 1 / propensity.",
             kinds=LOG,
             needs=("arm|arm_from",),
             why="It takes a log with a row per decision",

@@ -58,7 +58,7 @@ class TrainSettings(Group):
         About(
             Topic.SURROGATE,
             "MODULE:NAME",
-            "A scikit-learn regressor, or what makes one. In Python, also the object.",
+            "A scikit-learn regressor or classifier, or what makes one. In Python, also the object.",
             unset="LightGBM and a ridge regression",
             needs=("features|unit_features|arm_features|history|kind=kuairec",),
             excludes=("by",),
@@ -283,7 +283,7 @@ class ReplaySettings(Protocol):
         About(
             Topic.CHOOSING,
             "R",
-            "The chance of a wrong choice.",
+            "The probability of a wrong choice.",
             ways=("choosing",),
             commands=(REPLAY, AUDIT),
         ),
