@@ -2,9 +2,9 @@
 
 A period's shares are set before its rewards come, so its noise is fresh, whatever the bandit did.
 A period with n and m units on two arms weighs sqrt(n m / (n + m)), which the shares fix beforehand.
-At equal variances all periods then add the same noise, and their sum is normal even where the shares
-chased luck. The idea is that of Hadad, Hirshberg, Zhan, Wager and Athey, "Confidence intervals for
-policy evaluation in adaptive experiments" (2021).
+At equal variances all periods then add the same noise, and their sum is normal even where the
+shares chased luck. The idea is that of Hadad, Hirshberg, Zhan, Wager and Athey, "Confidence
+intervals for policy evaluation in adaptive experiments" (2021).
 """
 
 from typing import NamedTuple

@@ -58,7 +58,7 @@ class TrainSettings(Group):
         About(
             Topic.SURROGATE,
             "MODULE:NAME",
-            "A scikit-learn regressor or classifier, or what makes one. In Python, also the object.",
+            "A scikit-learn regressor or classifier, or its maker. In Python, also the object.",
             unset="LightGBM and a ridge regression",
             needs=("features|unit_features|arm_features|history|kind=kuairec",),
             excludes=("by",),
