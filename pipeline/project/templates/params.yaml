@@ -27,7 +27,6 @@ datasets:
 # with no keys, so delete its line too, or write `train: {}`.
 train:
   trees: 400
-  max_train_rows: 5000000
 
 replay:
   repeats: 1000
