@@ -74,18 +74,20 @@ def audit_page(summary: AuditSummary) -> Document:
 
 
 def _gain_words(summary: AuditSummary, gain: GainRow) -> tuple[str, str]:
-    side = "more" if (gain.per_unit >= 0) != summary.options.minimize else "less"
-    ends = sorted(end if gain.per_unit >= 0 else -end for end in (gain.low, gain.high))
-    if gain.lift:
-        low, high = (small_percent(end * gain.lift / gain.per_unit) for end in ends)
-        return (
-            f"{small_percent(abs(gain.lift))} {side} {summary.reward}",
-            f"95% interval {low} to {high}",
-        )
-    size, low, high = (
-        number(each, gain.high - gain.low, 2) for each in (abs(gain.per_unit), *ends)
-    )
-    return f"{size} {side} {summary.reward} a unit", f"95% interval {low} to {high}"
+    def size(value: float) -> str:
+        if gain.lift:
+            return small_percent(abs(value * gain.lift / gain.per_unit))
+        return number(abs(value), gain.high - gain.low, 2)
+
+    def sized(value: float) -> str:
+        return f"{size(value)} {'more' if (value >= 0) != summary.options.minimize else 'less'}"
+
+    near, far = sorted((gain.low, gain.high), key=abs)
+    ends = f"{size(near)} to {size(far)}"
+    if gain.low < 0 < gain.high:  # a sign would be read against the figure's "more" or "less"
+        ends = f"{sized(gain.low)} to {sized(gain.high)}"
+    per = "" if gain.lift else " a unit"
+    return f"{sized(gain.per_unit)} {summary.reward}{per}", f"95% interval {ends}"
 
 
 def _earned(summary: AuditSummary) -> Answer:

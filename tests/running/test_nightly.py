@@ -242,6 +242,7 @@ def test_a_gain_that_is_less_than_its_interval_does_not_lead(tmp_path):
     assert "\n- A gain of unsure size" in unsure and "'c' had as little as 3.2%" in unsure
     near = repr(fed(950, 45))
     assert "\n- Not clear yet" in near and "stayed near an even split" in near
+    assert "(95% interval 0.044% less to 0.16% more)" in near
     assert "count each user once" in fed(33, 1).write_report(tmp_path).read_text()
 
 
