@@ -12,7 +12,10 @@ def how_to_run(summary: Summary) -> str | None:
     if policy is None or is_own(policy) or not record_of(policy).live:
         return None
     if summary.strategies:
-        return f"To label a new evaluation this way, use pipeline.Race({policy!r}, ...) in Python."
+        return (
+            f"To label a new evaluation this way, use pipeline.Race({policy!r}, ...) in Python. "
+            "docs/python.md shows how."
+        )
     if can_score(summary):
         model = f" {option('--set', f'model={settings.model}')}" if settings.model else ""
         return (

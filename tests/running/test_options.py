@@ -19,7 +19,7 @@ LOG = (
     .cast({"user": int})
     .with_columns(
         other=pl.col("arm").reverse(),
-        later=pl.col("day").reverse(),
+        later=pl.col("day").shuffle(seed=0),
         group=pl.col("user") // 2,
         n=pl.col("user") % 3 + 1,
         p=pl.Series(RANDOM.uniform(0.3, 0.37, 960)),

@@ -45,6 +45,7 @@ def advice_on(log: str, outcomes: str | None, reading: Reading) -> str:
             f"column per arm. {table.name} has:",
             *lines,
             *guess.doubts,
+            "With --save NAME, later commands need only --dataset NAME.",
             "A guess, to check and copy:",
             f"  {shlex.join(command)}",
         ]
