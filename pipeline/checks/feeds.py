@@ -16,6 +16,7 @@ from pipeline.tables.table import ROW, Table
 SURELY_DUE = 25  # rewards that should have come meanwhile. A quiet weekend halves that at most.
 MANY_UNITS = 2000  # of which some have a reward, however rare
 USUAL_LAG = 1.5  # days by which a table of outcomes may trail the log
+SELDOM = 0.02  # of the empty rewards, which may lie before the others
 LONGEST_PAUSE = 3 * DAY  # that a log's past can excuse, as from Friday to Monday
 
 
@@ -87,7 +88,8 @@ def _empty_rewards(log: Rewarded) -> Texts:
 class Feed(NamedTuple):
     name: str
     units: pl.LazyFrame  # each with its row's number and `since`
-    times: pl.LazyFrame  # the `time` of every outcome
+    times: pl.LazyFrame  # the `time` of every outcome that has a reward
+    empty_times: pl.LazyFrame  # and of those that should have one, and do not
     counted: pl.LazyFrame  # the outcomes that count, with their units' row and `since`
     lag: float  # that the settings allow for
 
@@ -120,4 +122,23 @@ def _stalled(feed: Feed) -> Texts:
             f"The rewards in {feed.name} end on {ends[0]}, and the log goes on to {ends[1]}. Its "
             f"{len(followed):,} later units all count as 0, where about {due:,.0f} should have an "
             "outcome by now, so the feed seems dead. Export the outcomes again."
+        )
+
+
+@check_feed.add("dead-feed", grave=True)
+def _emptied(feed: Feed) -> Texts:
+    """The rows still come, and their values do not. Their units would pass for a collapse."""
+    time = pl.col("time")
+    empty = feed.empty_times.drop_nulls().collect()["time"]
+    if len(empty) < SURELY_DUE or feed.lag:
+        return
+    first, last = np.quantile(empty, [SELDOM, 1])
+    counts = feed.times.select((time < first).sum(), since=(time >= first).sum(), end=time.max())
+    filled_before, filled_since, latest = counts.collect().row(0)
+    is_recent = latest is not None and latest - last <= (DAY if last >= EARLIEST_SECONDS else 1)
+    if is_recent and filled_since < len(empty) and filled_since < filled_before:
+        yield (
+            f"{len(empty):,} of the latest rows of {feed.name} have no reward, where earlier rows "
+            "have one. Their units would count as 0. Export the outcomes again. If rewards take "
+            "that long, say so with --delay."
         )

@@ -70,3 +70,13 @@ def test_an_order_from_the_future_would_close_every_window():
 def test_a_simulated_log_may_lie_in_the_future_or_run_into_it(start):
     log = daily_totals(start=TODAY + timedelta(start))
     assert pipeline.shares(log, **DAILY) == pipeline.shares(daily_totals(), **DAILY)
+
+
+def test_outcomes_whose_rewards_turn_empty():
+    users, orders = users_and_orders()
+    is_late = pl.col("at") > orders["at"].max() - timedelta(2)
+    emptied = orders.with_columns(revenue=pl.when(~is_late).then("revenue"))
+    with pytest.raises(InputError, match="have no reward"):
+        pipeline.shares(users, outcomes=emptied, **JOINED)
+    always = orders.with_columns(revenue=pl.when(pl.int_range(pl.len()) % 3 == 0).then("revenue"))
+    assert not found("dead-feed", users, outcomes=always, **JOINED)

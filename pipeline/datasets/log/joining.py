@@ -40,7 +40,7 @@ def from_outcomes(
     if not is_stream:  # most of whose events have no reward
         empty = count(rows.filter(pl.col("reward").is_null()))
         facts.drop(empty, f"the reward in {outcomes.name} is empty")
-    rows = rows.drop_nulls("reward")
+    every_row, rows = rows, rows.drop_nulls("reward")
     costs = per_unit.unit_costs(table, settings, facts)
     units = _units_of(table, named, clocks, costs, settings)
     total, unknown = count(rows), count(rows.join(units, on="id", how="anti"))
@@ -84,7 +84,9 @@ def from_outcomes(
         f"{per_unit.WORDS[how]}. One with no row there has 0."
     )
     if clocks and not settings.by:
-        feed = Feed(outcomes.name, units, rows.select("time"), counted, allowed_lag(settings))
+        empty_times = every_row.filter(pl.col("reward").is_null() & (not is_stream)).select("time")
+        times, lag = rows.select("time"), allowed_lag(settings)
+        feed = Feed(outcomes.name, units, times, empty_times, counted, lag)
         facts.findings += check_feed(feed)
     facts.findings += check_table(outcomes)
     facts.findings += check_outcomes(
