@@ -327,8 +327,9 @@ def test_compiled_code_is_cached_outside_the_package_and_never_stale(tmp_path):
     (tmp_path / "probe.py").write_text(
         "import polars as pl\n"
         "from pipeline.play import units\n"
+        "compiled = units._fill_keys.machine_code\n"
         "key = units.unit_keys(pl.Series(['a']))[0]\n"
-        "print(key, sum(units._fill_keys.stats.cache_hits.values()))\n"
+        "print(key, sum(compiled.stats.cache_hits.values()))\n"
     )
     command = "NUMBA_CACHE_DIR=cache python -B probe.py"
     (key, first), (same_key, second) = (shell(command, tmp_path).split() for _ in range(2))
