@@ -20,7 +20,7 @@ THRIFT = 4.0  # Lattimore's
 DEEP = 7.0  # depth beyond this counts twice, since a long horizon makes a mistake dear
 MISRANKED = 0.15  # the probability that the ranking is wrong about any one arm
 LEAST_PADDING, RARITY_PADDING = 12.0, 2.0
-TAUGHT_PADDING, TAUGHT_BONUS = 8.0, 1.0  # under an archive's prior, from simulated archives
+ARCHIVE_PADDING, ARCHIVE_BONUS = 8.0, 1.0  # under an archive's prior, from simulated archives
 GROWTH = 0.125  # of the round, from one refit to the next
 SHRINKAGE = 0.4  # of the rounds left
 
@@ -80,7 +80,7 @@ def _pool(rule: Rule, arms: Arms, shared: Shared) -> None:
     shared.covariance = shared.correlation * scale
     # The rarer the high rewards, the less an arm's own variance says of them.
     rarity = squared(shared.highest - reward) / shared.reward_variance if between + squares else 0.0
-    padding = TAUGHT_PADDING if rule.prior.spread else RARITY_PADDING
+    padding = ARCHIVE_PADDING if rule.prior.spread else RARITY_PADDING
     shared.padding = max(LEAST_PADDING, padding * rarity)
 
 
@@ -148,7 +148,7 @@ def boost(rule: Rule, shared: Shared, count: float, variance: float, probability
     early = max(log(left), 1.0)
     late = pulls * sqrt(max(log(left / pulls), 1.0))
     depth = 2.0 * log(max(probability * left / (THRIFT * max(early * sqrt(early), late)), 1.0))
-    return max(sqrt(depth + max(depth - DEEP, 0.0)), TAUGHT_BONUS * share_to_explore(rule, shared))
+    return max(sqrt(depth + max(depth - DEEP, 0.0)), ARCHIVE_BONUS * share_to_explore(rule, shared))
 
 
 @inlined

@@ -209,5 +209,5 @@ def _are_copies(rows: pl.DataFrame, key: list[str], content: list[str], least: f
     # A row may match any of its key's others. Neighbours agree more, as under a bandit's shares.
     shares = firsts.unique_counts() / len(firsts)
     alike = max(float((shares**2).sum()), float((firsts == firsts.shift()).sum()) / len(firsts))
-    chance = 1 - (1 - alike) ** max(repeats / len(firsts), 1)
-    return bool(bdtrc(copies - 1, repeats, chance) < LEVEL)
+    probability = 1 - (1 - alike) ** max(repeats / len(firsts), 1)
+    return bool(bdtrc(copies - 1, repeats, probability) < LEVEL)

@@ -108,8 +108,8 @@ def _not_random(features: Features) -> Texts:
     if telling and features.prepared.has("weight"):
         yield (
             "Assignment was not random, and the propensities do not undo that: after weighting, "
-            f"the arm can still be predicted from {shown}. Give each row the chance that its arm "
-            "had for that unit."
+            f"the arm can still be predicted from {shown}. Give each row the probability that its "
+            "arm had for that unit."
         )
     elif telling:
         text = (

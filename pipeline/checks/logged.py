@@ -29,24 +29,27 @@ class Log:
         return any(finding.code in codes for finding in self.facts.findings)
 
     @cached_property
-    def holes(self) -> pl.DataFrame:
+    def missing(self) -> pl.DataFrame:
         """For each arm: its units, those that lack a value, and those that lack only a reward."""
         size, unlabelled = size_of(self.read).fill_null(1), pl.col("reward").is_null()
         broken = pl.any_horizontal(pl.col("^(arm|time|weight|count|variance)$").is_null())
         if "surrogate" in self.read.collect_schema():  # a label needs no score
             broken |= pl.col("surrogate").is_null() & unlabelled
         sizes = self.read.select(
-            "arm", rows=size, holes=size * (broken | unlabelled), bare=size * (~broken & unlabelled)
+            "arm",
+            rows=size,
+            missing=size * (broken | unlabelled),
+            bare=size * (~broken & unlabelled),
         )
-        return sizes.cast({"rows": float, "holes": float}).group_by("arm").sum().collect()
+        return sizes.cast({"rows": float, "missing": float}).group_by("arm").sum().collect()
 
     @cached_property
     def shares(self) -> tuple[float, float]:
         """Of a long log's units: those that were dropped, and those that stay with no reward."""
-        rows, holes, bare = self.holes.drop("arm").sum().row(0)
+        rows, missing, bare = self.missing.drop("arm").sum().row(0)
         if bare and not count(self.kept.filter(pl.col("reward").is_null())):
             bare = 0
-        return ((holes - bare) / rows, bare / rows) if self.settings.is_long else (0.0, 0.0)
+        return ((missing - bare) / rows, bare / rows) if self.settings.is_long else (0.0, 0.0)
 
     @property
     def rewarded(self) -> pl.LazyFrame:

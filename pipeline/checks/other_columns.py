@@ -142,9 +142,9 @@ def _design_effect(rows: pl.DataFrame, key: str) -> float:
     rows = rows.with_columns(term=pl.col("residual") / pl.len().over("arm"))
     cells = rows.group_by(key, "arm").agg(pl.sum("term"), pl.len())
     groups = cells.group_by(key).agg(pl.sum("term"), size=pl.sum("len"), most=pl.max("len"))
-    arms, chance = rows["arm"].n_unique(), (rows["arm"].unique_counts() / len(rows)).pow(2).sum()
+    arms, collision = rows["arm"].n_unique(), (rows["arm"].unique_counts() / len(rows)).pow(2).sum()
     pairs = [float((n.cast(float) * (n - 1)).sum()) for n in (cells["len"], groups["size"])]
-    keeps_to_one = pairs[0] / pairs[1] > (1 + float(chance)) / 2
+    keeps_to_one = pairs[0] / pairs[1] > (1 + float(collision)) / 2
     meets_each = (groups["size"] == groups["most"] * arms).mean() == 1
     apart = float((rows["term"] ** 2).sum()) * (1 - 1 / arms)
     if not (apart and (keeps_to_one or meets_each)):

@@ -1,4 +1,4 @@
-"""Logged chances that cannot be those of a random assignment."""
+"""Logged propensities that cannot be those of a random assignment."""
 
 import polars as pl
 
@@ -24,7 +24,7 @@ def _too_light(log: Log) -> Texts:
 def _propensity_sums(log: Log) -> Texts:
     for text, is_one_short in _unequal_masses(log):
         if not is_one_short:
-            yield f"{text} Check that the column is the logged arm's chance."
+            yield f"{text} Check that the column is the logged arm's probability."
 
 
 def _unequal_masses(log: Log) -> list[tuple[str, bool]]:
@@ -40,7 +40,7 @@ def _unequal_masses(log: Log) -> list[tuple[str, bool]]:
     sums = rows.agg(total=total, low=total - margin, high=total + margin).sort("arm").collect()
     heavy, light = sums.sort("low").row(-1, named=True), sums.sort("high").row(0, named=True)
     whole = log.kept.select(size.sum()).collect().item()
-    # Where chances are tiny, an arm may lack its few large weights by luck.
+    # Where propensities are tiny, an arm may lack its few large weights by luck.
     is_steady = log.kept.select(weight.max()).collect().item() < whole / 100
     is_one_short = (
         is_steady and heavy["low"] <= whole <= heavy["high"] and light["high"] < 0.9 * whole

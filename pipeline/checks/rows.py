@@ -42,8 +42,10 @@ def _some_loss(log: Log) -> Texts:
 
 def _lost_rows(log: Log, above: float, most: float) -> Texts:
     if above < log.shares[0] <= most:
-        holes = {why: rows for why, rows in log.facts.dropped.items() if why.endswith("is missing")}
-        commonest = max(holes, key=holes.__getitem__)
+        missing = {
+            why: rows for why, rows in log.facts.dropped.items() if why.endswith("is missing")
+        }
+        commonest = max(missing, key=missing.__getitem__)
         fix = (
             "If an empty reward means 0, fill it in, or name the value that means 1 with --success"
         )
@@ -66,12 +68,12 @@ def _somewhat_uneven(log: Log) -> Texts:
 
 def _unevenly_missing(log: Log, above: float, most: float) -> Texts:
     """An arm that hides its failures, such as time-outs, looks better than it is."""
-    rows, holes = pl.col("rows"), pl.col("holes")
-    share, others = holes / rows, (holes.sum() - holes) / (rows.sum() - rows)
-    usual = holes.sum() / rows.sum()
+    rows, missing = pl.col("rows"), pl.col("missing")
+    share, others = missing / rows, (missing.sum() - missing) / (rows.sum() - rows)
+    usual = missing.sum() / rows.sum()
     error = (usual * (1 - usual) * (1 / rows + 1 / (rows.sum() - rows))).sqrt()
     uneven = (
-        log.holes.filter(pl.col("arm").is_in(log.facts.arms))
+        log.missing.filter(pl.col("arm").is_in(log.facts.arms))
         .select("arm", share=share, others=others, excess=share - others, error=error)
         .drop_nans()
         .filter(pl.col("excess") > STANDARD_ERRORS * pl.col("error"))

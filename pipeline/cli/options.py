@@ -94,7 +94,7 @@ AUDIT = (
     | flags_of(taken_by("audit"))
     | {
         "contextual": _flag(
-            "--contextual", bool, "", "Each user got their own chances, which --propensity names."
+            "--contextual", bool, "", "Each user had their own probabilities, in --propensity."
         ),
     }
 )

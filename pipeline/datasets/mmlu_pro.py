@@ -54,7 +54,7 @@ def fetch(settings: DataSettings, root: Path, folder: Path) -> list[RawFile]:
 
 
 def prepare(files: list[RawFile], settings: DataSettings, scratch: Path) -> Prepared:
-    """The answers become a wide log, with a hole wherever a file lacks a question."""
+    """The answers become a wide log, with a missing value wherever a file lacks a question."""
     facts = Facts(title="MMLU-Pro", reward="correct answers", credit=CREDIT)
     marks = [_correctness(file, facts, scratch) for file in files]
     questions = sorted(set().union(*marks))

@@ -57,7 +57,7 @@ class Race:
         if tolerance is not None and not (is_number and 0 <= tolerance < np.inf):
             raise InputError(f"tolerance must be a number from 0, not {tolerance!r}.")
         if not (isinstance(risk, float | np.floating) and 0 < risk < 0.5):
-            raise InputError(f"risk must be a chance between 0 and 0.5, not {risk!r}.")
+            raise InputError(f"risk must be a probability between 0 and 0.5, not {risk!r}.")
         self._budget = inputs.optional_count(budget, "budget")
         self._items = inputs.optional_count(items, "items")
         self._tolerance = None if tolerance is None else float(tolerance)

@@ -80,7 +80,7 @@ class Bin(BaseModel):
 class Distinction(BaseModel):
     """Whether the log tells its arms apart."""
 
-    chance: float  # that equal arms would look as different
+    chance: float  # the p-value of equal arms
     doubt: str | None  # in words, if the log does not
 
 
@@ -304,7 +304,7 @@ class Cheapest(BaseModel):
 
     arm: str
     cost: float
-    chance: float  # that it truly is within the tolerance
+    chance: float  # the probability that it truly is within the tolerance
 
 
 class ChoosingFigures(BaseModel):

@@ -24,7 +24,7 @@ from pipeline.world import World
 
 PERSONAL = (
     "With an arm for each user, arms within a period got different users. The audit then needs "
-    "each row's chance. Name that column with --propensity."
+    "each row's propensity. Name that column with --propensity."
 )
 
 

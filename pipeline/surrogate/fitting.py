@@ -28,7 +28,7 @@ FEWEST_ROWS = 30
 MOST_CELLS = 450_000_000  # 1.8 GB of features
 # Past this many rows, a fold's model gets a quarter of the log. More would mostly cost time.
 AMPLE_FOLD_ROWS = 200_000
-MOST_LINE_CELLS = 10_000_000  # a linear model needs few rows
+MOST_LINEAR_CELLS = 10_000_000  # a linear model needs few rows
 
 
 class Fitted(NamedTuple):
@@ -57,7 +57,7 @@ def fit_model(
         if isinstance(member, Own) and not member.is_centred:
             unseen = _chosen(rows.filter(split.fold == fold), most, split)
             if len(unseen):
-                inputs, weighted = _for_a_line(prepared, unseen, model)
+                inputs, weighted = _linear_inputs(prepared, unseen, model)
                 model.members[fold] = member.centred_on(inputs, weighted.weights)
     make_servable(model, prepared, split)
     prepared.facts.importance = importance(model, prepared)
@@ -79,7 +79,7 @@ def _design(
     is_unsafe = settings.history and of_units - set(HISTORY)
     if (settings.kind == "kuairec" or is_unsafe) and not settings.model:
         return None
-    few = sampled(rows, count(rows), MOST_LINE_CELLS // len(encoding.columns), settings.seed)
+    few = sampled(rows, count(rows), MOST_LINEAR_CELLS // len(encoding.columns), settings.seed)
     return design_of(encoding.apply(prepared, few).collect(), encoding)
 
 
@@ -106,7 +106,7 @@ def _fit(
     encoding, within_arms = model.encoding, split.folds > 0
     if settings.model:
         own = fit_own(
-            settings.model, _for_a_line(prepared, chosen, model)[1], within_arms, split.seed
+            settings.model, _linear_inputs(prepared, chosen, model)[1], within_arms, split.seed
         )
         return Fitted(
             own, len(chosen), f"It is your own model, {settings.model}, which is not stored.", {}
@@ -121,8 +121,8 @@ def _fit(
     )
     blend, share = Blend(best.booster, best.target), 0.0
     if model.design:
-        step = 1 + len(chosen) * len(encoding.columns) // MOST_LINE_CELLS
-        inputs, rows = _for_a_line(prepared, chosen.gather_every(step), model)
+        step = 1 + len(chosen) * len(encoding.columns) // MOST_LINEAR_CELLS
+        inputs, rows = _linear_inputs(prepared, chosen.gather_every(step), model)
         arms = len(encoding.categories.get(ARM_ITSELF, []))
         blend, share = blended(blend, inputs, rows, held_out.gather_every(step).to_numpy(), arms)
     target = "logarithm of the reward" if best.target.logarithmic else "reward"
@@ -155,7 +155,7 @@ def _rewards_of(rows: pl.DataFrame) -> tuple[np.ndarray, np.ndarray, np.ndarray]
     return rows["reward"].to_numpy(), rows["arm"].rank("dense").to_numpy().astype(np.int64), sizes
 
 
-def _for_a_line(prepared: Prepared, rows: pl.DataFrame, model: UnitModel) -> tuple[Inputs, Rows]:
+def _linear_inputs(prepared: Prepared, rows: pl.DataFrame, model: UnitModel) -> tuple[Inputs, Rows]:
     inputs = model.inputs(model.encoding.apply(prepared, rows.lazy()).collect())
     rewards, arms, sizes = _rewards_of(rows)
     return inputs, Rows(inputs.design, rewards, sizes / sizes.mean(), arms)

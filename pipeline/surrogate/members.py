@@ -63,12 +63,12 @@ def blended(
     count = arms if arms <= MOST_OWN_SLOPES else 0
     training, validation = rows.where(~held_out), rows.where(held_out)
     penalties, trial = _chosen(training, own[~held_out], validation, own[held_out], count)
-    by_line = trial.predict(validation.features, own[held_out])
+    by_ridge = trial.predict(validation.features, own[held_out])
     by_trees = trees.predict(inputs.where(held_out))
     # Trees on a logarithm rank well, and are on another scale than the reward.
     scale = slope_on(by_trees, validation) if trees.target.logarithmic else 1.0
     errors = [
-        validation.error(share * by_line + (1 - share) * scale * by_trees) for share in SHARES
+        validation.error(share * by_ridge + (1 - share) * scale * by_trees) for share in SHARES
     ]
     share = float(SHARES[np.argmin(errors)])
     if not share:

@@ -2,7 +2,7 @@
 
 The target is how far an arm did above its experiment's mean. A ridge regression takes it from words
 and features, which are centred within the experiment too. With times, only earlier experiments
-teach.
+are training data.
 """
 
 from collections.abc import Iterator
@@ -18,7 +18,8 @@ from pipeline.surrogate.ridge import Rows, by_gradients
 
 KEYS = ["experiment", "arm"]
 FOLDS = 10
-FEWEST_TEACHERS, GROWTH = 10, 1.15  # the model is refitted whenever its experiments have so grown
+FEWEST_TO_TRAIN_ON = 10  # experiments
+GROWTH = 1.15  # the model is refitted whenever its experiments have so grown
 RIDGE = 3.0  # on the earlier half of the Upworthy archive, 3 to 30 do about equally well
 
 
@@ -89,14 +90,14 @@ def _targets(arms: pl.DataFrame) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _folds(archive: ArchiveFacts, seed: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Which experiments teach, and which are then predicted."""
+    """Which experiments are training data, and which are then predicted."""
     count = len(archive.experiments)
     if archive.times is None:
         folds = np.random.RandomState(divmod(seed, 2**32)).permutation(count) % FOLDS
         for fold in np.unique(folds):
             yield folds != fold, folds == fold
         return
-    times, first = np.array(archive.times), FEWEST_TEACHERS
+    times, first = np.array(archive.times), FEWEST_TO_TRAIN_ON
     while first < count:
         last, places = max(int(first * GROWTH), first + 1), np.arange(count)
         if times[0] < times[first]:

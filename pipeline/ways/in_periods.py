@@ -162,7 +162,7 @@ def _served(pools: Pools, count: int) -> np.ndarray:
 def _scenario(settings: Settings, pools: Pools) -> Periods:
     arms = len(pools.labels)
     count = len(pools.calendar.traffic) if pools.calendar else int(settings.periods or 0)
-    # A calendar may also hold units that are not ripe yet, and so are in no pool.
+    # A calendar may also hold units that are still censored, and so are in no pool.
     share = pools.online_sizes.sum() / pools.calendar.traffic.sum() if pools.calendar else 1.0
     traffic = float(settings.traffic or logged_units(pools, settings) / share / count)
     floor = default_floor(arms) if settings.floor is None else settings.floor

@@ -111,7 +111,7 @@ class Columns:
 
     def weights(self, name: str, cap: float | None) -> pl.Expr:
         propensity = self.numbers(name, "propensity")
-        problem = "is no usable propensity. Give the chance of the logged arm, above 0 and up to 1."
+        problem = "is no usable propensity. Give the logged arm's probability, above 0 and up to 1."
         self.table.refuse(name, ~propensity.is_between(SMALLEST_PROPENSITY, 1), problem)
         if cap:
             capped = count(self.table.frame.filter(1 / propensity > cap))

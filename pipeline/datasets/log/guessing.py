@@ -168,18 +168,20 @@ def _propensity(guess: Guess) -> None:
         return
     trials = guess.free(guess.numeric, TRIAL_WORDS.pattern)
     for name in guess.free(guess.numeric, HINTS["propensity"]):
-        chances = guess.numeric[name]
-        if not chances.drop_nulls().is_between(0, 1, closed="right").all():
+        propensities = guess.numeric[name]
+        if not propensities.drop_nulls().is_between(0, 1, closed="right").all():
             continue
-        for sizes in (*(guess.numeric[each] for each in trials), chances * 0 + 1):
-            rows = pl.DataFrame({"arm": guess.cells[guess.roles["arm"]], "mass": sizes / chances})
+        for sizes in (*(guess.numeric[each] for each in trials), propensities * 0 + 1):
+            rows = pl.DataFrame(
+                {"arm": guess.cells[guess.roles["arm"]], "mass": sizes / propensities}
+            )
             typical = rows.group_by("arm").sum().select(pl.median("mass")).item()
             if 0.5 < typical / sizes.sum() < 1.5:
                 guess.take("propensity", [name])
                 return
         guess.taken.add(name)
         guess.doubts.append(
-            f"Undecided: if {name} is the logged arm's chance, add {option('--propensity', name)}."
+            f"Undecided: if {name} is the propensity, add {option('--propensity', name)}."
         )
 
 

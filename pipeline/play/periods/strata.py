@@ -19,7 +19,7 @@ TAILS = 4.0 ** -np.arange(1, 16)
 MOST_STRATA = 2 * len(TAILS) + 4
 MOST_INVERTED = 20.0  # the mean up to which a binomial is drawn exactly
 # A stratum's probability, given none of the earlier ones, and its means, variances and covariance.
-CHANCE, Y, X, YY, XX, XY = range(6)
+PROBABILITY, Y, X, YY, XX, XY = range(6)
 
 
 def strata_of(pools: Pools) -> np.ndarray:
@@ -37,7 +37,7 @@ def strata_of(pools: Pools) -> np.ndarray:
         sizes, masses = np.diff([*starts, len(y)]), np.add.reduceat(weights, starts)
         shares = weights / np.repeat(masses, sizes)
         mine = strata[k, : len(starts)]
-        mine[:, CHANCE] = masses / np.cumsum(masses[::-1])[::-1]
+        mine[:, PROBABILITY] = masses / np.cumsum(masses[::-1])[::-1]
         steps = []
         for column, values in ((Y, y), (X, x)):  # from each stratum's first, so a constant is exact
             rises = values - np.repeat(values[starts], sizes)
@@ -54,7 +54,7 @@ def draw_cell(strata: np.ndarray, size: float, key: int, cell: Arm) -> None:
     left, s, first = size, 0, -1
     y = x = yy = xx = xy = inner_yy = inner_xx = inner_xy = 0.0
     while left > 0.0:
-        count = binomial(left, strata[s, CHANCE], random_bits(key, s))
+        count = binomial(left, strata[s, PROBABILITY], random_bits(key, s))
         if count:
             first = s if first < 0 else first
             dy, dx = strata[s, Y] - strata[first, Y], strata[s, X] - strata[first, X]

@@ -48,7 +48,7 @@ REPEATS_IN_ALL, FEWEST_REPEATS = 20, 4  # times --repeats, and for each experime
 WORLDS_IN_ALL, MOST_WORLDS, SHUFFLES_IN_ALL = 2000, 50, 2500
 MOST_STRICT_UNITS = 20_000  # of an experiment, since each is drawn by itself
 SHORTER_TESTS = 3
-DOUBTFUL = 0.005  # the chance, under no effect at all, from which no policy is advised
+DOUBTFUL = 0.005  # the p-value from which no policy is advised
 PRIOR_VERSION = 1
 
 
@@ -266,9 +266,7 @@ class ManyLogs:
         if not self.facts.has_rows:
             return "Summary statistics have no rows to replay strictly, so there is no check."
         if any(p.weights is not None and (p.weights != p.row_counts).any() for p in every):
-            return (
-                "Strict replay needs arms that were drawn with fixed chances, so there is no check."
-            )
+            return "Strict replay needs arms with fixed propensities, so there is no check."
         if any(pools.calendar for pools in every):
             return (
                 "Strict replay shuffles the rows, and cannot follow a calendar, so there is no "

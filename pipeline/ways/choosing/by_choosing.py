@@ -65,8 +65,8 @@ class ChoicePresenting(Presenting):
         return f"tolerance {number(figures.tolerance, digits=2)}, risk {settings.risk:.3g}"
 
     def first_notes(self, figures: Figures) -> list[str]:
-        holes = choice_verdict.holes_note(figures)
-        return [holes, *super().first_notes(figures)] if holes else super().first_notes(figures)
+        note = choice_verdict.missing_items_note(figures)
+        return [note, *super().first_notes(figures)] if note else super().first_notes(figures)
 
     def intervals_explained(self, summary: Summary) -> str:
         if summary.options.finite:

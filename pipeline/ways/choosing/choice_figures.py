@@ -37,7 +37,7 @@ def add_comparisons(figures: Figures, replayed: Replayed, pairs: list[tuple[str,
 
 
 def curves_of(experiment: Experiment) -> pl.DataFrame:
-    """The chance of a right leader, by the labels bought."""
+    """The probability of a right leader, by the labels bought."""
     curves, checkpoints = [], experiment.scenario.checkpoints.astype(np.int64)
     for name, outcome in experiment.outcomes.items():
         right = outcome.sums["right"] / len(outcome.loss)
@@ -74,15 +74,15 @@ def _cheapest(log: World, scenario: Choosing) -> Cheapest:
     gaps, costs = log.estimates.gaps, np.array(log.facts.costs)
     good = np.flatnonzero(gaps <= scenario.tolerance * (1 + 1e-9))
     k = int(good[np.lexsort((gaps[good], costs[good]))[0]])
-    chance = 1.0
+    probability = 1.0
     if not scenario.finite:
         # With no prior: shrinking the gaps would only make a cheap arm look safer.
         errors = log.estimates.gap_errors(np.arange(len(gaps)), np.full(len(gaps), k))
         # Two arms that agreed on nearly every item may yet differ on a few.
         errors = np.hypot(errors, np.ptp(log.pools.values[:, 0]) / log.pools.online_sizes)
         errors[k] = 0
-        luck = np.random.RandomState(0).standard_normal((DRAWS, len(gaps) + 1))
+        noise = np.random.RandomState(0).standard_normal((DRAWS, len(gaps) + 1))
         # Each gap's error is half this arm's own, and half its rival's.
-        leads = gaps[k] - gaps + errors * (luck[:, 1:] - luck[:, :1]) / np.sqrt(2)
-        chance = float(np.mean(leads.max(axis=1) <= scenario.tolerance))
-    return Cheapest(arm=log.pools.labels[k], cost=costs[k], chance=chance)
+        leads = gaps[k] - gaps + errors * (noise[:, 1:] - noise[:, :1]) / np.sqrt(2)
+        probability = float(np.mean(leads.max(axis=1) <= scenario.tolerance))
+    return Cheapest(arm=log.pools.labels[k], cost=costs[k], chance=probability)

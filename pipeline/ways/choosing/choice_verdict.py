@@ -8,7 +8,7 @@ from pipeline.results.verdict.decision import WORTHWHILE
 from pipeline.results.verdict.rankings import owed_to_surrogate
 from pipeline.results.wording import fewer, named, number, percent, saving_span
 
-CLOSE = 0.01  # between two chances of a right guess
+CLOSE = 0.01  # between two probabilities of a right guess
 OFTEN = 0.05  # of the repeats
 
 
@@ -18,11 +18,11 @@ def choice_of(figures: Figures) -> Verdict:
         verdict.headline = sentences(figures.distinction.doubt, verdict.headline)
     verdict.notes = [note for note in (_too_few_items(figures, verdict), _price(figures)) if note]
     verdict.points += verdict.notes
-    verdict.headline = sentences(holes_note(figures), verdict.headline, *verdict.notes)
+    verdict.headline = sentences(missing_items_note(figures), verdict.headline, *verdict.notes)
     return verdict
 
 
-def holes_note(figures: Figures) -> str | None:
+def missing_items_note(figures: Figures) -> str | None:
     return next((each.text for each in figures.findings if each.code == "holes-decide"), None)
 
 
