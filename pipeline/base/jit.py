@@ -23,7 +23,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # Every compiled function lives in one of these.
 COMPILED_CODE = ("base/jit.py", "base/compiler.py", "bandits", "play")
 # What the outcome of a block of repeats depends on.
-PLAYED_CODE = (*COMPILED_CODE, "base/uncompiled.py", "inference")
+PLAYED_CODE = (*COMPILED_CODE, "base/uncompiled.py", "base/seeds.py", "inference")
 PATIENCE = 1.0  # seconds of the processor that a function may take uncompiled, in all
 
 

@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
-import numpy as np
 import polars as pl
 
 from pipeline.base.errors import InputError
+from pipeline.base.seeds import random_state
 from pipeline.datasets.archive import unpack
 from pipeline.datasets.download import download, has_checksum
 from pipeline.datasets.log import candidates
@@ -84,8 +84,7 @@ def _drawn(watchers: dict[str, int], settings: DataSettings) -> list[list[str]]:
             f"Only {len(eligible)} videos have {settings.min_users} users or more, and arm_count "
             f"is {settings.arm_count}. Lower arm_count or min_users with --set."
         )
-    # RandomState's stream is frozen, so a seed means the same videos in every NumPy release.
-    random = np.random.RandomState(divmod(settings.seed, 2**32))
+    random = random_state(settings.seed)
     places = (
         random.permutation(len(eligible))[: settings.arm_count] for _ in range(settings.draws)
     )

@@ -8,6 +8,7 @@ from scipy.special import pdtr
 
 from pipeline.bandits.randomness import RESAMPLE, random_share, stream_key
 from pipeline.base.jit import compiled_loop
+from pipeline.base.seeds import random_state
 from pipeline.inference.pools import OfflinePool, Pools, Totals, starts_of
 
 POISSON_CDF = pdtr(np.arange(12), 1.0)
@@ -71,7 +72,7 @@ def offline_resampled(pool: OfflinePool, key: int) -> OfflinePool:
 def _recounted(counts: np.ndarray, units: np.ndarray, starts: np.ndarray, key: int) -> np.ndarray:
     """The Poisson(1) copies of a total's units add up to a Poisson(count)."""
     _, first, numbers = np.unique(units, return_index=True, return_inverse=True)
-    drawn = np.random.RandomState(divmod(key % 2**64, 2**32)).poisson(counts[first])
+    drawn = random_state(key % 2**64).poisson(counts[first])
     again = np.asarray((drawn / counts[first])[numbers] * counts)
     for start, stop in pairwise(starts):
         if not again[start:stop].any():

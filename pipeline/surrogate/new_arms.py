@@ -11,6 +11,7 @@ import numpy as np
 import polars as pl
 
 from pipeline.base.errors import InputError
+from pipeline.base.seeds import random_state
 from pipeline.project.facts import ArchiveFacts
 from pipeline.project.prepared import FEATURE, Prepared, features_of, size_of
 from pipeline.surrogate.arm_model import ArmModel, unfitted
@@ -93,7 +94,7 @@ def _folds(archive: ArchiveFacts, seed: int) -> Iterator[tuple[np.ndarray, np.nd
     """Which experiments are training data, and which are then predicted."""
     count = len(archive.experiments)
     if archive.times is None:
-        folds = np.random.RandomState(divmod(seed, 2**32)).permutation(count) % FOLDS
+        folds = random_state(seed).permutation(count) % FOLDS
         for fold in np.unique(folds):
             yield folds != fold, folds == fold
         return

@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from pipeline.base.errors import InputError
+from pipeline.base.seeds import random_state
 from pipeline.play.units import sampled, unit_keys
 from pipeline.project.facts import Facts
 from pipeline.project.prepared import FEATURE, SCORE, Prepared, count, features_of
@@ -32,7 +33,7 @@ def units_to_score(prepared: Prepared, split: Split, settings: Settings) -> pl.L
     rows = _capped(rows, count(units), most, split, prepared.facts).with_row_index()
     keys = unit_keys(rows.select("unit").collect().to_series())
     # Units stand in a row, and the rows of each at random, so every unit gets its due share.
-    shuffled = np.random.RandomState(divmod(split.seed, 2**32)).permutation(len(keys))
+    shuffled = random_state(split.seed).permutation(len(keys))
     order = shuffled[np.argsort(keys[shuffled], kind="stable")]
     chosen = order[_resampled(keys[order], np.ones(len(keys)))]
     held = rows.filter(pl.col("index").is_in(pl.Series(chosen, dtype=pl.UInt32).implode()))

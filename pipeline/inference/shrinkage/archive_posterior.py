@@ -11,6 +11,7 @@ import numpy as np
 from scipy.special import chdtrc, logsumexp
 
 from pipeline.bandits.archive_prior import Prior
+from pipeline.base.seeds import random_state
 from pipeline.inference.shrinkage.meta_analysis import Effects
 
 SPREADS = 32
@@ -45,7 +46,7 @@ def likely_worlds(
     effects: list[Effects], prior: Prior, power: float, count: int, resamples: int, seed: int
 ) -> Worlds:
     """`count` worlds for each experiment, each drawn from its posterior."""
-    random = np.random.RandomState(divmod(seed, 2**32))
+    random = random_state(seed)
     foreseen = [
         prior.slope * each.variance**prior.slope_power * each.score_effects for each in effects
     ]

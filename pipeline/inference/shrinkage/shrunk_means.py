@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import chdtri, chndtrinc
 
+from pipeline.base.seeds import random_state
 from pipeline.inference.heterogeneity import Evidence
 from pipeline.inference.shrinkage.mixture import posterior_draws, triple_goal_means
 
@@ -24,12 +25,9 @@ class Shrinkage:
     def __init__(self, evidence: Evidence, seed: int) -> None:
         self.evidence, self.seed = evidence, seed
 
-    def _random(self, purpose: int) -> np.random.RandomState:
-        return np.random.RandomState([*divmod(self.seed, 2**32), purpose])
-
     @cached_property
     def draws(self) -> np.ndarray:
-        return posterior_draws(self.evidence, DRAWS, self._random(0))
+        return posterior_draws(self.evidence, DRAWS, random_state(self.seed, 0))
 
     @property
     def is_clear(self) -> bool:
@@ -45,7 +43,7 @@ class Shrinkage:
 
     def other_means(self, count: int) -> np.ndarray:
         """For each resample of the log, the means that it is given. Of shape (resample, arm)."""
-        random = self._random(1)
+        random = random_state(self.seed, 1)
         draws = posterior_draws(self.evidence, count, random)
         noise = self.evidence.errors * random.standard_normal(draws[::UNSHRUNK_EVERY].shape)
         draws[::UNSHRUNK_EVERY] = self.evidence.means + noise

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
+from pipeline.base.seeds import random_state
 from pipeline.checks.archive_checks import Disagreement, check_strict
 from pipeline.checks.played import check_frozen
 from pipeline.compute.blocks import Outcomes
@@ -90,7 +91,7 @@ def _has_lifts(figures: Figures, played: Played) -> bool:
 
 def _resamples(played: Played, figures: Figures) -> np.ndarray:
     """Weights by (resample, experiment, world), for other experiments and other effects."""
-    random = np.random.RandomState([*divmod(figures.options.seed, 2**32), 1])
+    random = random_state(figures.options.seed, 1)
     weights = random.exponential(size=(figures.options.resamples, len(played.names), 1))
     weights = weights * (
         played.likely.reweights if played.likely else np.ones(played.across.worlds)
