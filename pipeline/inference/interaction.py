@@ -25,6 +25,15 @@ class Signal(NamedTuple):
     z: float  # of the slope of the reward on the arm's departure, in standard errors
     moved: float  # the share of the units that the fitted rule takes from the best single arm
 
+    @property
+    def is_clear(self) -> bool:
+        return self.z > CLEAR
+
+    @property
+    def is_worth_a_hint(self) -> bool:
+        """To a user who has not asked for an arm for each unit."""
+        return self.z > PLAIN and self.moved > MANY_MOVED
+
 
 def signal_of(pools: Pools, contexts: Contexts) -> Signal:
     """The fit of `mla-contextual`, on the whole log, with errors by unit."""
@@ -76,14 +85,12 @@ def contexts_at_hand(pools: Pools) -> Contexts | None:
     # A trained surrogate has scored each offline unit for every arm.
     if offline.units is None or np.ptp(np.diff(offline.starts)):
         return None
-    units = offline.units.reshape(arms, -1)
-    if (units != units[0]).any():
+    units = offline.units[offline.rows_of(0)]
+    if (offline.units != np.tile(units, arms)).any():
         return None
-    order = np.argsort(units[0])
-    items = order[units[0].searchsorted(pools.units, sorter=order).clip(max=len(order) - 1)]
+    order = np.argsort(units)
+    items = order[units.searchsorted(pools.units, sorter=order).clip(max=len(order) - 1)]
     scores = offline.scores.reshape(arms, -1).T
     # A unit that returns has other scores in other rows, so only the row that was scored counts.
-    is_known = (units[0][items] == pools.units) & (
-        scores[items, pools.row_arms] == pools.values[:, 1]
-    )
+    is_known = (units[items] == pools.units) & (scores[items, pools.row_arms] == pools.values[:, 1])
     return Contexts(scores, np.where(is_known, items, -1), False)

@@ -56,7 +56,7 @@ class PersonalPlanning(RoundsPlanning):
         """Arms that are equal on average may still suit different units."""
         is_doubtful = super().may_save_nothing(replayed, policy)
         looks_first = "gains" in replayed.experiment.outcomes[policy].sums
-        return is_doubtful and not (looks_first and _signal(replayed.log) > interaction.CLEAR)
+        return is_doubtful and not (looks_first and _signal(replayed.log).is_clear)
 
     def may_personalise(self, log: World) -> bool:
         return False  # this run has the answer
@@ -66,7 +66,8 @@ class PersonalPlanning(RoundsPlanning):
 
     def measure(self, figures: Figures, replayed: Replayed) -> None:
         super().measure(figures, replayed)
-        log, lookers = replayed.log, [name for name in figures.played if figures.looks_first(name)]
+        log = replayed.log
+        contextual = [name for name in figures.played if figures.looks_first(name)]
         assert log.pools.contexts is not None
         fewest = effective_rows(log.pools).min()
         if not log.pools.contexts.is_full and fewest < FEWEST_ROWS and not figures.scarcity:
@@ -75,16 +76,16 @@ class PersonalPlanning(RoundsPlanning):
                 f"arm needs {FEWEST_ROWS} rows or more, and the smallest counts as {fewest:,.0f}. "
                 "Log more, or name fewer arms with --arms."
             )
-        if lookers:
+        if contextual:
             policy = (
                 CONTEXTUAL_BANDIT
-                if CONTEXTUAL_BANDIT in lookers
-                else min(lookers, key=lambda n: replayed.experiment.outcomes[n].loss.mean())
+                if CONTEXTUAL_BANDIT in contextual
+                else min(contextual, key=lambda n: replayed.experiment.outcomes[n].loss.mean())
             )
             figures.contextual = _figures(replayed, policy)
             for comparison in figures.comparisons:
-                if comparison.policy in lookers and comparison.baseline == TWIN:
-                    _unless_borne_out(comparison, figures.contextual.signal)
+                if comparison.policy in contextual and comparison.baseline == TWIN:
+                    _unless_borne_out(comparison, _signal(log))
 
 
 class PersonalPresenting(RoundsPresenting):
@@ -162,20 +163,20 @@ class PersonalPresenting(RoundsPresenting):
         }
 
 
-def _signal(log: World) -> float:
+def _signal(log: World) -> interaction.Signal:
     assert log.pools.contexts is not None
-    return interaction.signal_of(log.pools, log.pools.contexts).z
+    return interaction.signal_of(log.pools, log.pools.contexts)
 
 
-def _unless_borne_out(comparison: Comparison, z: float) -> None:
+def _unless_borne_out(comparison: Comparison, signal: interaction.Signal) -> None:
     """A replay can earn a log's luck again and again, so only a clear signal rules out 0."""
-    if z <= interaction.CLEAR:
+    if not signal.is_clear:
         comparison.resampled_low = min(comparison.resampled_low, 0.0)
         comparison.saving_low = min(comparison.saving_low, 0.0)
         comparison.lift_low = comparison.lift_low and min(comparison.lift_low, 0.0)
 
 
-def _over_best_arm(replayed: Replayed, policy: str, z: float) -> Comparison:
+def _over_best_arm(replayed: Replayed, policy: str, signal: interaction.Signal) -> Comparison:
     losses = replayed.experiment.losses(policy)
     nothing = Losses(0 * losses.main, 0 * losses.resampled)
     found = measure.comparison_of(
@@ -183,7 +184,7 @@ def _over_best_arm(replayed: Replayed, policy: str, z: float) -> Comparison:
     )
     if (total := measure.best_total(replayed)) is not None:
         measure.add_lift(found, total)
-    _unless_borne_out(found, z)
+    _unless_borne_out(found, signal)
     return found
 
 
@@ -191,10 +192,10 @@ def _figures(replayed: Replayed, policy: str) -> ContextualFigures:
     log, pools, experiment = replayed
     assert pools.contexts is not None
     _, each, sums = experiment.outcomes[policy]
-    z = _signal(log)
+    signal = _signal(log)
     segments = [each.model_copy() for each in log.facts.segments]
     for segment in segments:
-        if segment.low is not None and z <= interaction.CLEAR:
+        if segment.low is not None and not signal.is_clear:
             segment.low = min(segment.low, 0.0)
     is_exact, shares = pools.contexts.is_full, sums["pulls"] / sums["pulls"].sum()
     # Only a full table has the best arm's reward on the same units.
@@ -215,9 +216,9 @@ def _figures(replayed: Replayed, policy: str) -> ContextualFigures:
     return ContextualFigures(
         policy=policy,
         is_exact=is_exact,
-        signal=z,
-        over_best_arm=_over_best_arm(replayed, policy, z),
-        rule_over_best_arm=_over_best_arm(replayed, FIXED_RULE, z)
+        signal=signal.z,
+        over_best_arm=_over_best_arm(replayed, policy, signal),
+        rule_over_best_arm=_over_best_arm(replayed, FIXED_RULE, signal)
         if FIXED_RULE in experiment.outcomes
         else None,
         segments=segments,

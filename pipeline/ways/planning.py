@@ -79,7 +79,7 @@ class Planning(ABC):
     def may_personalise(self, log: World) -> bool:
         contexts = interaction.contexts_at_hand(log.pools)
         found = contexts and interaction.signal_of(log.pools, contexts)
-        return bool(found and found.z > interaction.PLAIN and found.moved > interaction.MANY_MOVED)
+        return bool(found and found.is_worth_a_hint)
 
     def baselines(self, figures: Figures, policy: str) -> list[str | None]:
         # Any policy may turn out the winner, which a user's own is compared with.
