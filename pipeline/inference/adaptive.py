@@ -15,6 +15,7 @@ from scipy.special import ndtri
 from pipeline.inference.cells import Cells
 from pipeline.inference.estimates import Z
 from pipeline.inference.linking import linked_groups
+from pipeline.inference.ratios import ratio
 
 # A gain cannot weigh its periods. Over one arm, its error is thus smallest just when that arm was
 # lucky and got the traffic. So where a share has moved by this much, that interval is wider.
@@ -40,7 +41,7 @@ class Gain(NamedTuple):
 
 def period_weights(cells: Cells, k: int, j: int) -> np.ndarray:
     one, other = cells.sizes[:, k], cells.sizes[:, j]
-    return np.asarray(np.sqrt(one * other / (one + other).clip(1e-300)))
+    return np.asarray(np.sqrt(ratio(one * other, one + other)))
 
 
 def gap_of(cells: Cells, k: int, j: int, power: int = 1) -> Gap | None:
@@ -52,9 +53,7 @@ def gap_of(cells: Cells, k: int, j: int, power: int = 1) -> Gap | None:
     if k == j or not weights.any():
         return Gap(0.0, 0.0, len(weights)) if k == j else None
     weights /= weights.sum()
-    noises = sum(
-        cells.variances[:, arm] / cells.sizes[:, arm].clip(1e-300) * (weights > 0) for arm in (k, j)
-    )
+    noises = sum(ratio(cells.variances[:, arm], cells.sizes[:, arm]) for arm in (k, j))
     value = weights @ (cells.means[:, k] - cells.means[:, j])
     return Gap(float(value), float(np.sqrt(weights**2 @ noises)), int(np.count_nonzero(weights)))
 
@@ -100,8 +99,7 @@ def gain_over(cells: Cells, shares: np.ndarray) -> Gain:
 
 
 def _shares_moved(cells: Cells) -> bool:
-    units = cells.units[cells.units.any(axis=1)]
-    return bool(np.ptp(units / units.sum(axis=1, keepdims=True), axis=0).max() > MOVED)
+    return bool(np.ptp(cells.shares[cells.units.any(axis=1)], axis=0).max() > MOVED)
 
 
 def even_split(cells: Cells) -> np.ndarray:
@@ -118,23 +116,23 @@ def fair_means(cells: Cells) -> np.ndarray:
 
     It is NaN for an arm that no chain of shared periods links to the most served one.
     """
-    count, traffic = cells.units.shape[1], cells.units.sum(axis=1)
+    count = cells.units.shape[1]
     links, totals, differences = np.zeros((3, count, count))
     for sizes, means in zip(cells.sizes, cells.means, strict=True):
-        squares = np.outer(sizes, sizes) / np.add.outer(sizes, sizes).clip(1e-300)
+        squares = ratio(np.outer(sizes, sizes), np.add.outer(sizes, sizes))
         weights = np.sqrt(squares)
         links += squares
         totals += weights
         differences += weights * np.subtract.outer(means, means)
     np.fill_diagonal(links, 0)
-    gaps = differences / totals.clip(1e-300)
+    gaps = ratio(differences, totals)
     means = np.linalg.lstsq(np.diag(links.sum(axis=1)) - links, (links * gaps).sum(axis=1))[0]
     periods, arms = np.nonzero(cells.sizes)
     parts = linked_groups(periods, arms, count)
     means[parts != parts[cells.units.sum(axis=0).argmax()]] = np.nan
     # Over the units that were served, the means come to what was earned.
     left = cells.units * (cells.means - np.nan_to_num(means))
-    return np.asarray(means + left.sum() / traffic.sum())
+    return np.asarray(means + left.sum() / cells.units.sum())
 
 
 def leader_of(cells: Cells, means: np.ndarray | None = None) -> int:

@@ -17,6 +17,7 @@ from pipeline.inference.effects import on_equal_items
 from pipeline.inference.estimates import Estimates
 from pipeline.inference.group_means import group_means
 from pipeline.inference.pools import OfflinePool, Pools
+from pipeline.inference.ratios import ratio
 from pipeline.inference.standard_errors import MOST_ROWS, by_unit, effective_rows
 
 FEWEST_FURTHER = 0.02  # scored units beyond the labelled ones, as a share of those
@@ -193,8 +194,7 @@ def _slopes(pools: Pools) -> np.ndarray:
     own = np.sign(truth.covariance) * np.sqrt(truth.rho2)
     pooled = np.average(own, weights=rows * varies) if varies.any() else 0.0
     correlations = (rows * own + PRIOR_COUNT * pooled) / (rows + PRIOR_COUNT)
-    scales = np.divide(truth.variance, truth.surrogate_variance, out=0 * own, where=varies)
-    return np.asarray(correlations * np.sqrt(scales))
+    return np.asarray(correlations * np.sqrt(ratio(truth.variance, truth.surrogate_variance)))
 
 
 def _by_strata(

@@ -13,6 +13,7 @@ import numpy as np
 from pipeline.inference.adaptive import gap_of, period_weights
 from pipeline.inference.cells import Cells
 from pipeline.inference.group_means import column_means
+from pipeline.inference.ratios import ratio
 
 FEWEST_BEFORE, LOOKBACK = 3, 7  # periods that show an arm's usual level. A whole cycle if longer.
 UNEVEN = 1.3  # times an even share, from which an arm is the most served one
@@ -47,13 +48,12 @@ def last_break(cells: Cells, cycle: int) -> Break | None:
 def _first_collapse(cells: Cells, lookback: int) -> Break | None:
     """Of the most served arm, or under an even split of the one with the best mean until then."""
     totals = cells.sizes.cumsum(axis=0)
-    so_far = (cells.sizes * cells.means).cumsum(axis=0) / totals.clip(1e-300)
+    so_far = ratio((cells.sizes * cells.means).cumsum(axis=0), totals)
     is_known = (totals >= totals.max(axis=1, keepdims=True) / 2) & cells.offered
     best = np.roll(np.where(is_known, so_far, -np.inf).argmax(axis=1), 1)
     most = cells.units.argmax(axis=1)
-    is_even = cells.units.max(axis=1) < UNEVEN * cells.units.sum(axis=1) / cells.offered.sum(
-        axis=1
-    ).clip(1)
+    even_share = ratio(cells.units.sum(axis=1), cells.offered.sum(axis=1))
+    is_even = cells.units.max(axis=1) < UNEVEN * even_share
     for period, k, fall, error in _falls(cells, np.where(is_even, best, most), lookback):
         if _is_lone(cells, period, k, fall, error):
             return Break(period, k, None)
@@ -71,21 +71,23 @@ def _falls(cells: Cells, served: np.ndarray, lookback: int) -> list[tuple[int, i
     after = periods[:, None] + np.arange(LONGEST_FALL)
     sizes = cells.sizes[before.clip(0), arms] * (before >= 0)
     means, variances = (table[before.clip(0), arms] for table in (cells.means, cells.variances))
-    total = sizes.sum(axis=1).clip(1e-300)
-    usual, variance = ((sizes * each).sum(axis=1) / total for each in (means, variances))
+    usual, variance = (column_means(each.T, sizes.T) for each in (means, variances))
+    own_noises = ratio(variances, sizes, np.inf)
     # A level that the arm has had in the last cycle, as at weekends, is no fall.
-    lowest = np.minimum(usual, (means + 2 * np.sqrt(variances / sizes.clip(1e-30))).min(axis=1))
+    lowest = np.minimum(usual, (means + 2 * np.sqrt(own_noises)).min(axis=1))
     # With much traffic, periods differ by far more than their noise.
-    steps = np.where(sizes > 0, (means - usual[:, None]) ** 2 - variances / sizes.clip(1e-30), 0)
+    steps = np.where(sizes > 0, (means - usual[:, None]) ** 2 - own_noises, 0)
     scatter = np.median(steps, axis=1).clip(0)
 
     inside = after.clip(max=len(served) - 1)
     later = cells.sizes[inside, arms] * (after == inside)
-    counts = later.cumsum(axis=1).clip(1e-30)
-    levels = (later * cells.means[inside, arms]).cumsum(axis=1) / counts
-    noises = variance[:, None] * (1 / counts + 1 / total[:, None].clip(1e-30))
+    counts = later.cumsum(axis=1)
+    levels = ratio((later * cells.means[inside, arms]).cumsum(axis=1), counts)
+    # With no unit on either side, nothing is known of a fall.
+    noises = ratio(variance[:, None], counts, np.inf)
+    noises += ratio(variance, sizes.sum(axis=1), np.inf)[:, None]
     falls = lowest[:, None] - levels
-    scores = falls / np.sqrt(noises + scatter[:, None]).clip(1e-150)
+    scores = ratio(falls, np.sqrt(noises + scatter[:, None]))
     is_large = falls > SMALLEST_FALL * np.abs(lowest[:, None]) * cells.has_one_sign
     # A fall starts in a period that is itself low.
     scores *= is_large & (falls[:, :1] > falls / 2)
@@ -133,7 +135,7 @@ def _rivals_level(pair: Cells) -> tuple[float, float]:
 def _against_the_rest(cells: Cells, k: int) -> Cells:
     """Two columns: the arm, and all the others as one."""
     sizes = cells.sizes * (np.arange(cells.sizes.shape[1]) != k)
-    shares = sizes / sizes.sum(axis=1, keepdims=True).clip(1e-300)
+    shares = ratio(sizes, sizes.sum(axis=1, keepdims=True))
     rest = Cells(*((table * shares).sum(axis=1) for table in cells))
     rest = rest._replace(sizes=sizes.sum(axis=1))
     return Cells(
@@ -159,13 +161,13 @@ def _new_leader(cells: Cells, shortest: int) -> Break | None:
         before = np.cumsum(terms, axis=1)[:, splits - 1]
         after = np.cumsum(np.flip(terms, axis=1), axis=1)[:, len(weights) - splits - 1]
         for side, (total, difference, variance) in enumerate((before, after)):
-            gaps[side, :, i, j] = difference / total.clip(1e-300)
-            errors[side, :, i, j] = np.sqrt(variance) / total.clip(1e-300)
+            gaps[side, :, i, j] = ratio(difference, total)
+            errors[side, :, i, j] = ratio(np.sqrt(variance), total)
     rows = np.arange(len(splits))
     old, new = gaps.min(axis=3).argmax(axis=2)
     led, leads = gaps[0, rows, old, new], gaps[1, rows, new, old]
     led_error, leads_error = errors[:, rows, old, new]
-    changes = (led + leads) / np.hypot(led_error, leads_error).clip(1e-150)
+    changes = ratio(led + leads, np.hypot(led_error, leads_error))
     changes *= (led > LED_BEFORE * led_error) & (leads > LEADS_AFTER * leads_error)
     if changes[best := changes.argmax()] <= CHANGE:
         return None

@@ -8,6 +8,7 @@ import numpy as np
 
 from pipeline.inference.offered import offered_in
 from pipeline.inference.pools import Pools
+from pipeline.inference.ratios import ratio
 from pipeline.inference.standard_errors import effective_rows, mean_errors
 
 UNEQUAL = 1.01  # weights within a cell, as their mean square over their squared mean
@@ -38,7 +39,12 @@ class Cells(NamedTuple):
     @property
     def noises(self) -> np.ndarray:
         """The variance of each cell's mean, and 0 for one with no unit."""
-        return np.asarray(self.variances * (self.sizes > 0) / self.sizes.clip(1e-300))
+        return ratio(self.variances, self.sizes)
+
+    @property
+    def shares(self) -> np.ndarray:
+        """Of each period's units. All 0 in a period that has none."""
+        return ratio(self.units, self.units.sum(axis=1, keepdims=True))
 
     def between(self, start: int, stop: int | None = None) -> "Cells":
         return Cells(*(table[start:stop] for table in self))
@@ -51,14 +57,14 @@ def cells_of(pools: Pools, rewards: np.ndarray | None = None) -> Cells:
     means = earned = cell_means(pools, rewards)
     if pools.weights is not None:
         sums = cell_sums(pools, lambda k, rows, periods: pools.counts_in(rows) * rewards[rows])
-        earned = sums / units.clip(1e-300)
+        earned = ratio(sums, units)
     residuals = rewards.copy()
     subtract(pools, residuals, means)
     # Large weights decide a cell's error, so their rows count most towards its variance.
     squares = cell_sums(
         pools, lambda k, rows, periods: _squared_weights(pools, rows) * residuals[rows] ** 2
     )
-    spreads = squares / pools.derived(weights_by_period)[1].clip(1e-300)
+    spreads = ratio(squares, pools.derived(weights_by_period)[1])
     variances = modelled_variances(sizes, means, spreads) * _clustering(pools, residuals)
     return Cells(units, sizes, means, earned, offered_of(pools), spreads, variances)
 
@@ -90,7 +96,7 @@ def cell_means(
         terms = (values[rows] - table[:, k][periods]) ** power
         return np.asarray(terms if pools.weights is None else pools.weights[rows] * terms)
 
-    return np.asarray(cell_sums(pools, terms_of) / masses.clip(1e-300))
+    return ratio(cell_sums(pools, terms_of), masses)
 
 
 def subtract(pools: Pools, values: np.ndarray, effects: np.ndarray) -> None:
@@ -117,7 +123,7 @@ def weights_by_period(pools: Pools) -> tuple[np.ndarray, np.ndarray]:
 def effective_sizes(pools: Pools) -> np.ndarray:
     """Kish's effective sample size of each cell."""
     masses, squared_masses = pools.derived(weights_by_period)
-    return np.asarray(masses**2 / squared_masses.clip(1e-300))
+    return ratio(masses**2, squared_masses)
 
 
 def offered_of(pools: Pools) -> np.ndarray:
@@ -148,7 +154,7 @@ def modelled_variances(sizes: np.ndarray, means: np.ndarray, spreads: np.ndarray
     # That of a gamma distribution. Moments cannot show it, and a sample's own is far too small.
     kurtosis = 3 + 6 * pooled / level**2 if level else 3.0
     padding = PADDING * kurtosis / 3
-    arms, periods = np.ones(squares.shape[1]), np.ones(len(squares))
+    periods = np.ones(len(squares))
     for _ in range(5):
         arms = (squares.sum(axis=0) / pooled + padding) / (periods @ freedom + padding)
         periods = (squares.sum(axis=1) / pooled + padding) / (freedom @ arms + padding)
@@ -162,6 +168,4 @@ def modelled_variances(sizes: np.ndarray, means: np.ndarray, spreads: np.ndarray
 def _clustering(pools: Pools, residuals: np.ndarray) -> np.ndarray:
     left = replace(pools, values=np.broadcast_to(residuals[:, None], pools.values.shape))
     apart = left.truth.variance / effective_rows(left)
-    return np.asarray(
-        np.divide(mean_errors(left) ** 2, apart, out=np.ones(len(apart)), where=apart > 0)
-    )
+    return ratio(mean_errors(left) ** 2, apart, 1.0)

@@ -2,13 +2,15 @@
 
 import numpy as np
 
+from pipeline.inference.ratios import ratio
+
 
 def group_means(
     values: np.ndarray, groups: np.ndarray, weights: np.ndarray | None = None
 ) -> np.ndarray:
     """`groups` are numbers from 0. One with no weight has a mean of 0."""
     sums = np.bincount(groups, values if weights is None else weights * values)
-    return np.asarray(sums / np.bincount(groups, weights).clip(1e-300))
+    return ratio(sums, np.bincount(groups, weights))
 
 
 def demeaned(
@@ -20,4 +22,4 @@ def demeaned(
 
 def column_means(table: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """Where a group is a column, as an arm is in the table of periods by arms."""
-    return np.asarray((table * weights).sum(axis=0) / weights.sum(axis=0).clip(1e-300))
+    return ratio((table * weights).sum(axis=0), weights.sum(axis=0))

@@ -8,6 +8,7 @@ from scipy.special import chdtrc, ndtr
 from pipeline.inference.estimates import Estimates, plain_estimates
 from pipeline.inference.group_means import group_means
 from pipeline.inference.pools import Pools
+from pipeline.inference.ratios import ratio
 from pipeline.inference.standard_errors import MOST_ROWS, Influences, correlations, effective_rows
 
 NEIGHBOURS = 2  # on either side in the ranking, whose gaps give an arm its error
@@ -100,5 +101,5 @@ def _unshared(influences: Influences, means: np.ndarray, errors: np.ndarray) -> 
     other = np.concatenate([order[step:] for step in steps])
     apart = errors[one] ** 2 + errors[other] ** 2
     shared = 2 * correlations(influences, one, other) * errors[one] * errors[other]
-    left = 1 - np.divide(shared, apart, out=np.zeros(len(one)), where=apart > 0)
+    left = 1 - ratio(shared, apart)
     return group_means(np.tile(left.clip(0), 2), np.concatenate([one, other]))

@@ -8,6 +8,7 @@ from typing import NamedTuple, TypeVar, cast
 import numpy as np
 
 from pipeline.bandits.moments import mean_score
+from pipeline.inference.ratios import ratio
 
 Derived = TypeVar("Derived")
 CHUNK = 1 << 18  # rows that are worked on at once, so that a large log is never copied
@@ -217,7 +218,7 @@ class Pools:
         moments = [self._moments(k, origin) for k in range(len(self.labels))]
         mean, variance, surrogate_mean, surrogate_variance, covariance = np.array(moments).T.copy()
         scale = np.sqrt(variance) * np.sqrt(surrogate_variance)
-        rho = np.divide(covariance, scale, out=np.zeros_like(scale), where=scale > 0)
+        rho = ratio(covariance, scale)
         rho2 = np.minimum(rho**2, 1.0)
         gap = mean.max() - mean
         return Truth(

@@ -10,6 +10,7 @@ import numpy as np
 
 from pipeline.compute.experiment import Losses
 from pipeline.inference.estimates import Interval, student_interval
+from pipeline.inference.ratios import ratio
 from pipeline.play.scenario import Outcome
 
 
@@ -44,7 +45,7 @@ def _reduction(regret: np.ndarray, baseline: np.ndarray) -> tuple[np.ndarray, np
     Against a baseline with no regret there is nothing to reduce, and the result is 0.
     """
     scale = baseline.mean(axis=-1, keepdims=True)
-    inverse = np.divide(1.0, scale, out=np.zeros_like(scale), where=scale > 0)
+    inverse = ratio(1.0, scale)
     reduction = (scale - regret.mean(axis=-1, keepdims=True)) * inverse
     return reduction[..., 0], (regret - (1 - reduction) * baseline) * inverse
 

@@ -99,7 +99,7 @@ def _summary(log: LogSoFar, tolerance: float | None, risk: float) -> AuditSummar
         waiting_for=waiting_for,
         since=None if since is None else world.period_name(since),
         unripe_arms=waiting_arms,
-        shares=(cells.units / cells.units.sum(axis=1, keepdims=True).clip(1)).T.round(4).tolist(),
+        shares=cells.shares.T.round(4).tolist(),
         findings=findings,
         warnings=[finding.text for finding in findings],
     )

@@ -48,7 +48,7 @@ def _why(world: World, rule: Rule, decision: Decision, cycle: str) -> str:
 
 
 def _how_long(cells: Cells, rule: Rule, leader: int, period: str, cycle: str) -> str:
-    floor = max(round(0.5 / cells.offered[-1].sum(), 2), 0.0)
+    floor = round(0.5 / cells.offered[-1].sum(), 2)
     usual, faster = (periods_to_wait(cells, rule, each, leader) for each in (0.0, floor))
     if usual is None:
         text = (

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
+from pipeline.inference.ratios import ratio
 from pipeline.play.units import FOLD, sampled, share_of
 from pipeline.project.prepared import Prepared, count, size_of
 from pipeline.surrogate.missing_scores import judges_of, with_imputed_judges, with_neutral_scores
@@ -70,7 +71,7 @@ def _weights(centred: np.ndarray, units: float) -> np.ndarray:
     scales = np.sqrt(np.diag(products)[1:])
     if not (scales.any() and products[0, 0]):
         return np.zeros(len(scales))
-    inverse = np.divide(1, scales, out=0 * scales, where=scales > 0)
+    inverse = ratio(1.0, scales)
     between, with_reward = products[1:, 1:] * np.outer(inverse, inverse), products[0, 1:] * inverse
     # A score on which less is better counts negatively. The scores' agreement tells which those
     # are.

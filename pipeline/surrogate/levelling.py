@@ -3,6 +3,7 @@
 import numpy as np
 import polars as pl
 
+from pipeline.inference.ratios import ratio
 from pipeline.play.units import FOLD, sampled, share_of
 from pipeline.project.prepared import FEATURE, Prepared, count, features_of, size_of
 from pipeline.surrogate.history import HISTORY
@@ -55,14 +56,8 @@ def make_servable(model: UnitModel, prepared: Prepared, split: Split) -> None:
     def levels(kept: np.ndarray) -> list[float]:
         left, weights = (rewards - scale * scores)[kept], masses[kept]
         totals = np.bincount(places[kept], weights, len(arms))
-        usual = np.full(len(arms), left.mean() if len(left) else 0.0)
-        found = np.divide(
-            np.bincount(places[kept], weights * left, len(arms)),
-            totals,
-            out=usual,
-            where=totals > 0,
-        )
-        return [float(each) for each in found]
+        sums = np.bincount(places[kept], weights * left, len(arms))
+        return [float(each) for each in ratio(sums, totals, left.mean() if len(left) else 0.0)]
 
     named = (column.name for column in prepared.facts.columns if column.role == "unit")
     model.serving = Serving(

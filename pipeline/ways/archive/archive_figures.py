@@ -12,6 +12,7 @@ from pipeline.checks.archive_checks import Disagreement, check_strict
 from pipeline.checks.played import check_frozen
 from pipeline.compute.blocks import Outcomes
 from pipeline.inference.estimates import Interval, Z
+from pipeline.inference.ratios import ratio
 from pipeline.inference.shrinkage.archive_posterior import Worlds
 from pipeline.play.archive.across import Across, Trial
 from pipeline.results import intervals
@@ -175,7 +176,7 @@ def add_gains(summary: Summary, played: Played) -> None:
     policy, is_lift = lead.policy, lead.lift is not None
     savings = played.of(baseline) - played.of(policy)
     scales = np.abs(played.totals(baseline, summary.after)) if is_lift else played.of(baseline)
-    gains = np.divide(savings, scales, out=0 * savings, where=scales > 0)
+    gains = ratio(savings, scales)
     runs = played.by_world(baseline, "runs") - played.by_world(policy, "runs")
     rounding = 1e-3 * played.of(baseline).mean()
     sizes = {"units": played.units, "arms": np.array([len(t.pools.labels) for t in played.trials])}
