@@ -14,8 +14,10 @@ from scipy.special import ndtr
 from pipeline.inference.adaptive import gap_of, leader_of
 from pipeline.inference.breaks import LOOKBACK, SMALLEST_FALL, last_break
 from pipeline.inference.cells import Cells, modelled_variances
+from pipeline.inference.expected_means import expectation_of
 from pipeline.inference.group_means import column_means
 from pipeline.inference.offered import DWINDLED, SURELY_DUE
+from pipeline.inference.ratios import ratio
 
 CLEAR = 5.0  # standard errors
 RATIO = 2.0  # of a mean to the expected one. Real effects of a weekday or of novelty are smaller.
@@ -76,9 +78,7 @@ def without(cells: Cells, anomalies: list[Anomaly]) -> Cells:
     means, earned, spreads = (
         each * (kept > 0) for each in (cells.means, cells.earned, cells.spreads)
     )
-    clustering = cells.variances / modelled_variances(cells.sizes, cells.means, cells.spreads).clip(
-        1e-300
-    )
+    clustering = ratio(cells.variances, modelled_variances(cells.sizes, cells.means, cells.spreads))
     variances = clustering.clip(1) * modelled_variances(sizes, means, spreads)
     return Cells(units, sizes, means, earned, offered, spreads, variances)
 
@@ -141,15 +141,13 @@ def silent_since(cells: Cells) -> int | None:
 def _events(cells: Cells) -> np.ndarray:
     """By period, the effective number of rewards that are not 0. For 0 and 1 it is the number."""
     sums = (cells.sizes * np.abs(cells.means)).sum(axis=1)
-    return np.asarray(
-        sums**2 / (cells.sizes * (cells.spreads + cells.means**2)).sum(axis=1).clip(1e-300)
-    )
+    return ratio(sums**2, (cells.sizes * (cells.spreads + cells.means**2)).sum(axis=1))
 
 
 def _lost_cells(cells: Cells, is_absent: np.ndarray, lookback: int) -> list[Anomaly]:
     """An arm had its share, and then has no unit, and the other arms did not get those units."""
     units, traffic = cells.units, cells.units.sum(axis=1)
-    shares = units / traffic[:, None].clip(1)
+    shares = cells.shares
     had_its_share = shares * (units > 0).sum(axis=1, keepdims=True) >= DWINDLED
     vanishes = had_its_share[:-1] & (units[:-1] >= SURELY_DUE) & (units[1:] == 0) & ~is_absent[1:]
     vanishes &= (traffic[1:] > 0)[:, None]
@@ -170,7 +168,7 @@ def _odd_units(cells: Cells) -> list[Anomaly]:
     units, traffic = cells.units, cells.units.sum(axis=1, keepdims=True)
     if len(units) <= 3:
         return []
-    split = np.median(units / traffic.clip(1), axis=0).clip(1e-9, 1 - 1e-9)
+    split = np.median(cells.shares, axis=0).clip(1e-9, 1 - 1e-9)
     in_split = np.median(units, axis=0) > 0  # which a new arm is not
     expected = (traffic - units) * split / (1 - split)
     errors = np.sqrt(expected / (1 - split))
@@ -180,7 +178,7 @@ def _odd_units(cells: Cells) -> list[Anomaly]:
         return []
     changes = np.abs(np.log(units.clip(1e-9) / np.median(units, axis=0).clip(1e-9)))
     is_odd = is_clear & (np.maximum(ratios, 1 / ratios) > SPLIT_RATIO)
-    is_odd &= (units > 0) & units[:, in_split].all(axis=1, keepdims=True) & in_split
+    is_odd &= units[:, in_split].all(axis=1, keepdims=True) & in_split
     # If a bandit had moved the units, the other arms' would have changed as much.
     others = np.abs(traffic - units - np.median(traffic - units, axis=0))
     is_odd &= (changes == changes.max(axis=1, keepdims=True)) & (
@@ -202,12 +200,11 @@ def _other_scales(cells: Cells) -> list[Anomaly]:
         for table in (cells.means, cells.spreads + cells.means**2)
     )
     usual = np.argsort(squares, kind="stable")[(len(periods) - 1) // 2]
-    ratios = np.abs(
-        np.log([np.sqrt(squares / squares[usual]), np.abs(means / means[usual]).clip(1e-300)])
-    )
+    sizes = np.array([np.sqrt(squares), np.abs(means)])
+    is_other = (sizes > UNIT_RATIO * sizes[:, [usual]]) | (UNIT_RATIO * sizes < sizes[:, [usual]])
     return [
         Anomaly(Kind.SCALE, int(periods[i]), None, means[i], means[usual])
-        for i in np.flatnonzero(ratios.min(axis=0) > np.log(UNIT_RATIO))
+        for i in np.flatnonzero(is_other.all(axis=0))
     ]
 
 
@@ -215,7 +212,8 @@ def _wild_cell(cells: Cells) -> Anomaly | None:
     """One vast reward makes its own cell's error as large as its excess, so no z shows it."""
     squares = cells.sizes * cells.spreads
     period, k = np.unravel_index(squares.argmax(), squares.shape)
-    if not squares[period, k] > WILD * (squares.sum() - squares[period, k]):
+    is_alone = np.count_nonzero(cells.sizes) == 1
+    if is_alone or not squares[period, k] > WILD * (squares.sum() - squares[period, k]):
         return None
     found = Anomaly(Kind.MEAN, int(period), int(k), float(cells.means[period, k]), 0.0)
     rest = without(cells, [found])
@@ -224,47 +222,13 @@ def _wild_cell(cells: Cells) -> Anomaly | None:
     return found._replace(expected=np.average(rest.means, weights=rest.sizes))
 
 
-def _lately(table: np.ndarray, lookback: int) -> np.ndarray:
-    """For each period, the sum over the last ones before it. The first has the second instead."""
-    sums = np.cumsum(np.vstack([np.zeros((lookback + 1, table.shape[1])), table]), axis=0)
-    found = sums[lookback:-1] - sums[: -lookback - 1]
-    found[0] = table[1]
-    return np.asarray(found)
-
-
 def _oddest_mean(cells: Cells, lookback: int) -> Anomaly | None:
-    """A mean is expected at the arm's own recent level, or moved as its rivals' were in that
-    period, by an amount or by a factor. It is odd if it lies far outside all three.
-    """
+    """The mean that lies furthest from what is expected of it, if that is clear and large."""
     sizes, means = cells.sizes, cells.means
     if len(sizes) < 2 or not cells.variances.any():
         return None
-    known = _lately(sizes, lookback).round(6)
-    usual = _lately(sizes * means, lookback) / known.clip(1e-30)
-    usual_noises = _lately(sizes * cells.variances, lookback) / known.clip(1e-30) ** 2
-    weights = sizes * (known > 0)
-    others = (weights.sum(axis=1, keepdims=True) - weights).clip(1e-30)
-
-    def of_rivals(table: np.ndarray, power: int = 1) -> np.ndarray:
-        terms = weights**power * table
-        return np.asarray((terms.sum(axis=1, keepdims=True) - terms) / others**power)
-
-    now, before = of_rivals(means), of_rivals(usual)
-    factors = np.divide(
-        now, before, out=np.ones(now.shape), where=cells.has_one_sign & (before != 0)
-    )
-    candidates = np.array([usual, usual + now - before, usual * factors])
-    expected = means.clip(candidates.min(axis=0), candidates.max(axis=0))
-    # A few units with high rewards may all agree, but rewards of that size would vary more.
-    level = np.average(np.abs(means), weights=sizes)
-    growth = (np.abs(means) / level).clip(1) if cells.has_one_sign else 1.0
-    own = (
-        np.maximum(growth * cells.variances, cells.spreads) / sizes.clip(1e-30)
-        + usual_noises * factors.clip(1) ** 2
-    )
-    rivals = of_rivals(cells.noises + usual_noises * (known > 0), 2).clip(0)
-    is_tested = (weights > 0) & (others > 1e-9)
-    scores = is_tested * (means - expected) / np.sqrt(own + rivals).clip(1e-150)
+    usual, expected, own, rivals, is_known, has_rivals = expectation_of(cells, lookback)
+    scores = ratio(means - expected, np.sqrt(own + rivals)) * (is_known & has_rivals)
     larger = np.maximum(np.abs(means), np.abs(expected))
     # A mean near 0 among rewards of both signs is no measure, so their deviation is one.
     least = larger * (1 - 1 / RATIO) if cells.has_one_sign else np.sqrt(cells.variances)
@@ -273,7 +237,7 @@ def _oddest_mean(cells: Cells, lookback: int) -> Anomaly | None:
     was_as_low = (sizes[:-1] > sizes[1:] / 2) & (means[:-1] - means[1:] < least[1:] / 2)
     scores[1:] *= ~(was_as_low & (scores[1:] < 0))
 
-    if (diluted := _diluted_cell(cells, usual, np.sqrt(own), weights > 0, lookback)) is not None:
+    if (diluted := _diluted_cell(cells, usual, np.sqrt(own), is_known, lookback)) is not None:
         return diluted
     # A high cell makes its neighbours look low, and not the other way round.
     is_larger = np.abs(means) > np.abs(expected)
