@@ -70,7 +70,7 @@ def adjusted_means(pools: Pools, scored: OfflinePool, stratify: bool = False) ->
         np.zeros(len(rows)),
         [],
     )
-    explained = np.zeros(len(pools.values))
+    predictions = np.zeros(len(pools.values))
     lowest, highest = pools.values[:, 0].min(), pools.values[:, 0].max()
     for k, (labelled, everyone) in enumerate(samples):
         rewards = pools.values[pools.online_of(k), 0] - pools.truth.mean[k]
@@ -81,7 +81,7 @@ def adjusted_means(pools: Pools, scored: OfflinePool, stratify: bool = False) ->
             unseen[k] = _unseen(labelled, everyone)
         # However wild a score is, its row then moves the mean no further than a reward could.
         here, there = (each.clip(lowest - highest, highest - lowest) for each in (here, there))
-        explained[pools.online_of(k)] = shrinkage[k] * here
+        predictions[pools.online_of(k)] = here
         residuals = rewards - shrinkage[k] * here
         moves[k] = labelled.shares @ residuals + shrinkage[k] * (everyone.shares @ there)
         residuals -= labelled.shares @ residuals
@@ -96,7 +96,7 @@ def adjusted_means(pools: Pools, scored: OfflinePool, stratify: bool = False) ->
         )
         variances[k] += _unseen_disagreement(rewards, rows[k], shrinkage[k] * here)
         influences.append(influence)
-    means = (_fair_means(pools, explained) + moves).clip(lowest, highest)
+    means = (_fair_means(pools, predictions, shrinkage) + moves).clip(lowest, highest)
     return Adjusted(Estimates(means, np.sqrt(variances), influences), unseen)
 
 
@@ -252,12 +252,14 @@ def _unseen_disagreement(rewards: np.ndarray, rows: float, predictions: np.ndarr
     return float(np.ptp(predictions) ** 2 / 4 / rows**2) if is_two_valued else 0.0
 
 
-def _fair_means(pools: Pools, explained: np.ndarray) -> np.ndarray:
-    """What the scores explain of the items that an arm lacks must not be allowed for twice."""
+def _fair_means(pools: Pools, predictions: np.ndarray, shrinkage: list[float]) -> np.ndarray:
+    """What the scores explain of the items that an arm lacks must not be allowed for twice.
+
+    So the item effects of the predictions are taken off again, as far as that arm uses its scores.
+    """
     if pools.item_offsets is None:
         return pools.overall_means
-    values = pools.values.copy()
-    values[:, 0] -= explained
-    offsets = on_equal_items(replace(pools, values=values, item_offsets=None)).item_offsets
-    assert offsets is not None
-    return np.asarray(pools.truth.mean + offsets)
+    values = np.broadcast_to(predictions[:, None], pools.values.shape)
+    explained = on_equal_items(replace(pools, values=values, item_offsets=None)).item_offsets
+    assert explained is not None
+    return np.asarray(pools.overall_means - np.multiply(shrinkage, explained))

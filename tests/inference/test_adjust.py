@@ -1,12 +1,15 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
 
 from pipeline.bandits.policies import PRIOR_COUNT
+from pipeline.inference import adjust
 from pipeline.inference.adjust import adjusted_means, as_a_feature, less_the_scores, pooled_slope
-from pipeline.inference.pools import OfflinePool, pools_of
+from pipeline.inference.effects import on_equal_items
+from pipeline.inference.pools import OfflinePool, pools_of, starts_of
 from tests.inference.support import counted, expanded, pools_from, rows_of
 
 FURTHER = np.random.default_rng(5).normal(2.3, 1, 200)
@@ -133,3 +136,133 @@ def test_a_wild_score_moves_a_mean_no_further_than_a_reward_could():
     scores[-1] = 85_000
     found = adjusted_means(pools, OfflinePool(np.array([0, 1000]), scores, np.arange(1000)))
     assert found.estimates.means == pytest.approx(0.5, abs=1 / 100)
+
+
+def test_a_slope_needs_scores_that_vary_by_however_little():
+    steps = np.array([-1e-6, 1e-6])
+    assert adjust.slope_of(steps, 3 * steps, np.ones(2)) == pytest.approx(3)
+    assert adjust.slope_of(0 * steps, steps, np.ones(2)) is None
+
+
+@pytest.mark.parametrize("scale", [1e-15, 1e15])
+def test_the_scores_unit_and_origin_change_nothing(scale):
+    def figures(rows, further):
+        pools = pools_from(rows, dated=True)
+        scored = with_further(pools, further)
+        found = [adjusted_means(pools, scored, each).estimates[:2] for each in (False, True)]
+        return np.append(found, less_the_scores(pools, scored))
+
+    rows = rows_of()
+    changed = figures(rows.assign(x=scale * (rows["x"] + 50)), scale * (FURTHER + 50))
+    assert changed == pytest.approx(figures(rows, FURTHER))
+
+
+@pytest.mark.parametrize("constant", ["x", "y"])
+def test_an_arm_that_does_not_vary_keeps_its_mean_and_leaves_the_others_alone(constant):
+    rows = rows_of()
+    rows.loc[rows["arm"] == 2, constant] = 7.0
+    three, two = pools_from(rows), pools_from(rows[rows["arm"] < 2])
+    found, due = (adjusted_means(each, with_further(each)).estimates for each in (three, two))
+    assert found.means == pytest.approx([*due.means, three.truth.mean[2]])
+
+
+@pytest.mark.parametrize("totals", [False, True])
+@pytest.mark.parametrize(("further", "adjusts"), [(1, False), (3, True)])
+def test_two_percent_more_units_are_worth_an_adjustment(totals, further, adjusts):
+    rows = rows_of(size=100, arms=1)
+    pools = pools_from(rows.assign(count=1) if totals else rows)
+    scores = np.append(rows["x"], np.full(further, 3.0))
+    found = adjusted_means(pools, with_further(pools, scores, np.arange(len(scores))))
+    assert (found is not None) == adjusts
+
+
+def test_a_units_rows_err_together(monkeypatch):
+    """Three copies of each row tell no more than one. A large log is judged by a sample."""
+    rows = rows_of(size=3000, arms=1)
+    once, thrice = (pools_from(rows.loc[rows.index.repeat(copies)]) for copies in (1, 3))
+    due = adjusted_means(once, with_further(once)).estimates
+    found = adjusted_means(thrice, with_further(thrice)).estimates
+    assert found.errors == pytest.approx(due.errors, rel=1e-3)
+    assert len(found.influences[0][0]) == 3200
+    monkeypatch.setattr(adjust, "MOST_ROWS", 4000)
+    sampled = adjusted_means(thrice, with_further(thrice)).estimates
+    assert sampled.errors == pytest.approx(due.errors, rel=0.05)
+    assert np.unique(sampled.influences[0][0] % 3).tolist() == [0]
+
+
+def test_a_judge_that_never_erred_may_yet_disagree_on_one_more_label():
+    """Predictions that are 3 apart are used by three quarters."""
+    labelled, further = np.tile([0.0, 3], 50), np.tile([0.0, 3], 150)
+    pools = pools_of([labelled], [labelled], [further])
+    sampling = 1.5**2 * (100 * 100 / 98 + 300) / 400**2
+    errors = adjusted_means(pools, pools.offline).estimates.errors
+    assert errors**2 == pytest.approx(sampling + (0.75 * 3 / 2 / 100) ** 2)
+
+
+@pytest.mark.parametrize(("labels", "strata"), [(19, 1), (20, 2), (39, 3), (100, 10), (200, 10)])
+def test_a_stratum_has_ten_labels_and_there_are_ten_at_most(labels, strata):
+    """The textbook's estimate: each stratum's mean, moved by the slope within the strata."""
+    x = np.arange(labels, dtype=float)
+    y, scores = np.sin(x), np.concatenate([x, x[labels // 2 :]])
+    cuts = [(labels - 1) * number // strata for number in range(1, strata)]
+    rows, everyone = (
+        pd.DataFrame({"x": each, "stratum": np.searchsorted(cuts, each, "right")})
+        for each in (x, scores)
+    )
+    fit = smf.ols("y ~ C(stratum) + x", rows.assign(y=y)).fit()
+    pools = pools_of([y], [x])
+    found = adjusted_means(pools, with_further(pools, scores, np.arange(len(scores))), True)
+    weights = (everyone["stratum"].value_counts() / rows["stratum"].value_counts())[rows["stratum"]]
+    assert np.average(fit.resid, weights=weights) == pytest.approx(0)
+    assert found.estimates.means == pytest.approx([fit.predict(everyone).mean()])
+    inflation = np.sqrt(labels / (labels - strata - 1))
+    residuals = inflation * weights.to_numpy() / len(scores) * fit.resid
+    predictions = (fit.predict(everyone) - found.estimates.means) / len(scores)
+    influences = np.pad(residuals, (0, len(scores) - labels)) + predictions
+    assert found.estimates.errors == pytest.approx([np.linalg.norm(influences)])
+
+
+@pytest.mark.parametrize(
+    ("labelled", "scored"),
+    [
+        ([(0, 40), (10, 40)], [(0, 40), (0, 40)]),  # one arm has every label
+        ([(0, 30), (10, 40)], [(0, 40), (0, 40)]),
+        ([(0, 30), (10, 40)], [(0, 40), (10, 40)]),  # one arm lacks the scores too
+    ],
+)
+def test_items_that_an_arm_lacks_are_allowed_for_once(labelled, scored):
+    """Rewards are an item's effect plus the arm's number, and the score is perfect."""
+    item, arm = np.tile(np.arange(40), 2), np.repeat([0, 1], 40)
+    y = item / 10 + np.cos(item) + arm
+    rows = pd.DataFrame({"arm": arm, "unit": item, "y": y, "x": y})
+    known, further = (
+        pd.concat(rows[arm == k].iloc[slice(*span)] for k, span in enumerate(spans))
+        for spans in (labelled, scored)
+    )
+    starts = starts_of([stop - start for start, stop in scored])
+    offline = OfflinePool(starts, further["x"].to_numpy(), further["unit"].to_numpy())
+    found = adjusted_means(on_equal_items(pools_from(known)), offline).estimates
+    assert found.means == pytest.approx(y[:40].mean() + np.arange(2))
+
+
+def test_strata_of_one_score_have_no_slope():
+    """The scored units beyond the labelled ones get the mean of the nearest stratum."""
+    pools = pools_of([np.repeat([2.0, 7], 20)], [np.repeat([0.0, 1], 20)])
+    scored = with_further(pools, np.repeat([0.0, 1, 3], 20), np.arange(60))
+    assert adjusted_means(pools, scored, True).estimates.means == pytest.approx([16 / 3])
+
+
+@pytest.mark.parametrize(("labels", "inflation"), [(2, 4), (3, 4), (4, 2), (5, 5 / 3)])
+def test_a_few_labels_lose_two_degrees_of_freedom_and_keep_one(labels, inflation):
+    y = np.arange(labels) + 0.5 * (np.arange(labels) == 0)
+    pools = pools_of([y, np.cos(np.arange(9))], [np.ones(labels), np.arange(9.0)])
+    errors = adjusted_means(pools, with_further(pools)).estimates.errors
+    assert errors[0] ** 2 == pytest.approx(inflation * y.var() / labels)
+
+
+@pytest.mark.parametrize(("heaviest", "weight"), [(0.4, 0.24 / 0.48), (0.8, 0.0)])
+def test_the_mean_never_moves_away_from_scores_that_rest_on_one_labelled_unit(heaviest, weight):
+    """The weight is sum(l (l - s)) / sum((l - s)^2). The top is 0.52 - 0.7 x `heaviest`."""
+    labelled = adjust._Sample(np.zeros(4), np.array([0.7, 0.1, 0.1, 0.1]), np.arange(4), 1.0)
+    scored = adjust._Sample(np.zeros(2), np.array([heaviest, 1 - heaviest]), np.array([0, 9]), 1.0)
+    assert adjust._shrinkage_weight(labelled, scored, clustered=True) == pytest.approx(weight)
