@@ -11,8 +11,8 @@ from pipeline.project import layers
 from tests.advice import run_words
 from tests.logs import LONG, QUICK, long_log
 from tests.project.test_dvc import shell
+from tests.running.test_next_shares import FLAGS
 from tests.running.test_nightly import totals
-from tests.running.test_shares import FLAGS
 
 SHOP = f"--log log.csv {FLAGS}"
 BRIEFLY = "--repeats 20 --resamples 0 --no-sweep --no-report"

@@ -82,3 +82,57 @@ def test_a_cell_with_one_large_reward_has_its_own_variance_in_a_gain(spread, var
     cells = cells_from([[200, 800]], [[1, 3]], variance=2)._replace(spreads=np.array([[spread, 2]]))
     error = 300 * np.sqrt(variance / 200 + 2 / 800)
     assert gain_over(cells, even_split(cells)).margin == pytest.approx(1.96 * error)
+
+
+@pytest.mark.parametrize("scale", [1e-9, 1e9])
+def test_gaps_and_gains_come_in_the_rewards_unit_also_beside_an_empty_cell(scale):
+    units, means = [[32, 32], [80, 320], [50, 0]], np.array([[11, 10], [24, 20], [99, 0]])
+    plain, scaled = (cells_from(units, each * means, 4 * each**2) for each in (1, scale))
+    for figures_of in (
+        lambda cells: gap_of(cells, 0, 1)[:2],
+        lambda cells: gain_over(cells, even_split(cells))[:3],
+        fair_means,
+    ):
+        assert np.divide(figures_of(scaled), scale) == pytest.approx(figures_of(plain))
+
+
+def test_one_unit_in_a_cell_is_enough_to_compare_it():
+    cells = cells_from([[1, 3]], [[0.1, 0.3]], variance=0.03)
+    assert gain_over(cells, even_split(cells)) == pytest.approx((0.2, 1.96 * 0.2, 0.8, 4, 0))
+    cells = cells_from([[1, 1], [0, 2], [1, 1]], [[0, 9], [0, 5], [1, 3]])
+    assert gain_over(cells, even_split(cells))[:2] == pytest.approx((2, 1.96 * np.sqrt(2)))
+
+
+def test_a_stale_gap_adds_to_the_error_of_the_units_that_moved_in_its_own_period():
+    """The third arm keeps its third. Against an even split, 10 units moved and then 40."""
+    cells = cells_from([[30, 50, 40], [0, 80, 40]], [[0, 1, 0], [0, 1, 0]])
+    error = np.sqrt(1 / 30 + 1 / 50)
+    margin = 1.96 * 50 * error + (stats.norm.isf(0.025 / 9) - 1.96) * 40 * error
+    assert gain_over(cells, even_split(cells))[:2] == pytest.approx((50, margin))
+
+
+def test_an_even_split_gains_nothing_over_itself_unless_it_was_personal():
+    cells = cells_from([[100] * 3], [[1, 2, 3]])
+    shares = np.array([[1 - 2 / 3, 1 / 3, 1 / 3]])  # which differ in their last digit
+    assert gain_over(cells, shares)[:2] == (0, 0)
+    personal = cells._replace(sizes=cells.sizes / 2, earned=cells.means + 0.5)
+    assert gain_over(personal, shares)[:2] == pytest.approx((150, 1.96 * np.sqrt(300)))
+
+
+def test_more_traffic_is_no_move_of_the_shares():
+    cells = cells_from([[100, 300], [1000, 3000]], np.zeros((2, 2)))
+    error = np.sqrt(3300**2 / 1100 + 3300)
+    assert gain_over(cells, only(cells, 0)).margin == pytest.approx(1.96 * error)
+
+
+def test_the_leader_is_linked_to_the_most_served_arm_and_is_on_offer_now():
+    units, means = [[0, 0, 90, 5], [50, 50, 0, 0]], [[0, 0, 1, 2], [8, 9, 0, 0]]
+    assert np.isnan(fair_means(cells_from(units, means))).tolist() == [True, True, False, False]
+    assert adaptive.leader_of(cells_from(units, means)) == 3
+    assert adaptive.leader_of(cells_from(units, means, offered=[[1] * 4, [1, 1, 1, 0]])) == 2
+
+
+def test_an_arm_that_was_not_yet_on_offer_is_owed_nothing():
+    cells = cells_from([[0, 100], [25, 75]], [[0, 5], [1, 3]], offered=[[0, 1], [1, 1]])
+    cells.means[0, 0] = 99  # an empty cell's mean must never be read
+    assert gain_over(cells, even_split(cells))[:3:2] == pytest.approx((50, 700))

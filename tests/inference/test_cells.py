@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from pipeline.inference.cells import cells_of, modelled_variances
-from tests.inference.support import counted, expanded, pools_from, rows_of
+from pipeline.inference.cells import cell_means, cells_of, modelled_variances
+from tests.inference.support import cells_from, counted, expanded, pools_from, rows_of
 from tests.inference.test_effects import exact_table
 
 
@@ -67,3 +67,38 @@ def test_a_small_arms_variance_leans_on_the_pooled_one_by_a_gamma_distributions_
     found = modelled_variances(sizes, np.full((1, 2), 2.0), spreads)
     leaning = (200 * 1 + 90 * 4) / 290
     assert found[0] == pytest.approx([4, leaning * (1 + 2 * np.sqrt(8 / 200))], rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("means", "due"), [([0, 0.5], True), ([-0.5, 0], True), ([-0.5, 0.5], False), ([2, 3], True)]
+)
+def test_means_have_one_sign_if_none_lies_across_0(means, due):
+    assert cells_from([[9, 9]], [means]).has_one_sign == due
+
+
+def test_an_empty_cell_has_no_noise_and_an_empty_period_no_shares():
+    cells = cells_from([[1, 3, 0], [0, 0, 0]], np.zeros((2, 3)), variance=6)
+    assert cells.noises.tolist() == [[6, 2, 0], [0, 0, 0]]
+    assert cells.shares.tolist() == [[0.25, 0.75, 0], [0, 0, 0]]
+
+
+def test_a_cells_moments_around_a_centre_and_with_weights():
+    rows = rows_of(periods=1, arms=1)
+    pools, y, w = pools_from(rows, weighted=True, dated=True), rows["y"], rows["w"]
+    found = cell_means(pools, y.to_numpy(), 4.0, power=2)
+    assert found == pytest.approx(np.average((y - 4) ** 2, weights=w))
+    due = np.average((y - np.average(y, weights=w)) ** 2, weights=w**2)
+    assert cells_of(pools).spreads == pytest.approx(due)
+
+
+def test_rewards_around_0_lean_on_the_pooled_variance_as_normal_ones_would():
+    """A kurtosis of 3 gives 30 units of the pooled one. An empty cell adds nothing."""
+    sizes, spreads = np.array([[10.0**9, 201], [10.0**9, 0]]), np.array([[4, 200 / 201], [4, 0]])
+    found = modelled_variances(sizes, np.zeros((2, 2)), spreads)
+    leaning = (200 * 1 + 30 * 4) / 230
+    assert found[0] == pytest.approx([4, leaning * (1 + 2 * np.sqrt(2 / 200))], rel=1e-4)
+
+
+def test_an_arm_that_varies_more_keeps_its_own_variance_however_few_its_units():
+    found = modelled_variances(np.array([[10.0**9, 2]]), np.ones((1, 2)), np.array([[1.0, 50]]))
+    assert found[0] == pytest.approx([1, 100], rel=1e-4)

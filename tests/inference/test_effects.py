@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import statsmodels.formula.api as smf
 
-from pipeline.inference import items
+from pipeline.inference import effects
 from pipeline.inference.effects import on_equal_items, period_effects, two_way_effects
 from tests.inference.support import pools_from, rows_of
 
@@ -29,20 +29,6 @@ def test_means_on_equal_items_are_those_of_a_regression_on_item_dummies():
     whole = rows[rows.groupby("unit")["arm"].transform("size") == 3]
     for plain in (whole, rows_of()):
         assert on_equal_items(pools_from(plain)).item_offsets is None
-
-
-def test_a_units_second_row_on_an_arm_is_another_item():
-    rows = rows_of().iloc[[0, 1, 2, -2, -1]].assign(unit=[7, 8, 7, 7, 8])
-    pools = pools_from(rows)
-    assert items.items_of(pools).tolist() == [[0, 3], [1, 4], [2, -1]]
-    assert items.can_pair(pools) and not items.can_pair(pools_from(rows, weighted=True))
-    assert not items.can_pair(pools_from(rows.assign(unit=[7, 8, 7, 7, 9])))
-
-
-@pytest.mark.parametrize(("units", "pairs"), [(40, True), (None, False)])
-def test_a_large_log_is_paired_as_a_small_one_is(units, pairs, monkeypatch):
-    monkeypatch.setattr(items, "SAMPLED_ROWS", 50)
-    assert items.can_pair(pools_from(rows_of(units=units))) == pairs
 
 
 def test_period_effects_are_a_regressions_and_average_zero():
@@ -87,3 +73,46 @@ def test_a_rough_effect_and_a_changing_gap_have_their_own_degrees_of_freedom():
     smooth, rest = ((precisions * part**2).sum() for part in (crossing, changes - crossing))
     due = crossing * (1 - 4 / smooth) + (changes - crossing) * (1 - 6 / rest)
     assert found.interactions == pytest.approx(due, abs=1e-9)
+
+
+def test_weights_count_in_the_variance_and_kishs_size_in_the_precision():
+    """Equal weights of any size must leave the shrinkage as it is."""
+    rows = exact_table(np.add.outer(0.2 * np.arange(-2, 3), [1.0, 2.0]), spread=0.5)
+    rows["y"] += np.where(rows["period"] == 0, 0.5, 0) * (-1.0) ** np.arange(len(rows))
+    weighted = pools_from(rows.assign(w=3.0), weighted=True, dated=True)
+    found = period_effects(weighted, weighted.values[:, 0], weighted.truth.mean)
+    assert found.kept == pytest.approx(effects_of(rows).kept)
+
+
+@pytest.mark.parametrize("periods", [2, 3])
+def test_few_periods_are_all_smooth(periods):
+    steps = np.array([0.4, -0.4, 0][:periods])
+    found = effects_of(exact_table(np.add.outer(steps, [1.0, 2.0])))
+    assert found.kept == pytest.approx(steps * (1 - (periods - 1) / 32))
+
+
+def test_an_arm_that_never_varies_counts_as_having_a_quarter_of_the_mean_variance():
+    steps = np.array([0.1, -0.1])
+    rows = exact_table(np.add.outer(steps, [0.0, 0.0]), spread=0)
+    rows["y"] += rows["arm"] * np.sqrt(2) * (-1.0) ** np.arange(len(rows))
+    rows["y"] += 2 * steps[rows["period"]]
+    chi_square = 2 * 0.3**2 * (50 / 0.25 + 50 / 2)
+    assert effects_of(rows).kept == pytest.approx(3 * steps * (1 - 1 / chi_square))
+
+
+def test_an_empty_cell_gets_only_the_smooth_part_of_its_arms_changes():
+    changes = np.outer([1, -1, 1, -1, 1, -1, 1], [1.0, -1, 0])
+    rows = exact_table(changes, spread=0.1)
+    found = effects_of(rows[(rows["arm"] != 0) | (rows["period"] != 3)]).interactions
+    assert abs(found[3, 0]) < 0.5 < abs(found[2, 0]) and np.isfinite(found).all()
+
+
+def test_the_sweeps_end_once_they_have_converged(monkeypatch):
+    calls, means = [], effects.group_means
+    monkeypatch.setattr(effects, "group_means", lambda *each: calls.append(1) or means(*each))
+    rows = rows_of(size=400, units=60).drop_duplicates(["arm", "unit"])
+    for scale in (1e-9, 1e9):
+        calls.clear()
+        found = on_equal_items(pools_from(rows.assign(y=scale * rows["y"]))).item_offsets
+        assert len(calls) < 100
+        assert found / scale == pytest.approx(on_equal_items(pools_from(rows)).item_offsets)

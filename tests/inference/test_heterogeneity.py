@@ -3,6 +3,7 @@ import pytest
 from scipy import stats
 from statsmodels.stats.meta_analysis import combine_effects
 
+from pipeline.inference import heterogeneity
 from pipeline.inference.heterogeneity import Evidence, cochran_q, equality_p_value, evidence_of
 from pipeline.inference.pools import pools_of
 from tests.inference.support import pools_from, rows_of
@@ -68,3 +69,55 @@ def test_shared_units_leave_the_error_of_a_paired_test():
     rows = rows.assign(arm=np.arange(200) // 100, unit=np.arange(200) % 100, y=[*first, *other])
     errors = evidence_of(pools_from(rows.assign(y=3 * rows["y"]))).errors
     assert np.hypot(*errors) == pytest.approx(3 * stats.sem(first - other))
+
+
+def test_scores_are_in_errors_from_the_inverse_variance_mean():
+    found = Evidence(MEANS, ERRORS)
+    middle = combine_effects(MEANS, ERRORS**2).mean_effect_fe
+    assert found.scores(MEANS) == pytest.approx((MEANS - middle) / ERRORS)
+    assert found.scores(np.array([MEANS, MEANS + 7]))[1] == pytest.approx(found.scores(MEANS))
+    assert found.weights.max() == 1
+
+
+@pytest.mark.parametrize("scale", [1e-12, 1e12])
+def test_the_rewards_unit_and_origin_change_no_error(scale):
+    rewards = [size * np.tile([-1.0, 1] + [0] * 8, 5) for size in (1, 3)]
+    found = evidence([scale * (each + 7) for each in rewards]).errors
+    assert found / scale == pytest.approx(evidence(rewards).errors)
+
+
+def test_rewards_that_never_vary_have_the_error_of_rounding():
+    assert evidence([np.zeros(5), np.full(5, 4.0)]).errors.tolist() == [4e-12, 4e-12]
+    assert evidence([np.ones(5), np.ones(5)]).p_value == 1
+
+
+def test_two_equally_common_values_still_leave_a_variance_unsure():
+    real = np.log(9) ** 2 / 2 - 2 * 0.02
+    found = evidence([size * np.tile([-1.0, 1], 25) for size in (1, 3)]).errors
+    assert found**2 == pytest.approx([5 ** (0.02 / (0.02 + real)) / 49, 9 / 49])
+
+
+def test_two_rows_have_one_degree_of_freedom():
+    assert evidence([np.array([0.0, 2]), np.array([1.0, 3])]).errors == pytest.approx([1, 1])
+
+
+def test_an_arms_error_is_set_against_two_neighbours_on_either_side():
+    """The first and the third arm err alike, as do the second and the fifth. No others do."""
+    patterns = np.array([[1, 1, -1, -1], [1, -1, 1, -1], [1, -1, -1, 1]], float)
+    y = patterns[[0, 1, 0, 2, 1]] + np.arange(5)[:, None]
+    rows = rows_of(size=20).assign(arm=np.arange(20) // 4, unit=np.arange(20) % 4, y=y.ravel())
+    assert 3 * evidence_of(pools_from(rows)).errors ** 2 == pytest.approx([1 / 2, 1, 3 / 4, 1, 1])
+
+
+def test_one_row_gets_the_pooled_variance():
+    errors = evidence([np.array([1.0]), np.tile([0.0, 2], 2)]).errors
+    assert errors[0] == pytest.approx(np.sqrt(4 / 5))
+
+
+def test_the_kurtosis_is_that_of_all_rows_or_of_a_large_arms_even_sample(monkeypatch):
+    rewards = np.random.default_rng(0).exponential(size=1000)
+    pools = pools_of([rewards], [rewards])
+    assert heterogeneity._kurtosis(pools, 0) == pytest.approx(stats.kurtosis(rewards) + 3)
+    monkeypatch.setattr(heterogeneity, "MOST_ROWS", 400)
+    due = np.mean(stats.zscore(rewards)[::3] ** 4)
+    assert heterogeneity._kurtosis(pools, 0) == pytest.approx(due)

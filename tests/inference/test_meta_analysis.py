@@ -1,12 +1,11 @@
 import numpy as np
 import pytest
-from scipy import stats
 from statsmodels.stats.meta_analysis import combine_effects
 
 from pipeline.bandits.archive_prior import Prior
 from pipeline.inference.heterogeneity import Evidence
 from pipeline.inference.pools import pools_of
-from pipeline.inference.shrinkage import archive_posterior, meta_analysis
+from pipeline.inference.shrinkage import meta_analysis
 from pipeline.inference.shrinkage.meta_analysis import (
     Effects,
     prior_from,
@@ -79,38 +78,33 @@ def test_an_experiments_prior_is_from_the_others_or_from_the_earlier_ones():
     assert dated[4:] == [Prior(), *(prior_of(effects[:n]) for n in (5, 5, 7))]
 
 
-def test_the_archives_p_value():
-    mild = ONE._replace(evidence=Evidence(MEANS / 2, ERRORS))
-    q = combine_effects(MEANS / 2, ERRORS**2).q
-    assert archive_posterior.p_value_of([mild] * 9) == pytest.approx(stats.chi2.sf(9 * q / 1.1, 27))
-    flat = ONE._replace(evidence=Evidence(0 * MEANS, ERRORS))
-    lone = ONE._replace(evidence=Evidence(2 * MEANS, ERRORS))
-    due = 100 * 50 * lone.evidence.p_value
-    assert archive_posterior.p_value_of([lone] + [flat] * 49) / due == pytest.approx(1)
-    assert archive_posterior.p_value_of([flat._replace(variance=0.0)]) == 1
+def test_an_experiment_whose_rewards_never_vary_adds_nothing():
+    assert not sufficient_statistics([ONE._replace(variance=0.0)], 0.5).any()
 
 
-@pytest.mark.parametrize("slope", [0.0, 0.5])
-def test_an_archives_worlds_are_calibrated(slope):
-    """If the model is true, a draw from the posterior is as good as the truth."""
-    random, count = np.random.default_rng(0), 600
-    scales, scores = random.uniform(1, 4, (count, 1)), random.normal(size=(count, 4))
-    spreads = (random.random((count, 1)) < 0.5) * random.lognormal(np.log(0.3), 0.3, (count, 1))
-    foreseen = slope * scales * scores
-    rest, errors = scales * spreads * random.normal(size=(count, 4)), scales * ERRORS / 2
-    seen = 9 + foreseen + rest + errors * random.normal(size=(count, 4))
-    effects = [
-        Effects(Evidence(*pair), scale**2, own, 0.0)
-        for *pair, (scale,), own in zip(seen, errors, scales, scores, strict=True)
-    ]
-    prior = Prior(slope=slope, slope_power=0.5)
-    worlds = archive_posterior.likely_worlds(effects, prior, 0.5, 8, 30, 0)
-    drawn = (np.array(worlds.means) - 9 - foreseen[:, None]) / scales[:, None]
-    truth = (rest / scales)[:, None]
-    assert abs(drawn.mean()) < 0.02
-    assert np.mean(np.ptp(drawn, axis=2) < 1e-9) == pytest.approx(0.5, abs=0.12)
-    drawn, truth = (each - each.mean(axis=2, keepdims=True) for each in (drawn, truth))
-    assert drawn.std() == pytest.approx(truth.std(), rel=0.05)
-    assert (drawn - truth).std() == pytest.approx((drawn - drawn[:, ::-1]).std(), rel=0.08)
-    assert worlds.reweights.shape == (30, count, 8)
-    assert worlds.reweights.mean() == pytest.approx(1, abs=0.02) and worlds.reweights.std() > 0.02
+def test_over_many_experiments_a_small_variance_is_not_raised_alone():
+    rewards = [scale * np.tile([-1.0, 1], 5) for scale in (1, 1.1)]
+    errors = meta_analysis.effects_of(pools_of(rewards, rewards)).evidence.errors
+    assert errors == pytest.approx([np.sqrt((1 + 1.21) / 2 / 9)] * 2)
+
+
+@pytest.mark.parametrize("level", [-1e-6, 1e6])
+@pytest.mark.parametrize(("gap", "ranks"), [(1e-13, False), (1e-11, True)])
+def test_constant_scores_rank_the_arms_unless_they_differ_by_rounding(level, gap, ranks):
+    rewards, scores = np.tile([0.0, 1], 5), np.full(10, level)
+    found = meta_analysis.effects_of(pools_of([rewards] * 2, [scores, scores * (1 + gap)]))
+    assert found.score_effects.any() == ranks
+
+
+def test_scores_that_rank_no_arm_share_no_noise_with_the_rewards():
+    scores = np.tile([-2.0, 2], 50)
+    found = meta_analysis.effects_of(pools_of([scores] * 2, [scores + 0.1, scores]))
+    assert (found.score_effects.tolist(), found.shared_noise) == ([0, 0], 0)
+
+
+@pytest.mark.parametrize(("gap", "slope"), [(0.5, 0.5 * (1 - 1 / 3)), (0.25, 0)])
+def test_a_slope_is_shrunk_by_no_less_than_the_noise_would(gap, slope):
+    """Six experiments give z^2 = 12 gap^2, and Q lies under its degrees of freedom."""
+    scores = np.array([-1.0, 1])
+    found = prior_of([Effects(Evidence(gap * scores, np.ones(2)), 1.0, scores, 0.0)] * 6)
+    assert found.slope == pytest.approx(slope)

@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 from pipeline.inference.heterogeneity import Evidence
+from pipeline.inference.shrinkage import mixture
 from pipeline.inference.shrinkage.mixture import posterior_draws, triple_goal_means
 from pipeline.inference.shrinkage.shrunk_means import Shrinkage
 
@@ -62,7 +63,7 @@ def test_a_noisy_leader_gives_way_and_equal_arms_stay_equal():
 
 @pytest.mark.parametrize(("gap", "is_clear"), [(4.9, False), (5.1, True)])
 def test_gaps_of_ten_errors_are_left_alone(gap, is_clear):
-    evidence = Evidence(np.array([gap, 0, -9]), np.array([0.3, 0.4, 0.5]))
+    evidence = Evidence(np.array([gap, 0, -gap * 1.7]), np.array([0.3, 0.4, 0.75]))
     assert (Shrinkage(evidence, 0).means == evidence.means).all() == is_clear
 
 
@@ -81,3 +82,40 @@ def test_every_fifth_bootstrap_world_is_not_shrunk():
     assert others[::5].mean(axis=0) == pytest.approx(evidence.means, abs=0.5)
     assert others[::5].std(axis=0).mean() == pytest.approx(2, rel=0.05)
     assert all(np.ptp(others[first::5].mean(axis=0)) < 3 for first in range(1, 5))
+
+
+def test_each_arm_is_ranked_by_its_shrunk_estimate():
+    """The true means vary by 4 around 1, so errors of 2 and 4 keep a half and a fifth."""
+    evidence = Evidence(np.array([3.0, 6, 1]), np.array([2.0, 4, 1]))
+    draws = np.array([[-1.0, 1, 3], [3, 1, -1]])
+    assert mixture._expected(evidence, draws) == pytest.approx([1, 1, 0])
+
+
+@pytest.mark.parametrize(("widest", "reach"), [(1, 10), (20, 60)])
+def test_the_grid_holds_the_prior(widest, reach):
+    """Of two arms, a quarter may be outliers."""
+    models = mixture._grid(np.array([0.0, widest]), np.ones(2))
+    spreads = np.sqrt(models.variances[:, 0])
+    assert np.unique(spreads)[[0, 1, -1]] == pytest.approx([0, 0.25, reach])
+    assert models.variances[0] == pytest.approx([0, *np.geomspace(4, reach, 4) ** 2])
+    assert np.exp(models.log_shares[[0, -1], 0]) == pytest.approx([1, 0.75])
+    # The centre's grid spans five of its posterior's errors, and a wider grid's points weigh more.
+    errors = np.sqrt((spreads**2 + 1) / 2)
+    steps = (models.centres - widest / 2) / errors
+    assert (steps.min(), steps.max()) == pytest.approx((-5, 5))
+    priors = np.exp(models.log_priors) / errors
+    assert priors[spreads == 0].sum() / priors.sum() == pytest.approx(0.15)
+    some = spreads > 0
+    densities = priors[some] / (spreads[some] * stats.halfcauchy.pdf(spreads[some], scale=3))
+    assert densities == pytest.approx(densities[0])
+
+
+def test_hundreds_of_arms_are_drawn_in_pieces_that_fit_together():
+    means = 100.0 * np.arange(401)
+    draws = posterior_draws(Evidence(means, np.ones(401)), 3, np.random.RandomState(0))
+    assert np.abs(draws - means).max() < 5
+
+
+def test_a_gap_is_set_against_the_errors_of_its_own_two_arms():
+    evidence = Evidence(np.array([20.0, 5.1, 0]), np.array([1.2, 0.4, 0.3]))
+    assert Shrinkage(evidence, 0).is_clear

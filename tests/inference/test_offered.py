@@ -32,3 +32,8 @@ def test_an_arm_has_left_only_if_it_was_due_ten_units_beside_two_others(last, du
 def test_a_period_with_no_traffic_offers_all():
     units = np.array([[99, 99, 0, 0], [0, 0, 0, 0], [0, 0, 99, 99]])
     assert offered_in(units, {}).sum(axis=1).tolist() == [2, 4, 2]
+
+
+def test_an_arm_beside_which_only_one_was_left_is_still_on_offer():
+    assert offered_in(np.array([[100, 100, 100]] * 2 + [[0, 0, 900]]), {}).all()
+    assert not offered_in(np.array([[100, 100, 100], [0, 1, 900]]), {})[1, 0]

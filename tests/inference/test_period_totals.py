@@ -39,3 +39,8 @@ def test_weights_give_weighted_moments_and_the_effective_units():
     )
     assert (found.reward_variance, found.covariance) == pytest.approx(tuple(due[0]))
     assert totals_of(rows.assign(weight=1 / 0.3)) == totals_of(rows)
+
+
+def test_two_units_have_one_degree_of_freedom():
+    rows = rows_of().head(2).assign(period=0, y=[1.0, 3.0])
+    assert totals_of(rows)[0][0].reward_variance == 2

@@ -59,3 +59,17 @@ def test_overall_means_allow_for_items_or_for_the_calendar():
     for changed in ({"item_offsets": np.array([4, -1.5])}, {"calendar": calendar}):
         pools = replace(TWO, **changed)
         assert (pools.overall_means.tolist(), pools.overall_gaps.tolist()) == ([6, 3.5], [0, 2.5])
+
+
+def test_gaps_keep_their_digits_far_from_0():
+    pools = pools_of([1e15 + np.array([0, 1, 1]), np.full(3, 1e15)], [np.zeros(3)] * 2)
+    assert pools.truth.gap == pytest.approx([0, 2 / 3], abs=1e-12)
+
+
+def test_rounding_takes_no_correlation_above_1():
+    rewards = [*np.random.default_rng(0).random((50, 7))]
+    assert pools_of(rewards, [3 * each for each in rewards]).truth.rho2.max() == 1
+
+
+def test_no_offline_pool_has_no_shift():
+    assert replace(TWO, offline=None).shift.tolist() == [0, 0]

@@ -88,3 +88,55 @@ def test_the_wait_is_until_the_first_look_that_the_present_gap_would_pass():
     assert periods_to_wait(days_of(16, [0, 0.01]), RULE, 0) is None
     starved = cells_from(np.tile([4, 396], (14, 1)), np.tile([0, 0.1], (14, 1)))
     assert [periods_to_wait(starved, RULE, floor) for floor in (0, 0.25)] == [None, 14]
+
+
+def gap_that_passes_after(weeks):
+    """With a hair to spare. A gap's error is 0.1 after two weeks."""
+    return stats.norm.isf(0.05 * shipping.spent(weeks - 1)) * 0.1 * np.sqrt(2 / weeks) + 1e-6
+
+
+@pytest.mark.parametrize(
+    ("needed", "told"),
+    [(1, 1), (2, 2), (4, 4), (5, 6), (6, 6), (7, 9), (10, 13), (14, 18), (19, 26), (27, 52)],
+)
+def test_a_wait_is_rounded_up_to_a_round_number_of_weeks(needed, told):
+    cells = days_of(14, [0, gap_that_passes_after(2 + needed)])
+    assert periods_to_wait(cells, RULE, 0) == 7 * told
+
+
+def test_no_wait_is_told_beyond_a_year():
+    assert shipping.LONGEST_WAIT == 52
+    assert periods_to_wait(days_of(14, [0, gap_that_passes_after(55)]), RULE, 0) is None
+
+
+def test_the_wait_goes_by_the_last_weeks_traffic_and_the_arms_on_offer_now():
+    cells = days_of(21, [0, 0.01, 9])
+    cells.units[14:], cells.sizes[14:], cells.offered[-1, 2] = 1e6, 1e6, False
+    # After a fourth week like the third. Each period adds a variance of 1 to the weighted sum.
+    cells.means[:, 1] = stats.norm.isf(0.05 / 10) * np.sqrt(28) / (14 * np.sqrt(1e6 / 2))
+    assert decide(cells, RULE).obstacle and periods_to_wait(cells, RULE, 0) == 7
+
+
+def test_a_floor_is_taken_from_the_other_arms_units():
+    """Half the traffic for each arm leaves nothing to share out, so the split is even."""
+    cells = cells_from(np.tile([1e-6, 400 / 14], (14, 1)), np.tile([0.0, 1], (14, 1)))
+    needed = stats.norm.isf(0.05 / 10) * np.sqrt(28) / (14 * np.sqrt(100 / 14))
+    for factor, due in ((0.99, 21), (1.01, 14)):
+        cells.means[:, 1] = factor * needed
+        assert periods_to_wait(cells, RULE, 0.5) == due
+
+
+def test_a_leader_that_may_ship_does_so_however_near_the_control_is():
+    assert decide(days_of(14, [0, 0.23]), RULE._replace(control=0, tolerance=9)) == Decision(1)
+
+
+def test_a_log_shorter_than_a_cycle_is_all_lately():
+    cells = days_of(3, [0.0, -0.1], units=1000)
+    cells.means[0, 1] = 9
+    assert decide(cells, RULE._replace(waits=False)) == Decision(1)
+
+
+def test_an_arm_that_never_met_the_leader_is_forecast_level_with_it():
+    cells = cells_from([[99, 0]] * 13 + [[0, 99]], np.zeros((14, 2)))
+    for tolerance, due in ((0.18, 7), (0.01, None)):
+        assert periods_to_wait(cells, RULE._replace(tolerance=tolerance), 0.5) == due

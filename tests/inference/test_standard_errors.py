@@ -1,9 +1,12 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import statsmodels.formula.api as smf
 
 from pipeline.inference import standard_errors
 from pipeline.inference.estimates import plain_estimates
+from pipeline.inference.pools import Totals
 from pipeline.inference.standard_errors import effective_rows, mean_errors, rows_of_some_units
 from tests.inference.support import counted, expanded, pools_from, rows_of
 
@@ -58,3 +61,24 @@ def test_a_large_arm_is_judged_by_a_sample_of_whole_units(monkeypatch):
     monkeypatch.setattr(standard_errors, "MOST_ROWS", 5000)
     sampled = mean_errors(pools_from(rows))
     assert sampled == pytest.approx(whole, rel=0.1) and (sampled != whole).all()
+
+
+def test_a_units_part_in_an_error_is_its_weighted_residuals():
+    rows = rows_of(units=40, arms=1)
+    residuals = rows["w"] * (rows["y"] - np.average(rows["y"], weights=rows["w"]))
+    ((units, parts),) = standard_errors.influences_of(pools_from(rows, weighted=True))
+    assert dict(zip(units, parts, strict=True)) == pytest.approx(
+        residuals.groupby(rows["unit"]).sum().to_dict()
+    )
+
+
+def test_a_unit_with_many_trials_is_one_cluster():
+    totals = counted(rows_of())
+    pools = pools_from(totals)
+    pools = replace(pools, totals=Totals(pools.totals.counts, clustered=True))
+    assert mean_errors(pools) == pytest.approx(sandwich(totals, totals["count"]).bse.to_numpy())
+
+
+def test_rows_that_cancel_within_their_units_are_no_surer_than_independent_ones():
+    rows = rows_of(size=4, arms=1).assign(unit=[1, 1, 2, 2], y=[-1.0, 1, -1, 1])
+    assert mean_errors(pools_from(rows)).tolist() == [0.5]

@@ -109,3 +109,43 @@ def test_an_archives_saving_is_summed_over_its_experiments():
         (12, 0.12, 36)
     )
     assert intervals.summed_saving(own, other, weights, True).amount.low == 0
+
+
+def test_a_skewed_bootstrap_gives_a_skewed_interval():
+    values = np.outer([-1.0] * 36 + [12.0] * 3, np.ones(2))
+    assert intervals.resampled_mean(values, Interval(0, 0, 0)) == pytest.approx((0, -1, 12))
+    assert intervals.resampled_mean(values + 5, Interval(4, 4, 4)) == pytest.approx((4, 4, 17))
+    assert intervals.resampled_mean(values + 5, Interval(3, 3, 3)).low == 3
+
+
+def test_resamples_that_all_agree_add_nothing():
+    with np.errstate(all="raise"):
+        assert intervals.resampled_mean(np.full((9, 4), 2.0), Interval(2, 1, 3)) == (2, 1, 3)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_wild_share_widens_the_amount_only_as_far_as_a_resample_went(sign):
+    """The share's interval holds 0, since two of 79 resamples go the other way by 0.3 and 0.5."""
+    saved = sign * np.array([-0.5, -0.3] + [20.0] * 77)
+    usual = np.array([0.6, 0.6] + [100.0] * 77)
+    own, other = bootstrapped(100 - sign * 20, usual - saved), bootstrapped(100, usual)
+    found = intervals.saving_of(own, other)
+    assert sorted(sign * np.array(found.other_units[1:])) == pytest.approx([-0.5, 0.2])
+    assert sorted(sign * np.array(found.amount[1:])) == pytest.approx([-0.3, 20])
+
+
+def test_a_curve_that_never_varies_has_no_error():
+    runs = np.full((3, 1), 0.1)
+    sums = {"curve": runs.sum(axis=0), "curve_squares": (runs**2).sum(axis=0) - 1e-17}
+    assert intervals.curve_of(Outcome(runs[:, 0], {}, sums))[1] == 0
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize(("worst", "due"), [(-0.5, -0.5), (5, 0)])
+def test_an_amount_follows_its_share_to_0_and_on_to_the_worst_resample(worst, due, sign):
+    """The log's share of 2% lies far under the resamples', so only its interval holds 0."""
+    saved, usual = sign * np.array([worst] + [20.0] * 78), np.array([100] + [200, 50] * 39)
+    own, other = bootstrapped(1000 - sign * 20, usual - saved, True), bootstrapped(1000, usual)
+    found = intervals.saving_of(own, other)
+    assert min(sign * np.array(found.other_units)) < -0.1
+    assert min(sign * np.array(found.amount)) == pytest.approx(due)

@@ -8,7 +8,7 @@ import pytest
 
 import pipeline
 from pipeline import Bandit, InputError
-from tests.running.test_shares import ROLES, SHARED, TOTALS, log_of
+from tests.running.test_next_shares import ROLES, SHARED, TOTALS, log_of
 
 QUICK = {"repeats": 20, "resamples": 0, "sweep": False}
 

@@ -4,19 +4,15 @@ import json
 import subprocess
 import sys
 
-import numpy as np
 import polars as pl
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 import pipeline
 from pipeline import InputError
-from pipeline.running.whole_weights import whole_weights
 from tests.mishaps import LEADER, MISHAPS, NEED_REVENUE, SHAPES, clean_case, exported
 from tests.months import WORLDS, Nightly, as_log, month, winner_of
-from tests.running.test_audit import codes
-from tests.running.test_shares import FLAGS, TOTALS
+from tests.running.test_auditing import codes
+from tests.running.test_next_shares import FLAGS, TOTALS
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 RATES = {"a": 0.04, "b": 0.06, "c": 0.03}
@@ -174,6 +170,7 @@ def test_after_a_break_the_horizon_still_counts_the_earlier_units():
         (totals(2), {}, "That takes 12 more days, until 2025-06-15"),
         (totals(4), {"delay": 2}, "That takes 12 more days, until 2025-06-17"),
         (totals(units=100), {"tolerance": 0}, "'a' may yet beat 'b' by over 0. If the gaps hold"),
+        (totals(units=50), {"tolerance": 0.001234}, r"by over 0\.0012\. If"),
         (totals(rates={"a": 0.04, "b": 0.042}), {"control": "a"}, "does not clearly beat 'a'"),
         (totals(rates={"a": 0.04, "b": 0.04}), {"tolerance": 0}, "over 52 weeks.* not help"),
         (
@@ -246,17 +243,7 @@ def test_a_gain_that_is_less_than_its_interval_does_not_lead(tmp_path):
     assert "count each user once" in fed(33, 1).write_report(tmp_path).read_text()
 
 
-@given(st.lists(st.floats(0, 1), min_size=2, max_size=9).filter(sum), st.integers(9, 100_000))
-def test_whole_weights_sum_to_the_total_and_drop_no_arm(parts, total):
-    shares = dict(enumerate(np.array(parts) / sum(parts)))
-    weights = np.array([*whole_weights(shares, total).values()])
-    assert weights.sum() == total and weights.min() >= 1
-    due = total * np.array([*shares.values()])
-    assert np.abs(weights - due).max() < 1 + np.sum(due < 2)
-
-
 def test_the_command_hands_over_whole_weights(cli):
-    assert whole_weights({"a": 0.254, "b": 0.256, "c": 0.49}, 100) == {"a": 25, "b": 26, "c": 49}
     totals().write_csv("log.csv")
     command = f"shares --log log.csv {FLAGS}"
     assert cli(command, "--json --total 10").json["weights"] == {"a": 1, "b": 8, "c": 1}

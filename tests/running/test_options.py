@@ -8,8 +8,8 @@ from sklearn.tree import DecisionTreeRegressor
 import pipeline
 from pipeline import InputError
 from pipeline.project.settings import ABOUT
+from tests.running.test_next_shares import FLAGS, ROLES, log_of
 from tests.running.test_nightly import totals
-from tests.running.test_shares import FLAGS, ROLES, log_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 RANDOM = np.random.default_rng(0)

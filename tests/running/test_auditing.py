@@ -8,7 +8,7 @@ import pipeline
 from pipeline import InputError
 from pipeline.inference import adaptive
 from pipeline.inference.cells import cells_of
-from tests.running.test_shares import FLAGS, ROLES, TOTALS, log_of
+from tests.running.test_next_shares import FLAGS, ROLES, TOTALS, log_of
 from tests.simulated import bandit_month, daily_totals, pools_of_month
 
 UNEQUAL = np.array([0.1, 0.12, 0.16])
@@ -30,6 +30,69 @@ def test_the_gain_by_hand():
     assert lowest.gains["total"].to_list() == pytest.approx([-80, -280])
     assert lowest.arms["over_control"].to_list() == pytest.approx([0, 0.1])
     assert (found.winner, lowest.winner) == ("b", "a")
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_whole_summary_by_pencil(sign):
+    """Summary statistics of three days, of which one is empty. Each cell's variance is 4."""
+    rows = [(1, "a", 1000, 10.0), (1, "b", 1000, 11.0), (3, "a", 1000, 20.0), (3, "b", 2000, 21.0)]
+    rows += [(4, "a", 1000, 30.0), (4, "b", 2000, 31.0)]
+    log = pl.DataFrame(rows, ["day", "arm", "n", "y"], orient="row").with_columns(sd=2.0)
+    found = pipeline.audit(log, count="n", sd="sd", minimize=sign < 0, **ROLES).summary
+    assert (found["periods"], found["units"], found["since"]) == (3, 8000, None)
+    assert found["shares"] == [[0.5, 0, 0.3333, 0.3333], [0.5, 0, 0.6667, 0.6667]]
+    a, b = found["arms"]
+    assert [a["plain_mean"], b["plain_mean"]] == pytest.approx([20, 23])
+    assert [a["mean"], b["mean"]] == pytest.approx([21.25, 22.25])
+    assert (a["leads"], b["leads"]) == (sign < 0, sign > 0)
+    behind, margin = a if sign > 0 else b, 1.96 * 2 * 3**0.5 / (500**0.5 + 2 * (2000 / 3) ** 0.5)
+    ends = [behind[f"over_leader{end}"] for end in ("_low", "", "_high")]
+    assert ends == pytest.approx([-sign - margin, -sign, -sign + margin], abs=1e-3)
+    (gain,), margin = found["gains"], 1.96 * 500 * np.sqrt(2 * (4 / 1000 + 4 / 2000))
+    due = (1000 * sign + np.array([-margin, 0, margin])) / 8000
+    assert [gain["low"], gain["per_unit"], gain["high"]] == pytest.approx(due, abs=1e-4)
+    assert (gain["total"], gain["lift"]) == pytest.approx((1000 * sign, sign / 174))
+
+
+@pytest.mark.parametrize("summed", [False, True])
+@pytest.mark.parametrize("minimize", [False, True])
+@pytest.mark.parametrize(("lowest", "has_lift"), [(0.0, True), (-0.1, False)])
+def test_a_lift_needs_rewards_that_are_never_negative(lowest, has_lift, minimize, summed):
+    log = pl.DataFrame({"day": 1, "arm": [*"aabb"], "y": [lowest, lowest, 1, 1]})
+    log, more = (log[1:3], {"count": "n", "sd": "sd"}) if summed else (log, {})
+    found = pipeline.audit(log.with_columns(n=2, sd=0.0), minimize=minimize, **ROLES, **more)
+    assert (found.gains["lift"][0] is not None) == has_lift
+
+
+def test_an_arm_that_met_no_other_keeps_its_plain_mean():
+    rows = [(1, "a", 900, 90), (1, "b", 900, 180), (2, "c", 100, 50)]
+    log = pl.DataFrame(rows, ["day", "arm", "units", "hits"], orient="row")
+    arms = pipeline.audit(log, **TOTALS).arms
+    assert arms["mean"][2] == 0.5 and arms["over_leader"].null_count()
+
+
+def test_three_arms_with_no_reward_yet_are_named():
+    log = pl.DataFrame({"day": 1, "arm": ["a", "b"], "units": 100, "hits": 9})
+    words = pipeline.audit(log, arms=[*"abcdef"], **TOTALS).summary["waiting_for"]
+    assert words == "No reward of 'c', 'd', 'e' and 1 more is in yet. Wait for them."
+
+
+def test_arms_that_a_feature_chose_are_not_audited_without_propensities():
+    random = np.random.default_rng(0)
+    age, y = random.normal(size=(2, 600))
+    arm = np.where(random.random(600) < np.where(age > 0, 0.9, 0.1), "a", "b")
+    log = pl.DataFrame({"day": np.arange(600) % 2, "arm": arm, "y": y, "age": age, "p": 0.5})
+    with pytest.raises(InputError, match=r"^Assignment was not random: .* 'age'. With an arm for"):
+        pipeline.audit(log, features="age", **ROLES)
+    assert "not-random" in codes(pipeline.audit(log, features="age", propensity="p", **ROLES))
+
+
+def test_an_audit_leaves_a_replays_results_alone(tmp_path):
+    manifest = {"format_version": 1, "fingerprint": "a", "files": {}}
+    (tmp_path / ".replay.json").write_text(json.dumps(manifest))
+    log = pl.DataFrame({"day": 1, "arm": ["a", "b"], "units": 100, "hits": 9})
+    with pytest.raises(InputError, match="holds a replay's results"):
+        pipeline.audit(log, **TOTALS).write_report(tmp_path)
 
 
 @pytest.mark.parametrize("policy", ["thompson", "greedy"])

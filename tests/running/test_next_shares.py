@@ -40,6 +40,56 @@ def units_of(day, *columns):
     }
 
 
+def answer(cli, log, more=""):
+    log.write_csv("log.csv")
+    return cli("shares --log log.csv --json", FLAGS, more).json
+
+
+TWO_DAYS = pl.DataFrame({"day": [1, 1, 2, 2], "arm": [*"abab"], "units": 100, "hits": 10})
+
+
+def test_the_whole_answer(cli):
+    assert answer(cli, TWO_DAYS) == {
+        "format_version": 1,
+        "shares": pytest.approx({"a": 0.5, "b": 0.5}),
+        **{"policy": "thompson", "period": "3", "units": 400, "since": None},
+        **{"notes": [], "warnings": []},
+    }
+
+
+def test_the_whole_answer_before_any_reward(cli):
+    waiting, empty = answer(cli, TWO_DAYS, "--delay 2"), answer(cli, TWO_DAYS.clear(), "--arms a,b")
+    assert (waiting["policy"], waiting["units"], waiting["warnings"]) == ("thompson", 0, [])
+    assert waiting["notes"][0].startswith("No period's rewards are in yet")
+    assert waiting["notes"][0].endswith(". With no rewards to compare yet, the split is even.")
+    assert empty["notes"] == [] and empty["warnings"][0].startswith("log.csv has a header")
+    assert answer(cli, TWO_DAYS, "--delay 2 --policy ucb")["policy"] == "ucb"
+
+
+def test_floors_may_take_all_of_the_traffic_and_no_more(cli):
+    assert answer(cli, TWO_DAYS, "--floor 0.25 --arms a,b,c,d")["shares"]["a"] == 0.25
+    assert "more than all" in cli("shares --log log.csv --floor 0.26 --arms a,b,c,d", FLAGS).error
+
+
+def test_the_next_period_is_expected_to_have_the_last_ones_traffic():
+    units = pl.Series([100, 100, 300, 700])
+    log = TWO_DAYS.with_columns(units=units, hits=units // 10)
+    found = [pipeline.shares(log, policies="ucb", traffic=n, **TOTALS) for n in (None, 1000, 5000)]
+    assert found[0] == found[1] != found[2]
+
+
+@pytest.mark.parametrize(
+    ("scores", "policy", "is_idle"),
+    [("pred_{arm}", "", False), ("x", "", False), ("x", "mla-thompson", True)],
+)
+def test_scores_are_used_if_further_units_have_them(scores, policy, is_idle, cli):
+    log_of(2, 60).write_csv("log.csv")
+    flags = f"--arm arm --reward y --time day --period day --surrogate {scores}"
+    found = cli("shares --log log.csv --json", flags, f"--policy {policy}" * bool(policy)).json
+    assert found["policy"] == (policy or ("thompson" if scores == "x" else "mla-thompson"))
+    assert ("Only the served units" in " ".join(found["notes"])) == is_idle
+
+
 @pytest.mark.parametrize("policy", SHARED)
 def test_shares_are_those_of_a_bandit_fed_period_by_period(policy):
     log = log_of()
@@ -189,3 +239,11 @@ def test_units_that_still_wait_count_as_served():
     log = pl.DataFrame(rows, ["day", "arm", "units", "hits"], orient="row")
     found = pipeline.shares(log, policies="ucb", delay=1, traffic=1000, floor=0, **TOTALS)
     assert found == pytest.approx({"a": 0.4, "b": 0.6}, abs=1e-3)
+
+
+def test_units_that_still_wait_count_towards_the_round():
+    """1,000 units beside 400 that wait are shared out as the last 1,000 of 1,400."""
+    bandit, rewards = Bandit("ucb", arms=["a", "b"], floor=0), np.tile([0.0, 1.0], 50)
+    bandit.update_period({"a": rewards, "b": rewards + 0.03})
+    found = bandit.shares(1000, {"a": np.zeros(100), "b": np.zeros(300)})
+    assert 100 + 1000 * found["a"] == pytest.approx(1400 * bandit.shares(1400)["a"], abs=0.01)
