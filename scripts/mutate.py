@@ -2,20 +2,26 @@
 
     python -m scripts.mutate [COUNT [SEED [PATH ...]]]
 
-It draws a seeded sample of Cosmic Ray's mutants, and runs the related tests on a copy of the
-package with each, so edit nothing meanwhile. Only slips that a person might make are drawn, since
-one such as `+` to `<<` fails at once, and would flatter the share.
+It draws a seeded sample of Cosmic Ray's mutants. Each takes its file's place at import, in a
+process that runs the tests of that folder. Other folders' tests might kill a survivor, so the share
+is a lower bound. Only slips that a person might make are drawn, since one such as `+` to `<<` fails
+at once, and would flatter the share.
 """
 
+import compileall
+import gc
 import multiprocessing
 import os
 import random
-import shutil
 import sys
-import tempfile
+import time
+from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from difflib import ndiff
+from enum import Enum
+from importlib.machinery import SourceFileLoader
 from pathlib import Path
+from types import CodeType
 from typing import NamedTuple
 
 import pytest
@@ -23,13 +29,13 @@ from cosmic_ray.ast import ast_nodes, get_ast
 from cosmic_ray.mutating import mutate_code
 from cosmic_ray.plugins import get_operator
 
-REPOSITORY = Path(__file__).parent.parent
-# What is mutated, and its tests from the quickest on.
+REPOSITORY = Path(__file__).parent.parent.resolve()
+# What is mutated, and its tests.
 TESTS = {
-    "pipeline/inference": ["tests/inference", "tests/running"],
-    "pipeline/results/intervals.py": ["tests/results/test_intervals.py"],
-    "pipeline/results/verdict": ["tests/results", "tests/report/test_report.py"],
-    "pipeline/running": ["tests/running"],
+    "pipeline/inference": "tests/inference",
+    "pipeline/results/intervals.py": "tests/results",
+    "pipeline/results/verdict": "tests/results",
+    "pipeline/running": "tests/running",
 }
 ARITHMETIC = ("Add_Sub", "Sub_Add", "Mul_Div", "Div_Mul", "Pow_Mul", "BitAnd_BitOr")
 COMPARISONS = ("Lt_Gt", "Gt_Lt", "LtE_Gt", "GtE_Lt", "Eq_NotEq", "NotEq_Eq")
@@ -40,8 +46,19 @@ OPERATORS = [
     *("ReplaceAndWithOr", "ReplaceOrWithAnd", "ReplaceTrueWithFalse", "ReplaceFalseWithTrue"),
     "NumberReplacer",
 ]
-PATIENCE = 600  # seconds, after which a mutant counts as an endless loop
-LIBRARIES = ["numba", "pandas", "polars", "pytest", "scipy.stats", "sklearn", "statsmodels.api"]
+PATIENCE = 5  # times what the tests take with no mutant, after which one counts as an endless loop
+# Imported once, and not for each mutant.
+LIBRARIES = [
+    *("cosmic_ray.mutating", "cosmic_ray.plugins", "hypothesis", "hypothesis.strategies"),
+    *("matplotlib.figure", "pandas", "polars", "pydantic.main", "pytest", "rich.progress"),
+    *("scipy.stats", "sklearn", "statsmodels.api", "statsmodels.formula.api", "typer"),
+]
+
+
+class Fate(Enum):
+    KILLED = "failed a test"
+    ENDLESS = "did not end"
+    SURVIVED = "survived"
 
 
 class Mutant(NamedTuple):
@@ -70,50 +87,85 @@ def mutants_of(file: Path) -> list[Mutant]:
     return found
 
 
-def run_tests(folder: str, tests: list[str]) -> None:
-    os.chdir(folder)
-    sys.path.insert(0, folder)
-    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    os._exit(pytest.main([*tests, "-x", "-p", "no:cacheprovider", "--assert=plain", "--tb=no"]))
+def run_tests(file: Path, source: str, tests: list[str]) -> None:
+    """In a process of its own, in which importing `file` runs `source`."""
+    stored_code = SourceFileLoader.get_code
+
+    def code_of(loader: SourceFileLoader, name: str) -> CodeType | None:
+        if Path(loader.path) == REPOSITORY / file:
+            return compile(source, loader.path, "exec")
+        return stored_code(loader, name)
+
+    SourceFileLoader.get_code = code_of
+    gc.freeze()  # pytest ends with five collections, which would each visit all the libraries
+    for stream in (sys.stdout, sys.stderr):
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+    options = ["-x", "--assert=plain", "--tb=no", "--disable-plugin-autoload"]
+    os._exit(pytest.main([*tests, *options, "-p", "no:cacheprovider"]))
 
 
-def passes(file: Path, source: str) -> bool:
-    tests = next(TESTS[part] for part in TESTS if file.is_relative_to(part))
-    own = [str(each) for each in Path(tests[0]).glob(f"test_{file.stem}.py")]
-    with tempfile.TemporaryDirectory() as folder:
-        for part in ("pipeline", "tests"):
-            shutil.copytree(REPOSITORY / part, Path(folder, part))
-        shutil.copy(REPOSITORY / "pyproject.toml", folder)
-        Path(folder, file).write_text(source)
-        for some in filter(None, [own, [*tests, *(f"--deselect={each}" for each in own)]]):
-            process = multiprocessing.Process(target=run_tests, args=(folder, some))
-            process.start()
-            process.join(PATIENCE)
-            process.kill()
-            if process.exitcode != 0:
-                return False
-    return True
+def fate_in(tests: list[str], file: Path, source: str, seconds: float | None) -> Fate:
+    process = multiprocessing.Process(target=run_tests, args=(file, source, tests))
+    process.start()
+    process.join(seconds)
+    if process.is_alive():
+        process.kill()
+        return Fate.ENDLESS
+    if process.exitcode in (pytest.ExitCode.USAGE_ERROR, pytest.ExitCode.NO_TESTS_COLLECTED):
+        # An error in conftest.py's imports ends so too, but no mutated file is among them.
+        raise RuntimeError(f"pytest could not run {tests}")
+    return Fate.KILLED if process.exitcode else Fate.SURVIVED
 
 
-def survives(mutant: Mutant) -> bool:
-    if survived := passes(mutant.file, mutant.source):
-        print(f"Survived: {mutant}", flush=True)
-    return survived
+def tests_of(file: Path) -> str:
+    return next(tests for part, tests in TESTS.items() if file.is_relative_to(part))
+
+
+def seconds_with_no_mutant(file: Path) -> float:
+    """If the tests failed here, or never ran the source given, the count would mean nothing."""
+    tests, started = [tests_of(file)], time.perf_counter()
+    if fate_in(tests, file, file.read_text(), None) is not Fate.SURVIVED:
+        sys.exit(f"{tests[0]} fails with no mutant.")
+    seconds = time.perf_counter() - started
+    if fate_in(tests, file, "raise ImportError", None) is not Fate.KILLED:
+        sys.exit(f"{tests[0]} passes without {file}.")
+    return seconds
+
+
+def fate_of(mutant: Mutant, seconds: float) -> Fate:
+    """The tests that bear its file's name come first, since most mutants die there at once."""
+    folder, source = tests_of(mutant.file), mutant.source
+    own = [str(each) for each in Path(folder).glob(f"test_{mutant.file.stem}.py")]
+    for tests in filter(None, [own, [folder, *(f"--ignore={each}" for each in own)]]):
+        if (fate := fate_in(tests, mutant.file, source, seconds)) is not Fate.SURVIVED:
+            return fate
+    print(f"Survived: {mutant}", flush=True)
+    return Fate.SURVIVED
+
+
+def start() -> None:
+    os.chdir(REPOSITORY)
+    for folder in ("pipeline", "tests"):
+        compileall.compile_dir(folder, quiet=1)
+    multiprocessing.set_start_method("forkserver")
+    multiprocessing.set_forkserver_preload(LIBRARIES)
 
 
 def main(count: int, seed: int, parts: list[str]) -> None:
-    multiprocessing.set_start_method("forkserver")
-    multiprocessing.set_forkserver_preload(LIBRARIES)
-    os.chdir(REPOSITORY)
+    start()
     files = [file for part in map(Path, parts) for file in sorted([*part.rglob("*.py")] or [part])]
-    for file in {next(f for f in files if f.is_relative_to(part)) for part in parts}:
-        if not passes(file, file.read_text()):
-            sys.exit(f"The tests of {file} fail with no mutant.")
     every = [mutant for file in files for mutant in mutants_of(file)]
     sample = random.Random(seed).sample(every, min(count, len(every)))
     with ThreadPoolExecutor(os.cpu_count()) as threads:
-        killed = len(sample) - sum(threads.map(survives, sample))
-    print(f"{killed} of {len(sample)} mutants were killed, in a sample of {len(every):,}.")
+        one_file = {tests_of(mutant.file): mutant.file for mutant in sample}
+        usual = dict(
+            zip(one_file, threads.map(seconds_with_no_mutant, one_file.values()), strict=True)
+        )
+        limits = [PATIENCE * usual[tests_of(mutant.file)] for mutant in sample]
+        fates = Counter(threads.map(fate_of, sample, limits))
+    counts = ", ".join(f"{fates[fate]} {fate.value}" for fate in Fate)
+    killed = 1 - fates[Fate.SURVIVED] / len(sample)
+    print(f"Of {len(sample)} mutants out of {len(every):,}, {killed:.1%} were killed: {counts}.")
 
 
 if __name__ == "__main__":
