@@ -2,13 +2,11 @@
 
 import os
 from collections.abc import Callable, Generator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import closing, suppress
+from contextlib import closing
 from dataclasses import dataclass
-from queue import Empty, SimpleQueue
+from functools import partial
 
-import numpy as np
-
+from pipeline.base.threads import on_threads
 from pipeline.compute.blocks import AnyRun, Outcomes, Run, blocks_of, joined, play_block
 from pipeline.compute.saved_blocks import SavedBlocks
 from pipeline.play.scenario import HasRows, Playable, Source
@@ -80,25 +78,6 @@ def _play(
     copying = [block for block in blocks if block.scenario.resample is not None]
     sharing = [block for block in blocks if block.scenario.resample is None]
     copies = max(MOST_COPIED_ROWS // pools.size, 1)
-    yield from _play_on_threads(pools, sharing, jobs)
-    yield from _play_on_threads(pools, copying, min(jobs, copies))
-
-
-def _play_on_threads(
-    pools: HasRows, blocks: list[AnyRun], jobs: int
-) -> Generator[tuple[AnyRun, Outcomes], None, None]:
-    stop = np.zeros(1, np.int64)
-    executor = ThreadPoolExecutor(jobs)
-    try:
-        futures = {executor.submit(play_block, pools, block, stop): block for block in blocks}
-        finished: SimpleQueue[Future[Outcomes]] = SimpleQueue()
-        for future in futures:
-            future.add_done_callback(finished.put)
-        while futures:
-            # Once polars is loaded, Ctrl-C no longer wakes a wait that has no timeout.
-            with suppress(Empty):
-                future = finished.get(timeout=0.1)
-                yield futures.pop(future), future.result()
-    finally:
-        stop[0] = 1
-        executor.shutdown(wait=False, cancel_futures=True)  # a thread may be compiling
+    play = partial(play_block, pools)
+    yield from on_threads(play, sharing, jobs)
+    yield from on_threads(play, copying, min(jobs, copies))
