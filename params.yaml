@@ -50,7 +50,7 @@ train:
   learning_rate: 0.05
   max_train_rows: 5000000
   kuairec:
-    max_train_rows: 1500000
+    max_train_rows: 2000000
 
 replay:
   repeats: 1000

@@ -70,7 +70,14 @@ class TrainSettings(Group):
         Count, About(Topic.TRAINING, "N", "The most trees. Training stops early.", flag=False)
     ] = 400
     learning_rate: Annotated[
-        float, Field(gt=0, le=1), About(Topic.TRAINING, "RATE", "LightGBM's.", flag=False)
+        float,
+        Field(gt=0, le=1),
+        About(
+            Topic.TRAINING,
+            "RATE",
+            "LightGBM's. A fit on a million rows or more takes twice this.",
+            flag=False,
+        ),
     ] = 0.05
     max_train_rows: Annotated[
         Count,

@@ -7,16 +7,18 @@ import numpy as np
 import polars as pl
 
 from pipeline.base.errors import InputError
+from pipeline.base.seeds import random_state
 from pipeline.play.units import VALIDATION, sampled, share_of
 from pipeline.project.prepared import FEATURE, Prepared, count, features_of, size_of
 from pipeline.project.settings import Settings
 from pipeline.project.storage import Json
+from pipeline.surrogate.boosting import MOST_TRIAL_ROWS, fit_best
 from pipeline.surrogate.design import Design, design_of
 from pipeline.surrogate.history import HISTORY
 from pipeline.surrogate.levelling import importance, make_servable
 from pipeline.surrogate.matrix import ARM_ITSELF, Encoding, encoding_of
 from pipeline.surrogate.members import Blend, Inputs, blended
-from pipeline.surrogate.model import MOST_TRIAL_ROWS, Examples, fit_best
+from pipeline.surrogate.model import Examples, LazyMatrix
 from pipeline.surrogate.own_model import Own, fit_own
 from pipeline.surrogate.ridge import Rows
 from pipeline.surrogate.split import Split
@@ -25,7 +27,7 @@ from pipeline.surrogate.unit_model import UnitModel
 VALIDATION_SHARE = 0.2
 FEWEST_ARMS_TO_HOLD_OUT = 5
 FEWEST_ROWS = 30
-MOST_CELLS = 450_000_000  # 1.8 GB of features
+MOST_CELLS = 450_000_000  # of features, which LightGBM keeps in a byte each
 # Past this many rows, a fold's model gets a quarter of the log. More would mostly cost time.
 AMPLE_FOLD_ROWS = 200_000
 MOST_LINEAR_CELLS = 10_000_000  # a linear model needs few rows
@@ -86,7 +88,11 @@ def _design(
 def _chosen(rows: pl.LazyFrame, most: int, split: Split) -> pl.DataFrame:
     """A cold start goes on to score the same units, so it keeps some rows of each."""
     by = ("unit", "arm") if split.cold_start else ("unit",)
-    return sampled(rows, count(rows), most, split.seed, by).head(most).collect()
+    chosen = sampled(rows, count(rows), most, split.seed, by).head(most).collect()
+    if len(chosen) <= MOST_TRIAL_ROWS:
+        return chosen
+    # Every second row of a log may be one arm's. LightGBM is faster too, without runs of one value.
+    return chosen[random_state(split.seed).permutation(len(chosen))]
 
 
 def _fit(
@@ -113,7 +119,7 @@ def _fit(
         )
     unseen = chosen.filter(held_out).gather_every(ceil(held_out.sum() / MOST_TRIAL_ROWS))
     training, validation = (
-        Examples(encoding.matrix(prepared, part), *_rewards_of(part))
+        Examples(LazyMatrix(encoding, prepared, part), *_rewards_of(part))
         for part in (chosen.filter(~held_out), unseen)
     )
     best, trials = fit_best(

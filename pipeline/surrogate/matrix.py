@@ -15,7 +15,7 @@ from pipeline.tables.values import FREE_TEXT
 MOST_CATEGORIES = 250
 TEXT = "text of "
 FLOAT32_LIMIT = 1e38
-CELLS_AT_ONCE = 10_000_000  # polars joins ahead of its reader, and keeps that memory
+CELLS_AT_ONCE = 3_000_000  # polars joins ahead of its reader, and keeps that memory
 
 
 class Encoding(BaseModel):

@@ -1,20 +1,18 @@
-"""Fitting LightGBM, with its target and tree size chosen on validation rows."""
+"""What LightGBM's trees learn from, what they predict, and how a stored one is read."""
 
 import re
-from dataclasses import dataclass
-from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
+import polars as pl
 from pydantic import BaseModel
 
-from pipeline.base.console import progress
 from pipeline.base.errors import PipelineError
 from pipeline.inference.group_means import group_means
+from pipeline.inference.ratios import ratio
 from pipeline.project.file_sets import Files
-from pipeline.project.settings import TrainSettings
-from pipeline.surrogate.history import HISTORY
-from pipeline.surrogate.matrix import Encoding
+from pipeline.project.prepared import Prepared
+from pipeline.surrogate.matrix import CELLS_AT_ONCE, Encoding
 
 try:
     import lightgbm as lightgbm
@@ -24,21 +22,23 @@ except OSError as error:
         "`apt install libgomp1` on Debian and Ubuntu."
     ) from error
 
-LEAVES = (4, 31)
-PATIENCE = 40
-# LightGBM drops a feature from a whole tree if it gains nothing at the root. In a full table whose
-# rewards are centred within the arms, that is the arm itself. So the arms get slightly unequal
-# levels, in standard deviations.
-NUDGE = 0.001
-# The choice is made on this many rows at most. Only the winner is fitted on all.
-MOST_TRIAL_ROWS = 200_000
-# LightGBM's threads spin while they wait for each other. With little work between two waits, one
-# busy core makes a fit many times slower than a single thread would.
-CELLS_PER_THREAD = 20_000_000
+
+class LazyMatrix(lightgbm.Sequence):
+    """Features that are encoded a batch at a time. LightGBM keeps a quarter of their bytes."""
+
+    def __init__(self, encoding: Encoding, prepared: Prepared, rows: pl.DataFrame) -> None:
+        self.encoding, self.prepared, self.rows = encoding, prepared, rows
+        self.batch_size = CELLS_AT_ONCE // len(encoding.columns)
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __getitem__(self, places: Any) -> np.ndarray:
+        return self.encoding.matrix(self.prepared, self.rows[places])
 
 
 class Examples(NamedTuple):
-    features: np.ndarray  # (row, feature)
+    features: np.ndarray | LazyMatrix  # (row, feature)
     rewards: np.ndarray
     arms: np.ndarray  # numbered
     sizes: np.ndarray  # the units that each row stands for
@@ -47,9 +47,9 @@ class Examples(NamedTuple):
     def weights(self) -> np.ndarray | None:
         return self.sizes / self.sizes.mean() if np.ptp(self.sizes) else None
 
-    def thinned(self, most: int) -> "Examples":
-        step = -(-len(self.rewards) // most)
-        return Examples(*(np.ascontiguousarray(field[::step]) for field in self))
+    def every(self, step: int) -> "Examples":
+        """With a real matrix of features."""
+        return Examples(*(field[::step] for field in self))
 
 
 class Target(BaseModel):
@@ -72,98 +72,17 @@ class Target(BaseModel):
         return np.asarray((0.0 if self.within_arms else self.origin) + self.scale * scaled)
 
 
-@dataclass(frozen=True)
-class Fit:
-    booster: lightgbm.Booster
-    target: Target
-    leaves: int
-    correlation: float  # with the reward, within the validation arms
-
-
-def fit_best(
-    train: Examples,
-    validation: Examples,
-    encoding: Encoding,
-    settings: TrainSettings,
-    seed: int,
-    jobs: int,
-    within_arms: bool,
-    personal: bool,
-) -> tuple[Fit, list[Fit]]:
-    """The chosen model, and its trials. `personal` asks for how the arms differ on a unit."""
-    options = {
-        "objective": "regression",
-        "learning_rate": settings.learning_rate,
-        # A tree that lacks the arm, or the feature that suits it, cannot learn how they interact.
-        "feature_fraction": 1.0 if personal else 0.5,
-        "lambda_l2": 10.0,
-        "seed": seed % 2**31,
-        "deterministic": True,
-        "force_col_wise": True,  # no sum is split between threads, so their number changes nothing
-        "verbosity": -1,
-    }
-    if any(rising := [int(name in HISTORY) for name in encoding.columns]):
-        # Within a unit, the history is lowest in the row whose reward, left out of it, is highest.
-        # Trees that can only rise with the history cannot learn that.
-        options["monotone_constraints"] = rising
-
-    def fit(train: Examples, target: Target, leaves: int) -> Fit:
-        smallest_leaf = int(np.clip(len(train.rewards) // 100, 5, 100))
-        threads = min(jobs, 1 + train.features.size // CELLS_PER_THREAD)
-        sized = options | {
-            "num_leaves": leaves,
-            "min_data_in_leaf": smallest_leaf,
-            # LightGBM's defaults, 100 and 10, would ignore the categories of a small log.
-            "min_data_per_group": smallest_leaf,
-            "cat_smooth": smallest_leaf / 10,
-            "num_threads": threads,
-        }
-        labels = target.of(train)
-        if personal:
-            labels = labels + NUDGE * (-1.0) ** train.arms
-        rows = lightgbm.Dataset(
-            train.features, labels, weight=train.weights, categorical_feature=encoding.categorical
-        )
-        booster = _boost(rows, validation, target, sized, settings.trees)
-        predictions = booster.predict(validation.features, num_threads=threads)
-        scores = target.undone(np.asarray(predictions))
-        return Fit(booster, target, leaves, _correlation_within_arms(scores, validation))
-
-    targets = [t.model_copy(update={"within_arms": within_arms}) for t in _targets(train.rewards)]
-    trials = [fit(train.thinned(MOST_TRIAL_ROWS), *choice) for choice in product(targets, LEAVES)]
-    best = max(trials, key=lambda trial: trial.correlation)
-    if len(train.rewards) > MOST_TRIAL_ROWS:
-        best = fit(train, best.target, best.leaves)
-    return best, trials
-
-
-def _targets(rewards: np.ndarray) -> list[Target]:
+def targets_for(rewards: np.ndarray, within_arms: bool) -> list[Target]:
     """The reward itself and, if it has a long right tail, its logarithm."""
     lowest, mean, spread = rewards.min(), rewards.mean(), rewards.std()
     targets = [Target(origin=mean, scale=spread or 1.0, logarithmic=False)]
     two_valued = ((rewards == lowest) | (rewards == rewards.max())).all()
     if not two_valued and np.mean(((rewards - mean) / spread) ** 3) > 1:
         targets.append(Target(origin=lowest, scale=mean - lowest, logarithmic=True))
-    return targets
+    return [target.model_copy(update={"within_arms": within_arms}) for target in targets]
 
 
-def _boost(
-    rows: lightgbm.Dataset,
-    validation: Examples,
-    target: Target,
-    options: dict[str, Any],
-    trees: int,
-) -> lightgbm.Booster:
-    held_out = rows.create_valid(validation.features, target.of(validation), validation.weights)
-    with progress("Training the surrogate") as advance:
-        callbacks: list[Any] = [
-            lightgbm.early_stopping(PATIENCE, verbose=False),
-            lambda state: advance(state.iteration + 1, trees),
-        ]
-        return lightgbm.train(options, rows, trees, [held_out], callbacks=callbacks)
-
-
-def _correlation_within_arms(scores: np.ndarray, examples: Examples) -> float:
+def correlation_within_arms(scores: np.ndarray, examples: Examples) -> float:
     """Averaged by rows. A bandit gains from this alone: the surrogate's bias does not matter."""
     arms = examples.arms
     sizes = examples.sizes
@@ -171,7 +90,7 @@ def _correlation_within_arms(scores: np.ndarray, examples: Examples) -> float:
     x, y = _centred(scores, examples), _centred(examples.rewards, examples)
     x, y = x * np.sqrt(sizes), y * np.sqrt(sizes)
     scale = np.sqrt(np.bincount(arms, x * x)) * np.sqrt(np.bincount(arms, y * y))
-    by_arm = np.divide(np.bincount(arms, x * y), scale, out=np.zeros(len(rows)), where=scale > 0)
+    by_arm = ratio(np.bincount(arms, x * y), scale)
     return float(np.average(by_arm, weights=rows))
 
 

@@ -64,7 +64,7 @@ def test_params_yaml_trains_on_as_many_rows_as_the_command_alone():
 
 @pytest.mark.slow
 def test_the_candidates_rewards_never_reach_the_model(cli, members, monkeypatch):
-    monkeypatch.setattr("pipeline.surrogate.model.CELLS_PER_THREAD", 1)  # so that --jobs counts
+    monkeypatch.setattr("pipeline.surrogate.boosting.CELLS_PER_THREAD", 1)  # so --jobs counts
 
     def model_after_changing(videos, jobs):
         changed = pl.when(pl.col("video_id").is_in(videos)).then(99.0).otherwise("watch_ratio")
