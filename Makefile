@@ -25,8 +25,9 @@ demo: dvc
 repro: dvc
 	"$(BIN)/dvc" repro --keep-going || { "$(BIN)/python" -m pipeline index; exit 1; }
 
+# With worksteal the two processes start far apart, and seldom compile the same loop at once.
 test: $(INSTALLED)
-	"$(BIN)/pytest" --numprocesses 2 --quiet
+	"$(BIN)/pytest" --numprocesses 2 --dist worksteal --quiet
 
 test-slow: $(INSTALLED)
 	"$(BIN)/pytest" -m slow --numprocesses 2 --quiet

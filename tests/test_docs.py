@@ -69,6 +69,7 @@ def test_a_pages_examples_print_what_it_shows(page, tmp_path):
         assert is_printed(part, output), f"{part}\nis not in\n{output}"
 
 
+@pytest.mark.slow
 def test_the_python_page(cli, tmp_path):
     *scripts, policy = blocks("python.md", "python")
     (tmp_path / "script.py").write_text("".join(scripts))

@@ -175,6 +175,7 @@ def start(options):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name != "posix", reason="sends signals")
 @pytest.mark.parametrize("stop", ["SIGKILL", "SIGINT"])
 def test_a_stopped_run_leaves_earlier_outputs_whole_and_resumes(cli, stop):
@@ -192,6 +193,7 @@ def test_a_stopped_run_leaves_earlier_outputs_whole_and_resumes(cli, stop):
     assert resumed.json == cli(f"{LENGTHY} --out fresh").json
 
 
+@pytest.mark.slow
 def test_two_runs_into_one_folder(cli):
     runs = [start(f"replay {GIVEN} {QUICK} --seed {seed} --json") for seed in (1, 2)]
     summaries = [json.loads(run.communicate()[0]) for run in runs]
@@ -199,6 +201,7 @@ def test_two_runs_into_one_folder(cli):
     assert cli("report --dataset log --json").json in summaries
 
 
+@pytest.mark.slow
 def test_a_local_cluster_gives_the_same_summary(cli):
     on_cluster = start(f"replay {GIVEN} {QUICK} --json --no-report --scheduler local --out cluster")
     assert json.loads(on_cluster.communicate()[0]) == cli(f"replay {GIVEN} {QUICK} --json").json

@@ -84,7 +84,7 @@ def test_comments_stay_and_no_entry_is_replaced_in_silence(cli):
         f"{LONG} --arms 1.10,007,2025-01-01 --control 007 --where age>-1 --where country=DE,US",
         f"{LONG} --arms 1.10,007 --features age,country --set trees=7 --no-sweep --seed 3",
         f"{LONG} --split 1.10=1,007=1,2025-01-01=1 --minimize --set clip=1e3 --accept leak",
-        "--dataset example --horizon 300",
+        "--dataset example --horizon 300 --set trees=5",
     ],
 )
 def test_an_entry_reads_back_as_the_options_did(options, cli):

@@ -36,6 +36,7 @@ def test_two_threads(expected):
     assert_same(play_runs(random_pools(), RUNS, Workers(jobs=2)), expected)
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker(expected):
     options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
     with LocalCluster(n_workers=2, **options) as cluster:
@@ -99,6 +100,7 @@ def a_sketched_log(monkeypatch):
     return a_log_in_buckets(monkeypatch)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", [an_archive, a_log_in_buckets, a_sketched_log])
 def test_a_replay_is_the_same_on_threads_on_a_cluster_and_resumed(case, tmp_path, monkeypatch):
     log, options = case(monkeypatch)
