@@ -378,6 +378,10 @@ def test_a_log_that_was_heard_only_once_falls_silent_at_once():
     assert silent_since(table(rates={0: 0, 1: 0, 3: 0}, days=4)) == 3
 
 
+def test_a_log_whose_first_rewards_have_just_come_is_not_silent():
+    assert silent_since(table(rates={0: 0, 1: 0, 2: 0}, days=4)) is None
+
+
 def test_rewards_that_hardly_vary_may_be_in_another_unit_too():
     cells = cells_from(np.full((4, 2), 100), np.outer([2, 2, 2, 41], [1, 1]), variance=0.01)
     assert kinds_in(cells) == [(Kind.SCALE, 3, None)]

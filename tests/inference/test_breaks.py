@@ -52,12 +52,12 @@ def test_a_fall_takes_four_errors_by_pencil(z, due):
     assert last_break(cells_from(np.tile([400, 1], (8, 1)), means, variance=4), 7) == due
 
 
+@pytest.mark.parametrize("units", [1e8, 1])
 @pytest.mark.parametrize(("fall", "due"), [(3.9, None), (4.1, Break(7, 0, None))])
-def test_periods_that_scatter_make_a_fall_less_sure(fall, due):
+def test_periods_that_scatter_make_a_fall_less_sure(fall, due, units):
     """The arm moves by 1 around its level, and its lowest period is 1 below that."""
     level = np.array([0, 1, -1, 1, -1, 1, -1, -1 - fall])
-    cells = cells_from(np.tile([1e8, 1], (8, 1)), np.column_stack([level, np.full(8, -9.0)]))
-    assert last_break(cells, 7) == due
+    assert last_break(two_arms(level, units=(units, 1), variance=1e-8 * units), 7) == due
 
 
 @pytest.mark.parametrize(
@@ -66,7 +66,7 @@ def test_periods_that_scatter_make_a_fall_less_sure(fall, due):
         (0.3, 0.35, 14, Break(14, 0, 1)),
         (0.3, 0.33, 14, None),  # a change of under 4.5 errors
         (0.19, 0.9, 14, None),
-        (0.21, 0.9, 14, Break(14, 0, 1)),
+        (0.201, 0.9, 14, Break(14, 0, 1)),
         (0.35, 0.29, 14, None),
         (0.35, 0.31, 14, Break(14, 0, 1)),
     ],
