@@ -164,8 +164,13 @@ class PersonalPresenting(RoundsPresenting):
 
 
 def _signal(log: World) -> interaction.Signal:
-    assert log.pools.contexts is not None
-    return interaction.signal_of(log.pools, log.pools.contexts)
+    """It is a fit on the whole log, which many comparisons ask for."""
+    return log.pools.derived(_fitted_signal)
+
+
+def _fitted_signal(pools: Pools) -> interaction.Signal:
+    assert pools.contexts is not None
+    return interaction.signal_of(pools, pools.contexts)
 
 
 def _unless_borne_out(comparison: Comparison, signal: interaction.Signal) -> None:
