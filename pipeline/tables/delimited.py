@@ -108,12 +108,14 @@ def _spooled(
 ) -> tuple[pl.LazyFrame, int]:
     """The rows, by the first parser that can read them, and how many were too short."""
     numbers, names = list(columns.values()), list(columns)
+    vital = [name for name in wanted.names if name in columns and name not in wanted.may_be_empty]
+    needed = 1 + max((columns[name] for name in vital), default=0)
     with suppress(NotPlainError, pa.ArrowInvalid):
         return spool(_plain_batches(layout, numbers), names, wanted, scratch), 0
 
     def parsed(escaped: bool) -> tuple[pl.LazyFrame, int]:
         short: list[int] = []
-        records = _records(layout, numbers, escaped, short)
+        records = _records(layout, numbers, needed, escaped, short)
         return spool(batches_of(records), names, wanted, scratch), len(short)
 
     try:
@@ -182,14 +184,22 @@ def _starts_emptily(text: str, delimiter: str) -> bool:
 
 
 def _records(
-    layout: Layout, columns: list[int], escaped: bool, short: list[int]
+    layout: Layout, columns: list[int], needed: int, escaped: bool, short: list[int]
 ) -> Iterator[tuple[int, list[str]]]:
-    """`short` receives the numbers of the lines that are dropped for having too few fields."""
+    """A line that has the first `needed` fields is kept, since many tools leave out empty last ones.
+
+    `short` receives the numbers of the lines that are dropped for having fewer.
+    """
     header, delimiter = layout.header.names, layout.delimiter
     width = len(header)
     while width > 1 and not header[width - 1].strip():  # a delimiter at the end of the header
         width -= 1
-    line, whole, first_fault = layout.header_end + 1, 0, None
+    line, kept, first_fault, is_ragged = layout.header_end + 1, 0, None, False
+
+    def is_cut_off(row: list[str]) -> bool:
+        """The file ends within a line, and perhaps within the last value that is needed."""
+        is_odd = len(row) == needed < width and not is_ragged
+        return is_odd and _unfinished_line(layout) == layout.header_end + reader.line_num
 
     def misfit(row: list[str]) -> InputError:
         return InputError(
@@ -211,8 +221,10 @@ def _records(
                 if "".join(row[len(header) :]).strip():
                     raise misfit(row)
                 if "".join(row).strip(" \t\x1a"):
-                    if len(row) >= width:
-                        whole += 1
+                    if len(row) >= needed and not is_cut_off(row):
+                        kept += 1
+                        is_ragged |= len(row) < width
+                        row += [""] * (len(header) - len(row))
                         yield line, [row[i] for i in columns]
                     else:
                         first_fault = first_fault or misfit(row)
@@ -223,8 +235,16 @@ def _records(
                 f"{layout.path.name}, line {line}: a quote is opened and not properly closed "
                 f'({error}). Close it, and write a quote inside a value as "".'
             ) from error
-    if first_fault and len(short) > FEW_SHORT * (whole + len(short)):
+    if first_fault and len(short) > FEW_SHORT * (kept + len(short)):
         raise first_fault
+
+
+def _unfinished_line(layout: Layout) -> int | None:
+    """The number of the file's last line, if no line ending follows it."""
+    endings, chunk = 0, ""
+    for chunk in encodings.chunks(layout.path, layout.encoding):
+        endings += chunk.count("\n")
+    return None if chunk.endswith("\n") else endings + 1
 
 
 def _tidied(lines: Iterator[str], delimiter: str, escaped: bool) -> Iterator[str]:

@@ -30,6 +30,7 @@ class Wanted:
     optional: Sequence[str] = ()
     everything: bool = False  # all other named columns too
     others: bool = False  # the same, but passed over wherever they would raise an error
+    may_be_empty: Sequence[str] = ()  # of the names. A line of text may end before these.
 
     @property
     def names(self) -> list[str]:

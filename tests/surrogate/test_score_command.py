@@ -35,9 +35,12 @@ def test_columns_keep_their_order_and_their_spelling(cli, stored):
 
 
 def test_a_short_row_is_never_dropped(cli, stored):
-    Path("new.csv").write_text("age,country,note\n" + "1,DE,x\n" * 50 + "1,FR\n")
+    Path("new.csv").write_text("age,country,note\n" + "1,DE,x\n" * 50 + "1\n")
     assert "too few fields in 1 " in cli(f"{SCORE} new.csv --out out.csv").error
     assert not Path("out.csv").exists()
+    Path("new.csv").write_text("age,country,note\n1,FR\n2,DE,x\n")
+    assert cli(f"{SCORE} new.csv --out out.csv").status == 0
+    assert pl.read_csv("out.csv")[:, :3].rows() == [(1, "FR", None), (2, "DE", "x")]
 
 
 def test_a_failed_write_leaves_the_earlier_file(cli, stored, monkeypatch):

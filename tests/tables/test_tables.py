@@ -199,7 +199,7 @@ def test_a_bad_value_is_named_by_file_line_and_column(saved, bad, message):
         ("arm,valu\na,1", "no column 'value'. Did you mean 'valu'"),
         ("arm,value,value\na,1,2", "columns 2 and 3"),
         ("arm,value\na,1\nb,1,5\n", "line 3: 3 fields"),
-        ("arm,value,note\na,1,x\nb,2\n", "line 3: 2 fields"),
+        ("arm,note,value\na,x,1\nb,2\n", "line 3: 2 fields"),
         ('arm,value,note\na,1,"open\nb,2,x\n', "line 2: a quote"),
         ('arm,value,note\na,1,"open\nb,2,"again\nc,3,x\n', "line 2: a quote"),
         ("arm,value\na,5%\nb,7", "line 3.*no percent sign"),

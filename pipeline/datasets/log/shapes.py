@@ -122,14 +122,17 @@ def _read_log(files: list[RawFile], settings: DataSettings, scratch: Path) -> Ta
     if not settings.outcomes:
         required[1:1] = settings.reward_columns
     combined = [name for name in (settings.arm, settings.by) if name]
+    scores = surrogate_columns(settings).values()
+    may_be_empty = [SYNTHETIC, *settings.features, *scores]
 
     def read(names: list[str], more: list[str]) -> Table:
         has_others = settings.is_long or len(settings.arms) <= MOST_SAMPLED_ARMS
         spare = [name for name in dict.fromkeys(optional + more) if name not in names]
-        wanted = Wanted([*dict.fromkeys(names)], spare, others=has_others)
+        wanted = Wanted(
+            [*dict.fromkeys(names)], spare, others=has_others, may_be_empty=may_be_empty
+        )
         return table_of(files, "log", wanted, settings, scratch)
 
-    scores = surrogate_columns(settings).values()
     table = with_lists(read, required, [*combined, *scores])
     if settings.is_long and settings.scores_each_arm and not set(scores) <= set(table.names):
         raise InputError(
