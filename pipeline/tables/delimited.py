@@ -186,7 +186,7 @@ def _starts_emptily(text: str, delimiter: str) -> bool:
 def _records(
     layout: Layout, columns: list[int], needed: int, escaped: bool, short: list[int]
 ) -> Iterator[tuple[int, list[str]]]:
-    """A line that has the first `needed` fields is kept, since many tools leave out empty last ones.
+    """A line that has the first `needed` fields is kept: many tools leave out empty last ones.
 
     `short` receives the numbers of the lines that are dropped for having fewer.
     """

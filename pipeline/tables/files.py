@@ -12,6 +12,7 @@ import polars as pl
 from pipeline.base.errors import InputError, suggest
 from pipeline.base.words import and_more
 from pipeline.tables import archives, columnar, evaluations, reruns, runs, zips
+from pipeline.tables.copies import copies_among
 from pipeline.tables.delimited import read_delimited
 from pipeline.tables.encoding import open_bytes
 from pipeline.tables.listing import TABLE_SUFFIX, listing_of
@@ -61,6 +62,11 @@ def read_table(
     """The wanted columns, with text trimmed and empty text as null."""
     left_out = dict(left_out or {})
     files = [inner for file in files for inner in _unpacked(file, left_out, scratch)]
+    copies = copies_among(files, names_are_arms=ORIGINS["file"] in wanted.names)
+    for copy, whole in copies.items():
+        name = copy.name if copy.parent == whole.parent else f"{copy.parent.name}/{copy.name}"
+        left_out[name] = f"{whole.name} has all its rows"
+    files = [file for file in files if file not in copies]
     parts, lacking = [], []
     run_names = _run_names(files) if RUN in map(folded, wanted.names) else {}
     for file, folder in zip(files, _folder_labels(files, scratch), strict=True):

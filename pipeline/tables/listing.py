@@ -14,9 +14,7 @@ TABLE_SUFFIX = re.compile(
     r"|feather|ipc|eval|zip|tar|tgz)(\.(gz|bz2|xz|zst))?$|\.(gz|bz2|xz|zst)$"
 )
 RECORD = re.compile(r"(?i)\.(dvc|lock|crc)$")
-BACKUP = re.compile(r"(?i)\.(bak|backup|old|orig|tmp|temp|swp|part)\d*$|~$|^~\$|^#.*#$")
-# These mark a copy only if the file without the mark is there too.
-COPY = re.compile(r"(?i)^copy of |([ ._-]+(copy( \d+)?|backup|bak|old|orig)| ?\(\d+\))(?=\.|$)")
+WORKING_FILE = re.compile(r"(?i)\.(bak|backup|old|orig|tmp|temp|swp|part)\d*$|~$|^~\$|^#.*#$")
 LAKES = {"_delta_log": "Delta", ".hoodie": "Hudi", "metadata/*.metadata.json": "Iceberg"}
 ROUTINE = "a tool's own record"
 
@@ -92,14 +90,11 @@ def _refuse_lakes(files: list[Path], top: Path) -> None:
 
 
 def _reason(file: Path, top: Path, by_suffix: bool) -> str | None:
-    *folders, name = file.relative_to(top).parts
+    name = file.name
     if _is_hidden(file, top) or RECORD.search(name):
         return ROUTINE
-    is_copy = (original := COPY.sub("", name)) not in (name, "") and (
-        file.with_name(original).exists()
-    )
-    if BACKUP.search(name) or is_copy or {"backup", "backups"} & {f.lower() for f in folders}:
-        return "a backup or a copy"
+    if WORKING_FILE.search(name):
+        return "a temporary or backup file by its suffix"
     if not file.stat().st_size:
         return "empty"
     if by_suffix and not TABLE_SUFFIX.search(name) and re.search(r"\.[A-Za-z]\w*$", name):
