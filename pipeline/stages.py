@@ -207,7 +207,7 @@ def _replay(dataset: Dataset, out: Path, compute: Compute) -> Summary:
     key = fingerprints.of_values(
         of_pools, settings.of(ReplaySettings) if settings.is_archive else world
     )
-    saved_blocks = SavedBlocks(out / ".checkpoints", key)
+    saved_blocks = SavedBlocks(out / storage.SAVED_BLOCKS, key)
     with progress("Replaying") as advance:
         workers = Workers(compute.jobs, compute.scheduler, saved_blocks, advance, resumed)
         results = loaded.replay(workers)
@@ -219,6 +219,13 @@ def _replay(dataset: Dataset, out: Path, compute: Compute) -> Summary:
         write_results(results.summary, absent | results.tables, draft)
     saved_blocks.clear()
     return results.summary
+
+
+def refuse_foreign_results(out: Path, with_report: bool) -> None:
+    """Before a long replay, for the names that a user's own files most often have."""
+    storage.refuse_foreign(out, "replay", ["summary.json", "metrics.json"])
+    if with_report:
+        storage.refuse_foreign(out, "report", ["report.html", "report.md"])
 
 
 def write_results(summary: Summary, tables: dict[str, pl.DataFrame], draft: storage.Draft) -> None:

@@ -69,6 +69,7 @@ class Result(Shown):
     def write_report(self, folder: str | os.PathLike[str]) -> Path:
         """Write what `pipeline replay --out folder` would, and return the HTML page's path."""
         out = Path(folder)
+        stages.refuse_foreign_results(out, with_report=True)
         with storage.locked(out / storage.LOCK):
             with storage.publishing(out, "replay", self.summary["fingerprint"]) as draft:
                 stages.write_results(self._figures, self._tables, draft)

@@ -108,6 +108,7 @@ def replay(
 
         refuse_early(dataset.settings, on_cluster=compute.scheduler is not None)
         folder = out or dataset.reports
+        stages.refuse_foreign_results(folder, report)
         with tidy.undone_if_refused(dataset, folder), storage.locked(folder / storage.LOCK):
             with only_results_on_stdout():
                 summary = stages.replay(dataset, folder, compute)

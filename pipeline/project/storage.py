@@ -3,7 +3,7 @@
 import json
 import os
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,11 +16,12 @@ from pipeline.base import fingerprints
 from pipeline.base.console import say
 from pipeline.base.disks import naming_a_full_disk
 from pipeline.base.errors import InputError
+from pipeline.base.words import some_of
+from pipeline.project.ownership import METADATA_KEY, SELF_DESCRIBING, foreign_files
 from pipeline.tables.table import scan
 
 FORMAT_VERSION = 1
-METADATA_KEY = "mla-replay"
-LOCK = ".lock"  # in a folder of results
+LOCK, SAVED_BLOCKS = ".lock", ".mla-replay-blocks"  # in a folder of results
 Json = dict[str, Any]
 
 
@@ -59,7 +60,7 @@ class Draft:
 def publishing(folder: Path, stage: str, fingerprint: str) -> Iterator[Draft]:
     """Move the draft's files into `folder` if all went well. The caller holds the folder's lock.
 
-    Of the files already there, only those that this stage wrote before are removed.
+    Of the files already there, only those that this stage wrote before are replaced or removed.
     """
     work = draft_folder(folder, stage).parent
     shutil.rmtree(work, ignore_errors=True)  # from a run that was killed
@@ -70,15 +71,33 @@ def publishing(folder: Path, stage: str, fingerprint: str) -> Iterator[Draft]:
             draft.scratch.mkdir()
             yield draft
         files = draft.checksums()
+        refuse_foreign(folder, stage, files)
         draft.write_json(f".{stage}.json", {"files": files})
-        for name in checksums_in(folder, stage).keys() - files.keys():
-            if (folder / name).resolve().is_relative_to(folder.resolve()):
-                (folder / name).unlink(missing_ok=True)
-        for name in [*files, f".{stage}.json"]:
+        _remove_outdated(folder, stage, files)
+        # After a kill, those that say whose they are vouch for the rest.
+        in_order = sorted(files, key=lambda name: not name.endswith(SELF_DESCRIBING))
+        for name in [*in_order, f".{stage}.json"]:
             (folder / name).parent.mkdir(exist_ok=True)
             (draft.folder / name).replace(folder / name)
     finally:
         shutil.rmtree(work, ignore_errors=True)
+
+
+def refuse_foreign(folder: Path, stage: str, names: Iterable[str]) -> None:
+    """Stop if the stage would write one of these names over a user's own file."""
+    if foreign := foreign_files(folder, names, checksums_in(folder, stage)):
+        raise InputError(
+            f"{folder} has {some_of(foreign, 4)}, which mla-replay did not write and will not "
+            "replace. Move what is yours, or name another folder."
+        )
+
+
+def _remove_outdated(folder: Path, stage: str, current: Iterable[str]) -> None:
+    listed = checksums_in(folder, stage)
+    outdated = listed.keys() - current
+    for name in outdated.difference(foreign_files(folder, outdated, listed)):
+        if (folder / name).resolve().is_relative_to(folder.resolve()):
+            (folder / name).unlink(missing_ok=True)
 
 
 def draft_folder(folder: Path, stage: str) -> Path:

@@ -7,6 +7,7 @@ from urllib.parse import quote
 import jinja2
 
 from pipeline.base.console import printable
+from pipeline.project.ownership import PAGE_MARK
 from pipeline.project.storage import Draft
 from pipeline.report.document import (
     Block,
@@ -26,8 +27,8 @@ SPECIAL = re.compile(r"[\\`*\[\]|$~^@]|(?<![^\W_])_|_(?![^\W_])|^[-+](?!\d)|^#|(
 
 
 def markdown(document: Document) -> str:
-    parts = [f"# {escaped(document.title)}", escaped(document.subtitle)]
-    return "\n\n".join([*parts, *map(_markdown, unfolded(document.blocks))]) + "\n"
+    head = f"# {escaped(document.title)}\n{PAGE_MARK}\n{escaped(document.subtitle)}"
+    return "\n\n".join([head, *map(_markdown, unfolded(document.blocks))]) + "\n"
 
 
 def write_pages(document: Document, draft: Draft) -> None:
@@ -85,4 +86,4 @@ def html(document: Document, template: str = "page.html") -> str:
     )
     environment.filters["base64"] = lambda png: base64.b64encode(png).decode()
     environment.filters["kind"] = lambda block: type(block).__name__
-    return environment.get_template(template).render(document=document)
+    return environment.get_template(template).render(document=document, mark=PAGE_MARK)

@@ -56,7 +56,7 @@ def _brought_up_to_date(
             return [Row(**row) for row in storage.read_json(folder / "summary.json")["rows"]], None
         say(f"Running the study {name}")
         with progress(name) as advance:
-            bench = Bench(jobs, folder / ".checkpoints", advance)
+            bench = Bench(jobs, folder / storage.SAVED_BLOCKS, advance)
             _module(name).sweep(study, bench)
         page = _page(name, study, bench.rows)
         with storage.publishing(folder, "study", fingerprint) as draft:

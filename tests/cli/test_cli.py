@@ -182,7 +182,7 @@ def test_a_stopped_run_leaves_earlier_outputs_whole_and_resumes(cli, stop):
     cli(f"replay {GIVEN} {QUICK}")
     earlier = files("reports")
     process = start(f"{LENGTHY} --jobs 1")
-    while not list(Path("reports/log/.checkpoints").glob("*.npz")):
+    while not list(Path("reports/log/.mla-replay-blocks").glob("*.npz")):
         assert process.poll() is None
         time.sleep(0.01)
     process.send_signal(getattr(signal, stop))
