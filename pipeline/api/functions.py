@@ -1,4 +1,4 @@
-"""The commands as functions of a frame or a file. They leave no file behind."""
+"""The commands as functions of a frame or a file. They keep nothing but downloads."""
 
 import ast
 import sys

@@ -1,4 +1,4 @@
-"""A full disk, which libraries report in many ways and without its name."""
+"""Folders that cannot be written to. Libraries report a full disk without its name."""
 
 import errno
 import re
@@ -13,6 +13,16 @@ FULL = re.compile("No space left on device|Disk quota exceeded|not enough space 
 
 class FullDiskError(OSError):
     pass
+
+
+def if_writable(folder: Path) -> Path | None:
+    """The folder, made if need be. None where a container's home is read-only, for example."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return None
+    return folder
 
 
 @contextmanager

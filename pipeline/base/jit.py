@@ -7,7 +7,6 @@ give the same bits. A compiled function allocates nothing and may run on several
 
 import os
 import sys
-import tempfile
 import time
 from collections.abc import Callable, Sequence
 from functools import cache, cached_property, update_wrapper
@@ -17,6 +16,7 @@ from typing import Any, TypeVar, cast
 from platformdirs import user_cache_path
 
 from pipeline.base import fingerprints, uncompiled
+from pipeline.base.disks import if_writable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -35,13 +35,7 @@ def cache_folder() -> Path | None:
     that this one calls. A new folder for each version of the source cannot be stale.
     """
     base = Path(os.environ.get("NUMBA_CACHE_DIR") or user_cache_path("mla-replay"))
-    folder = base / fingerprints.of_code(*COMPILED_CODE)
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError:
-        return None
-    return folder
+    return if_writable(base / fingerprints.of_code(*COMPILED_CODE))
 
 
 class Kernel:

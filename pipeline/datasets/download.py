@@ -1,6 +1,10 @@
-"""Downloads that resume, and that reach their final name only with the right checksum."""
+"""Downloads that resume, and that reach their final name only with the right checksum.
+
+Each is kept in the user's cache, so that it serves every project and every call from Python.
+"""
 
 import hashlib
+import shutil
 from importlib.metadata import version
 from math import ceil
 from pathlib import Path
@@ -9,10 +13,14 @@ from urllib.parse import quote
 import requests
 import tenacity
 import urllib3
+from platformdirs import user_cache_path
 
+from pipeline.base import fingerprints
 from pipeline.base.console import progress, say
+from pipeline.base.disks import if_writable
 from pipeline.base.errors import PipelineError
 from pipeline.datasets.raw import RawFile, raw_file
+from pipeline.project import storage
 from pipeline.project.data_settings import DataSettings
 
 TIMEOUTS = (10, 60)  # seconds to connect, and between two chunks
@@ -44,12 +52,35 @@ def pinned_file(
     return raw_file(role, folder / name, True, url)
 
 
+def cache_folder_for(checksum: str) -> Path:
+    return user_cache_path("mla-replay") / "downloads" / fingerprints.of_values(checksum.lower())
+
+
 def download(url: str, target: Path, checksum: str) -> None:
-    if target.is_file() and has_checksum(target, checksum):
+    """`target` gets a copy of the cache's file, since DVC moves and links the files that it has."""
+    if _is_whole(target, checksum):
         return
-    say(f"Downloading {url}")
     target.parent.mkdir(parents=True, exist_ok=True)
-    partial = target.with_name(f"{target.name}.part")
+    if not (cache := if_writable(cache_folder_for(checksum))):
+        _fetch_whole(url, target, checksum)
+        return
+    with storage.locked(cache / storage.LOCK):
+        if not _is_whole(kept := cache / target.name, checksum):
+            _fetch_whole(url, kept, checksum)
+        shutil.copyfile(kept, _partial_of(target)).replace(target)
+
+
+def _is_whole(path: Path, checksum: str) -> bool:
+    return path.is_file() and has_checksum(path, checksum)
+
+
+def _partial_of(path: Path) -> Path:
+    return path.with_name(f"{path.name}.part")
+
+
+def _fetch_whole(url: str, target: Path, checksum: str) -> None:
+    say(f"Downloading {url}")
+    partial = _partial_of(target)
     by_hand = (
         "Fetch the file another way and pass it with --source PATH (`source:` in params.yaml). "
         "`dvc repro --keep-going` builds the other data sets without it."

@@ -13,8 +13,8 @@ from pipeline.project.paths import Dataset
 
 @contextmanager
 def in_passing(dataset: Dataset) -> Iterator[Dataset]:
-    """For a run whose files nobody asked for, unless there is a download or earlier work."""
-    if dataset.in_project or _downloads(dataset) or dataset.folder("raw").exists():
+    """For a run whose files nobody asked for, unless there is earlier work."""
+    if dataset.in_project or dataset.folder("raw").exists():
         with undone_if_refused(dataset):
             yield dataset
         return
@@ -24,9 +24,8 @@ def in_passing(dataset: Dataset) -> Iterator[Dataset]:
 
 @contextmanager
 def undone_if_refused(dataset: Dataset, *outputs: Path) -> Iterator[None]:
-    """After bad input, remove what this run was the first to make. A download is kept."""
-    raw = dataset.folder("raw")
-    own = [raw, *map(dataset.folder, ("prepared", "models", "pools")), dataset.lock, *outputs]
+    """After bad input, remove what this run was the first to make."""
+    own = [*map(dataset.folder, ("raw", "prepared", "models", "pools")), dataset.lock, *outputs]
     new = [path for path in own if not path.exists()]
     parents = {parent for path in new for parent in path.parents if not parent.exists()}
     try:
@@ -36,13 +35,9 @@ def undone_if_refused(dataset: Dataset, *outputs: Path) -> Iterator[None]:
             for path in new:
                 if path.is_file():
                     path.unlink()
-                elif path != raw or not _downloads(dataset):
+                else:
                     shutil.rmtree(path, ignore_errors=True)
-            for folder in sorted({raw, *parents} & {*new, *parents}, reverse=True):
+            for folder in sorted(parents, reverse=True):
                 with suppress(OSError):  # it holds another run's files
                     folder.rmdir()
         raise
-
-
-def _downloads(dataset: Dataset) -> bool:
-    return bool(dataset.settings.url and not dataset.settings.source)

@@ -9,6 +9,7 @@ from types import SimpleNamespace
 
 import pytest
 
+import pipeline
 from pipeline.base.errors import PipelineError
 from pipeline.datasets import download as downloads
 from tests.datasets.test_mmlu_pro import write_answers
@@ -52,7 +53,9 @@ class Handler(BaseHTTPRequestHandler):
 
 
 @pytest.fixture
-def server(monkeypatch):
+def server(monkeypatch, tmp_path_factory):
+    cache = tmp_path_factory.mktemp("cache")
+    monkeypatch.setattr(downloads, "user_cache_path", lambda name: cache)
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     monkeypatch.setattr(downloads, "FIRST_WAIT", 0.001)
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
@@ -121,9 +124,32 @@ def test_a_failure_leaves_no_file(server, tmp_path, script, message, requests):
     assert len(server.ranges) == requests
 
 
+def leave(content):
+    downloads.cache_folder_for(CHECKSUM).mkdir(parents=True)
+    partial = downloads.cache_folder_for(CHECKSUM) / "file.part"
+    partial.write_bytes(content)
+    return partial
+
+
+def test_other_projects_take_the_caches_file_unless_it_is_damaged(server, tmp_path):
+    for project, requests in (("a", 1), ("b", 1), ("c", 2)):
+        downloads.download(server.url, tmp_path / project / "file", CHECKSUM)
+        assert (tmp_path / project / "file").read_bytes() == CONTENT
+        assert len(server.ranges) == requests
+        if project == "b":
+            (downloads.cache_folder_for(CHECKSUM) / "file").write_text("damaged")
+    assert (tmp_path / "a/file").read_bytes() == CONTENT
+
+
+def test_a_cache_that_cannot_be_written_is_done_without(server, tmp_path):
+    downloads.cache_folder_for(CHECKSUM).parent.touch()
+    downloads.download(server.url, tmp_path / "file", CHECKSUM)
+    assert (tmp_path / "file").read_bytes() == CONTENT
+
+
 @pytest.mark.parametrize("left", [CONTENT[:999], CONTENT, b"another file"], ids=len)
 def test_what_an_earlier_run_left_is_used_or_replaced(server, tmp_path, left):
-    (tmp_path / "file.part").write_bytes(left)
+    leave(left)
     downloads.download(server.url, tmp_path / "file", CHECKSUM)
     assert (tmp_path / "file").read_bytes() == CONTENT
     assert server.ranges[0] == f"bytes={len(left)}-"
@@ -138,12 +164,12 @@ def test_a_refused_range_starts_again_from_zero(server, tmp_path):
 
 @pytest.mark.parametrize(("script", "requests"), [([403] * 2, 2), (["cut"] * 99, 18)])
 def test_starting_again_ends_and_does_not_block_the_next_run(server, tmp_path, script, requests):
-    (tmp_path / "file.part").write_bytes(CONTENT[:999])
+    partial = leave(CONTENT[:999])
     server.script, server.refuses_ranges = list(script), True
     with pytest.raises(PipelineError, match="Cannot download"):
         downloads.download(server.url, tmp_path / "file", CHECKSUM)
     assert len(server.ranges) == requests
-    assert (tmp_path / "file.part").stat().st_size >= 999
+    assert partial.stat().st_size >= 999
     server.script = []
     downloads.download(server.url, tmp_path / "file", CHECKSUM)
     assert (tmp_path / "file").read_bytes() == CONTENT
@@ -168,6 +194,9 @@ def test_mmlu_pro_from_download_to_pools(server, cli, tmp_path):
     (tmp_path / "params.yaml").write_text("\n".join(lines))
     sources = cli("check --dataset mmlu-pro --json").json["sources"]
     assert [source["published"] for source in sources] == [True] * 4
+    checksums = dict(line.strip().split(": ") for line in lines[4:])
+    again = pipeline.check(dataset="mmlu-pro", url=server.url, checksums=checksums)
+    assert again.summary["sources"] == sources and len(server.ranges) == 4
 
 
 def test_an_untrusted_certificate_is_called_that(server, tmp_path):

@@ -207,7 +207,8 @@ def test_make_repro_writes_the_index_after_a_failed_download(tmp_path):
         entries["example"] = {"repeats": 5, "resamples": 0, "sweep": False}
         studies = yaml.load(TINY)["studies"]
         yaml.dump({"datasets": entries, "studies": studies}, project / "params.yaml")
-        shell(f"git init -q . && ! no_proxy=127.0.0.1 {make}", project)
+        caches = f"XDG_CACHE_HOME='{tmp_path}/cache' NUMBA_CACHE_DIR='{cache_folder().parent}'"
+        shell(f"git init -q . && ! no_proxy=127.0.0.1 {caches} {make}", project)
     index = (project / "reports/index.html").read_text()
     assert "kuairec has no report, since its download failed" in index
     assert 'href="example/report.html"' in index and "studies/ml/report.html" in index
