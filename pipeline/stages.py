@@ -23,6 +23,7 @@ from pipeline.checks.codes import refuse_unknown
 from pipeline.datasets.raw import RawFile
 from pipeline.project import storage
 from pipeline.project.data_settings import DataSettings, Protocol
+from pipeline.project.ignoring import keep_out_of_git
 from pipeline.project.paths import Dataset, Order
 from pipeline.project.prepared import Prepared, read_prepared, write_prepared
 from pipeline.project.settings import FILE_KEYS, ReplaySettings, TrainSettings
@@ -74,6 +75,8 @@ def build(dataset: Dataset, last: str, compute: Compute) -> None:
 def download(dataset: Dataset, source: str | None = None) -> list[RawFile]:
     # A log needs no download. DVC may be running in a clone that has not pulled it.
     is_log = dataset.settings.kind == "log"
+    # Where nothing is downloaded, a folder of this name may be where the user keeps the log.
+    keep_out_of_git(dataset.folder("raw"), *(["/.*", "/sources.json"] if is_log else ["*"]))
     files = [] if is_log and dataset.order.alone else _fetch(dataset, source)
     listed = [f.model_dump() | {"path": dataset.relative(f.path).as_posix()} for f in files]
     content = {"source": dataset.settings.source or source, "files": [] if is_log else listed}
@@ -109,7 +112,9 @@ def prepare(dataset: Dataset) -> str:
     # A partition's folder name is part of the data, so the paths count too.
     raw = [(f.role, dataset.relative(f.path), f.sha256, f.published) for f in files]
     options = {k: v for k, v in settings.of(SETTINGS["prepare"]).items() if k not in FILE_KEYS}
-    return _make(dataset.folder("prepared"), "prepare", [raw, options], write, dataset.order)
+    return _make_private(
+        dataset.folder("prepared"), "prepare", [raw, options], write, dataset.order
+    )
 
 
 def train(dataset: Dataset, compute: Compute) -> str:
@@ -130,7 +135,7 @@ def train(dataset: Dataset, compute: Compute) -> str:
         dataset.settings.of(SETTINGS["train"]),
         dataset.settings.model and own_objects.fingerprint(dataset.settings.model, "model"),
     ]
-    return _make(_models(dataset), "train", inputs, write, dataset.order)
+    return _make_private(_models(dataset), "train", inputs, write, dataset.order)
 
 
 def _models(dataset: Dataset) -> Path:
@@ -155,7 +160,7 @@ def pools(dataset: Dataset, compute: Compute) -> str:
     inputs = [_made(dataset, "models", "train") or train(dataset, compute)]
     if dataset.settings.contextual:  # whose segments name the best arm
         inputs.append(str(dataset.settings.minimize))
-    return _make(dataset.folder("pools"), "pools", inputs, write, dataset.order)
+    return _make_private(dataset.folder("pools"), "pools", inputs, write, dataset.order)
 
 
 def check(dataset: Dataset, compute: Compute) -> Data:
@@ -265,6 +270,18 @@ def enlist(out: Path, root: Path) -> None:
 def has_stale_report(out: Path) -> bool:
     fingerprint = _fingerprint("report", [storage.read_json(out / "summary.json")])
     return (out / "report.html").exists() and not storage.is_current(out, "report", fingerprint)
+
+
+def _make_private(
+    folder: Path,
+    stage: str,
+    inputs: list[Any],
+    write: Callable[[storage.Draft], None],
+    order: Order,
+) -> str:
+    """For a folder that holds users' rows."""
+    keep_out_of_git(folder, "*")
+    return _make(folder, stage, inputs, write, order)
 
 
 def _make(

@@ -6,16 +6,15 @@ from pathlib import Path
 
 from pipeline.base.console import say
 from pipeline.base.errors import InputError
+from pipeline.project.ignoring import keep_out_of_git
 
 TEMPLATES = Path(__file__).with_name("templates")
 PLOT_TEMPLATES = ".dvc/plots"
 EXAMPLE_LOG = "data/logs/synthetic_shop.csv"
-# In a file of its own, so that it holds beside any .gitignore that the folder has.
-PRIVATE = "data/.gitignore"
-PRIVATE_LINES = (
-    "# Logs, and what is made from them, stay out of git. `dvc add` and `dvc push` share them.\n"
-    "/logs/**\n!/logs/**/\n!/logs/**/*.dvc\n!/logs/README.md\n"
-    "/raw\n/prepared\n/models\n/pools\n/watched\n/reported\n/.*\n!/.gitignore\n"
+# For data/.gitignore, where they hold beside any .gitignore that the folder has.
+PRIVATE = (
+    *("/logs/**", "!/logs/**/", "!/logs/**/*.dvc", "!/logs/README.md"),
+    *("/raw", "/prepared", "/models", "/pools", "/watched", "/reported", "/.*", "!/.gitignore"),
 )
 # Left as they are, if the folder has its own.
 OPTIONAL = {
@@ -54,8 +53,7 @@ def add_stages(folder: Path) -> bool:
     _write_new(
         folder, {"dvc.yaml": (TEMPLATES / "stages.yaml").read_text("utf-8")} | OPTIONAL | plots
     )
-    with (folder / PRIVATE).open("a", encoding="utf-8", newline="") as file:
-        file.write(f"\n{PRIVATE_LINES}" if file.tell() else PRIVATE_LINES)
+    keep_out_of_git(folder / "data", *PRIVATE)
     return True
 
 

@@ -1,0 +1,87 @@
+"""Planted ids and words reach neither git, nor a saved model, nor a report."""
+
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+import pytest
+
+from pipeline.surrogate import scoring
+from tests.logs import QUICK
+from tests.project.test_dvc import shell
+
+PLANTED = "zq"  # starts each id and each word that is one person's
+PEOPLE = "--log in/log.csv --arm variant --unit email --reward spend"
+TRAINED = f"{PEOPLE} --unit-features in/people.csv --features note,phone"
+
+
+@pytest.fixture
+def people(cli):
+    """In a repository that ignores only the inputs. 300 of the people are not in the log."""
+    random, size = np.random.default_rng(0), 700
+    emails = [f"{PLANTED}{number}@example.invalid" for number in range(size + 300)]
+    income, is_urgent = random.normal(size=size + 300), random.random(size) < 0.5
+    log = pl.DataFrame(
+        {
+            "email": emails[:size],
+            "variant": random.choice(["a", "b"], size),
+            "spend": income[:size] + 2 * is_urgent + random.normal(size=size),
+            "note": [
+                f"please call {PLANTED}{number // 2}x {'now' if urgent else 'later'} on {number}"
+                for number, urgent in enumerate(is_urgent)
+            ],
+            "phone": [f"{PLANTED}-555-{number // 2}" for number in range(size)],
+        }
+    )
+    diagnoses = [f"{PLANTED}-rare" if number < 3 else "none" for number in range(size + 300)]
+    Path("in").mkdir()
+    log.write_csv("in/log.csv")
+    pl.DataFrame({"email": emails, "income": income, "ill": diagnoses}).write_csv("in/people.csv")
+    Path(".gitignore").write_text("/in\n")
+    shell("git init -q", ".")
+    return log
+
+
+def leaking(files):
+    """The files that hold something planted. Compression would hide it from a search of bytes."""
+
+    def text_of(file):
+        if file.suffix == ".parquet":
+            return str([pl.read_parquet(file).rows(), pl.read_parquet_metadata(file)["mla-replay"]])
+        lines = file.read_text(errors="replace").splitlines() if file.suffix != ".png" else []
+        return "\n".join(line.partition(";base64,")[0] for line in lines)
+
+    return sorted(str(f) for f in map(Path, files) if f.is_file() and PLANTED in text_of(f))
+
+
+def taken_by_git():
+    return shell("git add . && git ls-files", ".").splitlines()
+
+
+def test_git_takes_the_report_and_nobodys_rows(cli, people):
+    Path("data/pools/log").mkdir(parents=True)
+    Path("data/pools/log/.gitignore").write_text("!*.parquet")
+    assert cli("replay", TRAINED, QUICK).status == 0
+    assert len(leaking(Path("data").rglob("*"))) > 4
+    assert leaking(taken := taken_by_git()) == []
+    assert "reports/log/report.md" in taken
+    assert Path("data/pools/log/.gitignore").read_text().startswith("!*.parquet\n")
+
+
+def test_nor_does_it_while_a_stage_writes(cli, people, monkeypatch):
+    write_pool, found = scoring.write_pool, []
+
+    def and_look(*arguments):
+        write_pool(*arguments)
+        found.append(leaking(taken_by_git()))
+
+    monkeypatch.setattr(scoring, "write_pool", and_look)
+    assert cli("pools", PEOPLE).status == 0
+    assert found == [[], []]
+
+
+def test_a_users_own_folder_of_raw_files_stays_in_git(cli, people):
+    Path("data/raw/log").mkdir(parents=True)
+    Path("data/raw/log/README.md").write_text("Where the export comes from")
+    assert cli("pools", PEOPLE).status == 0
+    assert [name for name in taken_by_git() if "raw" in name] == ["data/raw/log/README.md"]
