@@ -85,3 +85,31 @@ def test_a_users_own_folder_of_raw_files_stays_in_git(cli, people):
     Path("data/raw/log/README.md").write_text("Where the export comes from")
     assert cli("pools", PEOPLE).status == 0
     assert [name for name in taken_by_git() if "raw" in name] == ["data/raw/log/README.md"]
+
+
+def test_warnings_give_the_line_and_not_the_id(cli, people):
+    people = people.with_columns(day=pl.int_range(pl.len()) // 50)
+    orders = people.select("email", amount="spend", order=PLANTED + pl.col("email"))
+    respelt = orders[:9].with_columns(pl.col("email").str.replace("example", "Example"))
+    pl.concat([respelt, orders[9:], orders[20:22]]).write_csv("in/orders.csv")
+    pl.concat([people, *[people[30:31]] * 40]).write_csv("in/log.csv")
+    table = pl.read_csv("in/people.csv", infer_schema=False)[5:]
+    table[0, "income"] = f"ask {PLANTED}"
+    table.write_csv("in/people.csv")
+    joined = PEOPLE.replace("spend", "amount --outcomes in/orders.csv")
+    found = [
+        cli("replay --json --out rows", TRAINED, QUICK).json,
+        cli("replay --json --out joined", joined, QUICK).json,
+        cli("audit --json --out audit --time day --period day", joined).json,
+    ]
+    texts = {(f["code"], f["text"]) for summary in found for f in summary["findings"]}
+    for code, words in [
+        ("placeholder-id", "log.csv, line 32, column 'email'"),
+        ("placeholder-id", "orders.csv, line 32"),
+        ("unknown-units", "orders.csv, line 2 with log.csv, line 2"),
+        ("duplicates", "orders.csv, line 22"),
+        ("nearly-numbers", "people.csv, line 2, column 'income'"),
+        ("unmatched-ids", "5 rows"),
+    ]:
+        assert any(each == code and words in text for each, text in texts), texts
+    assert leaking(taken_by_git()) == []

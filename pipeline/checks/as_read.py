@@ -29,19 +29,24 @@ def _empty_feature(table: Table) -> Texts:
 
 @check_table.add("nearly-numbers")
 def _nearly_numbers(table: Table) -> Texts:
-    for fault in table.nearly_numbers:
-        yield f"{fault} For now the whole column is read as categories."
+    for place in table.nearly_numbers:
+        yield (
+            f"{place} is not a number. Correct it, or leave the cell empty. For now the whole "
+            "column is read as categories."
+        )
 
 
-# A table of features, how many of the log's rows it has no row for, and one of their ids.
-check_join = Checks[tuple[Table, int, str]]()
+# A table of features, how many of the log's rows it has no row for, and one arm among those.
+# A unit's id would reach the report.
+check_join = Checks[tuple[Table, int, str | None]]()
 
 
 @check_join.add("unmatched-ids")
-def _unmatched_ids(join: tuple[Table, int, str]) -> Texts:
-    table, missing, example = join
+def _unmatched_ids(join: tuple[Table, int, str | None]) -> Texts:
+    table, missing, arm = join
     if missing:
+        example = f", such as {arm!r}" if arm else ""
         yield (
-            f"{missing:,} rows have an id that {table.name} lacks, such as {example!r}, so those "
-            "features count as missing."
+            f"{missing:,} rows have an id that {table.name} lacks{example}, so those features "
+            "count as missing."
         )

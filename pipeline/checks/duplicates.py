@@ -20,7 +20,7 @@ from pipeline.project.data_settings import DataSettings
 from pipeline.project.field_types import listed, written_list
 from pipeline.tables.dates import likely_seconds
 from pipeline.tables.numbers import numbers
-from pipeline.tables.table import OTHERS_ROWS, ROW, Table, column_key
+from pipeline.tables.table import OTHERS_ROWS, PLACE, ROW, Table, column_key
 
 LEVEL = 1e-4
 MOSTLY, NEARLY_ALL = 0.5, 0.9  # of a key's repeats, that are copies. Totals may be restated.
@@ -40,7 +40,7 @@ class Repeats(NamedTuple):
     key: list[str]
     rows: pl.Series  # the numbers of those that a later row repeats
     share: float
-    example: str
+    first_line: str
 
 
 check_repeats = Checks[tuple[Repeats, Change | None]]()
@@ -70,7 +70,7 @@ def _may_decide(repeats: Repeats, change: Change | None) -> bool:
 def _text(repeats: Repeats, harm: str) -> str:
     return (
         f"{repeats.table} repeats {counted(len(repeats.rows), 'row')}, as when exports overlap or "
-        f"an event is sent twice. The first is {repeats.example}. {harm} If there should be one "
+        f"an event is sent twice. The first is {repeats.first_line}. {harm} If there should be one "
         f"row for each {' and '.join(map(repr, repeats.key))}, add "
         f"{option('--unique-by', written_list(repeats.key))}."
     )
@@ -86,8 +86,8 @@ def repeats_in(table: Table, settings: DataSettings) -> Repeats | None:
     for key in keys(head, rows, settings):
         is_earlier = is_repeated_later(head, key, settings.unit)
         if len(earlier := rows.filter(is_earlier)[ROW]):
-            example = str(head.first(key[0], is_earlier))
-            return Repeats(table.name, key, earlier, len(earlier) / len(rows), example)
+            line = table.line_at(rows.filter(pl.col(ROW) == earlier[0])[PLACE][0])
+            return Repeats(table.name, key, earlier, len(earlier) / len(rows), line)
     return None
 
 

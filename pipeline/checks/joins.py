@@ -18,7 +18,7 @@ from pipeline.project.prepared import count
 from pipeline.tables.conditions import condition_of
 from pipeline.tables.dates import DAY, likely_seconds
 from pipeline.tables.numbers import numbers
-from pipeline.tables.table import OTHERS_ROWS, ROW, Table
+from pipeline.tables.table import OTHERS_ROWS, PLACE, ROW, Table
 from pipeline.tables.values import ids
 
 MANY_UNKNOWN, MANY_EARLY = 0.2, 0.02  # of the outcomes
@@ -42,7 +42,7 @@ class Joined:
     log: Table
     outcomes: Table
     settings: DataSettings
-    names: pl.LazyFrame  # the log's ids as text, row by row
+    names: pl.LazyFrame  # the log's ids as text, row by row, with their places
     units: pl.LazyFrame
     rows: pl.LazyFrame  # all outcomes
     matched: pl.LazyFrame  # those of the log's units, each beside its unit
@@ -170,28 +170,28 @@ def _lost_ids(joined: Joined) -> Iterator[Loss]:
     if not joined.unknown_share:
         return
     lost = joined.rows.join(joined.units, on="id", how="anti", maintain_order="left").collect()
-    name, file = pl.col("name"), joined.outcomes.name
-    known = joined.names.drop_nulls().select(own=name, loose=_loosely(name))
+    name, file, line_at = pl.col("name"), joined.outcomes.name, joined.outcomes.line_at
+    known = joined.names.drop_nulls().select(own=name, own_place=PLACE, loose=_loosely(name))
     near = lost.lazy().with_columns(loose=_loosely(name)).drop("id")
     known = known.join(near, on="loose", how="semi", maintain_order="left")
     found = near.join(
         known.unique("loose", keep="first"), on="loose", maintain_order="left"
     ).collect()
     if len(found):
-        theirs, own = found.select("name", "own").row(0)
+        theirs, own = found.select(PLACE, "own_place").row(0)
         rescued = found.lazy().with_columns(id=pl.col("own").hash()).join(joined.units, on="id")
         yield Loss(
             "unknown-units",
             f"Lost: {counted(len(found), 'row')} of {file} whose id differs from one of the log "
-            f"only in its spelling, as {theirs!r} does from {own!r}. Write the ids alike in both "
-            "tables.",
+            f"only in its spelling. Compare {line_at(theirs)} with {joined.log.line_at(own)}, and "
+            "write the ids alike in both tables.",
             joined.with_more(rescued.filter(joined.is_due)),
         )
     if len(rounded := lost.filter(name.str.contains(ROUNDED))):
         yield Loss(
             "unknown-units",
-            f"Lost: {counted(len(rounded), 'row')} of {file} whose id was rounded, such as "
-            f"{rounded['name'][0]!r}. Export the ids as text.",
+            f"Lost: {counted(len(rounded), 'row')} of {file} whose id was rounded, as in "
+            f"{line_at(rounded[PLACE][0])}. Export the ids as text.",
             None,
         )
     if len(bare := lost.filter(name.is_null() | name.str.contains(PLACEHOLDER))):
@@ -211,14 +211,15 @@ def _placeholders(joined: Joined) -> Iterator[Loss]:
     if len(top) < 2 or top["rows"][0] < 2:
         return
     is_it = pl.col("id") == pl.lit(top["id"][0], pl.UInt64)
-    named = joined.rows.filter(is_it).select("name").head(1).collect()["name"]
+    named = joined.rows.filter(is_it).select(PLACE, "name").head(1).collect()
     if len(named) and (
-        top["rows"][0] >= STANDS_OUT * top["rows"][1] or named.str.contains(PLACEHOLDER)[0]
+        top["rows"][0] >= STANDS_OUT * top["rows"][1] or named["name"].str.contains(PLACEHOLDER)[0]
     ):
         yield Loss(
             "placeholder-id",
-            f"The id {named[0]!r} has {top['rows'][0]:,} rows of the log, and on each arm it gets "
-            "all of its outcomes. If it stands for no id, empty those cells.",
+            f"The id in {joined.outcomes.line_at(named[PLACE][0])} has {top['rows'][0]:,} rows of "
+            "the log, and on each arm it gets all of its outcomes. If it stands for no id, empty "
+            "those cells.",
             joined.counted.filter(~is_it),
         )
 

@@ -8,6 +8,7 @@ from pipeline.checks.logged import FEWEST_IDS, MOST_ROWS, Log
 from pipeline.checks.registry import Checks, Texts
 from pipeline.checks.what_if import change_between
 from pipeline.project.prepared import count
+from pipeline.tables.values import ids
 
 FEW_CROSSED = 0.001  # of the units
 MOVED, CLEAR = 0.05, 4.0  # by which an arm's share must change: outright, and in standard errors
@@ -86,7 +87,9 @@ def _placeholder_id(log: Log) -> Texts:
         return
     (unit, most), (_, second) = sizes.top_k(2, by="len").sort("len", descending=True).rows()
     if (share := most / sizes["len"].sum()) >= 0.02 and most >= 10 * second:
+        cell = log.table.first(log.settings.unit, ids(log.table, log.settings.unit) == unit)
+        which = f"The id in {cell.place}" if cell else "One id"
         yield (
-            f"The unit {unit!r} has {share:.0%} of the rows, and outweighs the others. If it "
+            f"{which} has {share:.0%} of the rows, and outweighs the others. If it "
             "stands for no id, empty those cells: each row then counts as a unit."
         )

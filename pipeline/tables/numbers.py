@@ -27,6 +27,10 @@ _FULL_WIDTH = {chr(ord(plain) + 0xFEE0): plain for plain in "0123456789.,+-%()"}
 class NotNumbersError(InputError):
     """The column holds text that is no number. As a feature, it would be a category."""
 
+    def __init__(self, message: str, place: str = "") -> None:
+        super().__init__(message)
+        self.place = place  # of the first such cell
+
 
 def present(table: Table, name: str) -> pl.Expr:
     """A text column, with every spelling of "no value" as null."""
@@ -94,7 +98,8 @@ def _from_text(table: Table, name: str) -> pl.Expr:
     bare, word = _bare(text), text.str.to_lowercase()
     truth = pl.when(word.is_in(TRUE)).then(1.0).when(word.is_in(FALSE)).then(0.0)
     if found := table.first(name, ~(_fits(bare, ".") | _fits(bare, ",")) & truth.is_null()):
-        raise NotNumbersError(f"{found} is not a number. Correct it, or leave the cell empty.")
+        message = f"{found} is not a number. Correct it, or leave the cell empty."
+        raise NotNumbersError(message, found.place)
     mark = table.reading.decimal or _decimal_mark(table, name, bare)
     problem = f"does not fit the decimal mark {mark!r}. Correct it, or set --decimal."
     table.refuse(name, _proves(bare, _GROUPING[mark]), problem)

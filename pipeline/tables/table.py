@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import NamedTuple
 
 import polars as pl
 
@@ -60,6 +61,16 @@ class Part:
     zones: dict[str, str] = field(default_factory=dict)  # of columns that are held in UTC
 
 
+class Cell(NamedTuple):
+    """An error shows the value. A warning goes into reports, so for an id it takes the place."""
+
+    place: str
+    value: object
+
+    def __str__(self) -> str:
+        return f"{self.place}: {self.value[:60] if isinstance(self.value, str) else self.value!r}"
+
+
 @dataclass(frozen=True)
 class Table:
     name: str
@@ -70,7 +81,7 @@ class Table:
     others: list[str]
     left_out: Mapping[str, str]  # files, each with its reason
     read_as: dict[str, str] = field(default_factory=dict)
-    nearly_numbers: list[str] = field(default_factory=list)  # the first other cell of each
+    nearly_numbers: list[str] = field(default_factory=list)  # where each has another cell
 
     @property
     def is_evaluation(self) -> bool:
@@ -94,15 +105,18 @@ class Table:
     def dtype(self, name: str) -> pl.DataType:
         return self.frame.collect_schema()[column_key(name)]
 
-    def first(self, name: str, condition: pl.Expr) -> str | None:
-        """Where the condition first holds, and the value there, in words."""
+    def first(self, name: str, condition: pl.Expr) -> Cell | None:
+        """The column's cell in the first row where the condition holds."""
         found = self.frame.filter(condition).select(PLACE, self.column(name)).head(1).collect()
         if found.is_empty():
             return None
         place, value = found.row(0)
+        return Cell(f"{self.line_at(place)}, column {name!r}", value)
+
+    def line_at(self, place: int) -> str:
+        """A value of PLACE in words, as in "log.csv, line 7"."""
         file, line = divmod(place, FILE_STEP)
-        shown = value[:60] if isinstance(value, str) else value
-        return f"{self.parts[file].where} {line}, column {name!r}: {shown!r}"
+        return f"{self.parts[file].where} {line}"
 
     def refuse(self, name: str, condition: pl.Expr, problem: str) -> None:
         if found := self.first(name, condition):

@@ -51,7 +51,7 @@ def feature(table: Table, name: str) -> pl.Expr:
     try:
         values = numbers(table, name)
     except NotNumbersError as error:
-        fault = str(error)
+        place = error.place
     else:
         if table.frame.select(values).drop_nulls().head(1).collect().is_empty():
             table.read_as[name] = "empty"
@@ -65,7 +65,7 @@ def feature(table: Table, name: str) -> pl.Expr:
     text = present(table, name)
     numeric = text.drop_nulls().str.contains("^[-+]?[0-9][0-9.,]*$").mean()
     if table.frame.select(numeric).collect().item() >= 0.9:
-        table.nearly_numbers.append(fault)
+        table.nearly_numbers.append(place)
     elif _is_free_text(table, text):
         table.read_as[name] = FREE_TEXT
     return text

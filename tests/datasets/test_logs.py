@@ -319,7 +319,7 @@ ROW = pl.int_range(pl.len())
         (
             {"user": pl.when(ROW % 4 > 0).then("user").otherwise(pl.lit("?"))},
             "--unit user",
-            "'?' has 25%",
+            "column 'user' has 25%",
         ),
         (
             {

@@ -26,7 +26,7 @@ from pipeline.project.facts import Facts
 from pipeline.project.field_types import listed
 from pipeline.project.prepared import count
 from pipeline.project.settings import Settings
-from pipeline.tables.table import ROW, Table, column_key, folded
+from pipeline.tables.table import PLACE, ROW, Table, column_key, folded
 from pipeline.tables.values import ids, labels
 
 
@@ -94,7 +94,7 @@ def from_outcomes(
             log=table,
             outcomes=outcomes,
             settings=settings,
-            names=table.frame.select(name=named),
+            names=table.frame.select(PLACE, name=named),
             units=units,
             rows=rows,
             matched=matched,
@@ -165,7 +165,7 @@ def _rewards_of(
     if settings.arm and set(listed(settings.arm)) <= set(outcomes.names):
         outcomes = with_combined_labels(outcomes, [settings.arm])
         cells["its arm"] = labels(outcomes, settings.arm)
-    return outcomes.frame.select(**cells)
+    return outcomes.frame.select(PLACE, **cells)
 
 
 def _matched(rows: pl.LazyFrame, units: pl.LazyFrame) -> pl.LazyFrame:

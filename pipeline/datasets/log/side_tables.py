@@ -83,7 +83,8 @@ def _feature_table(
             f"No id of the log, such as {example!r}, is in {table.name}, whose first is "
             f"{_first(features.select(key).drop_nulls())!r}. Write the ids alike in both."
         )
-    prepared.facts.findings += check_table(table) + check_join((table, missing, example))
+    arm = example if key == "arm" else None
+    prepared.facts.findings += check_table(table) + check_join((table, missing, arm))
     return features.drop_nulls(key)
 
 
