@@ -6,6 +6,7 @@ from pydantic import BaseModel
 from scipy import sparse
 
 from pipeline.surrogate.matrix import TEXT, Encoding
+from pipeline.surrogate.shared_values import are_shared
 from pipeline.surrogate.vocabulary import Kind, Vocabulary, has_cjk, vocabulary_of
 
 MOST_STEPS = 12  # a number with so few values may be a code, so each also gets a column
@@ -42,7 +43,7 @@ class Design(BaseModel):
         return sparse.csr_array(sparse.hstack([plain, *texts], "csr")) if texts else plain
 
 
-def design_of(rows: pl.DataFrame, encoding: Encoding) -> Design:
+def design_of(rows: pl.DataFrame, owners: pl.DataFrame, encoding: Encoding) -> Design:
     design = Design()
     for name in encoding.columns:
         column = rows[name].drop_nulls().cast(pl.Float64)
@@ -61,5 +62,6 @@ def design_of(rows: pl.DataFrame, encoding: Encoding) -> Design:
                 < LONGEST_WORD * (texts.str.count_matches(" ") + 1).sum()
             )
             kind: Kind = "cjk" if has_cjk(texts) else "words" if has_words else "letters"
-            design.words[name] = vocabulary_of(texts, kind, min_df=2, max_features=MOST_TERMS)
+            words = vocabulary_of(texts, kind, min_df=2, max_features=MOST_TERMS)
+            design.words[name] = words.only(are_shared(words.matrix(rows[TEXT + name]), owners))
     return design

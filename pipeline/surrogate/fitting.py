@@ -21,6 +21,7 @@ from pipeline.surrogate.members import Blend, Inputs, blended
 from pipeline.surrogate.model import Examples, LazyMatrix
 from pipeline.surrogate.own_model import Own, fit_own
 from pipeline.surrogate.ridge import Rows
+from pipeline.surrogate.shared_values import owners_of
 from pipeline.surrogate.split import Split
 from pipeline.surrogate.unit_model import UnitModel
 
@@ -44,7 +45,7 @@ def fit_model(
     prepared: Prepared, split: Split, settings: Settings, jobs: int
 ) -> tuple[UnitModel, Json]:
     """`prepared` is arranged for it, and gets the notes. The metrics are the first fold's."""
-    encoding = encoding_of(prepared)
+    encoding = encoding_of(prepared, is_public=settings.kind == "kuairec")
     rows = split.rows(prepared, "train").drop_nulls("reward")
     most = min(settings.max_train_rows, MOST_CELLS // len(encoding.columns))
     parts = [rows.filter(split.fold != fold) for fold in range(split.folds)] or [rows]
@@ -82,7 +83,8 @@ def _design(
     if (settings.kind == "kuairec" or is_unsafe) and not settings.model:
         return None
     few = sampled(rows, count(rows), MOST_LINEAR_CELLS // len(encoding.columns), settings.seed)
-    return design_of(encoding.apply(prepared, few).collect(), encoding)
+    encoded = encoding.apply(prepared, few).collect()
+    return design_of(encoded, owners_of(encoded, prepared.facts), encoding)
 
 
 def _chosen(rows: pl.LazyFrame, most: int, split: Split) -> pl.DataFrame:

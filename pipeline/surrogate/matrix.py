@@ -6,13 +6,17 @@ import numpy as np
 import polars as pl
 from pydantic import BaseModel
 
-from pipeline.project.prepared import FEATURE, Prepared, features_of
+from pipeline.play.units import sampled
+from pipeline.project.facts import Facts
+from pipeline.project.prepared import FEATURE, Prepared, count, features_of
 from pipeline.surrogate.history import with_history
+from pipeline.surrogate.shared_values import FEWEST_UNITS, owners_of, shared_values
 from pipeline.surrogate.split import Split
 from pipeline.tables.values import FREE_TEXT
 
 # Rarer categories count as missing. An id would otherwise be a category for every row.
 MOST_CATEGORIES = 250
+MOST_COUNTED = 1_000_000  # rows, among which a category's units are counted
 TEXT = "text of "
 FLOAT32_LIMIT = 1e38
 CELLS_AT_ONCE = 3_000_000  # polars joins ahead of its reader, and keeps that memory
@@ -71,8 +75,8 @@ class Encoding(BaseModel):
         return matrix
 
 
-def encoding_of(prepared: Prepared) -> Encoding:
-    """Looks at features alone, never at a reward."""
+def encoding_of(prepared: Prepared, is_public: bool) -> Encoding:
+    """Looks at features alone, never at a reward. Public data keep their rare categories."""
     encoding = Encoding(columns=[], categories={}, origins={})
     texts = {column.name for column in prepared.facts.columns if column.read_as == FREE_TEXT}
     for table in (prepared.observations, prepared.unit_features, prepared.arm_features):
@@ -88,9 +92,23 @@ def encoding_of(prepared: Prepared) -> Encoding:
                 encoding.origins[name] = typical or 0.0
                 continue
             common = values.group_by("value").len().sort("len", "value", descending=[True, False])
+            if not is_public and table is not prepared.arm_features:
+                common = common.filter(pl.col("value").is_in(_shared(table, name, prepared.facts)))
             most = None if name == ARM_ITSELF else MOST_CATEGORIES
             encoding.categories[name] = common.slice(0, most).collect()["value"].to_list()
     return encoding
+
+
+def _shared(table: pl.LazyFrame, name: str, facts: Facts) -> list[str]:
+    columns = table.select("unit", name, pl.col("^count$"))
+    rows = sampled(columns, count(table), MOST_COUNTED, seed=0).collect().drop_nulls(name)
+    shared = shared_values(rows[name], owners_of(rows, facts))
+    if len(rows) and not len(shared):
+        facts.notes.append(
+            f"No {FEWEST_UNITS} units share a value of {name.removeprefix(FEATURE)!r}, so the "
+            "surrogate goes without that feature."
+        )
+    return shared.to_list()
 
 
 # No column of a user's has an empty name.

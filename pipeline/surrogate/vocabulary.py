@@ -1,6 +1,7 @@
 """Free text as TF-IDF, in a form that JSON can hold."""
 
 from functools import cached_property
+from itertools import compress
 from typing import Any, Literal
 
 import numpy as np
@@ -38,6 +39,10 @@ class Vocabulary(BaseModel):
         texts = texts.fill_null("")
         places = (texts.rank("dense") - 1).to_numpy()
         return sparse.csr_array(self._vectorizer.transform(texts.unique().sort()))[places]
+
+    def only(self, kept: np.ndarray) -> "Vocabulary":
+        terms, rarities = (list(compress(each, kept)) for each in (self.terms, self.rarities))
+        return Vocabulary(kind=self.kind, terms=terms, rarities=rarities)
 
 
 def has_cjk(texts: pl.Series) -> bool:

@@ -3,8 +3,11 @@
 import numpy as np
 import polars as pl
 import pytest
+from scipy import sparse
 
 import pipeline
+from pipeline.project.facts import Facts
+from pipeline.surrogate.shared_values import are_shared, owners_of, shared_values
 from pipeline.surrogate.vocabulary import Vocabulary, vocabulary_of
 
 
@@ -34,3 +37,25 @@ def test_other_words_stay_whole_beside_them():
 def test_a_released_vocabulary_of_letters_reads_text_as_it_did():
     saved = Vocabulary(kind="letters", terms=["证明题", "证明题目"], rarities=[3.0, 4.0])
     assert saved.matrix(pl.Series(["请证明题目"])).toarray()[0] == pytest.approx([0.6, 0.8])
+
+
+def owners(units, named=True, **count):
+    facts = Facts(title="", reward="", units_named=named)
+    return owners_of(pl.DataFrame({"unit": [*map(str, units)], **count}), facts)
+
+
+@pytest.mark.parametrize(
+    ("of_rows", "is_shared"),
+    [
+        (owners(range(10)), True),
+        (owners([*range(9)] * 5), False),
+        (owners([1, 2], named=False, count=[4, 6]), True),
+        (owners([1, 2], named=False, count=[4, 5]), False),
+        (owners([1, 2], count=[50, 50]), False),
+    ],
+)
+def test_it_takes_ten_units_to_keep_a_value_however_many_rows_they_have(of_rows, is_shared):
+    values = pl.Series(["asthma"] * len(of_rows))
+    assert shared_values(values, of_rows).to_list() == ["asthma"] * is_shared
+    uses = sparse.csr_array(np.tile([0.3, 0], (len(of_rows), 1)))
+    assert are_shared(uses, of_rows).tolist() == [is_shared, False]
