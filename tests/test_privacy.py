@@ -6,8 +6,10 @@ import numpy as np
 import polars as pl
 import pytest
 
+import pipeline
+from pipeline import InputError, Surrogate
 from pipeline.surrogate import scoring
-from tests.logs import QUICK
+from tests.logs import QUICK, QUICKLY
 from tests.project.test_dvc import shell
 
 PLANTED = "zq"  # starts each id and each word that is one person's
@@ -113,3 +115,40 @@ def test_warnings_give_the_line_and_not_the_id(cli, people):
     ]:
         assert any(each == code and words in text for each, text in texts), texts
     assert leaking(taken_by_git()) == []
+
+
+def test_a_saved_model_holds_nobody_unless_it_is_asked_to(cli, people):
+    assert cli("train", TRAINED).status == 0
+    trained, one = Surrogate.load("data/models/log"), people.row(0, named=True)
+    whole = one | pl.read_csv("in/people.csv").row(0, named=True)
+    trained.save("model", units=True)
+    assert leaking(Path("model").iterdir()) == ["model/unit_features.parquet"]
+    assert Surrogate.load("model").predict(one).equals(trained.predict(whole))
+    assert leaking(taken_by_git()) == []
+
+    trained.save("model")
+    assert leaking(Path("model").rglob("*")) == []
+    loaded = Surrogate.load("model")
+    assert loaded.predict(whole).equals(trained.predict(one))
+    urgent, calm = (loaded.predict(whole | {"note": f"call {when}"}) for when in ("now", "later"))
+    assert (urgent - calm)["pred_a"].item() > 1
+    with pytest.raises(InputError, match=r"lacks the feature 'income'.*units=True"):
+        loaded.predict(one)
+    with pytest.raises(InputError, match="loaded without its table"):
+        loaded.save("again", units=True)
+
+
+def test_nor_does_a_model_of_the_units_history(people):
+    log = pl.concat(people.with_columns(variant=pl.lit(arm)) for arm in "abcd")
+    options = {"arm": "variant", "unit": "email", "reward": "spend", "arms": "a,b"} | QUICKLY
+    trained, one = (
+        pipeline.replay(log, history=True, **options).surrogate,
+        people.row(0, named=True),
+    )
+    with pytest.warns(UserWarning, match="units=True"):
+        trained.save("model")
+    assert leaking(Path("model").rglob("*")) == []
+    with pytest.raises(InputError, match=r"history.*units=True"):
+        Surrogate.load("model").predict(one)
+    trained.save("model", units=True)
+    assert Surrogate.load("model").predict(one).equals(trained.predict(one))

@@ -12,14 +12,16 @@ from pipeline.base.errors import InputError
 from pipeline.project import storage
 from pipeline.project.facts import Facts
 from pipeline.project.file_sets import Files, load_whole
+from pipeline.project.ignoring import keep_out_of_git
 from pipeline.project.prepared import read_prepared
 from pipeline.surrogate.arm_model import ArmModel
+from pipeline.surrogate.history import HISTORY
 from pipeline.surrogate.levelling import make_servable
 from pipeline.surrogate.matrix import ARM_ITSELF, arranged
 from pipeline.surrogate.members import Blend
 from pipeline.surrogate.new_units import Units, opened
 from pipeline.surrogate.split import Split
-from pipeline.surrogate.unit_model import Serving, UnitModel, read_unit_model
+from pipeline.surrogate.unit_model import NO_HISTORY, UNITS, Serving, UnitModel, read_unit_model
 from pipeline.tables.reading import Reading
 
 
@@ -46,11 +48,20 @@ class Surrogate:
         serving = self._model.serving
         return {arm: serving.in_rewards_units(scores[arm], k) for k, arm in enumerate(serving.arms)}
 
-    def save(self, folder: str | os.PathLike[str]) -> None:
-        """As JSON, parquet and LightGBM's text. Nothing is pickled."""
-        out = Path(folder).expanduser()
-        with storage.locked(out / storage.LOCK), storage.publishing(out, "surrogate", "") as draft:
-            write_model(self._model, self._reading, draft)
+    def save(self, folder: str | os.PathLike[str], *, units: bool = False) -> None:
+        """Write the model as JSON, parquet and LightGBM's text. Nothing is pickled.
+
+        With `units`, also the table that looks a unit's features or history up by its id. That
+        table holds people's rows, so it is kept out of git.
+        """
+        out, model = Path(folder).expanduser(), self._model
+        if isinstance(model, UnitModel):
+            model = _to_save(model, units)
+        with storage.locked(out / storage.LOCK):
+            if isinstance(model, UnitModel) and model.unit_features is not None:
+                keep_out_of_git(out, UNITS)  # at any depth, and so in the draft too
+            with storage.publishing(out, "surrogate", "") as draft:
+                write_model(model, self._reading, draft)
 
     @classmethod
     def load(cls, folder: str | os.PathLike[str]) -> Self:
@@ -60,6 +71,18 @@ class Surrogate:
 
     def __repr__(self) -> str:
         return f"Surrogate(of {', '.join(self._model.wanted.names)})"
+
+
+def _to_save(model: UnitModel, units: bool) -> UnitModel:
+    if units and model.withheld:
+        raise InputError(
+            "This model was loaded without its table of units. Save the replay's own with "
+            "units=True."
+        )
+    saved = model if units else model.without_units()
+    if set(saved.withheld) & set(HISTORY):
+        warnings.warn(NO_HISTORY, stacklevel=3)
+    return saved
 
 
 def write_model(model: UnitModel | ArmModel, reading: Reading, draft: storage.Draft) -> None:

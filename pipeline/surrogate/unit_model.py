@@ -1,7 +1,7 @@
 """The model of a unit's reward on each arm: its folds' members, and what serving it takes."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -25,6 +25,10 @@ from pipeline.tables.values import as_dates, as_trained, labels, respelt
 LINES, ARMS, UNITS = "lines.parquet", "arm_features.parquet", "unit_features.parquet"
 BATCH_CELLS = 4_000_000
 MOST_STACKED = 10_000  # rows
+NO_HISTORY = (
+    "This model looks each unit's history up by its id, so a copy without the table of units "
+    "cannot score. Save it with units=True."
+)
 
 
 class Serving(BaseModel):
@@ -51,6 +55,14 @@ class UnitModel:
     serving: Serving = field(default_factory=Serving)
     arm_features: pl.DataFrame = field(default_factory=pl.DataFrame)  # of the candidates, in order
     unit_features: pl.LazyFrame | None = None
+    withheld: list[str] = field(default_factory=list)  # its features, if saved without that table
+
+    def without_units(self) -> "UnitModel":
+        return replace(self, unit_features=None, withheld=self._looked_up)
+
+    @property
+    def _looked_up(self) -> list[str]:
+        return features_of(self.unit_features) or self.withheld
 
     def inputs(self, encoded: pl.DataFrame) -> Inputs:
         arms = (
@@ -92,9 +104,8 @@ class UnitModel:
 
     @property
     def wanted(self) -> Wanted:
-        beside = features_of(self.unit_features)
         own, joined = (
-            [n.removeprefix(FEATURE) for n in self.of_units if (n in beside) == side]
+            [n.removeprefix(FEATURE) for n in self.of_units if (n in self._looked_up) == side]
             for side in (False, True)
         )
         return Wanted(own, [*joined, *filter(None, [self.serving.unit])])
@@ -138,8 +149,15 @@ class UnitModel:
         if not (lacking := [name for name in self.of_units if name not in cells]):
             return rows
         unit = self.serving.unit
-        assert self.unit_features is not None and unit is not None
         name = lacking[0].removeprefix(FEATURE)
+        if self.unit_features is None:
+            raise InputError(
+                NO_HISTORY
+                if set(lacking) & set(HISTORY)
+                else f"{table.name} lacks the feature {name!r}, and the model was saved without "
+                "its table of units to look it up in. Add the features, or save with units=True."
+            )
+        assert unit is not None
         if unit not in table.names:
             raise InputError(
                 f"{table.name} lacks the feature {name!r}, and {unit!r} to look it up by. Add one "
@@ -193,6 +211,7 @@ class UnitModel:
             "design": self.design.model_dump() if slopes and self.design else None,
             "serving": self.serving.model_dump(),
             "has_units": self.unit_features is not None,
+            "withheld": self.withheld,
         }
 
 
@@ -215,6 +234,7 @@ def read_unit_model(files: Files, about: storage.Json) -> UnitModel:
     if "serving" in about:
         model.serving = Serving(**about["serving"])
         model.arm_features = pl.read_parquet(files.read(ARMS))
+        model.withheld = about.get("withheld", [])
         if about["has_units"]:
             model.unit_features = pl.read_parquet(files.read(UNITS)).lazy()
     return model

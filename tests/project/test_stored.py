@@ -137,3 +137,13 @@ def test_a_saved_surrogate_and_an_audit_open():
 def test_a_bandit_of_a_named_experiment_assigns_as_it_did():
     bandit = Bandit.from_json((V1.with_name("named-v1") / "bandit.json").read_text())
     assert "".join(bandit.assign(f"user-{i}")[0] for i in range(24)) == "bbcaabcaabbacbbcaababbac"
+
+
+def test_a_model_opens_with_its_table_of_units_or_without():
+    whole, bare = (
+        Surrogate.load(V1.with_name("units-v1") / name) for name in ("with-table", "without")
+    )
+    for scores in (whole.predict({"user": "synthetic-3"}), bare.predict({"age": 2.24})):
+        assert scores.row(0) == pytest.approx((1.94939, 2.95827), abs=1e-5)
+    with pytest.raises(ValueError, match="units=True"):
+        bare.predict({"user": "synthetic-3"})

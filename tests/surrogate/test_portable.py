@@ -69,7 +69,7 @@ def test_a_side_table_goes_along(tmp_path):
     result = pipeline.replay(
         log.drop("age"), unit="user", unit_features=log["user", "age"], **COLUMNS
     )
-    result.surrogate.save(tmp_path)
+    result.surrogate.save(tmp_path, units=True)
     loaded = pipeline.Surrogate.load(tmp_path)
     assert loaded.predict(log[:9, ["user"]]).equals(loaded.predict(log[:9, ["age"]]))
     with pytest.raises(pipeline.InputError, match="none of its ids"):
