@@ -229,7 +229,6 @@ class Bandit:
         nothing.
         """
         self._refuse_batches()
-        inputs.warn_of_totals(results, self._needs)
         cells = inputs.cells_of_period(results, self._numbers, self._needs, self._minimize)
         if self._is_new("rewards", period):
             self._learner.observe_period(cells)

@@ -1,6 +1,5 @@
 """What a live object is given, checked before anything changes."""
 
-import warnings
 from collections.abc import Iterable, Mapping
 from numbers import Real
 from typing import Any
@@ -17,6 +16,7 @@ from pipeline.base.errors import InputError, suggest
 from pipeline.base.limits import LARGEST_VALUE, MOST_COUNT
 
 Label = str | int
+FEWEST_TRIALS = 20  # from which a list of two whole numbers is more likely totals than rewards
 
 
 def labels_of(arms: Iterable[Label]) -> list[Label]:
@@ -75,6 +75,8 @@ def by_arm(
     """From {arm: (rewards, surrogates)}. Where no surrogate is needed, {arm: rewards} will do."""
     if not isinstance(results, Mapping):
         raise InputError("Pass a dict from each arm to its (rewards, surrogates).")
+    if not one_unit:
+        _refuse_totals(results)
     found = {}
     for arm, value in results.items():
         rewards, surrogates = value if _is_pair(value, needed_by, one_unit) else (value, None)
@@ -101,21 +103,25 @@ def totals_by_arm(totals: Any, numbers: Mapping[Label, int]) -> dict[int, tuple[
     return found
 
 
-def warn_of_totals(results: Any, needed_by: str | None) -> None:
-    """Two numbers are one reward and its score, which is rarely what a whole period has."""
-    if not isinstance(results, Mapping):
-        return
-    for arm, value in results.items():
-        is_pair = isinstance(value, tuple) and len(value) == 2
-        if is_pair and all(isinstance(each, Real) for each in value):
-            is_like_totals = not (value[0] % 1 or value[1] % 1) and 0 <= value[0] <= value[1] > 1
-            if is_like_totals or not needed_by:
-                warnings.warn(
-                    f"{value!r} for the arm {arm!r} is read as one reward and its score. For "
-                    "successes and trials, call update_totals.",
-                    stacklevel=3,
-                )
-                return
+def _refuse_totals(results: Mapping[Any, Any]) -> None:
+    """A whole period is hardly one reward and its score, or two rewards that read as counts."""
+    pairs = {arm: value for arm, value in results.items() if _is_two_numbers(value)}
+    are_counts = len(pairs) == len(results) and all(
+        not (hits % 1 or trials % 1) and 0 <= hits <= trials >= FEWEST_TRIALS
+        for hits, trials in pairs.values()
+    )
+    for arm, value in pairs.items():
+        if are_counts or isinstance(value, tuple):
+            raise InputError(
+                f"{value!r} for the arm {arm!r} may be (successes, trials). Pass those to "
+                "update_totals. Here, give each unit's value, as in ([1, 0], [0.7, 0.2]) for "
+                "rewards and their scores, or ([1, 0], None) for rewards alone."
+            )
+
+
+def _is_two_numbers(value: Any) -> bool:
+    is_listed = isinstance(value, tuple | list) or getattr(value, "shape", None) == (2,)
+    return is_listed and len(value) == 2 and all(isinstance(each, Real) for each in value)
 
 
 def _is_pair(value: Any, needed_by: str | None, one_unit: bool) -> bool:

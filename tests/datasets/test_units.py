@@ -290,8 +290,6 @@ def test_totals_teach_a_bandit_what_their_units_would(minimize):
     assert short.shares() == pytest.approx(long.shares())
     with pytest.raises(ValueError, match="no more successes than trials"):
         short.update_totals({"a": (5, 2)})
-    with pytest.warns(UserWarning, match="update_totals"):
-        short.update_period({"a": (100, 1000), "b": (150, 3000)})
 
 
 def daily_means(seed=0):
