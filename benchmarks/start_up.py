@@ -126,7 +126,7 @@ def write_month(arms: int) -> Path:
 
 
 def nightly(earlier: Path) -> Table:
-    log, bandit = write_month(3), Bandit("thompson", arms=["a", "b", "c"])
+    log, bandit = write_month(3), Bandit("thompson", arms=["a", "b", "c"], experiment="x")
     bandit.update_totals({"a": (40, 1000), "b": (46, 1000), "c": (36, 1000)})
     worker = f"from pipeline import Bandit; Bandit.from_json({bandit.to_json()!r}).assign(7)"
     commands = {"floor": FLOOR, "first assign": ["-c", worker]}

@@ -1,11 +1,13 @@
 """From a replay's result to its winner, ready to run."""
 
 from typing import TYPE_CHECKING, Any
+from uuid import uuid4
 
 import numpy as np
 
 from pipeline.bandits.catalog import EARLY_SIGNAL_POLICY, is_own, record_of
 from pipeline.bandits.records import Family
+from pipeline.base import fingerprints
 from pipeline.base.errors import InputError
 from pipeline.live.bandit import Bandit
 from pipeline.project.paths import Dataset
@@ -69,4 +71,18 @@ def winner_of(
         options |= {"after": summary.after, "batch_rule": settings.batch_rule}
     if policy == EARLY_SIGNAL_POLICY and summary.early:
         options["prior"] = summary.early.prior
+    if changes.get("experiment") is None:
+        changes["experiment"] = _experiment_of(summary)
     return Bandit(policy, **options | changes)
+
+
+def _experiment_of(summary: Summary) -> str:
+    """The same for each replay of these rows, so that workers agree.
+
+    An archive's winner runs many later experiments, so each gets a name of its own.
+    """
+    if summary.archive:
+        return f"{summary.dataset}-{uuid4().hex}"
+    files, arms = [each.sha256 for each in summary.sources], [each.arm for each in summary.arms]
+    rows = summary.options.where, summary.options.arm, summary.reward
+    return f"{summary.dataset}-{fingerprints.of_values(files, sorted(arms), rows)}"

@@ -31,7 +31,7 @@ class Bandit:
 
     `offline` maps each arm to the surrogate's scores on units that have no reward. A policy that
     uses no surrogate can be given `arms` instead. `experiment` is a name that joins the hash of
-    `assign`, so that two experiments split the same users independently.
+    `assign`, so that two experiments split the same users independently. `assign` needs one.
 
     >>> bandit = Bandit("mla-thompson", offline={"a": [0.2, 0.4], "b": [0.5, 0.1]})
     >>> arm = bandit.select()
@@ -68,6 +68,7 @@ class Bandit:
             after,
             prior,
             experiment,
+            needs_name=experiment is None,
         )
         self._start(recipe, (offline or {}) if arms is None else arms)
         self._set_offline(self._learner.arms, self._labels, offline or {})
@@ -217,6 +218,11 @@ class Bandit:
         """
         if not isinstance(unit, str | int | np.integer | UUID):
             raise InputError(f"A unit's id must be a text or a whole number, not {unit!r}.")
+        if self._recipe.needs_name:
+            raise InputError(
+                "assign needs the experiment's name, or all your experiments would put a user in "
+                "the same arm. Make the bandit with one, as in experiment='checkout'."
+            )
         shares = self.shares(among=among)
         arm = arm_for(unit, shares, int(self._recipe.seed), self._recipe.experiment)
         return arm, shares[arm]

@@ -35,6 +35,7 @@ class Recipe:
     after: int
     prior: Mapping[str, Any] | None
     experiment: str | None
+    needs_name: bool  # for `assign`. A state of a release that asked for none assigns as it did.
 
     @property
     def record(self) -> Record:
@@ -100,6 +101,7 @@ class Recipe:
             "after": int(self.after or 0) or None,
             "floor": self.floor,
             "experiment": self.experiment,
+            "needs_name": self.needs_name or None,
             "prior": None
             if self.prior is None
             else {key: float(value) for key, value in self.prior.items() if key in PRIOR_KEYS},

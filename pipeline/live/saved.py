@@ -83,6 +83,7 @@ class SavedBandit(Saved):
     floor: float | None = None
     prior: dict[str, float] | None = None
     experiment: str | None = None
+    needs_name: bool = False
     # Of the horizon-aware pair.
     priors: dict[str, list[float]] | None = None
     fitted: dict[str, float] = {}

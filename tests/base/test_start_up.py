@@ -31,7 +31,7 @@ def loaded_after(folder, *steps):
 
 
 def taught():
-    bandit = Bandit("thompson", arms=["a", "b"])
+    bandit = Bandit("thompson", arms=["a", "b"], experiment="x")
     bandit.update_totals({"a": (40, 1000), "b": (46, 1000)})
     return bandit
 

@@ -52,7 +52,7 @@ def units(kind, count, random):
 
 def new_bandit(policy, random, **options):
     offline = dict(zip(ARMS, units("normal", 30, random)[1], strict=True))
-    return Bandit(policy, offline, seed=2**63 - 1, horizon=1000, **options)
+    return Bandit(policy, offline, seed=2**63 - 1, horizon=1000, experiment="x", **options)
 
 
 def in_rounds(policy, kind, size=1):
