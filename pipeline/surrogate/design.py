@@ -6,7 +6,6 @@ from pydantic import BaseModel
 from scipy import sparse
 
 from pipeline.surrogate.matrix import TEXT, Encoding
-from pipeline.surrogate.shared_values import are_shared
 from pipeline.surrogate.vocabulary import Kind, Vocabulary, has_cjk, vocabulary_of
 
 MOST_STEPS = 12  # a number with so few values may be a code, so each also gets a column
@@ -63,5 +62,5 @@ def design_of(rows: pl.DataFrame, owners: pl.DataFrame, encoding: Encoding) -> D
             )
             kind: Kind = "cjk" if has_cjk(texts) else "words" if has_words else "letters"
             words = vocabulary_of(texts, kind, min_df=2, max_features=MOST_TERMS)
-            design.words[name] = words.only(are_shared(words.matrix(rows[TEXT + name]), owners))
+            design.words[name] = words.shared(rows[TEXT + name], owners)
     return design

@@ -9,6 +9,8 @@ import polars as pl
 from pydantic import BaseModel
 from scipy import sparse
 
+from pipeline.surrogate.shared_values import FEWEST_UNITS
+
 CJK = "\\u3040-\\u30ff\\u3400-\\u9fff\\uac00-\\ud7af"  # kana, Han and Hangul
 FEWEST_CJK = 0.02  # of the texts
 # A saved vocabulary names its kind, so a kind's options must never change.
@@ -40,7 +42,14 @@ class Vocabulary(BaseModel):
         places = (texts.rank("dense") - 1).to_numpy()
         return sparse.csr_array(self._vectorizer.transform(texts.unique().sort()))[places]
 
-    def only(self, kept: np.ndarray) -> "Vocabulary":
+    def shared(self, texts: pl.Series, owners: pl.DataFrame) -> "Vocabulary":
+        """Without the terms that few units use. `owners` has each text's unit and its size."""
+        units = owners["unit"].rank("dense").to_numpy().astype(np.int64) - 1
+        sizes = np.zeros(units.max(initial=0) + 1)
+        np.maximum.at(sizes, units, owners["size"].to_numpy())
+        rows = np.arange(len(units))
+        has_text = sparse.csr_array((np.ones(len(rows)), (units, rows)), (len(sizes), len(rows)))
+        kept = sizes @ (has_text @ self.matrix(texts) > 0) >= FEWEST_UNITS
         terms, rarities = (list(compress(each, kept)) for each in (self.terms, self.rarities))
         return Vocabulary(kind=self.kind, terms=terms, rarities=rarities)
 

@@ -3,11 +3,10 @@
 import numpy as np
 import polars as pl
 import pytest
-from scipy import sparse
 
 import pipeline
 from pipeline.project.facts import Facts
-from pipeline.surrogate.shared_values import are_shared, owners_of, shared_values
+from pipeline.surrogate.shared_values import owners_of, shared_values
 from pipeline.surrogate.vocabulary import Vocabulary, vocabulary_of
 
 
@@ -57,5 +56,5 @@ def owners(units, named=True, **count):
 def test_it_takes_ten_units_to_keep_a_value_however_many_rows_they_have(of_rows, is_shared):
     values = pl.Series(["asthma"] * len(of_rows))
     assert shared_values(values, of_rows).to_list() == ["asthma"] * is_shared
-    uses = sparse.csr_array(np.tile([0.3, 0], (len(of_rows), 1)))
-    assert are_shared(uses, of_rows).tolist() == [is_shared, False]
+    words = Vocabulary(kind="words", terms=["asthma", "flu"], rarities=[1, 2])
+    assert words.shared(values, of_rows).terms == ["asthma"] * is_shared
