@@ -49,7 +49,7 @@ def winner_of(
     if is_own(policy):
         raise InputError(f"{policy} is your own policy, so make it yourself, or pass policy=NAME.")
     record = record_of(policy)
-    options: dict[str, Any] = {"seed": settings.seed, "minimize": settings.minimize}
+    options: dict[str, Any] = {"minimize": settings.minimize}
     if summary.archive:
         if not changes.keys() & {"arms", "offline"}:
             raise InputError(

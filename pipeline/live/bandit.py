@@ -32,8 +32,9 @@ class Bandit:
     `offline` maps each arm to the surrogate's scores on units that have no reward. A policy that
     uses no surrogate can be given `arms` instead. `experiment` is a name that joins the hash of
     `assign`, so that two experiments split the same users independently. `assign` needs one.
+    A `seed` makes `select` repeat itself, also in each copy. Without one, each copy draws anew.
 
-    >>> bandit = Bandit("mla-thompson", offline={"a": [0.2, 0.4], "b": [0.5, 0.1]})
+    >>> bandit = Bandit("mla-thompson", offline={"a": [0.2, 0.4], "b": [0.5, 0.1]}, seed=0)
     >>> arm = bandit.select()
     >>> bandit.update(arm, reward=1.0, surrogate=0.3)
     >>> Bandit.from_json(bandit.to_json()).select() == bandit.select()
@@ -45,7 +46,7 @@ class Bandit:
         policy: str,
         offline: Mapping[Any, ArrayLike] | None = None,
         batch_size: int = 1,
-        seed: int = 0,
+        seed: int | None = None,
         *,
         arms: Iterable[Label] | None = None,
         batch_rule: Literal["units", "means"] = "units",
@@ -60,7 +61,7 @@ class Bandit:
         recipe = Recipe(
             policy,
             batch_size,
-            seed,
+            0 if seed is None else seed,
             batch_rule,
             bool(minimize),
             horizon,
@@ -69,6 +70,7 @@ class Bandit:
             prior,
             experiment,
             needs_name=experiment is None,
+            draws_anew=seed is None,
         )
         self._start(recipe, (offline or {}) if arms is None else arms)
         self._set_offline(self._learner.arms, self._labels, offline or {})
@@ -363,14 +365,23 @@ class Bandit:
 
     @classmethod
     def from_json(cls, text: str | bytes) -> Self:
-        """The bandit that `to_json` saved. It makes the decisions that the original would have."""
+        """The bandit that `to_json` saved. With a seed, it selects as the original would have."""
         with reading(SavedBandit, text, "Bandit") as saved:
             recipe = Recipe(**{field.name: getattr(saved, field.name) for field in fields(Recipe)})
             bandit = object.__new__(cls)  # the state stands in for the offline scores
             bandit._start(recipe, saved.arms, saved.standings)
             bandit._learner.restore(saved)
             bandit._periods = {kind: set(keys) for kind, keys in saved.periods.items()}
+        bandit._part_from_copies()
         return bandit
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        self._part_from_copies()
+
+    def _part_from_copies(self) -> None:
+        if self._recipe.draws_anew:
+            self._learner.draw_anew()
 
     def __repr__(self) -> str:
         updates = self._learner.updates

@@ -3,6 +3,7 @@
 Arms are numbers here, more is better, and all input has been checked.
 """
 
+import secrets
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,10 @@ def with_one_more(rows: np.ndarray) -> np.ndarray:
     return np.concatenate([rows, np.zeros((1, *rows.shape[1:]), rows.dtype)])
 
 
+def fresh_seed() -> int:
+    return secrets.randbits(63)
+
+
 class Learner:
     """Serves the highest index. That is all of the upper-bound, Thompson and fixed families."""
 
@@ -33,6 +38,7 @@ class Learner:
         self.shared = np.zeros(1, moments.SHARED)  # a view of its one record would not be copied
         self.statuses = np.full(count, offers.ON)
         self.selections = 0
+        self.elsewhere = 0  # selections that other copies of this state may have made
         self.traffic = 0  # of the last period
         self.levels = 0.0  # the sum, over all units, of what their period effects took out
         moments.forget(self.arms, self.shared[0])
@@ -44,11 +50,15 @@ class Learner:
     @property
     def turn(self) -> int:
         """Which random numbers the next selection uses: new ones, even if no reward came back."""
-        return max(self.selections, self.updates) + 1
+        return max(self.selections, self.updates) + self.elsewhere + 1
 
     @property
     def unanswered(self) -> int:
         return self.turn - 1 - self.updates
+
+    def draw_anew(self) -> None:
+        """For one of many copies: its own random numbers, and any place in the arms' turns."""
+        self.seed, self.elsewhere = fresh_seed(), 2**32 + secrets.randbits(32)
 
     def add_arm(self) -> None:
         self.arms = with_one_more(self.arms)
@@ -63,7 +73,7 @@ class Learner:
     def select(self, offered: np.ndarray) -> int:
         """`offered` lists the arms to pick among."""
         arm = self.choose(offered)
-        self.selections = self.turn
+        self.selections = self.turn - self.elsewhere
         return arm
 
     def choose(self, offered: np.ndarray) -> int:
@@ -207,6 +217,10 @@ class SequentialTest(Learner):
     """The arms that are not beaten take turns."""
 
     last: int | None = None  # the arm of the latest selection
+
+    def draw_anew(self) -> None:
+        super().draw_anew()
+        self.last = None
 
     def retire(self, k: int) -> None:
         super().retire(k)

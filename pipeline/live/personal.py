@@ -51,8 +51,8 @@ class Personal(HorizonAware):
 
     def select_for(self, offered: np.ndarray, scores: Sequence[float | None]) -> int:
         key = stream_key(self.seed, 0, TIES)
-        turn = max(self.selections, self.updates + len(self.waiting))
-        self.selections = turn + 1
+        own = max(self.selections, self.updates + len(self.waiting))
+        self.selections, turn = own + 1, own + self.elsewhere
         values = self.filled(scores)[offered]
         if not self.learns:
             return int(offered[contextual.highest(values, key, turn)])

@@ -12,7 +12,7 @@ from pipeline.bandits.policies import POLICIES, contextual_rule, rule_of
 from pipeline.bandits.records import Family, Record
 from pipeline.base.errors import InputError, suggest
 from pipeline.live import inputs
-from pipeline.live.learners import HorizonAware, Learner, SequentialTest
+from pipeline.live.learners import HorizonAware, Learner, SequentialTest, fresh_seed
 from pipeline.live.personal import Personal
 from pipeline.live.steering import Steering
 
@@ -36,6 +36,7 @@ class Recipe:
     prior: Mapping[str, Any] | None
     experiment: str | None
     needs_name: bool  # for `assign`. A state of a release that asked for none assigns as it did.
+    draws_anew: bool  # no seed was given, so `seed` serves only the hash of `assign`
 
     @property
     def record(self) -> Record:
@@ -43,7 +44,8 @@ class Recipe:
 
     def learner(self, arms: int, retired: int) -> Learner:
         self._refuse_odd(max(arms - retired, 1))
-        size, seed, horizon = int(self.batch_size), int(self.seed), int(self.horizon or 0)
+        size, horizon = int(self.batch_size), int(self.horizon or 0)
+        seed = fresh_seed() if self.draws_anew else int(self.seed)
         if self.record.looks_first:
             rule = contextual_rule(size * max(horizon, 1))
             return Personal(rule, arms, seed, size, self.record.learns)
@@ -102,6 +104,7 @@ class Recipe:
             "floor": self.floor,
             "experiment": self.experiment,
             "needs_name": self.needs_name or None,
+            "draws_anew": self.draws_anew or None,
             "prior": None
             if self.prior is None
             else {key: float(value) for key, value in self.prior.items() if key in PRIOR_KEYS},

@@ -84,6 +84,7 @@ class SavedBandit(Saved):
     prior: dict[str, float] | None = None
     experiment: str | None = None
     needs_name: bool = False
+    draws_anew: bool = False
     # Of the horizon-aware pair.
     priors: dict[str, list[float]] | None = None
     fitted: dict[str, float] = {}

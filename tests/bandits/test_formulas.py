@@ -31,7 +31,7 @@ def test_reference_estimate():
     [("ucb", 1, 10.020317141234), ("mla-ucb", 1, 9.496905130913), ("mla-ucb", 5, 7.268938422182)],
 )
 def test_reference_indices_in_round_50(policy, batch, index):
-    bandit = Bandit(policy, {"a": OFFLINE, "filler": OFFLINE}, batch)
+    bandit = Bandit(policy, {"a": OFFLINE, "filler": OFFLINE}, batch, seed=0)
     for pull in np.column_stack([REWARDS, SURROGATES]).reshape(-1, batch, 2):
         bandit.update("a", *pull.T)
     for _ in range(49 - 5 // batch):

@@ -212,7 +212,7 @@ def test_an_own_policy_sees_the_same_rows(cli):
         "import pipeline\n"
         "def Wrapped(offline): return None\n"
         "class Paper(pipeline.Bandit):\n"
-        "    def __init__(self, offline): print('hello'); super().__init__('mla-ucb', offline)\n"
+        "    def __init__(self, offline): print('hello'); super().__init__('mla-ucb', offline, 1, 0)\n"
         "class Broken:\n"
         "    def select(self): return 'z'\n"
         "    def update(self, *seen): pass\n"

@@ -16,7 +16,7 @@ def updates(count=40):
 
 
 def after(policy, some, **options):
-    bandit = Bandit(policy, OFFLINE, **options)
+    bandit = Bandit(policy, OFFLINE, seed=0, **options)
     for update in some:
         bandit.update(*update)
     return bandit
@@ -62,7 +62,7 @@ def test_selections_before_any_reward_take_turns():
 
 
 def test_an_arm_whose_rewards_are_late_gets_only_its_turn():
-    bandit, random = Bandit("thompson", arms=["a", "b", "late"]), np.random.default_rng(0)
+    bandit, random = Bandit("thompson", arms=["a", "b", "late"], seed=0), np.random.default_rng(0)
     for arm, mean, count in (("a", 5, 100), ("b", 0, 100), ("late", 0, 2)):
         for reward in random.normal(mean, 1, count):
             bandit.update(arm, reward)
@@ -72,7 +72,8 @@ def test_an_arm_whose_rewards_are_late_gets_only_its_turn():
 
 
 def test_minimize_mirrors_maximize():
-    mirrored = Bandit("mla-ucb", {arm: -np.array(x) for arm, x in OFFLINE.items()}, minimize=True)
+    negated = {arm: -np.array(x) for arm, x in OFFLINE.items()}
+    mirrored = Bandit("mla-ucb", negated, seed=0, minimize=True)
     for arm, reward, surrogate in updates():
         mirrored.update(arm, -reward, -surrogate)
     plain = after("mla-ucb", updates())

@@ -27,7 +27,7 @@ COPIES = (
 def test_a_bandit_and_its_copies_go_on_alike(policy, seed, lost, late):
     random, record = np.random.default_rng(seed), RECORDS[policy]
     bandit = Bandit(
-        policy, {arm: random.normal(k, 1, 200) for k, arm in enumerate(ARMS)}, horizon=150
+        policy, {arm: random.normal(k, 1, 200) for k, arm in enumerate(ARMS)}, seed=0, horizon=150
     )
     twin, waiting, served = copy.deepcopy(bandit), [], Counter()
     for turn in range(150):
@@ -51,7 +51,7 @@ def test_a_bandit_and_its_copies_go_on_alike(policy, seed, lost, late):
 
 @pytest.mark.parametrize("policy", ["ab-sequential", "uniform"])
 def test_one_lost_reward_leaves_a_test_even(policy):
-    bandit, served = Bandit(policy, arms=ARMS), Counter()
+    bandit, served = Bandit(policy, arms=ARMS, seed=0), Counter()
     bandit.select()
     for turn in range(300):
         served[arm := bandit.select()] += 1
@@ -75,3 +75,31 @@ def test_a_race_without_a_comparison_has_no_winner(labels):
     race.update({"a": 0.0, "b": 1.0})
     race.update({"a": 0.0, "b": 1.0})
     assert race.winner is not None
+
+
+@pytest.mark.parametrize("copied", COPIES)
+@pytest.mark.parametrize(
+    ("policy", "rewards"),
+    [
+        *[(name, 0) for name in ("ucb", "gittins", "mla-contextual")],
+        *[(name, 30) for name in ("thompson", "mla-thompson", "uniform", "ab-sequential")],
+    ],
+)
+def test_without_a_seed_each_loaded_state_draws_anew(policy, rewards, copied):
+    """On equal arms. The chance that 90 selections miss one is under 1e-15."""
+    bandit = Bandit(policy, dict.fromkeys(ARMS, (0.0, 1.0)), horizon=900)
+    look = {"scores": dict.fromkeys(ARMS, 0.5)} if RECORDS[policy].looks_first else {}
+    bandit.select(**look)
+    for number in range(3 * rewards):
+        bandit.update(ARMS[number % 3], number % 2, number % 5)
+    assert {copied(bandit).select(**look) for _ in range(90)} == set(ARMS)
+
+
+def test_workers_give_a_new_arm_its_turn_and_agree_on_each_user():
+    bandit = Bandit("thompson", arms=["a", "b"], experiment="checkout")
+    bandit.update_totals({"a": (900, 1000), "b": (100, 1000)})
+    bandit.add_arm("c")
+    workers = [Bandit.from_json(bandit.to_json()) for _ in range(300)]
+    served = Counter(worker.select() for worker in workers)
+    assert served.keys() == {"a", "c"} and 45 < served["c"] < 155  # 6.7 standard errors
+    assert {worker.assign("user-1") for worker in workers[:20]} == {bandit.assign("user-1")}

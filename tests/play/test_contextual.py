@@ -28,7 +28,7 @@ QUICK = {"horizon": 500, "repeats": 20, "resamples": 20, "sweep": False}
 
 def new_bandit(crowd=CROWD, **options):
     offline = dict(zip(ARMS, crowd.scores.T, strict=True))
-    return Bandit("mla-contextual", offline=offline, horizon=HORIZON, **options)
+    return Bandit("mla-contextual", offline=offline, horizon=HORIZON, **{"seed": 0} | options)
 
 
 def decisions(bandit, crowd=CROWD, units=range(HORIZON)):
@@ -109,7 +109,7 @@ def test_the_loop_matches_a_transcription_round_for_round(seed):
 def test_live_makes_the_replays_decisions(size):
     pools, offline = CROWD.pools, Offline("population", 50)
     samples = {arm: offline_sample(pools, offline, 0, 0, k) for k, arm in enumerate(ARMS)}
-    bandit = Bandit("mla-contextual", offline=samples, horizon=HORIZON, batch_size=size)
+    bandit = Bandit("mla-contextual", offline=samples, horizon=HORIZON, batch_size=size, seed=0)
     units = drawn_units(pools, HORIZON * size)
     live = losses(CROWD, units, decisions(bandit, units=units))
     assert replayed_curve(pools, offline, size) == pytest.approx(live[size - 1 :: size])

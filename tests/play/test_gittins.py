@@ -147,7 +147,8 @@ def test_a_ranking_is_used_if_right_and_survived_if_wrong():
 def test_a_live_bandit_needs_its_horizon_and_goes_on_past_it():
     with pytest.raises(ValueError, match="horizon=T"):
         Bandit("gittins", arms=[0, 1])
-    bandit, random, chosen = Bandit("gittins", arms=[0, 1], horizon=4), np.random.default_rng(0), []
+    bandit = Bandit("gittins", arms=[0, 1], horizon=4, seed=0)
+    random, chosen = np.random.default_rng(0), []
     for reward in (1, 1.1):  # the worse arm starts well, and the better one badly
         bandit.update(0, reward)
         bandit.update(1, -reward)
@@ -158,7 +159,7 @@ def test_a_live_bandit_needs_its_horizon_and_goes_on_past_it():
 
 
 def test_late_rewards_do_not_stop_a_live_bandit():
-    bandit = Bandit("mla-gittins", {k: [k, 1.0] for k in range(3)}, horizon=99)
+    bandit = Bandit("mla-gittins", {k: [k, 1.0] for k in range(3)}, horizon=99, seed=0)
     for arm, reward in ((0, 1.0), (0, 2.0), (1, 9.0)):
         bandit.update(arm, reward, reward / 2)
         assert not np.isnan([*bandit.bounds().values()]).any()

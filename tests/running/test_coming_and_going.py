@@ -15,7 +15,7 @@ QUICK = {"repeats": 20, "resamples": 0, "sweep": False}
 
 def learned(policy="thompson"):
     scores = np.linspace(0, 1, 50)
-    bandit = Bandit(policy, dict.fromkeys("abc", scores), horizon=50_000, experiment="x")
+    bandit = Bandit(policy, dict.fromkeys("abc", scores), horizon=50_000, seed=0, experiment="x")
     random = np.random.default_rng(0)
     bandit.update_period(
         {
