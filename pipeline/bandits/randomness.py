@@ -9,7 +9,7 @@ import numpy as np
 from pipeline.base.jit import inlined
 
 # One stream for each purpose. Stored `Bandit` states rely on these values.
-ROWS, OFFLINE, TIES, DRAWS, RESAMPLE = range(5)
+ROWS, OFFLINE, TIES, DRAWS, RESAMPLE, FLOOR = range(6)
 
 
 @inlined

@@ -1,7 +1,6 @@
 """`Bandit`: a replayed policy, ready to serve real traffic."""
 
 import json
-import warnings
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import fields
 from typing import TYPE_CHECKING, Any, Literal, Self
@@ -104,12 +103,7 @@ class Bandit:
         if isinstance(self._learner, Personal):
             return self._labels[self._learner.select_for(offered, self._scores(scores, offered))]
         self._refuse_units(scores)
-        if self._recipe.floor:
-            warnings.warn(
-                "floor has no effect on select(). It holds for shares(), and so for assign().",
-                stacklevel=2,
-            )
-        return self._labels[self._learner.select(offered)]
+        return self._labels[self._learner.select(offered, float(self._recipe.floor or 0))]
 
     def update(
         self,

@@ -13,7 +13,7 @@ from pipeline.bandits.indices import best_of, fill_indices, start_estimating
 from pipeline.bandits.learnt_prior import new_models
 from pipeline.bandits.policies import Rule
 from pipeline.bandits.quantiles import quantile_table
-from pipeline.bandits.randomness import DRAWS, TIES, random_bits, stream_key
+from pipeline.bandits.randomness import DRAWS, FLOOR, TIES, random_bits, random_share, stream_key
 from pipeline.bandits.shares import new_scratch
 from pipeline.live.saved import SavedBandit, fields_of, fill, moments_of
 
@@ -70,9 +70,11 @@ class Learner:
     def reinstate(self, k: int) -> None:
         self.statuses[k] = offers.JOINED
 
-    def select(self, offered: np.ndarray) -> int:
-        """`offered` lists the arms to pick among."""
-        arm = self.choose(offered)
+    def select(self, offered: np.ndarray, floor: float) -> int:
+        """`offered` lists the arms to pick among. Each gets the share `floor` by lot."""
+        lot = random_share(stream_key(self.seed, 0, FLOOR), self.turn) if floor else 1.0
+        is_by_lot = lot < floor * len(offered)
+        arm = int(offered[int(lot // floor)]) if is_by_lot else self.choose(offered)
         self.selections = self.turn - self.elsewhere
         return arm
 

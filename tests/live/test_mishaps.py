@@ -59,9 +59,13 @@ def test_one_lost_reward_leaves_a_test_even(policy):
     assert set(served.values()) == {100}
 
 
-def test_select_says_that_it_has_no_floor():
-    with pytest.warns(UserWarning, match="no effect on select"):
-        Bandit("thompson", arms=ARMS, floor=0.1).select()
+@pytest.mark.parametrize("policy", ["thompson", "ucb"])
+def test_select_keeps_the_floor(policy):
+    bandit = Bandit(policy, arms=ARMS, floor=0.1, seed=0)
+    bandit.update_totals({"a": (100, 1000), "b": (900, 1000), "c": (100, 1000)})
+    for among, due in ((ARMS, [0.1, 0.8, 0.1]), (["b", "c"], [0, 0.9, 0.1])):
+        served = Counter(bandit.select(among=among) for _ in range(2000))
+        assert [served[arm] / 2000 for arm in ARMS] == pytest.approx(due, abs=0.025)
 
 
 @pytest.mark.parametrize("labels", [{}, {"a": 0.0}])
