@@ -61,16 +61,22 @@ def described(
         yield *dataset_from(options, stage), typed
         return
     params, name, compute = _project_of(options)
-    from pipeline.project import entries, scaffold
+    from pipeline.project import entries, scaffold, storage
+    from pipeline.project.layers import read_params
 
     entry = entries.entry_for(params, name, save, options)
     was_there = params.file.exists()
     dataset = replace(entry.dataset, in_project=was_there)
     yield dataset, compute, {"dataset": save, "params": typed["params"]}
-    entries.write_entry(entry, params.file)
+    with storage.locked(dataset.lock.with_name("params.yaml")):
+        # Another run may have saved an entry while this one worked.
+        params = read_params(typed["params"], typed["set"] or ())
+        entry = entries.entry_for(params, name, save, options)
+        entries.write_entry(entry, params.file)
+        has_new_stages = params.name == "params.yaml" and scaffold.add_stages(params.root)
     what = f"Changed {', '.join(entry.changed)} of" if entry.changed else "Saved the options as"
     say(f"{what} {save!r} in {params.name}. Every command now takes {option('--dataset', save)}.")
-    if params.name == "params.yaml" and scaffold.add_stages(params.root):
+    if has_new_stages:
         say("Wrote dvc.yaml, so `dvc repro` replays it too.")
 
 

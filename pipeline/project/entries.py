@@ -1,6 +1,6 @@
 """`--save`: a command's options as an entry of params.yaml, whose comments stay."""
 
-import os
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from io import StringIO
@@ -9,10 +9,11 @@ from typing import Any, NamedTuple
 
 from ruamel.yaml import YAML
 from ruamel.yaml.comments import CommentedMap, CommentedSeq
+from ruamel.yaml.scalarstring import SingleQuotedScalarString
 
 from pipeline.base.errors import InputError
 from pipeline.base.words import option
-from pipeline.project import layers
+from pipeline.project import layers, storage
 from pipeline.project.paths import Dataset
 from pipeline.project.settings import FILE_KEYS, ReplaySettings, Settings
 
@@ -91,13 +92,18 @@ def _update(entry: CommentedMap, values: dict[str, Any], keys: list[str]) -> Non
         if key not in values:
             del entry[spelt[key]]
         elif isinstance(values[key], list):
-            entry[spelt.get(key, key)] = listed = CommentedSeq(values[key])
+            entry[spelt.get(key, key)] = listed = CommentedSeq(map(_for_a_list, values[key]))
             listed.fa.set_flow_style()
         else:
             entry[spelt.get(key, key)] = values[key]
 
 
+def _for_a_list(value: Any) -> Any:
+    """Between brackets, ruamel.yaml writes `llama3:8b` and `?x` bare, and then misreads them."""
+    is_bare = not isinstance(value, str) or re.fullmatch(r"\w[\w./-]*", value)
+    return value if is_bare else SingleQuotedScalarString(value)
+
+
 def write_entry(entry: Entry, file: Path) -> None:
-    draft = file.resolve().with_name(f".{file.name}.{os.getpid()}.tmp")
-    draft.write_text(entry.text, "utf-8")
-    draft.replace(file.resolve())
+    with storage.replacing(file) as draft:
+        draft.write_text(entry.text, "utf-8")

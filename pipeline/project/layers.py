@@ -12,7 +12,9 @@ from typing import Any
 
 from pydantic import BaseModel, ValidationError
 from ruamel.yaml import YAML
+from ruamel.yaml.constructor import BaseConstructor
 from ruamel.yaml.error import YAMLError
+from ruamel.yaml.nodes import ScalarNode
 from ruamel.yaml.reader import ReaderError
 
 from pipeline.base.errors import InputError, suggest
@@ -24,6 +26,7 @@ FORMAT_VERSION = 1
 SECTIONS = ("format_version", "datasets", "train", "replay", "studies")
 NAME = re.compile(r"\w[\w-]{0,99}")
 Tree = dict[str, Any]
+NULLS = ("~", "null")
 # In a replay these belong to other ways than a calendar's.
 OF_RUNNING = ("horizon", "tolerance", "risk")
 
@@ -179,10 +182,21 @@ def built_in() -> Tree:
     return _section(_parse(Path(__file__).with_name("defaults.yaml").read_bytes(), "defaults"), "")
 
 
+class _Quoted(str):
+    """A scalar in quotes, and so no null."""
+
+
+class _MindingQuotes(BaseConstructor):
+    def construct_scalar(self, node: ScalarNode) -> str:
+        return _Quoted(node.value) if node.style and node.value in NULLS else str(node.value)
+
+
 def _parse(text: str | bytes, where: str) -> Any:
     """Scalars stay text until their setting says what they are, so the arm 007 is not 7."""
     try:
-        return _resolved(YAML(typ="base").load(text))
+        yaml = YAML(typ="base")
+        yaml.Constructor = _MindingQuotes
+        return _resolved(yaml.load(text))
     except ReaderError:
         raise InputError(f"{where} is not UTF-8 text. Save it as UTF-8.") from None
     except YAMLError as error:
@@ -194,7 +208,9 @@ def _resolved(value: Any) -> Any:
     if isinstance(value, dict):
         own = {key: _resolved(inner) for key, inner in value.items()}
         return _section(own.pop("<<", None), "<<") | own
-    return None if value in ("", "~", "null") else value
+    if isinstance(value, _Quoted):
+        return str(value)
+    return None if value in ("", *NULLS) else value
 
 
 def _section(value: Any, where: str) -> Tree:

@@ -1,4 +1,8 @@
-"""`pipeline init`: a DVC project for one's own data."""
+"""`pipeline init`: a DVC project for one's own data.
+
+Each file is written whole, and the one that marks a step as done comes last. So a rerun finishes
+what a kill or a full disk has left.
+"""
 
 import shutil
 import subprocess
@@ -7,6 +11,7 @@ from pathlib import Path
 from pipeline.base.console import say
 from pipeline.base.errors import InputError
 from pipeline.project.ignoring import keep_out_of_git
+from pipeline.project.storage import replacing
 
 TEMPLATES = Path(__file__).with_name("templates")
 PLOT_TEMPLATES = ".dvc/plots"
@@ -28,37 +33,50 @@ OPTIONAL = {
 
 
 def write_project(folder: Path, example_log: str) -> None:
-    files = {
+    last = {
+        "dvc.yaml": (TEMPLATES / "stages.yaml").read_text("utf-8"),
         "params.yaml": (TEMPLATES / "params.yaml").read_text("utf-8"),
-        EXAMPLE_LOG: example_log,
     }
-    if taken := [name for name in ("dvc.yaml", *files) if _is_taken(folder / name)]:
+    files = {EXAMPLE_LOG: example_log} | last
+    taken = [name for name in files if _is_taken(folder / name)]
+    if "params.yaml" in taken or not all(_holds(folder / name, files[name]) for name in taken):
         raise InputError(
             f"{folder} already has {', '.join(taken)}, which is kept. Name a new folder."
         )
-    _write_new(folder, files)
     if not (folder / ".dvc").exists() and not _is_in_git(folder) and shutil.which("git"):
+        folder.mkdir(parents=True, exist_ok=True)
         subprocess.run(["git", "init", "--quiet", folder], check=True)
-    add_stages(folder)
-    _track(folder.resolve(), EXAMPLE_LOG)
+    _prepare_for_dvc(folder)
+    _write_new(folder, {EXAMPLE_LOG: example_log})
+    if "dvc.yaml" not in taken:
+        _track(folder.resolve(), EXAMPLE_LOG)
+    _write_new(folder, last)
 
 
 def add_stages(folder: Path) -> bool:
     """All that `dvc repro` needs beside params.yaml. False if the folder has stages of its own."""
     if _is_taken(folder / "dvc.yaml"):
         return False
-    plots = {f"{PLOT_TEMPLATES}/{name}": text for name, text in plot_templates().items()}
-    if not (folder / ".dvc").exists():
-        _start_dvc(folder)
-    _write_new(
-        folder, {"dvc.yaml": (TEMPLATES / "stages.yaml").read_text("utf-8")} | OPTIONAL | plots
-    )
-    keep_out_of_git(folder / "data", *PRIVATE)
+    _prepare_for_dvc(folder)
+    _write_new(folder, {"dvc.yaml": (TEMPLATES / "stages.yaml").read_text("utf-8")})
     return True
 
 
+def _prepare_for_dvc(folder: Path) -> None:
+    keep_out_of_git(folder / "data", *PRIVATE)
+    _start_dvc(folder)
+    plots = {f"{PLOT_TEMPLATES}/{name}": text for name, text in plot_templates().items()}
+    _write_new(folder, OPTIONAL | plots)
+
+
 def _is_taken(path: Path) -> bool:
-    return path.exists() or path.is_symlink()
+    """An empty file has nothing to lose."""
+    return path.is_symlink() or (path.exists() and not _holds(path, ""))
+
+
+def _holds(path: Path, text: str) -> bool:
+    content = text.encode()
+    return path.is_file() and path.stat().st_size == len(content) and path.read_bytes() == content
 
 
 def _is_in_git(folder: Path) -> bool:
@@ -68,9 +86,8 @@ def _is_in_git(folder: Path) -> bool:
 def _write_new(folder: Path, files: dict[str, str]) -> None:
     for name, text in files.items():
         if not _is_taken(folder / name):
-            (folder / name).parent.mkdir(parents=True, exist_ok=True)
-            with (folder / name).open("x", encoding="utf-8", newline="") as file:
-                file.write(text)
+            with replacing(folder / name) as draft:
+                draft.write_bytes(text.encode())
 
 
 def plot_templates() -> dict[str, str]:
@@ -81,14 +98,15 @@ def plot_templates() -> dict[str, str]:
 
 def _start_dvc(folder: Path) -> None:
     """What `dvc init` leaves, without its staging of files in the user's git repository."""
-    (folder / ".dvc").mkdir()
-    (folder / ".dvc/config").write_text("[core]\n    analytics = false\n    check_update = false\n")
-    (folder / ".dvc/.gitignore").write_text("/config.local\n/tmp\n/cache\n")
-    if not _is_in_git(folder):
-        (folder / ".dvc/config.local").write_text("[core]\n    no_scm = true\n")
+    if _is_taken(folder / ".dvc/.gitignore"):
+        return
+    if not _is_in_git(folder) and not _is_taken(folder / ".dvc/config"):
+        _write_new(folder, {".dvc/config.local": "[core]\n    no_scm = true\n"})
         say(
             "There is no git here, so DVC runs without. After `git init`, delete .dvc/config.local."
         )
+    config = "[core]\n    analytics = false\n    check_update = false\n"
+    _write_new(folder, {".dvc/config": config, ".dvc/.gitignore": "/config.local\n/tmp\n/cache\n"})
 
 
 def _track(folder: Path, log: str) -> None:
