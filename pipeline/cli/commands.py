@@ -38,13 +38,14 @@ app = typer.Typer(
 )
 command = partial(app.command, cls=Strict)
 
+
+def _expanded(path: Path | None) -> Path | None:
+    return path and path.expanduser()
+
+
 Out = Annotated[
     Path | None,
-    typer.Option(
-        metavar="DIR",
-        help="In place of the folder in reports/.",
-        callback=lambda path: path and path.expanduser(),
-    ),
+    typer.Option(metavar="DIR", help="In place of the folder in reports/.", callback=_expanded),
 ]
 Report = Annotated[bool, typer.Option(help="End with the HTML and Markdown report.")]
 Save = Annotated[
@@ -174,22 +175,37 @@ def shares(
     total: Annotated[
         int | None, typer.Option(metavar="N", help="Also give whole weights that sum to N.")
     ] = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            help="Also write the JSON to this file: whole, and only on success.",
+            callback=_expanded,
+        ),
+    ] = None,
     **options: Any,
 ) -> None:
     """Give the next period's traffic shares, from the log so far. Keeps no state."""
     typed = dict(options)
     params, name, jobs = take_project(options)
+    from pipeline.cli import shares_file
     from pipeline.project import storage
     from pipeline.report import terminal
     from pipeline.report.document import Document, Table
     from pipeline.running import entry_points
     from pipeline.running.whole_weights import whole_weights
 
+    if out:
+        shares_file.refuse_another_file(out)
     with only_results_on_stdout():
         found = entry_points.shares(params, name, options, jobs)
     weights = {} if total is None else {"weights": whole_weights(found.shares, total)}
+    content = {"format_version": storage.FORMAT_VERSION, **found.model_dump(), **weights}
+    if out:
+        shares_file.write_shares(content, out)
+        say(f"Wrote {out}")
     if as_json:
-        print_json({"format_version": storage.FORMAT_VERSION, **found.model_dump(), **weights})
+        print_json(content)
     else:
         rows = [
             [arm, f"{share:.4f}", *(str(each[arm]) for each in weights.values())]

@@ -10,7 +10,7 @@ FLAGS = {key: flag_of(key, about) for key, about in ABOUT.items()}
 USUAL = {FLAGS[key] for key, about in ABOUT.items() if about.usual}
 USUAL |= {"--dataset", "--save", "--out", "--json", "--help-all"}
 ALSO_USUAL = {
-    "shares": {"--arms", "--floor", "--horizon", "--trials", "--total"},
+    "shares": {"--arms", "--floor", "--horizon", "--trials", "--total", "--out"},
     "audit": {"--tolerance", "--risk", "--propensity", "--trials"},
 }
 MOST_FLAGS = 20  # that a command shows whole in any case

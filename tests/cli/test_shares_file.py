@@ -1,0 +1,33 @@
+"""`shares --out` keeps the last shares on any night that gives none."""
+
+import json
+from pathlib import Path
+
+import polars as pl
+import pytest
+
+from tests.running.test_next_shares import FLAGS
+from tests.running.test_nightly import totals
+
+SHARES = f"shares --log log.csv {FLAGS} --out"
+
+
+def test_the_file_has_the_json_and_outlasts_a_refused_night(cli):
+    totals().write_csv("log.csv")
+    printed = cli(SHARES, "flags/shares.json --total 100 --json").json
+    written = Path("flags/shares.json").read_text()
+    assert json.loads(written) == printed and sum(printed["weights"].values()) == 100
+    pl.concat([totals(), totals()]).write_csv("log.csv")
+    assert "--unique-by" in cli(SHARES, "flags/shares.json").error
+    assert [file.read_text() for file in Path("flags").iterdir()] == [written]
+
+
+@pytest.mark.parametrize("earlier", ["", '{"shares": {"a": 1}}'])
+def test_it_replaces_earlier_shares_and_nothing_else(cli, earlier):
+    totals().write_csv("log.csv")
+    Path("shares.json").write_text(earlier)
+    assert "share" in cli(SHARES, "shares.json").out
+    assert json.loads(Path("shares.json").read_text())["shares"].keys() == {"a", "b", "c"}
+    for name in ("log.csv", "."):
+        assert "holds no shares" in cli(SHARES, name).error
+    assert Path("log.csv").read_text() == totals().write_csv()
