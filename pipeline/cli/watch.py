@@ -24,8 +24,8 @@ from pipeline.studies import CODE as STUDY_CODE
 # DVC sees data/logs. For files elsewhere, and for code, a project gets one more stage.
 OUTSIDE_STAGE, OUTSIDE_NOTE = "outside/dvc.yaml", f"{LOGS_FOLDER}/.outside.json"
 OUTSIDE_TEXT = f"""\
-# Written by `pipeline watch`, since params.yaml names files outside {LOGS_FOLDER}, or a policy of
-# your own. This stage looks at them in every `dvc repro`. Commit it with the rest.
+# Written by `pipeline watch`, since params.yaml names files outside {LOGS_FOLDER}, a linked
+# folder or a policy of your own. This stage looks at them in every `dvc repro`. Commit it.
 stages:
   look:
     wdir: ..
@@ -56,7 +56,7 @@ def write_watched(params: layers.Params, only_outside: bool) -> None:
         file: checksum
         for content in watched.values()
         for file, checksum in content.get("files", {}).items()
-        if not file.startswith(f"{LOGS_FOLDER}/") and file != LOGS_FOLDER
+        if not _dvc_sees(params.root, file)
     }
     if only_outside:
         _write(params.root / OUTSIDE_NOTE, outside)
@@ -66,6 +66,15 @@ def write_watched(params: layers.Params, only_outside: bool) -> None:
             _write(params.root / "data" / "watched" / f"{name}.json", content)
         _keep_outside_stage(params.root, outside)
     checksums.save()
+
+
+def _dvc_sees(root: Path, file: str) -> bool:
+    """It looks at all of data/logs, but does not enter a linked folder there."""
+    path, logs = root / file, root / LOGS_FOLDER
+    if not path.is_relative_to(logs):
+        return False
+    folder = path if path.is_dir() or path == logs else path.parent
+    return folder.resolve() == logs.resolve() / folder.relative_to(logs)
 
 
 def _write(file: Path, content: dict[str, Any]) -> None:

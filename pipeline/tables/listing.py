@@ -29,7 +29,7 @@ def listing_of(path: Path) -> Listing:
         return Listing([path], {})
     top = path
     if path.is_dir():
-        found = sorted(filter(Path.is_file, path.rglob("*")))
+        found = files_under(path)
     else:
         top = next(folder for folder in path.parents if folder.is_dir())
         found = matching(path)
@@ -48,6 +48,23 @@ def listing_of(path: Path) -> Listing:
     neighbours = [file.name for file in path.parent.glob("*") if TABLE_SUFFIX.search(file.name)]
     hint = suggest(path.name, neighbours, most=5) if neighbours else "Check the path."
     raise InputError(f"There is no file {path}. {hint}")
+
+
+def files_under(top: Path) -> list[Path]:
+    """Also in linked folders. One that is reached twice, as by a link `latest`, counts once."""
+    files, seen, roots = [], set[Path](), [top]
+    for root in roots:
+        if any(each in seen for each in (root.resolve(), *root.resolve().parents)):
+            continue
+        if root != top and top.resolve().is_relative_to(root.resolve()):  # a link to a parent
+            continue
+        seen.add(root.resolve())
+        for path in sorted(root.rglob("*")):  # which enters no link
+            if path.is_file():
+                files.append(path)
+            elif path.is_symlink() and path.is_dir():
+                roots.append(path)
+    return sorted(files)
 
 
 def matching(pattern: Path) -> list[Path]:

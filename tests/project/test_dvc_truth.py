@@ -129,3 +129,29 @@ def test_a_local_cluster_in_a_script_without_a_guard_gets_one_clear_error(tmp_pa
     )
     assert ran.stderr.count("Traceback") == 1
     assert '__name__ == "__main__"' in ran.stderr.splitlines()[-1]
+
+
+@pytest.mark.parametrize(
+    ("log", "is_seen"),
+    [("data/logs/here", True), ("data/logs/linked/*.csv", False), ("data/logs", False)],
+)
+def test_a_linked_folder_is_watched_as_one_outside_is(cli, log, is_seen):
+    for folder in (Path("data/logs/here"), Path("exports")):
+        folder.mkdir(parents=True)
+        (folder / "log.csv").write_text("arm,y")
+    Path("data/logs/linked").symlink_to("../../exports")
+    Path("params.yaml").write_text(f"datasets: {{mine: {{log: '{log}', arm: arm, reward: y}}}}")
+    Path("dvc.yaml").write_text("cmd: pipeline watch\n")
+    assert cli("watch").status == 0
+    assert Path("outside/dvc.yaml").exists() != is_seen
+
+
+@pytest.mark.slow
+def test_a_new_export_in_a_linked_folder_is_replayed(tmp_path):
+    project, _ = small_project(tmp_path)
+    (project / "data/logs/mine").rename(tmp_path / "exports")
+    (project / "data/logs/mine").symlink_to(tmp_path / "exports")
+    for rows in (600, 700):
+        long_log(rows).write_csv(tmp_path / "exports/part.csv")
+        shell("dvc repro", project)
+        assert json.loads((project / "reports/mine/summary.json").read_text())["rows_read"] == rows

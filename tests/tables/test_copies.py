@@ -63,3 +63,12 @@ def test_an_arm_may_be_called_old(tmp_path):
     table = table_of(tmp_path, files, ORIGINS["file"])
     arms = table.frame.select(table.column(ORIGINS["file"])).collect().to_series()
     assert set(arms) == {"checkout", "checkout_old"}
+
+
+def test_a_linked_folder_is_read_and_no_folder_twice(tmp_path):
+    for name, first in (("log/june/a.csv", 0), ("mounted/a.csv", 5), ("other.csv", 50)):
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(rows(first, first + 5))
+    for name, target in {"july": "../mounted", "latest": "june", "up": "..", "z": "july"}.items():
+        (tmp_path / "log" / name).symlink_to(target)
+    assert users_in(table_of(tmp_path, {})) == [*range(10)]
