@@ -1,4 +1,4 @@
-# Every entry under `datasets` in params.yaml gets the six stages after `watch`.
+# Every entry under `datasets` in params.yaml gets six stages, from `download` to `report`.
 # Outputs persist, so a run that is stopped leaves the earlier ones whole.
 # `python -m` runs the code in this folder, which for a queued experiment is the code as queued.
 params:
@@ -21,6 +21,54 @@ stages:
       - pipeline
     outs:
       - data/watched
+
+  # DVC runs stages in this order, each after those that it needs, and stops at the first failure.
+  # With the last ones first, the paper's results are written before any other data set is fetched.
+  claims:
+    cmd: python -m pipeline study claims
+    deps:
+      - data/raw/kuairec
+      - data/pools/kuairec
+      - data/pools/mmlu-pro
+      - reports/studies/quantile/summary.json
+      - reports/studies/gaussian/summary.json
+      - reports/studies/ml/summary.json
+      - reports/studies/batched/summary.json
+      - data/watched/studies/code.json
+    outs:
+      - reports/studies/claims/summary.json: {persist: true, cache: false}
+      - reports/studies/claims/report.md: {persist: true, cache: false}
+      - reports/studies/claims/report.html: {persist: true}
+
+  study:
+    foreach: ${studies}
+    do:
+      cmd: python -m pipeline study ${key}
+      params:
+        - studies.${key}
+      deps:
+        - data/watched/studies/code.json
+      outs:
+        - reports/studies/${key}/summary.json: {persist: true, cache: false}
+        - reports/studies/${key}/report.md: {persist: true, cache: false}
+        - reports/studies/${key}/report.html: {persist: true}
+      plots:
+        - reports/studies/${key}/figures: {persist: true, cache: false}
+
+  report:
+    foreach: ${datasets}
+    do:
+      cmd: python -m pipeline report --dataset ${key}
+      deps:
+        - data/watched/${key}/report.json
+        - reports/${key}/summary.json
+        - reports/${key}/curves.parquet
+      outs:
+        - reports/${key}/report.html: {persist: true}
+        - reports/${key}/report.md: {persist: true}
+        - data/reported/${key}.txt
+      plots:
+        - reports/${key}/figures: {persist: true}
 
   download:
     foreach: ${datasets}
@@ -88,51 +136,6 @@ stages:
             {persist: true, template: by_policy, x: round, y: regret}
         - reports/${key}/plots/sweep.csv:
             {persist: true, template: by_policy_log, x: offline_size, y: regret}
-
-  report:
-    foreach: ${datasets}
-    do:
-      cmd: python -m pipeline report --dataset ${key}
-      deps:
-        - data/watched/${key}/report.json
-        - reports/${key}/summary.json
-        - reports/${key}/curves.parquet
-      outs:
-        - reports/${key}/report.html: {persist: true}
-        - reports/${key}/report.md: {persist: true}
-        - data/reported/${key}.txt
-      plots:
-        - reports/${key}/figures: {persist: true}
-
-  study:
-    foreach: ${studies}
-    do:
-      cmd: python -m pipeline study ${key}
-      params:
-        - studies.${key}
-      deps:
-        - data/watched/studies/code.json
-      outs:
-        - reports/studies/${key}/summary.json: {persist: true, cache: false}
-        - reports/studies/${key}/report.md: {persist: true, cache: false}
-        - reports/studies/${key}/report.html: {persist: true}
-      plots:
-        - reports/studies/${key}/figures: {persist: true, cache: false}
-
-  claims:
-    cmd: python -m pipeline study claims
-    deps:
-      - reports/studies/quantile/summary.json
-      - reports/studies/gaussian/summary.json
-      - reports/studies/ml/summary.json
-      - reports/studies/batched/summary.json
-      - data/raw
-      - data/pools
-      - data/watched/studies/code.json
-    outs:
-      - reports/studies/claims/summary.json: {persist: true, cache: false}
-      - reports/studies/claims/report.md: {persist: true, cache: false}
-      - reports/studies/claims/report.html: {persist: true}
 
   index:
     cmd: python -m pipeline index

@@ -1,7 +1,7 @@
 # docs/settings.md lists every key.
 format_version: 1
 
-# One entry gives a data set all its stages.
+# One entry gives a data set all its stages. They run in this order.
 datasets:
   example: # synthetic
     seed: 0

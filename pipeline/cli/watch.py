@@ -19,6 +19,7 @@ from pipeline.cli.own_code import own_modules
 from pipeline.project import layers
 from pipeline.project.paths import STUDIES_FOLDER, Dataset
 from pipeline.project.settings import FILE_KEYS, LOGS_FOLDER
+from pipeline.results.published import APPLICATIONS
 from pipeline.studies import CODE as STUDY_CODE
 
 # DVC sees data/logs. For files elsewhere, and for code, a project gets one more stage.
@@ -65,7 +66,16 @@ def write_watched(params: layers.Params, only_outside: bool) -> None:
         for name, content in watched.items():
             _write(params.root / "data" / "watched" / f"{name}.json", content)
         _keep_outside_stage(params.root, outside)
+        _stand_in_for_removed_entries(params)
     checksums.save()
+
+
+def _stand_in_for_removed_entries(params: layers.Params) -> None:
+    """The claims' stage depends on the paper's data sets by name, and DVC needs those folders."""
+    if params.tree.get("studies"):
+        for name in APPLICATIONS.keys() - layers.entries_of(params).keys():
+            for kind in ("raw", "pools"):
+                (params.root / "data" / kind / name).mkdir(parents=True, exist_ok=True)
 
 
 def _dvc_sees(root: Path, file: str) -> bool:

@@ -34,7 +34,7 @@ def missing_studies(reports: Path, studies: Collection[str]) -> list[str]:
         folder = reports / STUDIES_FOLDER / name
         if not (folder / "summary.json").is_file():
             text = f"The study {name} has not run here"
-            text += ". It waits for every data set." if name == CLAIMS else "."
+            text += ". It waits for KuaiRec and MMLU-Pro." if name == CLAIMS else "."
             if (folder / "report.md").is_file():
                 text += " Its page below is the one that came with the repository."
             missing.append(text)

@@ -20,6 +20,7 @@ from pipeline.base.jit import cache_folder
 from pipeline.project import layers
 from pipeline.project.scaffold import PLOT_TEMPLATES, TEMPLATES, plot_templates
 from pipeline.studies.running import STUDIES
+from tests.kuairec_archive import tables, write_archive
 from tests.logs import LONG, QUICK, REPOSITORY, long_log
 from tests.studies.test_studies import TINY
 from tests.test_real_data import MODELS
@@ -38,6 +39,12 @@ def shell(command, folder, tools=Path(sys.executable).parent):
     )
     assert ran.returncode == 0, ran.stdout + ran.stderr
     return ran.stdout
+
+
+def on_loopback(folder):
+    """Variables for a command that downloads: no proxy, and none of this user's downloads."""
+    caches = f"XDG_CACHE_HOME='{folder}/cache' NUMBA_CACHE_DIR='{cache_folder().parent}'"
+    return f"no_proxy=127.0.0.1 {caches}"
 
 
 def stages_run(output):
@@ -207,11 +214,30 @@ def test_make_repro_writes_the_index_after_a_failed_download(tmp_path):
         entries["example"] = {"repeats": 5, "resamples": 0, "sweep": False}
         studies = yaml.load(TINY)["studies"]
         yaml.dump({"datasets": entries, "studies": studies}, project / "params.yaml")
-        caches = f"XDG_CACHE_HOME='{tmp_path}/cache' NUMBA_CACHE_DIR='{cache_folder().parent}'"
-        shell(f"git init -q . && ! no_proxy=127.0.0.1 {caches} {make}", project)
+        shell(f"git init -q . && ! {on_loopback(tmp_path)} {make}", project)
     index = (project / "reports/index.html").read_text()
     assert "kuairec has no report, since its download failed" in index
     assert 'href="example/report.html"' in index and "studies/ml/report.html" in index
+
+
+@pytest.mark.slow
+def test_a_failed_download_of_other_data_leaves_the_papers_results(tmp_path):
+    """With a plain `dvc repro`, and MMLU-Pro's entry removed."""
+    project = copy_of_repository(tmp_path)
+    params = yaml.load(project / "params.yaml") | yaml.load(TINY)
+    del params["datasets"]["example"], params["datasets"]["mmlu-pro"], params["datasets"]["wmt23"]
+    write_archive(project / "k.zip", tables(320, 100, 400, 110, days=3))
+    params["datasets"]["kuairec"] |= {"source": "k.zip", "arm_count": 2, "trees": 5}
+    params["replay"] = {"repeats": 5, "resamples": 0, "sweep": False, "horizon": 100}
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        params["datasets"]["upworthy"]["url"] = f"http://127.0.0.1:{closed.getsockname()[1]}/u.csv"
+        yaml.dump(params, project / "params.yaml")
+        said = shell(f"git init -q . && ! {on_loopback(tmp_path)} dvc repro 2>&1", project)
+    assert "failed to reproduce 'download@upworthy'" in said
+    for name in ("kuairec", "studies/bounds", "studies/claims"):
+        assert (project / "reports" / name / "report.html").is_file()
+    assert "20 draws of videos" in (project / "reports/studies/claims/report.md").read_text()
 
 
 @pytest.mark.slow
