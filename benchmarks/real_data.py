@@ -7,6 +7,7 @@ from pathlib import Path
 
 import polars as pl
 
+from benchmarks.third_arm import LLAMA, OTHERS, STAND_IN
 from pipeline import stages
 from pipeline.inference.heterogeneity import evidence_of
 from pipeline.inference.pools import Pools
@@ -16,8 +17,6 @@ from pipeline.play.rounds.rounds import Rounds
 from pipeline.project import layers
 from pipeline.results.load import load_pools
 
-MODELS = "gpt-4o-2024-08-06,claude-3-5-sonnet-20241022,gemini-1.5-pro-002"
-LLAMA = "Meta-Llama-3_1-70B"
 CUSTOMER = "recency,history_segment,history,mens,womens,zip_code,newbie,channel"
 
 
@@ -39,7 +38,8 @@ def settings_of(name: str) -> dict[str, object]:
     emails = {"log": data / "hillstrom/hillstrom.csv", "arm": "segment", "features": CUSTOMER}
     return {
         "KuaiRec": {"dataset": "kuairec", "source": data / "kuairec/KuaiRec-excerpt.zip"},
-        "MMLU-Pro": {"dataset": "mmlu-pro", "source": data / "mmlu-pro", "arms": MODELS},
+        "MMLU-Pro": {"log": answers, "arms": [*OTHERS, STAND_IN], "surrogate": LLAMA}
+        | {"unit": "question_id", "horizon": 1000, "batch_size": 20, "batch_rule": "means"},
         "MMLU-Pro, 45": {"log": answers, "arms": models, "surrogate": LLAMA, "unit": "question_id"},
         "GSM8K": {"log": next((data / "gsm8k").glob("*.csv")), "unit": "item"}
         | {"arms": [f"m{k:02}" for k in range(80)]},
