@@ -1,4 +1,4 @@
-"""Mutation testing: how many small faults in the statistics do the quick tests notice?
+"""Mutation testing: how many small faults in the statistics and the data path do the quick tests notice?
 
     python -m scripts.mutate [COUNT [SEED [PATH ...]]]
 
@@ -36,6 +36,10 @@ TESTS = {
     "pipeline/results/intervals.py": "tests/results",
     "pipeline/results/verdict": "tests/results",
     "pipeline/running": "tests/running",
+    "pipeline/surrogate": "tests/surrogate",
+    "pipeline/datasets/log": "tests/datasets",
+    "pipeline/tables": "tests/tables",
+    "pipeline/live": "tests/live",
 }
 ARITHMETIC = ("Add_Sub", "Sub_Add", "Mul_Div", "Div_Mul", "Pow_Mul", "BitAnd_BitOr")
 COMPARISONS = ("Lt_Gt", "Gt_Lt", "LtE_Gt", "GtE_Lt", "Eq_NotEq", "NotEq_Eq")

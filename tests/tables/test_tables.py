@@ -251,6 +251,11 @@ def test_dates(column, text):
     assert column([text], times) == [datetime(2024, 1, 31, 14, 5, tzinfo=UTC).timestamp()]
 
 
+def test_twelve_am_is_midnight_and_twelve_pm_is_noon(column):
+    cells = [f"1 Jan 1970 {time}" for time in ("12:30 AM", "1:00 am", "12:30 PM", "11:00 pm")]
+    assert column(cells, times) == [3600 * hours for hours in (0.5, 1, 12.5, 23)]
+
+
 def test_day_or_month_first(column):
     with pytest.raises(InputError, match=r"line 2.*--date-order"):
         column(["01/02/1970"], times)
