@@ -1,4 +1,4 @@
-"""Mutation testing: how many small faults in the statistics and the data path do the quick tests notice?
+"""Mutation testing: how many small faults do the quick tests notice?
 
     python -m scripts.mutate [COUNT [SEED [PATH ...]]]
 

@@ -6,7 +6,7 @@ from pydantic import BaseModel
 
 from pipeline.project.facts import Column, Finding, Source
 from pipeline.project.settings import Settings
-from pipeline.results.summary import accepted_codes, typed
+from pipeline.results.summary import typed
 
 
 class AuditedArm(BaseModel):
@@ -71,7 +71,7 @@ class AuditSummary(BaseModel):
 
     @property
     def grave(self) -> list[Finding]:
-        accepted = accepted_codes(self.options.accept)
+        accepted = self.options.accept
         return [each for each in self.findings if each.grave and each.code not in accepted]
 
     @property

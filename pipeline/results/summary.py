@@ -1,6 +1,5 @@
 """The shape of summary.json. A later release may add keys, and keeps all of these."""
 
-from collections.abc import Sequence
 from typing import Any, Literal
 
 from pydantic import BaseModel
@@ -12,12 +11,6 @@ from pipeline.project.settings import Settings
 from pipeline.results.published import APPLICATIONS
 
 WIDEST_SHARE = 3.0
-# A code for --accept also covers the grave warning that has taken over some of its cases.
-SUCCESSORS = {"propensity-sums": "not-eligible"}
-
-
-def accepted_codes(named: Sequence[str]) -> set[str]:
-    return {*named, *(SUCCESSORS[code] for code in named if code in SUCCESSORS)}
 
 
 def typed(recorded: dict[str, Any]) -> Settings:
@@ -457,7 +450,7 @@ class Figures(Data):
 
     @property
     def grave(self) -> list[Finding]:
-        accepted = accepted_codes(self.options.accept)
+        accepted = self.options.accept
         return [each for each in self.findings if each.grave and each.code not in accepted]
 
     def row(self, policy: str) -> PolicyRow | None:

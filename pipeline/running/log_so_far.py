@@ -18,7 +18,6 @@ from pipeline.project.reference import default_of
 from pipeline.project.settings import ABOUT, ReplaySettings, RunningSettings
 from pipeline.results.describe import findings_of
 from pipeline.results.load import load_pools
-from pipeline.results.summary import accepted_codes
 from pipeline.world import World
 
 # These say what a replay could show or would do, which is not asked here.
@@ -42,7 +41,7 @@ class LogSoFar(NamedTuple):
 
     @property
     def grave(self) -> list[Finding]:
-        accepted = accepted_codes(self.dataset.settings.accept)
+        accepted = self.dataset.settings.accept
         return [each for each in self.findings if each.grave and each.code not in accepted]
 
 

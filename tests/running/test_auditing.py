@@ -8,6 +8,7 @@ import pipeline
 from pipeline import InputError
 from pipeline.inference import adaptive
 from pipeline.inference.cells import cells_of
+from pipeline.results.audit_summary import AuditSummary
 from tests.running.test_next_shares import FLAGS, ROLES, TOTALS, log_of
 from tests.simulated import bandit_month, daily_totals, pools_of_month
 
@@ -221,3 +222,14 @@ def test_scores_that_the_audit_cannot_use_are_named():
         codes(pipeline.audit(log_of(2), surrogate=name, **ROLES)) for name in ("x", "pred_{arm}")
     ]
     assert ["useless-surrogate" in each for each in found] == [True, False]
+
+
+def test_a_mild_code_waives_no_grave_one():
+    summary = pipeline.audit(
+        daily_totals(bandit_month("thompson", UNEQUAL, 0.0, "0/1", 0)), **TOTALS
+    )
+    finding = {"code": "not-eligible", "grave": True, "text": ""}
+    for accept, left in (("propensity-sums", 1), ("not-eligible", 0)):
+        settings = summary.summary["settings"] | {"accept": [accept]}
+        found = AuditSummary(**summary.summary | {"settings": settings, "findings": [finding]})
+        assert len(found.grave) == left

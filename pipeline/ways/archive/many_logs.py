@@ -34,7 +34,6 @@ from pipeline.results.summary import (
     Data,
     Distinction,
     Figures,
-    accepted_codes,
 )
 from pipeline.ways import papers_protocol
 from pipeline.ways.archive import archive_figures, draw_figures
@@ -70,7 +69,7 @@ class ManyLogs:
 
     def _admit(self, loaded: dict[str, Pools]) -> None:
         """No experiment is left out for what its rewards show, since that would bias the sum."""
-        accepted, refusals = accepted_codes(self.settings.accept), []
+        accepted, refusals = self.settings.accept, []
         for name, pools in loaded.items():
             codes = [each.code for each in self.about.findings.get(name, []) if each.grave]
             if pools.offline and pools.truth.rho2.mean() > TOO_GOOD:
