@@ -22,7 +22,7 @@ from pipeline.base.words import some_of
 from pipeline.checks.codes import refuse_unknown
 from pipeline.datasets.raw import RawFile
 from pipeline.project import storage
-from pipeline.project.data_settings import DataSettings, Protocol
+from pipeline.project.data_settings import DataSettings
 from pipeline.project.ignoring import keep_out_of_git
 from pipeline.project.paths import Dataset, Order
 from pipeline.project.prepared import Prepared, read_prepared, write_prepared
@@ -192,7 +192,7 @@ def _replay(dataset: Dataset, out: Path, compute: Compute) -> Summary:
 
     settings = dataset.settings
     refuse_unknown(settings.accept)
-    with storage.locked(dataset.lock), _with_fitting_pools(dataset) as dataset:
+    with storage.locked(dataset.lock):
         of_pools = _made(dataset, "pools", "pools") or pools(dataset, compute)
         fingerprint = _fingerprint(
             "replay", [of_pools, dataset.name, settings.of(SETTINGS["replay"])]
@@ -307,22 +307,6 @@ def _made(dataset: Dataset, kind: str, stage: str) -> str | None:
     raise InputError(
         f"The stage {stage}@{dataset.name} has no files yet. Run `dvc repro` or `dvc pull`."
     )
-
-
-@contextmanager
-def _with_fitting_pools(dataset: Dataset) -> Iterator[Dataset]:
-    """Two keys of `replay:` also shape the pools, and DVC may not have made those again.
-
-    They are then made in passing, since the replay stage may write only its own files.
-    """
-    online = dataset.folder("pools") / "online.parquet"
-    wanted = dataset.settings.of(Protocol)
-    is_alone = dataset.order.alone and online.is_file()
-    if is_alone and storage.read_stamp(online).get("protocol", wanted) != wanted:
-        with tempfile.TemporaryDirectory(prefix="mla-replay-") as name:
-            yield replace(dataset, data=Path(name), order=dataset.order._replace(alone=False))
-    else:
-        yield dataset
 
 
 @contextmanager

@@ -94,9 +94,8 @@ def _write(file: Path, content: dict[str, Any]) -> None:
 
 def _keep_outside_stage(root: Path, outside: dict[str, str]) -> None:
     stages_file, stage = root / "dvc.yaml", root / OUTSIDE_STAGE
-    # An earlier dvc.yaml runs `watch` every time.
     text = stages_file.read_text("utf-8") if stages_file.is_file() else ""
-    if not (usual := re.search(r"cmd: (.*) watch\n", text)) or "always_changed" in text:
+    if not (usual := re.search(r"cmd: (.*) watch\n", text)):
         return
     if outside and not stage.exists():
         stage.parent.mkdir(exist_ok=True)

@@ -44,5 +44,5 @@ def write_pools(prepared: Prepared, models: Path, settings: Settings, draft: sto
         rows = rows.join(
             scan(models / SCORES), ["experiment", "arm"], "left", maintain_order="left"
         )
-    write_pool("online", online_pool(rows, prepared, settings), facts, settings, draft)
-    write_pool("offline", pl.LazyFrame(schema=OFFLINE_SCHEMA), facts, settings, draft)
+    write_pool("online", online_pool(rows, prepared, settings), facts, draft)
+    write_pool("offline", pl.LazyFrame(schema=OFFLINE_SCHEMA), facts, draft)

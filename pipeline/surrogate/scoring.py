@@ -9,7 +9,6 @@ from pipeline.base import own_objects
 from pipeline.base.errors import InputError
 from pipeline.checks.features import Features, check_features
 from pipeline.project import storage
-from pipeline.project.data_settings import Protocol
 from pipeline.project.facts import TRAINED, Facts
 from pipeline.project.file_sets import Files
 from pipeline.project.prepared import Prepared
@@ -57,12 +56,11 @@ def write_pools(prepared: Prepared, models: Path, settings: Settings, draft: sto
         offline = given_scores(prepared, split, settings)
     else:
         offline = pl.LazyFrame(schema=OFFLINE_SCHEMA)
-    write_pool("online", online_pool(online, prepared, settings), facts, settings, draft)
+    write_pool("online", online_pool(online, prepared, settings), facts, draft)
     write_pool(
         "offline",
         offline.select(*OFFLINE_SCHEMA, pl.col("^(count|period)$")),
         facts,
-        settings,
         draft,
     )
     _refuse_empty_arms(
@@ -93,12 +91,8 @@ def online_pool(rows: pl.LazyFrame, prepared: Prepared, settings: Settings) -> p
     return rows
 
 
-def write_pool(
-    name: str, rows: pl.LazyFrame, facts: Facts, settings: Settings, draft: storage.Draft
-) -> None:
-    draft.write_table(
-        f"{name}.parquet", rows, facts=facts.model_dump(), protocol=settings.of(Protocol)
-    )
+def write_pool(name: str, rows: pl.LazyFrame, facts: Facts, draft: storage.Draft) -> None:
+    draft.write_table(f"{name}.parquet", rows, facts=facts.model_dump())
 
 
 def _part_of_total() -> pl.Expr:

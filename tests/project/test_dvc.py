@@ -258,22 +258,6 @@ def test_a_queued_experiment_runs_the_code_that_was_queued(tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("released", ["dvc-v1.yaml", "dvc-v2.yaml"])
-def test_the_released_stages_keep_working(tmp_path, released):
-    project, params = quick_project(tmp_path)
-    shutil.copy(REPOSITORY / "tests/stored" / released, project / "dvc.yaml")
-    params["datasets"] = {"example": {"log": "data/logs"}}
-    del params["replay"]["shop"]
-    yaml.dump(params, project / "params.yaml")
-    assert len(stages_run(shell("dvc repro", project))) == 6
-    params["replay"]["offline_from"] = "holdout"
-    yaml.dump(params, project / "params.yaml")
-    shell("dvc repro", project)
-    summary = json.loads((project / "reports/example/summary.json").read_text())
-    assert summary["arms"][0]["online_rows"] < 1200  # half of them
-
-
-@pytest.mark.slow
 @pytest.mark.parametrize("before", ["true", "git init -q ."])
 def test_a_new_project_reproduces_and_takes_one_more_entry(tmp_path, before):
     project, params = quick_project(tmp_path, before)

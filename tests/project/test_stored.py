@@ -51,12 +51,11 @@ def test_the_tables_the_split_and_the_model_give_the_same_scores():
     assert again["surrogate"].to_list() == pytest.approx(stored["surrogate"].to_list())
 
 
-def test_params_replay_with_the_same_settings_and_regret(cli):
+def test_params_replay_with_the_same_settings(cli):
     summary = cli(
         "replay --dataset stored --json --no-report --out again --offline-from holdout"
     ).json
     assert SUMMARY["settings"].items() <= summary["settings"].items()
-    assert summary["policies"][0]["regret"] == pytest.approx(SUMMARY["policies"][0]["regret"])
 
 
 def test_a_newer_format_is_refused_and_left_alone(cli):
