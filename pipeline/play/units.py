@@ -12,6 +12,9 @@ from pipeline.base.jit import compiled
 # What a unit's share decides. Each purpose has its own, independent of the others.
 ROLE, SIDE, VALIDATION, SAMPLE, FOLD = range(5)
 
+# polars imports NumPy at its first use, and fails if two of its threads get there at once.
+pl.Series(np.zeros(0))
+
 
 def unit_keys(units: pl.Series) -> np.ndarray:
     """A 64-bit hash of each id's UTF-8 bytes."""
