@@ -22,7 +22,7 @@ def copies_among(files: list[Path], names_are_arms: bool) -> dict[Path, Path]:
     """
     copies: dict[Path, Path] = {}
     for group in _named_alike(files):
-        copies |= _copies_in(group)
+        copies |= _copies_in(group, must_be_whole=names_are_arms)
     if not names_are_arms:
         for group in _equal_neighbours([file for file in files if file not in copies]):
             copies |= dict.fromkeys(group[1:], group[0])
@@ -37,11 +37,16 @@ def _named_alike(files: list[Path]) -> Iterator[list[Path]]:
     return (group for group in groups.values() if len(group) > 1)
 
 
-def _copies_in(group: list[Path]) -> Iterator[tuple[Path, Path]]:
-    """An earlier download of a growing log is the start of a later one."""
+def _copies_in(group: list[Path], must_be_whole: bool) -> Iterator[tuple[Path, Path]]:
+    """An earlier download of a growing log is the start of a later one.
+
+    So may one arm's rewards be of another's, where few convert or the rows are sorted.
+    """
     kept: list[Path] = []
     for file in sorted(group, key=lambda file: (-file.stat().st_size, len(str(file)))):
-        if whole := next((other for other in kept if _starts_with(other, file)), None):
+        size = file.stat().st_size
+        others = (other for other in kept if not must_be_whole or other.stat().st_size == size)
+        if whole := next((other for other in others if _starts_with(other, file)), None):
             yield file, whole
         else:
             kept.append(file)

@@ -59,7 +59,7 @@ def test_two_arms_may_have_equal_rows(tmp_path, names, column):
 
 
 def test_an_arm_may_be_called_old(tmp_path):
-    files = {"checkout.csv": rows(0, 9), "checkout_old.csv": rows(9, 18)}
+    files = {"checkout.csv": rows(0, 9), "checkout_old.csv": rows(0, 5)}
     table = table_of(tmp_path, files, ORIGINS["file"])
     arms = table.frame.select(table.column(ORIGINS["file"])).collect().to_series()
     assert set(arms) == {"checkout", "checkout_old"}
