@@ -1,24 +1,29 @@
 """`shares --out`: the file that a team serves from, which a refused night must leave as it is."""
 
 import json
-import re
 from pathlib import Path
 
 from pipeline.base.errors import InputError
 from pipeline.project import storage
+from pipeline.running.next_shares import NextShares
 
-# A shell's redirection may have left it empty, and a team may write its first shares by hand.
-SHARES_OR_NOTHING = re.compile(rb'\W*\{.*"shares"\s*:|\s*$', re.DOTALL)
+KEYS = {*NextShares.model_fields, "format_version", "weights"}
 
 
 def refuse_another_file(out: Path) -> None:
-    if out.exists() and not (out.is_file() and _holds_shares(out)):
-        raise InputError(f"--out {out} is there already, and holds no shares. Name another file.")
+    if out.exists() and not (out.is_file() and _holds_only_shares(out)):
+        raise InputError(
+            f"--out {out} is there already, and is no file of shares. Name another file."
+        )
 
 
-def _holds_shares(path: Path) -> bool:
-    with path.open("rb") as file:
-        return bool(SHARES_OR_NOTHING.match(file.read(200)))
+def _holds_only_shares(path: Path) -> bool:
+    """A shell's redirection may have left it empty, and a team may write its first by hand."""
+    try:
+        content = json.loads(path.read_bytes().strip() or "{}")
+    except ValueError:
+        return False
+    return isinstance(content, dict) and content.keys() <= KEYS
 
 
 def write_shares(content: storage.Json, out: Path) -> None:

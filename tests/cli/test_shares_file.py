@@ -28,6 +28,7 @@ def test_it_replaces_earlier_shares_and_nothing_else(cli, earlier):
     Path("shares.json").write_text(earlier)
     assert "share" in cli(SHARES, "shares.json").out
     assert json.loads(Path("shares.json").read_text())["shares"].keys() == {"a", "b", "c"}
-    for name in ("log.csv", "."):
-        assert "holds no shares" in cli(SHARES, name).error
+    Path("flags.json").write_text('{"shares": {"a": 1}, "owner": "me"}')
+    for name in ("log.csv", "flags.json", "."):
+        assert "no file of shares" in cli(SHARES, name).error
     assert Path("log.csv").read_text() == totals().write_csv()
