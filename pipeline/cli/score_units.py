@@ -23,6 +23,7 @@ from pipeline.surrogate.portable import Surrogate
 from pipeline.surrogate.refitting import is_refittable, model_named_in, refitted
 from pipeline.tables.columnar import as_text
 from pipeline.tables.listing import listing_of
+from pipeline.tables.table import scan
 
 SUFFIXES = (".csv", ".parquet")
 
@@ -35,6 +36,7 @@ def write_scores(params: layers.Params, name: str | None, units: Path, out: Path
         raise InputError("Name the data set whose model shall score, with --dataset.")
     layers.reports_of(params, name)  # which refuses a name that is none
     _refuse_inputs(params, units, out)
+    _refuse_other_tables(out)
     with redirect_stdout(sys.stderr), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         surrogate = _surrogate(params, name)
@@ -90,6 +92,18 @@ def _refuse_inputs(params: layers.Params, units: Path, out: Path) -> None:
         raise InputError(
             f"--out would overwrite {out.name}, which a data set is made from. Name another file."
         )
+
+
+def _refuse_other_tables(out: Path) -> None:
+    """An earlier run's file ends in a column of predictions."""
+    if not (out.is_file() and out.stat().st_size):
+        return
+    with suppress(pl.exceptions.PolarsError):
+        is_csv = out.suffix.lower() == ".csv"
+        earlier = pl.scan_csv(out, glob=False, infer_schema=False) if is_csv else scan(out)
+        if earlier.collect_schema().names()[-1].partition("_")[0] == "pred":
+            return
+    raise InputError(f"--out {out} is there already, and holds no predictions. Name another file.")
 
 
 def _named_files(params: layers.Params) -> Iterator[Path]:

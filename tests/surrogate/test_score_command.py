@@ -48,10 +48,10 @@ def test_a_failed_write_leaves_the_earlier_file(cli, stored, monkeypatch):
         Path(path).write_text("half")
         raise OSError("No space left on device")
 
-    Path("out.csv").write_text("earlier")
+    Path("out.csv").write_text("pred_a")
     monkeypatch.setattr(pl.DataFrame, "write_csv", fail)
-    assert cli(f"{SCORE} new.csv --out out.csv").status
-    assert Path("out.csv").read_text() == "earlier" and not list(Path().glob(".out*"))
+    assert cli(f"{SCORE} new.csv --out out.csv").status == 1
+    assert Path("out.csv").read_text() == "pred_a" and not list(Path().glob(".out*"))
 
 
 @pytest.mark.parametrize("has_params", [True, False])
@@ -94,3 +94,12 @@ def test_an_own_model_is_fitted_again_and_leaves_the_stored_one_alone(cli):
 def test_a_file_with_no_rows_is_warned_of(cli, stored):
     UNITS.clear().write_csv("new.csv")
     assert "new.csv has no rows" in cli(f"{SCORE} new.csv --out out.csv").err
+
+
+@pytest.mark.parametrize("out", ["out.csv", "out.parquet"])
+def test_only_earlier_predictions_are_replaced(cli, stored, out):
+    Path("new.csv").write_text("age,country\n1,DE\n")
+    assert [cli(f"{SCORE} new.csv --out {out}").status for _ in range(2)] == [0, 0]
+    Path(out).write_text("month,budget")
+    assert "holds no predictions" in cli(f"{SCORE} new.csv --out {out}").error
+    assert Path(out).read_text() == "month,budget"
