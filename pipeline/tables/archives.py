@@ -1,21 +1,12 @@
-"""A zip or a tar as a folder. No member is written outside the scratch folder."""
+"""A zip as a folder. No member is written outside the scratch folder."""
 
 import re
-import shutil
-import tarfile
 from pathlib import Path
 
-from pipeline.base.errors import InputError
 from pipeline.tables import zips
-from pipeline.tables.encoding import open_bytes
 
 UNPACKED = "unpacked"
-SUFFIX = re.compile(r"(?i)\.(zip|tgz|tar(\.\w+)?)$")
-
-
-def is_tar(path: Path) -> bool:
-    with open_bytes(path) as file:
-        return file.read(262)[257:] == b"ustar"
+SUFFIX = re.compile(r"(?i)\.zip$")
 
 
 def unpack_zip(archive: Path, scratch: Path) -> Path:
@@ -23,26 +14,6 @@ def unpack_zip(archive: Path, scratch: Path) -> Path:
     with zips.opened(archive) as file:
         targets = ((_target(folder, member.filename), member) for member in file.infolist())
         zips.extract(file, {path: member for path, member in targets if path}, archive)
-    return folder
-
-
-def unpack_tar(archive: Path, scratch: Path) -> Path:
-    """Plain files only, so a link leads nowhere."""
-    folder, size = _folder_for(archive, scratch), 0
-    try:
-        with open_bytes(archive) as stream, tarfile.open(fileobj=stream, mode="r|") as file:
-            for number, member in enumerate(file, 1):
-                size += member.size
-                zips.refuse_above_limit(size, number, archive)
-                target = _target(folder, member.name)
-                if target and member.isfile() and (source := file.extractfile(member)):
-                    target.parent.mkdir(parents=True, exist_ok=True)
-                    with target.open("wb") as copy:
-                        shutil.copyfileobj(source, copy, 1 << 22)
-    except tarfile.TarError as error:
-        raise InputError(
-            f"{archive.name} is not a whole tar archive ({error}). Fetch it again."
-        ) from error
     return folder
 
 

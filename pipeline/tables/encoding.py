@@ -92,8 +92,9 @@ def encoding_of(path: Path, declared: str | None) -> str:
         line, lines = 1, enumerate(io.TextIOWrapper(file, encoding or "utf-8", errors="replace"), 1)
         line = next((number for number, text in lines if "\ufffd" in text or "\0" in text), 1)
     raise InputError(
-        f"{path.name}, line {line}: this is not {encoding or 'UTF-8'} text. Name the encoding, as "
-        "in --encoding cp1252 (Western), cp1250, cp1251, gbk or shift_jis, or save it as UTF-8."
+        f"{path.name}, line {line}: this is not {encoding or 'UTF-8'} text. If it is text, name "
+        "the encoding, as in --encoding cp1252 (Western), cp1250, cp1251, gbk or shift_jis. If "
+        "not, save it as CSV, JSON, JSON Lines, parquet, Arrow or a workbook, or a zip of those."
     )
 
 

@@ -41,15 +41,6 @@ READERS: dict[bytes, Reader] = {
 }
 JSON = re.compile(rb'\{\s*["}]|\[\s*(\{|\]\s*$)')
 WEB_PAGE = re.compile(rb"(?is)(<\?xml.*?>\s*|<!--.*?-->\s*)*<(!doctype html|html|head|body|table)")
-REFUSED = {
-    rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01\x00": "a Stata file. In Stata, `export delimited`",
-    rb"\$FL[23]": "an SPSS file. In SPSS, File > Export > CSV Data",
-    rb"\x00{12}\xc2\xea\x81\x60|HEADER RECORD\*{7}": "a SAS file. In SAS, `proc export`",
-    rb"RD[ABX][23]\n|[ABX]\n(\x00\x00\x00|[23]\n\d{6}\n)": "an R data file. In R, `write.csv`",
-    rb"SQLite format 3": "an SQLite database. `sqlite3 -csv -header`",
-    rb"\x80[\x02-\x05]": "a Python pickle, which is never loaded. pandas' `to_csv`",
-    rb"ORC[\x00-\x1f]|Obj\x01|\x89HDF": "an ORC, Avro or HDF5 file. The tool that wrote it",
-}
 
 
 def read_table(
@@ -182,15 +173,12 @@ def _tidied(part: Part) -> list[pl.Expr]:
 
 
 def _unpacked(file: Path, left_out: dict[str, str], scratch: Path) -> list[Path]:
-    """A zip or a tar of tables counts as a folder."""
+    """A zip of tables counts as a folder."""
     with file.open("rb") as opened:
         is_zip = opened.read(4) in (b"PK\x03\x04", b"PK\x05\x06")
-    if is_zip and not _zipped_reader(file):
-        listing = listing_of(archives.unpack_zip(file, scratch))
-    elif not is_zip and archives.is_tar(file):
-        listing = listing_of(archives.unpack_tar(file, scratch))
-    else:
+    if not is_zip or _zipped_reader(file):
         return [file]
+    listing = listing_of(archives.unpack_zip(file, scratch))
     left_out |= {inner.name: reason for inner, reason in listing.left_out.items()}
     return listing.files
 
@@ -216,17 +204,10 @@ def _reader_of(path: Path) -> Reader:
     for mark, reader in READERS.items():
         if re.match(mark, head):
             return reader
-    for mark, advice in REFUSED.items():
-        if re.match(mark, head):
-            raise InputError(f"{path.name} is {advice} saves it as CSV, which can be read.")
     text = head.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
     if text.startswith(b"version https://git-lfs"):
         raise InputError(
             f"{path.name} is only a pointer of Git LFS. Run `git lfs pull` to get the file."
-        )
-    if archives.is_tar(path):
-        raise InputError(
-            f"{path.name} is an archive in an archive, and the limit is one level. Unpack it."
         )
     if WEB_PAGE.match(text):
         raise InputError(

@@ -36,11 +36,7 @@ def opened(archive: Path) -> Iterator[ZipFile]:
 def refuse_large(members: Iterable[ZipInfo], archive: Path) -> None:
     """zipfile stops reading at a member's stated size, so that size can be trusted."""
     sizes = [member.file_size for member in members]
-    refuse_above_limit(sum(sizes), len(sizes), archive)
-
-
-def refuse_above_limit(size: int, files: int, archive: Path) -> None:
-    if size > limits.MOST_UNPACKED_BYTES or files > limits.MOST_MEMBERS:
+    if sum(sizes) > limits.MOST_UNPACKED_BYTES or len(sizes) > limits.MOST_MEMBERS:
         raise InputError(
             f"{archive.name} unpacks to more than the limit of "
             f"{limits.MOST_UNPACKED_BYTES / 1024**3:g} GiB or {limits.MOST_MEMBERS:,} files. "

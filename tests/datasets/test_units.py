@@ -1,7 +1,6 @@
 """People, not rows: one observation a unit, two tables, and summary statistics."""
 
 import shlex
-import tarfile
 import zipfile
 from datetime import datetime, timedelta
 from pathlib import Path
@@ -270,12 +269,8 @@ def test_archives_in_folders_mixed_zones_and_signs_in_a_path(cli):
         folder.mkdir(parents=True)
         rows = long_log(50).with_columns(ts=pl.datetime(2025, 1, 1 + ROW % 9, time_zone=zone))
         rows.write_parquet("part.parquet")
-        if zone:
-            with zipfile.ZipFile(folder / "export.zip", "w") as file:
-                file.write("part.parquet")
-        else:
-            with tarfile.open(folder / "export.tar.gz", "w:gz") as file:
-                file.add("part.parquet")
+        with zipfile.ZipFile(folder / "export.zip", "w") as file:
+            file.write("part.parquet")
     options = f"--arm-from folder --reward spend --time ts {QUICK} --no-report --json"
     summary = cli("replay --log", Path("Exports [Q1]/*/export*"), options).json
     assert [arm["arm"] for arm in summary["arms"]] == ["control", "new"]

@@ -141,12 +141,10 @@ def test_any_type_may_be_unused_and_any_plain_one_an_id(tmp_path, write):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ("<stata_dta><header>", "Stata.*export delimited"),
-        (b"\x72\x02\x01\x00", "Stata"),
-        ("$FL2@(#) IBM", "SPSS"),
-        (b"\0" * 12 + b"\xc2\xea\x81\x60", "SAS"),
-        (bz2.compress(b"RDX3\nX\n"), "R data"),
-        (lzma.compress(b"X\n\0\0\0\3"), "R data"),
+        (b"\x72\x02\x01\x00\x02\x00\xff", "save it as CSV, JSON"),  # Stata
+        (b"\0" * 12 + b"\xc2\xea\x81\x60", "save it as CSV, JSON"),  # SAS
+        (lzma.compress(b"X\n\0\0\0\3\0\0\0\0"), "save it as CSV, JSON"),  # R
+        (b"log.csv" + b"\0" * 250 + b"ustar" + b"\0" * 250, "or a zip of those"),
         ("\n\n<!DOCTYPE html><html>", "web page"),
         ("[1, 2]\n", "no column"),
         ('{"arm": ' + "[" * 70 + "]" * 70 + "}", "limit of 64 levels"),
@@ -154,7 +152,7 @@ def test_any_type_may_be_unused_and_any_plain_one_an_id(tmp_path, write):
         (zipped({"inner.zip": zipped({"log.csv": "arm"})}), "limit is one level"),
         ("3,0\n1,1\n2,0\n", "no column 'arm'.*--no-header"),
     ],
-    ids=range(12),
+    ids=range(10),
 )
 def test_a_refusal_says_what_the_file_is(tmp_path, content, message):
     with pytest.raises(InputError, match=message):
