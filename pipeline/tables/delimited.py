@@ -16,7 +16,6 @@ from pyarrow import csv as arrow_csv
 from pipeline.base.errors import InputError
 from pipeline.tables import encoding as encodings
 from pipeline.tables.header import ABOVE, Header, find_header, refuse_data
-from pipeline.tables.numbers import proven_marks
 from pipeline.tables.reading import Reading
 from pipeline.tables.spool import as_arrow, batches_of, spool
 from pipeline.tables.table import Part, Wanted, matches, positions
@@ -55,15 +54,20 @@ def read_delimited(path: Path, wanted: Wanted, reading: Reading, scratch: Path) 
         found = 0 if reading.no_header else matches(names, wanted)
         return found, len(names) > 1, layout.delimiter != " ", len(names)
 
-    layouts = (_layout(path, encoding, mark, lines, wanted, reading) for mark in DELIMITERS)
+    layouts = []
+    for mark in DELIMITERS:
+        layouts.append(_layout(path, encoding, mark, lines, wanted, reading))
+        if 1 < len(wanted.required) == merit(layouts[-1])[0]:  # no other can do better
+            break
     layout = max(layouts, key=merit)
     header, where = layout.header, f"{path.name}, line"
     if reading.no_header is None:
         refuse_data(layout.rows, header, wanted, where)
     columns = positions(header.names, wanted, path.name)
     # Without its columns the file is refused or left out, whatever its lines hold.
-    frame, short = spool([], list(columns), wanted, scratch), 0
-    if not wanted.required or matches(header.names, wanted):
+    if wanted.required and not matches(header.names, wanted):
+        frame, short = spool([], list(columns), wanted, scratch), 0
+    else:
         frame, short = _spooled(layout, columns, wanted, scratch)
     heading = f"its header on line {layout.header_end}" if header.rows else "no header"
     part = Part(
@@ -72,7 +76,7 @@ def read_delimited(path: Path, wanted: Wanted, reading: Reading, scratch: Path) 
         header.names,
         where,
         description=f"{encoding} text separated by {DELIMITERS[layout.delimiter]}, with {heading}",
-        decimal_marks=proven_marks(cell for row in layout.rows[header.rows :] for cell in row),
+        sample=[c for row in layout.rows[header.rows :] for c in row if "." in c or "," in c],
         point_is_usual=layout.delimiter != ";",
         guessed_encoding=encodings.is_guessed(encoding, reading.encoding),
         skipped={ABOVE: header.titles, SHORT: short},

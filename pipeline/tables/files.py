@@ -3,9 +3,10 @@
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from itertools import takewhile
+from itertools import groupby, takewhile
 from pathlib import Path
 from urllib.parse import unquote
+from uuid import uuid4
 
 import polars as pl
 
@@ -16,7 +17,9 @@ from pipeline.tables.copies import copies_among
 from pipeline.tables.delimited import read_delimited
 from pipeline.tables.encoding import open_bytes
 from pipeline.tables.listing import TABLE_SUFFIX, listing_of
+from pipeline.tables.numbers import with_decimal_marks
 from pipeline.tables.reading import Reading
+from pipeline.tables.spool import set_aside
 from pipeline.tables.table import (
     FILE_STEP,
     ORIGINS,
@@ -32,6 +35,7 @@ from pipeline.tables.workbook import read_workbook
 
 Reader = Callable[[Path, Wanted, Reading, Path], list[Part]]
 
+FEW = 20  # files
 RUN = "run"  # a column of an evaluation: its model, and the settings that tell its runs apart
 # Files are known by their first bytes, since exports are often misnamed.
 READERS: dict[bytes, Reader] = {
@@ -85,16 +89,27 @@ def read_table(
     found = [*dict.fromkeys(name for part in parts for name in part.names)]
     if not set(wanted.required) <= set(found):
         raise lacking[0]
-    frames = [
-        part.frame.select(pl.col(PLACE) + number * FILE_STEP, *_tidied(part))
-        for number, part in enumerate(parts)
-    ]
-    frame = pl.concat(frames, how="diagonal_relaxed").with_row_index(ROW, 1)
+    parts, frame = with_decimal_marks(parts), _stacked(parts, scratch)
     first, used = parts[0].where.split(", ")[0], {part.where.split(", sheet")[0] for part in parts}
     title = files[0].name if len(files) == 1 else first + and_more(len(used) - 1)
     others = [name for name in found if wanted.others and name not in wanted.names]
     names = [name for name in found if name not in others]
     return Table(title, frame, parts, reading, names, others, left_out)
+
+
+def _stacked(parts: list[Part], scratch: Path) -> pl.LazyFrame:
+    placed = (
+        part.frame.with_columns(pl.col(PLACE) + number * FILE_STEP)
+        for number, part in enumerate(parts)
+    )
+    alike = groupby(zip(parts, placed, strict=True), lambda pair: pair[1].collect_schema())
+    frames = []
+    for schema, pairs in alike:
+        (part, *_), some = zip(*pairs, strict=True)
+        frames.append(pl.concat(some).select(PLACE, *_tidied(part.names, schema)))
+    frame = pl.concat(frames, how="diagonal_relaxed").with_row_index(ROW, 1)
+    # Each later query would plan every file again.
+    return set_aside(frame, scratch / f"{uuid4().hex}.parquet") if len(parts) > FEW else frame
 
 
 def _run_names(files: list[Path]) -> dict[Path, str]:
@@ -128,7 +143,8 @@ def _read(
             added |= {k: v for k, v in given.items() if folded(k) not in map(folded, wanted.names)}
         added = {name: value for name, value in added.items() if name not in part.names}
         cells = (pl.lit(value, pl.String).alias(column_key(name)) for name, value in added.items())
-        frame, names = part.frame.with_columns(cells), [*part.names, *added]
+        frame = part.frame.with_columns(cells) if added else part.frame
+        names = [*part.names, *added]
         header = [*part.header, *given]
         parts.append(replace(part, frame=frame, names=names, header=header, path=file))
     return parts
@@ -156,10 +172,9 @@ def _no_column(file: Path, part: Part, name: str) -> InputError:
     return InputError(f"{file.name} has no column {name!r}. {choices} {part.hint}".strip())
 
 
-def _tidied(part: Part) -> list[pl.Expr]:
-    schema = part.frame.collect_schema()
+def _tidied(names: list[str], schema: pl.Schema) -> list[pl.Expr]:
     columns = []
-    for key in map(column_key, part.names):
+    for key in map(column_key, names):
         column, dtype = pl.col(key), schema[key]
         if dtype.is_float():
             column = column.fill_nan(None)

@@ -1,12 +1,13 @@
 """Numbers as people write them: 1.234,5 or $1,234.50 or 12% or yes."""
 
-from collections.abc import Iterable
+from dataclasses import replace
+from itertools import compress
 
 import polars as pl
 
 from pipeline.base.errors import InputError
 from pipeline.base.limits import LARGEST_VALUE
-from pipeline.tables.table import PLACE, Table
+from pipeline.tables.table import PLACE, Part, Table
 
 MISSING = ["na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "-nan", "nat", "null", "(null)"]
 MISSING += ["none", "nil", "missing", "\\n", "-", "--", "\u2013", "\u2014", "?", "."]
@@ -55,12 +56,17 @@ def numbers(table: Table, name: str) -> pl.Expr:
     return values
 
 
-def proven_marks(cells: Iterable[str]) -> frozenset[str]:
-    """The decimal marks that some cell can only be read with."""
-    sample = pl.DataFrame({"cell": list(cells)}, {"cell": pl.String})
-    bare = _bare(pl.col("cell").str.strip_chars())
-    proofs = sample.select(_proves(bare, mark).any().alias(mark) for mark in _GROUPING)
-    return frozenset(mark for mark in _GROUPING if proofs[mark].item())
+def with_decimal_marks(parts: list[Part]) -> list[Part]:
+    """Each with the marks that some cell of its sample can only be read with."""
+    cells = pl.DataFrame({"cell": [part.sample for part in parts]}, {"cell": pl.List(pl.String)})
+    bare = _bare(pl.element().str.strip_chars())
+    proofs = cells.select(
+        pl.col("cell").list.eval(_proves(bare, mark)).list.any().alias(mark) for mark in _GROUPING
+    )
+    return [
+        replace(part, sample=(), decimal_marks=frozenset(compress(_GROUPING, proven)))
+        for part, proven in zip(parts, proofs.rows(), strict=True)
+    ]
 
 
 def _bare(text: pl.Expr) -> pl.Expr:

@@ -17,6 +17,7 @@ from pipeline.tables.reading import Reading
 from pipeline.tables.table import OTHERS_ROWS, PLACE, Wanted, column_key, others_of, scan
 
 GROUP_ROWS, GROUP_BYTES = 50_000, 2**27
+KEPT_BYTES = 2**15  # So few stay in memory. A folder may have thousands of such files.
 
 
 def spool(
@@ -45,11 +46,17 @@ def as_arrow(numbers: np.ndarray) -> pa.Array:
 def write_batches(
     batches: Iterable[pa.RecordBatch], schema: pa.Schema, scratch: Path
 ) -> pl.LazyFrame:
+    groups = _row_groups(batches)
+    first = pa.Table.from_batches(next(groups, []), schema)
+    is_plain = set(schema.types) <= {pa.string(), pa.int64(), pa.float64()}  # parquet changes none
+    if is_plain and first.nbytes <= KEPT_BYTES:  # and so the only group
+        return pl.DataFrame(first).lazy()
     path = scratch / f"{uuid.uuid4().hex}.parquet"
     quick = {"compression": "lz4", "use_dictionary": False, "write_statistics": False}
     with parquet.ParquetWriter(path, schema, **quick) as writer, ThreadPoolExecutor(1) as thread:
-        written = thread.submit(lambda: None)
-        for group in _row_groups(batches):  # each is read while the one before it is written
+        written = thread.submit(writer.write_table, first)
+        del first
+        for group in groups:  # each is read while the one before it is written
             written.result()
             written = thread.submit(writer.write_table, pa.Table.from_batches(group, schema))
         written.result()

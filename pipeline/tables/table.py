@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -47,7 +48,8 @@ class Part:
     header: Sequence[str]  # all that it has
     where: str  # as in "log.csv, line"
     description: str
-    decimal_marks: frozenset[str] = frozenset()  # that some cell, in any column, proves
+    sample: Sequence[str] = ()  # the first cells, in any column, that have a point or a comma
+    decimal_marks: frozenset[str] = frozenset()  # that one of those proves
     point_is_usual: bool = True  # false where 1.234 may well be a thousand and more
     guessed_encoding: bool = False
     skipped: Mapping[str, int] = field(default_factory=dict)  # rows, by reason
@@ -133,6 +135,7 @@ def column_key(name: str) -> str:
     return f"column:{name}"
 
 
+@lru_cache(maxsize=4096)
 def folded(name: str) -> str:
     """A header without its case, stray spaces and invisible marks."""
     name = unicodedata.normalize("NFKC", name).replace("\ufeff", "").replace("\u200b", "")
@@ -140,7 +143,7 @@ def folded(name: str) -> str:
 
 
 def matches(header: Iterable[str], wanted: Wanted) -> int:
-    return len({folded(cell) for cell in header} & {folded(name) for name in wanted.required})
+    return len({*map(folded, wanted.required)}.intersection(map(folded, header)))
 
 
 def positions(header: Sequence[str], wanted: Wanted, file: str) -> dict[str, int]:

@@ -299,3 +299,18 @@ def test_usual_dates_read_as_the_general_way_reads_them(cells, local, tmp_path, 
     assert quick.fill_null(0).to_list() == pytest.approx(
         general.fill_null(0).to_list(), abs=1e-6, rel=0
     )
+
+
+def test_many_small_files_of_mixed_kinds_keep_their_order_and_their_lines(tmp_path):
+    (tmp_path / "log").mkdir()
+    for number in range(30):
+        if number % 7:
+            (tmp_path / f"log/{number:02}.csv").write_text(f"arm,value\na,{number}\n")
+        else:
+            pl.DataFrame({"value": [number], "arm": "a"}).write_parquet(
+                tmp_path / f"log/{number:02}"
+            )
+    assert read(tmp_path / "log") == [("a", number) for number in range(30)]
+    (tmp_path / "log/23.csv").write_text("arm,value\na,1\nb,oops\n")
+    with pytest.raises(InputError, match=r"23\.csv, line 3"):
+        read(tmp_path / "log")
