@@ -175,17 +175,6 @@ def check(dataset: Dataset, compute: Compute) -> Data:
 
 def replay(dataset: Dataset, out: Path, compute: Compute) -> Summary:
     """The caller holds the lock of `out`, as for `report`."""
-    from pipeline.compute.ahead import compiling_ahead
-    from pipeline.compute.workers import cores
-
-    has_spare_core = min(compute.jobs or cores(), cores()) > 1 and not compute.scheduler
-    with compiling_ahead(dataset.settings.way.name, has_spare_core) as is_compiling:
-        if is_compiling:  # this core would only wait, and matplotlib takes a second or two
-            import_module("pipeline.report.figures")
-        return _replay(dataset, out, compute)
-
-
-def _replay(dataset: Dataset, out: Path, compute: Compute) -> Summary:
     from pipeline.compute.saved_blocks import SavedBlocks
     from pipeline.compute.workers import Workers
     from pipeline.ways import replaying

@@ -45,7 +45,6 @@ class Kernel:
         update_wrapper(self, source)
         self.source, self.is_inlined, self.is_loop = source, is_inlined, is_loop
         self.seconds_uncompiled = 0.0
-        self.wait_for_cache: Callable[[], object] = lambda: None  # if another process fills it
 
     def __call__(self, *arguments: Any) -> Any:
         if uncompiled.thread.is_running:
@@ -69,10 +68,6 @@ class Kernel:
             return False
         return not ("pipeline.base.compiler" in sys.modules and self._is_on_disk)
 
-    @property
-    def is_compiled(self) -> bool:
-        return "machine_code" in vars(self) or self._is_on_disk
-
     @cached_property
     def _is_on_disk(self) -> bool:
         """Once numba is loaded, code from an earlier run costs next to nothing."""
@@ -83,7 +78,6 @@ class Kernel:
     def machine_code(self) -> Callable[..., Any]:
         from pipeline.base import compiler
 
-        self.wait_for_cache()
         return compiler.for_python(self.source, cache_folder())
 
     @cached_property
