@@ -15,11 +15,11 @@ from benchmarks.parts import print_parts
 from benchmarks.real_data import world
 from pipeline import stages
 from pipeline.api.calling import dataset_for
+from pipeline.core.pools import OfflinePool, Pools, pools_of, starts_of
 from pipeline.inference.adjust import adjusted_means
 from pipeline.inference.estimates import Estimates, plain_estimates
-from pipeline.inference.pools import OfflinePool, Pools, pools_of, starts_of
-from pipeline.results.load import load_pools
-from pipeline.world import World
+from pipeline.replays.load import load_pools
+from pipeline.replays.worlds.world import World
 
 LOGS, UNITS_PER_LABEL = 200, 10
 MEANS = {"Gaussian": (0.0, 0.3), "0/1": (0.3, 0.4), "skewed": (0.0, 0.3)}

@@ -18,7 +18,7 @@ from benchmarks import large_data
 from benchmarks.likely import upworthy_tests
 from benchmarks.parts import print_parts
 from benchmarks.real_data import settings_of
-from pipeline.play.periods.periods import Periods
+from pipeline.replays.periods.scenario import Periods
 from pipeline.surrogate import new_arms
 from tests.simulated import COLUMNS, simulated
 from tests.simulated_arms import totals

@@ -5,15 +5,15 @@ import sys
 import numpy as np
 
 from benchmarks.real_data import world
-from pipeline.bandits.strategies import STRATEGIES
-from pipeline.compute.blocks import Outcomes, Run
-from pipeline.compute.workers import Workers, play_runs
+from pipeline.core.pools import Pools
 from pipeline.inference.effects import on_equal_items
 from pipeline.inference.items import items_of
-from pipeline.inference.pools import Pools
-from pipeline.play.choosing.choosing import Choosing
-from pipeline.play.offline_samples import Offline
-from pipeline.play.scenario import Outcome
+from pipeline.policies.strategies import STRATEGIES
+from pipeline.replays.choosing.scenario import Choosing
+from pipeline.replays.compute.blocks import Outcomes, Run
+from pipeline.replays.compute.workers import Workers, play_runs
+from pipeline.replays.scenario import Outcome
+from pipeline.replays.worlds.offline_samples import Offline
 from tests.simulated_arms import hard, successive_rejects
 
 REAL = {"WMT23": 0.25, "MMLU-Pro": 0.01, "MMLU-Pro, 45": 0.02, "SWE-bench": 0.02}

@@ -10,10 +10,10 @@ import numpy as np
 from rich.console import Console
 from rich.table import Table
 
-from pipeline.bandits.policies import POLICIES, Rule, rule_of
-from pipeline.inference.pools import Pools, pools_of
-from pipeline.play.offline_samples import Offline, offline_means
-from pipeline.play.rounds.rounds import Rounds, play
+from pipeline.core.pools import Pools, pools_of
+from pipeline.policies.regret import POLICIES, Rule, rule_of
+from pipeline.replays.rounds.scenario import Rounds, play
+from pipeline.replays.worlds.offline_samples import Offline, offline_means
 from pipeline.studies.instances import gaussian_pools
 
 REPEATS = range(4000)

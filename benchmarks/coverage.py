@@ -17,18 +17,18 @@ from rich.table import Table
 
 from benchmarks.real_data import pools_from
 from pipeline import Bandit
-from pipeline.compute.blocks import Run
-from pipeline.compute.experiment import run_experiment
-from pipeline.compute.workers import Workers, play_runs
+from pipeline.core.pools import Pools, pools_of
 from pipeline.inference.adjust import adjusted_means
 from pipeline.inference.heterogeneity import evidence_of
-from pipeline.inference.pools import Pools, pools_of
 from pipeline.inference.shrinkage.shrunk_means import DOUBTFUL, Shrinkage
-from pipeline.play.likely_world import likely_world
-from pipeline.play.offline_samples import Offline
-from pipeline.play.rounds.rounds import Rounds
-from pipeline.play.tilting import shifted
-from pipeline.results import intervals
+from pipeline.replays import intervals
+from pipeline.replays.compute.blocks import Run
+from pipeline.replays.compute.experiment import run_experiment
+from pipeline.replays.compute.workers import Workers, play_runs
+from pipeline.replays.rounds.scenario import Rounds
+from pipeline.replays.worlds.likely_world import likely_world
+from pipeline.replays.worlds.offline_samples import Offline
+from pipeline.replays.worlds.tilting import shifted
 
 POLICIES = ("ucb", "mla-ucb", "thompson", "mla-thompson")
 PAIRS = (("mla-ucb", "ucb"), ("mla-thompson", "ucb"), ("mla-thompson", "thompson"))

@@ -15,9 +15,9 @@ from rich.table import Table
 
 import pipeline
 from benchmarks.parts import print_parts
-from pipeline.bandits.early import PRIOR_WEIGHTS, SIZES
-from pipeline.play.periods import periods
-from pipeline.play.periods.early_loop import link_of
+from pipeline.policies.early import PRIOR_WEIGHTS, SIZES
+from pipeline.replays.periods import scenario
+from pipeline.replays.periods.early_loop import link_of
 from tests.simulated import signal_log
 
 NAMES = ("thompson", "follow-early", "early-thompson")
@@ -118,7 +118,7 @@ def constants() -> Table:
             return link_of(pools)._replace(sizes=sizes, probabilities=probabilities)
 
         for (i, share), means in product(enumerate(shares), (MEANS, MEANS[::3], 3 * MEANS)):
-            with mock.patch.object(periods, "link_of", changed):
+            with mock.patch.object(scenario, "link_of", changed):
                 log = signal_log(means, share, 20_000, 0, exact=True)
                 ratios[i] += (
                     1 - _saving(log, gaps="logged", resamples=0, repeats=300)["reduction"]

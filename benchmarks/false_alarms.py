@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from pipeline import stages
-from pipeline.project import layers
+from pipeline.settings import layers
 
 LOGS = 200
 

@@ -10,19 +10,19 @@ import numpy as np
 from rich.table import Table
 
 from benchmarks.parts import print_parts
-from pipeline.compute.blocks import Run
-from pipeline.compute.experiment import run_experiment
-from pipeline.compute.workers import Workers
+from pipeline.core.pools import Pools, pools_of
 from pipeline.inference.estimates import Interval
 from pipeline.inference.heterogeneity import evidence_of
-from pipeline.inference.pools import Pools, pools_of
 from pipeline.inference.shrinkage.shrunk_means import DOUBTFUL, Shrinkage
-from pipeline.play import sketch
-from pipeline.play.likely_world import likely_world
-from pipeline.play.offline_samples import Offline
-from pipeline.play.periods.periods import Periods
-from pipeline.play.tilting import shifted
-from pipeline.results import intervals
+from pipeline.replays import intervals
+from pipeline.replays.compute.blocks import Run
+from pipeline.replays.compute.experiment import run_experiment
+from pipeline.replays.compute.workers import Workers
+from pipeline.replays.periods.scenario import Periods
+from pipeline.replays.worlds import sketch
+from pipeline.replays.worlds.likely_world import likely_world
+from pipeline.replays.worlds.offline_samples import Offline
+from pipeline.replays.worlds.tilting import shifted
 
 ROWS, CLUSTER, RESAMPLES = 1_000_000, 20, 100
 POLICIES = ("thompson", "ab-test")

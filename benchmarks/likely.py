@@ -16,15 +16,15 @@ import pipeline
 from benchmarks import coverage
 from benchmarks.parts import print_parts
 from benchmarks.real_data import settings_of
-from pipeline.compute.blocks import Run, play_block
+from pipeline.core.pools import Pools, pools_of
 from pipeline.inference.adjust import adjusted_means
 from pipeline.inference.heterogeneity import evidence_of
-from pipeline.inference.pools import Pools, pools_of
 from pipeline.inference.shrinkage.shrunk_means import DOUBTFUL, Shrinkage
-from pipeline.play import strict_replay
-from pipeline.play.likely_world import likely_world
-from pipeline.play.periods.periods import Periods
-from pipeline.play.tilting import shifted
+from pipeline.replays.archive import strict_replay
+from pipeline.replays.compute.blocks import Run, play_block
+from pipeline.replays.periods.scenario import Periods
+from pipeline.replays.worlds.likely_world import likely_world
+from pipeline.replays.worlds.tilting import shifted
 from tests.simulated_arms import SHAPES, totals
 
 LOGS, ROWS = 200, 3000

@@ -10,14 +10,14 @@ from scipy.special import ndtr
 
 from benchmarks.coverage import Case, log_of
 from benchmarks.real_data import fresh, world
-from pipeline.compute.blocks import Outcomes, Run, play_block
-from pipeline.compute.experiment import run_experiment
-from pipeline.compute.workers import Workers, play_runs
-from pipeline.inference.pools import Pools, pools_of
-from pipeline.play.offline_samples import Offline
-from pipeline.play.periods.drift import with_calendar
-from pipeline.play.periods.periods import Periods
-from pipeline.results.intervals import saving_of, standard_error
+from pipeline.core.pools import Pools, pools_of
+from pipeline.replays.compute.blocks import Outcomes, Run, play_block
+from pipeline.replays.compute.experiment import run_experiment
+from pipeline.replays.compute.workers import Workers, play_runs
+from pipeline.replays.intervals import saving_of, standard_error
+from pipeline.replays.periods.drift import with_calendar
+from pipeline.replays.periods.scenario import Periods
+from pipeline.replays.worlds.offline_samples import Offline
 from tests.simulated_arms import arms_of
 
 USUAL = Periods(14, 1000.0, 0.01, test_periods=7, offline=Offline("population", 2000))

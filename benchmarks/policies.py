@@ -8,13 +8,13 @@ import sys
 import numpy as np
 
 from benchmarks.real_data import fresh
-from pipeline.bandits.policies import rule_of
-from pipeline.compute.blocks import Run
-from pipeline.compute.workers import Workers, play_runs
-from pipeline.inference.pools import Pools
-from pipeline.play.offline_samples import Offline, offline_means
-from pipeline.play.rounds.rounds import Rounds, play
-from pipeline.results.intervals import reduction_interval
+from pipeline.core.pools import Pools
+from pipeline.policies.regret import rule_of
+from pipeline.replays.compute.blocks import Run
+from pipeline.replays.compute.workers import Workers, play_runs
+from pipeline.replays.intervals import reduction_interval
+from pipeline.replays.rounds.scenario import Rounds, play
+from pipeline.replays.worlds.offline_samples import Offline, offline_means
 from tests.simulated_arms import arms_of, trap
 
 OURS = ("ucb", "mla-ucb", "thompson", "mla-thompson", "gittins", "mla-gittins")

@@ -9,13 +9,13 @@ import polars as pl
 
 from benchmarks.third_arm import LLAMA, OTHERS, STAND_IN
 from pipeline import stages
+from pipeline.core.pools import Pools
 from pipeline.inference.heterogeneity import evidence_of
-from pipeline.inference.pools import Pools
 from pipeline.inference.shrinkage.shrunk_means import Shrinkage
-from pipeline.play.likely_world import likely_world
-from pipeline.play.rounds.rounds import Rounds
-from pipeline.project import layers
-from pipeline.results.load import load_pools
+from pipeline.replays.load import load_pools
+from pipeline.replays.rounds.scenario import Rounds
+from pipeline.replays.worlds.likely_world import likely_world
+from pipeline.settings import layers
 
 CUSTOMER = "recency,history_segment,history,mens,womens,zip_code,newbie,channel"
 

@@ -8,8 +8,8 @@ from concurrent.futures import ThreadPoolExecutor
 import numba
 import numpy as np
 
-from pipeline.compute.blocks import Run, play_block
-from pipeline.play.rounds.rounds import Rounds
+from pipeline.replays.compute.blocks import Run, play_block
+from pipeline.replays.rounds.scenario import Rounds
 from tests.simulated_arms import KINDS, Instance, grid
 
 RULES = ("MOSS", "IMED", "TS-UCB")

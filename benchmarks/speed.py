@@ -15,10 +15,10 @@ from rich.console import Console
 from rich.table import Table
 from river import bandit
 
-from pipeline.compute.blocks import Run
-from pipeline.compute.workers import Workers, cores, play_runs
-from pipeline.inference.pools import OfflinePool, Pools
-from pipeline.play.rounds.rounds import Rounds
+from pipeline.core.pools import OfflinePool, Pools
+from pipeline.replays.compute.blocks import Run
+from pipeline.replays.compute.workers import Workers, cores, play_runs
+from pipeline.replays.rounds.scenario import Rounds
 from pipeline.studies.instances import gaussian_pools
 
 ROWS, TRIALS = 5000, 30

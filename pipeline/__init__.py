@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from pipeline.api.functions import audit, check, replay, shares
     from pipeline.api.result import Result
-    from pipeline.base.errors import InputError
-    from pipeline.live.bandit import Bandit
-    from pipeline.live.race import Race
+    from pipeline.core.errors import InputError
+    from pipeline.serve.bandit import Bandit
+    from pipeline.serve.race import Race
     from pipeline.surrogate.portable import Surrogate
 
 __all__ = [
@@ -27,9 +27,9 @@ __all__ = [
 ]
 
 _HOMES = {
-    "Bandit": "live.bandit",
-    "Race": "live.race",
-    "InputError": "base.errors",
+    "Bandit": "serve.bandit",
+    "Race": "serve.race",
+    "InputError": "core.errors",
     "Result": "api.result",
     "Surrogate": "surrogate.portable",
     "audit": "api.functions",

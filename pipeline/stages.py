@@ -14,32 +14,31 @@ from typing import Any
 
 import polars as pl
 
-from pipeline.base import fingerprints, own_objects
-from pipeline.base.console import progress, say
-from pipeline.base.errors import InputError
-from pipeline.base.strict import Group
-from pipeline.base.words import some_of
-from pipeline.checks.codes import refuse_unknown
-from pipeline.datasets.raw import RawFile
-from pipeline.project import storage
-from pipeline.project.data_settings import DataSettings
-from pipeline.project.ignoring import keep_out_of_git
-from pipeline.project.paths import Dataset, Order
-from pipeline.project.prepared import Prepared, read_prepared, write_prepared
-from pipeline.project.settings import FILE_KEYS, ReplaySettings, TrainSettings
-from pipeline.results.summary import Data, Summary
-from pipeline.tables.table import scan
+from pipeline.core import fingerprints, own_objects
+from pipeline.core.console import progress, say
+from pipeline.core.errors import InputError
+from pipeline.core.strict import Group
+from pipeline.core.words import some_of
+from pipeline.io import storage
+from pipeline.io.ignoring import keep_out_of_git
+from pipeline.io.raw import RawFile
+from pipeline.io.tables.table import scan
+from pipeline.log.prepared import Prepared, read_prepared, write_prepared
+from pipeline.replays.checks.codes import refuse_unknown
+from pipeline.report.summary import Data, Summary
+from pipeline.settings.data import DataSettings
+from pipeline.settings.paths import Dataset, Order
+from pipeline.settings.replay import FILE_KEYS, ReplaySettings, TrainSettings
 
 # The parts of the package whose edits make a stage stale, and so the later stages too. DVC learns
 # them from `watch.py`, and tests/test_layout.py checks them against the imports.
-_READING = ("datasets", "tables", "project", "base")
-_HASHING = ("play/units.py", "bandits/randomness.py")
+_READING = ("sources", "log", "io", "settings", "core")
 CODE = {
     "download": _READING,
-    "prepare": (*_READING, "checks", "inference", *_HASHING),
+    "prepare": (*_READING, "inference"),
     "train": ("surrogate",),
     "pools": ("surrogate",),
-    "replay": ("bandits", "play", "compute", "world.py", "results", "ways", "report"),
+    "replay": ("policies", "replays", "report"),
     "report": ("pages",),
 }
 SETTINGS: dict[str, type[Group]] = {
@@ -121,7 +120,7 @@ def train(dataset: Dataset, compute: Compute) -> str:
     of_rows = _made(dataset, "prepared", "prepare") or prepare(dataset)
 
     def write(draft: storage.Draft) -> None:
-        from pipeline.compute.workers import cores
+        from pipeline.replays.compute.workers import cores
         from pipeline.surrogate import archive_stages, train
 
         fit = archive_stages.train if dataset.settings.by else train.train
@@ -164,7 +163,7 @@ def pools(dataset: Dataset, compute: Compute) -> str:
 
 
 def check(dataset: Dataset, compute: Compute) -> Data:
-    from pipeline.ways import replaying
+    from pipeline.replays import replaying
 
     refuse_unknown(dataset.settings.accept)
     with storage.locked(dataset.lock):
@@ -175,9 +174,9 @@ def check(dataset: Dataset, compute: Compute) -> Data:
 
 def replay(dataset: Dataset, out: Path, compute: Compute) -> Summary:
     """The caller holds the lock of `out`, as for `report`."""
-    from pipeline.compute.saved_blocks import SavedBlocks
-    from pipeline.compute.workers import Workers
-    from pipeline.ways import replaying
+    from pipeline.replays import replaying
+    from pipeline.replays.compute.saved_blocks import SavedBlocks
+    from pipeline.replays.compute.workers import Workers
 
     settings = dataset.settings
     refuse_unknown(settings.accept)
@@ -223,8 +222,8 @@ def refuse_foreign_results(out: Path, with_report: bool) -> None:
 
 
 def write_results(summary: Summary, tables: dict[str, pl.DataFrame], draft: storage.Draft) -> None:
-    from pipeline.results.frames import for_dvc_plots
-    from pipeline.ways import presenting_of
+    from pipeline.replays.frames import for_dvc_plots
+    from pipeline.replays.registry import presenting_of
 
     draft.write_json("summary.json", summary.model_dump())
     draft.write_json("metrics.json", presenting_of(summary).metrics(summary))
@@ -325,7 +324,9 @@ def _fingerprint(stage: str, inputs: list[Any]) -> str:
 
 
 def _source_module(dataset: Dataset) -> Any:
-    return import_module(f"pipeline.datasets.{dataset.settings.kind.replace('-', '_')}")
+    if (kind := dataset.settings.kind) == "log":
+        return import_module("pipeline.log.shapes")
+    return import_module(f"pipeline.sources.{kind.replace('-', '_')}")
 
 
 def _earlier_source(dataset: Dataset) -> str | None:

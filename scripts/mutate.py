@@ -33,13 +33,12 @@ REPOSITORY = Path(__file__).parent.parent.resolve()
 # What is mutated, and its tests.
 TESTS = {
     "pipeline/inference": "tests/inference",
-    "pipeline/results/intervals.py": "tests/results",
-    "pipeline/results/verdict": "tests/results",
-    "pipeline/running": "tests/running",
+    "pipeline/replays/intervals.py": "tests/replays/test_intervals.py",
+    "pipeline/report/verdict": "tests/report",
+    "pipeline/serve": "tests/serve",
     "pipeline/surrogate": "tests/surrogate",
-    "pipeline/datasets/log": "tests/datasets",
-    "pipeline/tables": "tests/tables",
-    "pipeline/live": "tests/live",
+    "pipeline/log": "tests/log",
+    "pipeline/io/tables": "tests/io",
 }
 ARITHMETIC = ("Add_Sub", "Sub_Add", "Mul_Div", "Div_Mul", "Pow_Mul", "BitAnd_BitOr")
 COMPARISONS = ("Lt_Gt", "Gt_Lt", "LtE_Gt", "GtE_Lt", "Eq_NotEq", "NotEq_Eq")

@@ -5,9 +5,9 @@ python -m scripts.write_reference
 
 from pathlib import Path
 
-from pipeline.base.about import Topic, flag_of
-from pipeline.project.reference import default_words, keyword_type, placeholder_of
-from pipeline.project.settings import ABOUT
+from pipeline.core.about import Topic, flag_of
+from pipeline.settings.reference import default_words, keyword_type, placeholder_of
+from pipeline.settings.replay import ABOUT
 
 ROOT = Path(__file__).parent.parent
 START, END = "<!-- The tables are written by `make reference`. -->", "<!-- End of the tables. -->"
@@ -16,7 +16,7 @@ KEYWORDS = '''"""The settings as type checkers see them. `make reference` writes
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, Literal, TypedDict
 
-from pipeline.tables.sources import Source
+from pipeline.io.tables.sources import Source
 
 
 class Keywords(TypedDict, total=False):

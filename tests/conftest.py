@@ -7,8 +7,8 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
-from pipeline.base.console import log
 from pipeline.cli import main
+from pipeline.core.console import log
 
 settings.register_profile(
     "seeded",

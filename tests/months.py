@@ -8,10 +8,10 @@ import numpy as np
 import polars as pl
 
 from pipeline import Bandit
-from pipeline.bandits.arm_totals import ArmTotals
 from pipeline.inference.breaks import last_break
 from pipeline.inference.cells import Cells, modelled_variances
 from pipeline.inference.shipping import Rule, decide, default_tolerance
+from pipeline.policies.arm_totals import ArmTotals
 
 DAYS, WEEK, MONDAY = 28, 7, date(2025, 6, 2)
 STEADY = np.array([0.04, 0.046, 0.036])

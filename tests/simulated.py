@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from pipeline import Bandit
-from pipeline.inference.pools import Pools, pools_of
+from pipeline.core.pools import Pools, pools_of
 
 
 def signal_log(means, carried, rows, seed, rho2=0.4, exact=False):

@@ -8,10 +8,10 @@ import polars as pl
 from scipy.special import ndtri
 
 import pipeline
-from pipeline.compute.blocks import Run, play_block
-from pipeline.inference.pools import Contexts, Pools, Totals, pools_of
-from pipeline.play.contextual.in_context import InContext
-from pipeline.play.offline_samples import Offline
+from pipeline.core.pools import Contexts, Pools, Totals, pools_of
+from pipeline.replays.compute.blocks import Run, play_block
+from pipeline.replays.contextual.scenario import InContext
+from pipeline.replays.worlds.offline_samples import Offline
 
 KINDS = ("Gaussian", "0/1", "rare", "lognormal", "rare spend", "unequal")
 RANKINGS = ("good", "fair", "useless", "wrong")

@@ -4,13 +4,13 @@ import runpy
 import pytest
 
 import pipeline
-from pipeline.bandits.catalog import CONTEXTUAL_POLICIES, EARLY
-from pipeline.bandits.policies import POLICIES
-from pipeline.bandits.strategies import STRATEGIES
-from pipeline.checks.codes import severities
-from pipeline.project.settings import Settings
+from pipeline.policies.catalog import CONTEXTUAL_POLICIES, EARLY
+from pipeline.policies.regret import POLICIES
+from pipeline.policies.strategies import STRATEGIES
+from pipeline.replays.checks.codes import severities
+from pipeline.settings.replay import Settings
+from tests.cli.test_dvc import shell
 from tests.logs import QUICKLY, REPOSITORY, long_log
-from tests.project.test_dvc import shell
 
 DOCS = REPOSITORY / "docs"
 

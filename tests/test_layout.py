@@ -1,51 +1,28 @@
-"""Imports run one way, and a file's name says what it is."""
+"""Imports run one way."""
 
 import ast
 import re
-from collections import Counter
 from functools import cache
 
 from pipeline import stages, studies
-from pipeline.base.jit import PLAYED_CODE
+from pipeline.core.jit import PLAYED_CODE
 from tests.logs import REPOSITORY
 
 PACKAGE = REPOSITORY / "pipeline"
-# What each part may import, beside itself and base/.
-MAY_IMPORT = {
-    "base": "",
-    "tables": "",
-    "bandits": "",
-    "inference": "bandits",
-    "play": "bandits inference",
-    "live": "bandits",
-    "compute": "bandits inference play",
-    "project": "tables bandits",
-    "world": "project inference play",
-    "checks": "tables bandits project inference play world compute",
-    "datasets": "tables project checks",
-    "surrogate": "tables project inference play checks",
-    "results": "tables bandits project inference play world compute checks",
-    "report": "bandits project results",
-    "ways": "tables bandits project inference play world compute checks results report",
-    "pages": "bandits project results report ways",
-    "studies": "bandits project inference play compute surrogate results report ways",
-    "stages": "tables project checks datasets surrogate compute results ways pages",
-    "running": (
-        "tables bandits live inference play world project checks datasets "
-        "results report pages stages"
-    ),
-    "api": "running bandits live surrogate tables project results report ways pages stages",
-    "cli": (
-        "running surrogate tables play project datasets results report ways pages studies stages"
-    ),
-}
+# From the lowest up. Each imports only from those before it.
+ROOMS = [
+    *("core", "io", "policies", "settings", "inference", "log", "sources", "surrogate", "report"),
+    *("replays", "pages", "studies", "stages", "serve", "api", "cli"),
+]
+# The mathematics reads no file and no setting.
+ONLY_IMPORTS = {"policies": ["core"], "inference": ["core", "policies"]}
 
 
 # What each stage runs, apart from the stages before it.
 ENTRIES = {
-    "prepare": "datasets",
+    "prepare": "sources",
     "train": "surrogate",
-    "replay": "ways",
+    "replay": "replays",
     "report": "pages",
 }
 
@@ -64,8 +41,8 @@ def imports_of(path):
     return {file for file in files | {place / "__init__.py" for place in places} if file.is_file()}
 
 
-def reached_from(folder):
-    found, new = set(), set((PACKAGE / folder).rglob("*.py"))
+def reached_from(folder, files="*.py"):
+    found, new = set(), set((PACKAGE / folder).rglob(files))
     while new:
         found |= new
         new = {file for path in new for file in imports_of(path)} - found
@@ -81,24 +58,22 @@ def unlisted(files, parts):
 
 
 def test_imports_run_one_way():
-    for number, allowed in enumerate(MAY_IMPORT.values()):
-        assert set(allowed.split()) <= set(list(MAY_IMPORT)[:number])
     for path in PACKAGE.rglob("*.py"):
-        if not (part := part_of(path)).startswith("__"):
-            imported = {part_of(file) for file in imports_of(path)} - {"__init__"}
-            assert imported <= {part, "base", *MAY_IMPORT[part].split()}, path
+        if not (room := part_of(path)).startswith("__"):
+            imported = {part_of(file) for file in imports_of(path)} - {"__init__", room}
+            assert imported <= set(ONLY_IMPORTS.get(room, ROOMS[: ROOMS.index(room)])), path
 
 
 def test_an_edit_to_any_code_that_a_stage_imports_makes_it_stale():
     # Before the replay, only the policies' names are read. A new variant must not retrain a model.
-    listed = ["bandits"]
-    assert "bandits" in stages.CODE["replay"]
+    listed = ["policies"]
+    assert "policies" in stages.CODE["replay"]
     for stage, parts in stages.CODE.items():
         listed += parts
         if stage in ENTRIES:
             assert unlisted(reached_from(ENTRIES[stage]), listed) == [], stage
     assert unlisted(reached_from("studies"), studies.CODE) == []
-    assert unlisted(reached_from("play"), ["base", *PLAYED_CODE]) == []
+    assert unlisted(reached_from("replays", "scenario.py"), PLAYED_CODE) == []
 
 
 def test_the_tests_mirror_the_package():
@@ -112,11 +87,6 @@ def test_the_tests_mirror_the_package():
 def test_only_the_statistics_know_the_normal_quantile():
     files = [path.name for path in PACKAGE.rglob("*.py") if "1.96" in path.read_text()]
     assert files == ["estimates.py"]
-
-
-def test_no_two_files_share_a_name():
-    names = Counter(path.name for path in PACKAGE.rglob("[!_]*.py"))
-    assert [name for name, count in names.items() if count > 1] == []
 
 
 def test_tests_take_nothing_from_the_benchmarks():

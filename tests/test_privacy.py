@@ -9,8 +9,8 @@ import pytest
 import pipeline
 from pipeline import InputError, Surrogate
 from pipeline.surrogate import scoring
+from tests.cli.test_dvc import shell
 from tests.logs import QUICK, QUICKLY
-from tests.project.test_dvc import shell
 
 PLANTED = "zq"  # starts each id and each word that is one person's
 PEOPLE = "--log in/log.csv --arm variant --unit email --reward spend"

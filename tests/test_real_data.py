@@ -7,7 +7,7 @@ import pytest
 
 import pipeline
 from pipeline import replay
-from pipeline.datasets.wmt23 import read_scores
+from pipeline.sources.wmt23 import read_scores
 from tests.logs import QUICK, QUICKLY, by
 
 MODELS = "gpt-4o-2024-08-06,claude-3-5-sonnet-20241022,gemini-1.5-pro-002"

@@ -7,13 +7,13 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from pipeline.api.in_keywords import naming_keywords
-from pipeline.base import own_objects
-from pipeline.base.disks import naming_a_full_disk
-from pipeline.project import layers
-from pipeline.project.paths import Dataset
-from pipeline.project.settings import FILE_KEYS
-from pipeline.tables.sources import Source, saved
+from pipeline.api.messages import naming_keywords
+from pipeline.core import own_objects
+from pipeline.core.disks import naming_a_full_disk
+from pipeline.io.tables.sources import Source, saved
+from pipeline.settings import layers
+from pipeline.settings.paths import Dataset
+from pipeline.settings.replay import FILE_KEYS
 
 
 @contextmanager

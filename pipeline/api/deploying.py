@@ -5,14 +5,14 @@ from uuid import uuid4
 
 import numpy as np
 
-from pipeline.bandits.catalog import EARLY_SIGNAL_POLICY, is_own, record_of
-from pipeline.bandits.records import Family
-from pipeline.base import fingerprints
-from pipeline.base.errors import InputError
-from pipeline.live.bandit import Bandit
-from pipeline.project.paths import Dataset
-from pipeline.results.summary import Summary
-from pipeline.tables.table import scan
+from pipeline.core import fingerprints
+from pipeline.core.errors import InputError
+from pipeline.io.tables.table import scan
+from pipeline.policies.catalog import EARLY_SIGNAL_POLICY, is_own, record_of
+from pipeline.policies.records import Family
+from pipeline.report.summary import Summary
+from pipeline.serve.bandit import Bandit
+from pipeline.settings.paths import Dataset
 
 if TYPE_CHECKING:
     from pipeline.surrogate.portable import Surrogate

@@ -12,13 +12,13 @@ from pipeline.api.deploying import offline_scores
 from pipeline.api.keywords import Keywords
 from pipeline.api.result import Audit, Checked, Result
 from pipeline.api.signatures import with_keywords
-from pipeline.base import own_objects
-from pipeline.base.errors import InputError
-from pipeline.project.paths import Dataset
-from pipeline.running import entry_points
-from pipeline.running.priors import GivenPrior
-from pipeline.tables.sources import Source
-from pipeline.ways.replaying import refuse_early
+from pipeline.core import own_objects
+from pipeline.core.errors import InputError
+from pipeline.io.tables.sources import Source
+from pipeline.replays.replaying import refuse_early
+from pipeline.serve import entry_points
+from pipeline.serve.priors import GivenPrior
+from pipeline.settings.paths import Dataset
 
 
 @with_keywords

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, Literal, TypedDict
 
-from pipeline.tables.sources import Source
+from pipeline.io.tables.sources import Source
 
 
 class Keywords(TypedDict, total=False):

@@ -10,16 +10,16 @@ import polars as pl
 from pipeline import stages
 from pipeline.api.deploying import Scores, winner_of
 from pipeline.api.display import Shown, with_warnings
-from pipeline.live.bandit import Bandit
+from pipeline.io import storage
+from pipeline.io.tables.table import scan
 from pipeline.pages import report_page
 from pipeline.pages.audit_page import brief_audit
-from pipeline.project import storage
+from pipeline.replays import frames
+from pipeline.report.audit_summary import AuditSummary
 from pipeline.report.document import Document, Image, unfolded
-from pipeline.results import frames
-from pipeline.results.audit_summary import AuditSummary
-from pipeline.results.summary import Data, Summary
-from pipeline.running.auditing import write_audit
-from pipeline.tables.table import scan
+from pipeline.report.summary import Data, Summary
+from pipeline.serve.auditing import write_audit
+from pipeline.serve.bandit import Bandit
 
 if TYPE_CHECKING:
     from pipeline.surrogate.portable import Surrogate

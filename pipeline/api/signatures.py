@@ -4,8 +4,8 @@ import inspect
 from collections.abc import Callable
 from typing import ParamSpec, TypeVar
 
-from pipeline.project.reference import default_of, keyword_type
-from pipeline.project.settings import ABOUT
+from pipeline.settings.reference import default_of, keyword_type
+from pipeline.settings.replay import ABOUT
 
 Arguments = ParamSpec("Arguments")
 Returned = TypeVar("Returned")

@@ -6,10 +6,10 @@ import os
 import sys
 from pathlib import Path
 
-from pipeline.base.console import printable, show_progress
-from pipeline.base.disks import naming_a_full_disk
-from pipeline.base.errors import InputError, PipelineError
 from pipeline.cli.commands import app
+from pipeline.core.console import printable, show_progress
+from pipeline.core.disks import naming_a_full_disk
+from pipeline.core.errors import InputError, PipelineError
 
 INTERRUPTED = 130
 NEW_OBJECTS_BETWEEN_COLLECTIONS = 100_000

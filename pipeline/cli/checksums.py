@@ -7,8 +7,8 @@ from pathlib import Path
 
 from ruamel.yaml import YAML
 
-from pipeline.base.errors import InputError
-from pipeline.tables.listing import listing_of, matching
+from pipeline.core.errors import InputError
+from pipeline.io.tables.listing import listing_of, matching
 
 
 class Checksums:

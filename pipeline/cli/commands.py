@@ -6,8 +6,6 @@ from typing import Annotated, Any
 
 import typer
 
-from pipeline.base.console import say
-from pipeline.base.errors import InputError
 from pipeline.cli import next_steps
 from pipeline.cli.options import (
     AUDIT,
@@ -32,6 +30,8 @@ from pipeline.cli.project_options import (
     refuse_extra,
     take_project,
 )
+from pipeline.core.console import say
+from pipeline.core.errors import InputError
 
 app = typer.Typer(
     cls=WithStages, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False
@@ -104,8 +104,9 @@ def replay(
     refuse_extra(context)
     with described(options, save, "replay") as (dataset, compute, typed):
         from pipeline import stages
-        from pipeline.project import storage, tidy
-        from pipeline.ways.replaying import refuse_early
+        from pipeline.cli import tidy
+        from pipeline.io import storage
+        from pipeline.replays.replaying import refuse_early
 
         refuse_early(dataset.settings, on_cluster=compute.scheduler is not None)
         folder = out or dataset.reports
@@ -138,8 +139,8 @@ def check(
         say("check writes no report, so --out and --no-report wait for replay.")
     with described(options, save) as (dataset, compute, typed):
         from pipeline import stages
+        from pipeline.cli import tidy
         from pipeline.pages import report_page
-        from pipeline.project import tidy
         from pipeline.report import terminal
 
         with tidy.in_passing(dataset) as passing, only_results_on_stdout():
@@ -189,11 +190,11 @@ def shares(
     typed = dict(options)
     params, name, jobs = take_project(options)
     from pipeline.cli import shares_file
-    from pipeline.project import storage
+    from pipeline.io import storage
     from pipeline.report import terminal
     from pipeline.report.document import Document, Table
-    from pipeline.running import entry_points
-    from pipeline.running.whole_weights import whole_weights
+    from pipeline.serve import entry_points
+    from pipeline.serve.whole_weights import whole_weights
 
     if out:
         shares_file.refuse_another_file(out)
@@ -231,11 +232,11 @@ def shares(
 def audit(out: Out = None, as_json: AsJson = False, **options: Any) -> None:
     """Say what a bandit earned, how its arms compare, and whether one may ship."""
     params, name, jobs = take_project(options)
+    from pipeline.io import storage
     from pipeline.pages.audit_page import brief_audit
-    from pipeline.project import storage
     from pipeline.report import terminal
-    from pipeline.results.wording import dropped_words
-    from pipeline.running import auditing, entry_points
+    from pipeline.report.wording import dropped_words
+    from pipeline.serve import auditing, entry_points
 
     with only_results_on_stdout():
         dataset, found = entry_points.audit(params, name, options, jobs)
@@ -253,8 +254,8 @@ def audit(out: Out = None, as_json: AsJson = False, **options: Any) -> None:
 @command()
 def init(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
     """Write a DVC project for your own data. Overwrites nothing."""
-    from pipeline.datasets.example import shop_log
-    from pipeline.project.scaffold import write_project
+    from pipeline.cli.scaffold import write_project
+    from pipeline.sources.example import shop_log
 
     write_project(folder.expanduser(), shop_log().write_csv())
     say(f"Wrote a project to {folder}. Run `dvc repro` there, then add your log to params.yaml.")
@@ -275,9 +276,9 @@ def study(
     params = params_of(options)
     from pipeline import stages
     from pipeline.cli.under_dvc import is_running
-    from pipeline.project import storage
-    from pipeline.project.paths import study_folder
+    from pipeline.io import storage
     from pipeline.report import terminal
+    from pipeline.settings.paths import study_folder
     from pipeline.studies.running import run_study
 
     folder = out or study_folder(params.root, name)
@@ -298,7 +299,7 @@ def _add_stage(stage: str, text: str) -> None:
         refuse_extra(context)
         dataset, compute = dataset_from(options, stage)
         from pipeline import stages
-        from pipeline.project import tidy
+        from pipeline.cli import tidy
 
         with tidy.undone_if_refused(dataset):
             stages.build(dataset, stage, compute)
@@ -332,7 +333,8 @@ def write_report(out: Out = None, as_json: AsJson = False, **options: Any) -> No
     """Write the report from the last replay's files."""
     from pipeline import stages
     from pipeline.cli.under_dvc import is_running
-    from pipeline.project import layers, storage
+    from pipeline.io import storage
+    from pipeline.settings import layers
 
     params = None if out else params_of(options)
     folder = layers.reports_of(params, options["dataset"]) if params else Path(out or "")
@@ -348,7 +350,7 @@ def write_report(out: Out = None, as_json: AsJson = False, **options: Any) -> No
 def index(**options: Any) -> None:
     """Write reports/index.html: the paper's results, all data sets, and what is missing."""
     from pipeline.pages.index import write_index
-    from pipeline.project.layers import entries_of
+    from pipeline.settings.layers import entries_of
 
     params = params_of(options)
     reports = params.root / "reports"

@@ -3,8 +3,8 @@
 import re
 from typing import Any
 
-from pipeline.base.about import Topic, flag_of
-from pipeline.project.settings import ABOUT
+from pipeline.core.about import Topic, flag_of
+from pipeline.settings.replay import ABOUT
 
 FLAGS = {key: flag_of(key, about) for key, about in ABOUT.items()}
 USUAL = {FLAGS[key] for key, about in ABOUT.items() if about.usual}

@@ -5,15 +5,15 @@ from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from pipeline.base.about import flag_of
-from pipeline.base.words import option
 from pipeline.cli.printing import shown
-from pipeline.project.layers import key_of
-from pipeline.project.settings import ABOUT, foreign_to
-from pipeline.project.way_settings import PERIODS
+from pipeline.core.about import flag_of
+from pipeline.core.words import option
+from pipeline.settings.layers import key_of
+from pipeline.settings.replay import ABOUT, foreign_to
+from pipeline.settings.ways import PERIODS
 
 if TYPE_CHECKING:
-    from pipeline.results.summary import Summary
+    from pipeline.report.summary import Summary
 
 Typed = Mapping[str, Any]  # a command's options, before any was taken out
 PERIODS_TO_TRY, FEWEST_ROWS = 14, 30  # of each arm, in which each period then has two
@@ -53,8 +53,8 @@ def after_shares(typed: Typed) -> str:
 
 def after_replay(summary: "Summary", typed: Typed, folder: Path) -> str | None:
     """A command where there is one, and else how the winner is run."""
-    from pipeline.pages.running_it import can_score, how_to_run, shares_options
-    from pipeline.running.next_shares import unused_by
+    from pipeline.pages.how_to_run import can_score, how_to_run, shares_options
+    from pipeline.serve.next_shares import unused_by
 
     settings, policy = summary.options, summary.verdict.policy
     if not (policy and (words := how_to_run(summary))):

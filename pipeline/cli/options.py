@@ -10,12 +10,12 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperCommand, TyperGroup
 
-from pipeline.base.about import Topic, flag_of
-from pipeline.base.errors import InputError
 from pipeline.cli.help_pages import write_help
-from pipeline.project.data_settings import DataSettings
-from pipeline.project.reference import default_words, placeholder_of, type_of
-from pipeline.project.settings import ABOUT, taken_by
+from pipeline.core.about import Topic, flag_of
+from pipeline.core.errors import InputError
+from pipeline.settings.data import DataSettings
+from pipeline.settings.reference import default_words, placeholder_of, type_of
+from pipeline.settings.replay import ABOUT, taken_by
 
 Flags = dict[str, Any]
 Command = Callable[..., None]

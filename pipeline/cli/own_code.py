@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from contextlib import redirect_stdout
 from pathlib import Path
 
-from pipeline.base import own_objects
-from pipeline.project.paths import Dataset
+from pipeline.core import own_objects
+from pipeline.settings.paths import Dataset
 
 
 def own_modules(dataset: Dataset, names: list[str]) -> list[Path]:

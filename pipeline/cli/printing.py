@@ -9,17 +9,16 @@ from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from pipeline.base.console import say
+from pipeline.core.console import say
 
 if TYPE_CHECKING:
-    from pipeline.results.summary import Summary
+    from pipeline.report.summary import Summary
 
 
 def present(summary: "Summary", folder: Path, as_json: bool, written: str) -> None:
+    from pipeline.io import storage
     from pipeline.pages import report_page
-    from pipeline.project import storage
-    from pipeline.report import terminal
-    from pipeline.results import wording
+    from pipeline.report import terminal, wording
 
     if as_json:
         print_json(storage.read_json(folder / "summary.json"))

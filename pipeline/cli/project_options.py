@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any
 
 import typer
 
-from pipeline.base.console import say
-from pipeline.base.errors import InputError
-from pipeline.base.words import option
+from pipeline.core.console import say
+from pipeline.core.errors import InputError
+from pipeline.core.words import option
 
 if TYPE_CHECKING:
-    from pipeline.project.layers import Params
-    from pipeline.project.paths import Dataset
+    from pipeline.settings.layers import Params
+    from pipeline.settings.paths import Dataset
     from pipeline.stages import Compute
 
 
@@ -31,7 +31,7 @@ def refuse_extra(context: typer.Context) -> None:
 
 def params_of(options: dict[str, Any]) -> "Params":
     from pipeline.cli.under_dvc import mind_typed_labels
-    from pipeline.project.layers import read_params
+    from pipeline.settings.layers import read_params
 
     params = read_params(options.pop("params"), options.pop("set") or ())
     mind_typed_labels(params)
@@ -61,8 +61,10 @@ def described(
         yield *dataset_from(options, stage), typed
         return
     params, name, compute = _project_of(options)
-    from pipeline.project import entries, scaffold, storage
-    from pipeline.project.layers import read_params
+    from pipeline.cli import scaffold
+    from pipeline.io import storage
+    from pipeline.settings import entries
+    from pipeline.settings.layers import read_params
 
     entry = entries.entry_for(params, name, save, options)
     was_there = params.file.exists()
@@ -82,7 +84,7 @@ def described(
 
 def dataset_from(options: dict[str, Any], stage: str | None = None) -> tuple["Dataset", "Compute"]:
     from pipeline.cli.under_dvc import order_for
-    from pipeline.project.layers import dataset_of
+    from pipeline.settings.layers import dataset_of
 
     params, name, compute = _project_of(options)
     dataset = dataset_of(params, name, options)
@@ -93,7 +95,7 @@ def dataset_from(options: dict[str, Any], stage: str | None = None) -> tuple["Da
 
 def _project_of(options: dict[str, Any]) -> tuple["Params", str | None, "Compute"]:
     """A log whose columns have no roles yet gets advice on those."""
-    from pipeline.project.layers import validated
+    from pipeline.settings.layers import validated
 
     params, name, jobs = take_project(options)
     scheduler = options.pop("scheduler", None)
@@ -103,8 +105,8 @@ def _project_of(options: dict[str, Any]) -> tuple["Params", str | None, "Compute
         *(options[key] for key in ("arm", "arm_from", "reward", "arms")),
     )
     if options["log"] and not any(roles):
-        from pipeline.datasets.log.first_look import advice_on
-        from pipeline.tables.reading import Reading
+        from pipeline.io.tables.reading import Reading
+        from pipeline.log.first_look import advice_on
 
         given = {key: options[key] for key in Reading.model_fields if options[key] is not None}
         reading = validated(Reading, given, "the log")

@@ -10,20 +10,21 @@ from pathlib import Path
 import polars as pl
 
 from pipeline import stages
-from pipeline.base import fingerprints
-from pipeline.base.console import say
-from pipeline.base.errors import InputError
-from pipeline.base.words import option
 from pipeline.cli.printing import warn
-from pipeline.project import layers, storage
-from pipeline.project.facts import Facts
-from pipeline.project.settings import FILE_KEYS
+from pipeline.core import fingerprints
+from pipeline.core.console import say
+from pipeline.core.errors import InputError
+from pipeline.core.facts import Facts
+from pipeline.core.words import option
+from pipeline.io import storage
+from pipeline.io.tables.columnar import as_text
+from pipeline.io.tables.listing import listing_of
+from pipeline.io.tables.table import scan
+from pipeline.settings import layers
+from pipeline.settings.replay import FILE_KEYS
 from pipeline.surrogate.every_column import every_column
 from pipeline.surrogate.portable import Surrogate
 from pipeline.surrogate.refitting import is_refittable, model_named_in, refitted
-from pipeline.tables.columnar import as_text
-from pipeline.tables.listing import listing_of
-from pipeline.tables.table import scan
 
 SUFFIXES = (".csv", ".parquet")
 

@@ -3,9 +3,9 @@
 import json
 from pathlib import Path
 
-from pipeline.base.errors import InputError
-from pipeline.project import storage
-from pipeline.running.next_shares import NextShares
+from pipeline.core.errors import InputError
+from pipeline.io import storage
+from pipeline.serve.next_shares import NextShares
 
 KEYS = {*NextShares.model_fields, "format_version", "weights"}
 

@@ -7,12 +7,12 @@ from contextlib import suppress
 from ruamel.yaml import YAML
 from ruamel.yaml.nodes import MappingNode, Node, ScalarNode
 
-from pipeline.base import fingerprints
-from pipeline.base.console import say
-from pipeline.base.errors import InputError
-from pipeline.project.layers import Params, entries_of
-from pipeline.project.paths import Order
-from pipeline.project.settings import TEXT_KEYS
+from pipeline.core import fingerprints
+from pipeline.core.console import say
+from pipeline.core.errors import InputError
+from pipeline.settings.layers import Params, entries_of
+from pipeline.settings.paths import Order
+from pipeline.settings.replay import TEXT_KEYS
 
 
 def is_running() -> bool:

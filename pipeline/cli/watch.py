@@ -11,15 +11,15 @@ from pathlib import Path
 from typing import Any
 
 from pipeline import stages
-from pipeline.base import fingerprints
-from pipeline.base.console import say
-from pipeline.base.errors import InputError
 from pipeline.cli.checksums import Checksums
 from pipeline.cli.own_code import own_modules
-from pipeline.project import layers
-from pipeline.project.paths import STUDIES_FOLDER, Dataset
-from pipeline.project.settings import FILE_KEYS, LOGS_FOLDER
-from pipeline.results.published import APPLICATIONS
+from pipeline.core import fingerprints
+from pipeline.core.console import say
+from pipeline.core.errors import InputError
+from pipeline.report.published import APPLICATIONS
+from pipeline.settings import layers
+from pipeline.settings.paths import STUDIES_FOLDER, Dataset
+from pipeline.settings.replay import FILE_KEYS, LOGS_FOLDER
 from pipeline.studies import CODE as STUDY_CODE
 
 # DVC sees data/logs. For files elsewhere, and for code, a project gets one more stage.

@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
+from pipeline.core.ratios import ratio
 from pipeline.inference.cells import Cells
 from pipeline.inference.estimates import Z
 from pipeline.inference.linking import linked_groups
-from pipeline.inference.ratios import ratio
 
 # A gain cannot weigh its periods. Over one arm, its error is thus smallest just when that arm was
 # lucky and got the traffic. So where a share has moved by this much, that interval is wider.

@@ -11,14 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipeline.bandits.policies import PRIOR_COUNT
+from pipeline.core.pools import OfflinePool, Pools
+from pipeline.core.ratios import ratio
 from pipeline.inference.cells import cell_means, dated_chunks, units_by_period, weights_by_period
 from pipeline.inference.effects import on_equal_items
 from pipeline.inference.estimates import Estimates
 from pipeline.inference.group_means import group_means
-from pipeline.inference.pools import OfflinePool, Pools
-from pipeline.inference.ratios import ratio
 from pipeline.inference.standard_errors import MOST_ROWS, by_unit, effective_rows
+from pipeline.policies.regret import PRIOR_COUNT
 
 FEWEST_FURTHER = 0.02  # scored units beyond the labelled ones, as a share of those
 MOST_STRATA, STRATUM_LABELS = 10, 5

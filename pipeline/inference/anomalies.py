@@ -11,13 +11,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
+from pipeline.core.ratios import ratio
 from pipeline.inference.adaptive import gap_of, leader_of
 from pipeline.inference.breaks import LOOKBACK, SMALLEST_FALL, last_break
 from pipeline.inference.cells import Cells, modelled_variances
 from pipeline.inference.expected_means import expectation_of
 from pipeline.inference.group_means import column_means
 from pipeline.inference.offered import DWINDLED, SURELY_DUE
-from pipeline.inference.ratios import ratio
 
 CLEAR = 5.0  # standard errors
 RATIO = 2.0  # of a mean to the expected one. Real effects of a weekday or of novelty are smaller.

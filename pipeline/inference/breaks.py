@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pipeline.core.ratios import ratio
 from pipeline.inference.adaptive import gap_of, period_weights
 from pipeline.inference.cells import Cells
 from pipeline.inference.group_means import column_means
-from pipeline.inference.ratios import ratio
 
 FEWEST_BEFORE, LOOKBACK = 3, 7  # periods that show an arm's usual level. A whole cycle if longer.
 UNEVEN = 1.3  # times an even share, from which an arm is the most served one

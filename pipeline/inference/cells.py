@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pipeline.core.pools import Pools
+from pipeline.core.ratios import ratio
 from pipeline.inference.offered import offered_in
-from pipeline.inference.pools import Pools
-from pipeline.inference.ratios import ratio
 from pipeline.inference.standard_errors import effective_rows, mean_errors
 
 UNEQUAL = 1.01  # weights within a cell, as their mean square over their squared mean

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pipeline.core.pools import Pools
 from pipeline.inference.cells import (
     cell_means,
     effective_sizes,
@@ -13,7 +14,6 @@ from pipeline.inference.cells import (
 )
 from pipeline.inference.group_means import column_means, group_means
 from pipeline.inference.items import can_pair, item_numbers
-from pipeline.inference.pools import Pools
 from pipeline.inference.shift import james_stein
 from pipeline.inference.standard_errors import effective_rows, mean_errors
 

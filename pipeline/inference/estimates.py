@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
-from pipeline.inference.pools import Pools
+from pipeline.core.pools import Pools
 from pipeline.inference.standard_errors import Influences, correlations, influences_of, mean_errors
 
 Z = 1.96  # standard errors on either side, for a 95% interval

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pipeline.core.ratios import ratio
 from pipeline.inference.cells import Cells
-from pipeline.inference.ratios import ratio
 
 
 class Expectation(NamedTuple):

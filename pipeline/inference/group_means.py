@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pipeline.inference.ratios import ratio
+from pipeline.core.ratios import ratio
 
 
 def group_means(

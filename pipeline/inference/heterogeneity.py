@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtrc, ndtr
 
+from pipeline.core.pools import Pools
+from pipeline.core.ratios import ratio
 from pipeline.inference.estimates import Estimates, plain_estimates
 from pipeline.inference.group_means import group_means
-from pipeline.inference.pools import Pools
-from pipeline.inference.ratios import ratio
 from pipeline.inference.standard_errors import MOST_ROWS, Influences, correlations, effective_rows
 
 NEIGHBOURS = 2  # on either side in the ranking, whose gaps give an arm its error

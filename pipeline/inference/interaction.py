@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pipeline.core.pools import Contexts, Pools
 from pipeline.inference.adjust import slope_of
 from pipeline.inference.group_means import demeaned
 from pipeline.inference.items import can_pair, items_of
-from pipeline.inference.pools import Contexts, Pools
 from pipeline.inference.standard_errors import by_unit
 
 # Of z, for a gain to count, and for a hint. The folds of a trained surrogate share their noise,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pipeline.inference.pools import Pools
+from pipeline.core.pools import Pools
 from pipeline.inference.standard_errors import rows_of_some_units
 
 MOST_PAIRED_ARMS = 500

@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from pipeline.bandits.arm_totals import ArmTotals
+from pipeline.policies.arm_totals import ArmTotals
 
 Periods = dict[float, dict[str, ArmTotals]]
 

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtrc
 
+from pipeline.core.pools import Pools
 from pipeline.inference.heterogeneity import cochran_q
-from pipeline.inference.pools import Pools
 from pipeline.inference.standard_errors import by_unit
 
 LEVEL = 5e-4  # of each of the two tests

@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from pipeline.bandits.stopping import DEFAULT_TOLERANCE, FEWEST_LABELS
-from pipeline.base.words import rounded
+from pipeline.core.words import rounded
 from pipeline.inference.adaptive import Gap, gap_of, leader_of
 from pipeline.inference.cells import Cells
+from pipeline.policies.stopping import DEFAULT_TOLERANCE, FEWEST_LABELS
 
 MOST_TOLERANCE = 0.1  # of the mean, by default
 FEWEST_CYCLES = 2  # the first is the newest to its users, and the second shows whether that fades

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pipeline.inference.pools import CHUNK, Pools
+from pipeline.core.pools import CHUNK, Pools
 
 MOST_ROWS = 200_000  # of an arm, for a standard error
 # For each arm: a sample of its units, and in proportion what each adds to the error of its mean.

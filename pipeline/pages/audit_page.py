@@ -2,8 +2,9 @@
 
 from statistics import harmonic_mean
 
-from pipeline.base.words import counted, some_of
+from pipeline.core.words import counted, some_of
 from pipeline.report import sections, tabulate
+from pipeline.report.audit_summary import AuditedArm, AuditSummary, GainRow
 from pipeline.report.document import (
     Answers,
     Block,
@@ -14,9 +15,8 @@ from pipeline.report.document import (
     Paragraph,
     Table,
 )
-from pipeline.results.audit_summary import AuditedArm, AuditSummary, GainRow
-from pipeline.results.verdict.answers import Answer
-from pipeline.results.wording import number, small_percent
+from pipeline.report.verdict.answers import Answer
+from pipeline.report.wording import number, small_percent
 
 METHOD = (
     "Arms are compared within each period, so a trend that they share cancels, and the intervals "

@@ -3,16 +3,16 @@
 from collections.abc import Collection
 from pathlib import Path
 
-from pipeline.base.words import counted
+from pipeline.core.words import counted
+from pipeline.io import storage
 from pipeline.pages import papers_results
 from pipeline.pages.report_page import caveats_of, label_of, setting_of, title_of
-from pipeline.project import storage
+from pipeline.replays.registry import presenting_of
 from pipeline.report import markup
 from pipeline.report.document import Block, Callout, Card, Document, Heading, Paragraph, Table
-from pipeline.results.published import APPLICATIONS
-from pipeline.results.summary import Summary
-from pipeline.results.verdict.answers import the_paper
-from pipeline.ways import presenting_of
+from pipeline.report.published import APPLICATIONS
+from pipeline.report.summary import Summary
+from pipeline.report.verdict.answers import the_paper
 
 
 def write_index(

@@ -5,13 +5,13 @@ from pathlib import Path
 
 import polars as pl
 
+from pipeline.io import storage
 from pipeline.pages import reproduction
 from pipeline.pages.report_page import caveats_of, label_of, setting_of
-from pipeline.project import storage
-from pipeline.project.paths import STUDIES_FOLDER
 from pipeline.report import sections
 from pipeline.report.document import Block, Card, Heading, Image, Paragraph, Table
-from pipeline.results.summary import Summary
+from pipeline.report.summary import Summary
+from pipeline.settings.paths import STUDIES_FOLDER
 
 TITLE = "MLA-UCB: the paper's results, replayed"
 SUBTITLE = (

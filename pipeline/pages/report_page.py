@@ -2,15 +2,12 @@
 
 import polars as pl
 
-from pipeline.bandits.catalog import (
-    CLASSICAL,
-    PAPERS,
-    is_own,
-)
-from pipeline.base.words import counted
+from pipeline.core.words import counted
+from pipeline.io.storage import FORMAT_VERSION, Draft, Json
 from pipeline.pages import reproduction
-from pipeline.pages.running_it import how_to_run
-from pipeline.project.storage import FORMAT_VERSION, Draft, Json
+from pipeline.pages.how_to_run import how_to_run
+from pipeline.policies.catalog import CLASSICAL, PAPERS, is_own
+from pipeline.replays.registry import presenting_of
 from pipeline.report import markup, sections, tabulate
 from pipeline.report.document import (
     Answers,
@@ -23,11 +20,10 @@ from pipeline.report.document import (
     Paragraph,
     Table,
 )
-from pipeline.results.summary import Data, Summary
-from pipeline.results.verdict.answers import Answer, leading, the_paper
-from pipeline.results.verdict.rankings import variants_in
-from pipeline.results.wording import offline_words
-from pipeline.ways import presenting_of
+from pipeline.report.summary import Data, Summary
+from pipeline.report.verdict.answers import Answer, leading, the_paper
+from pipeline.report.verdict.rankings import variants_in
+from pipeline.report.wording import offline_words
 
 CITATION = (
     'MLA-UCB is from "Multi-Armed Bandits With Machine Learning-Generated Surrogate Rewards" by '

@@ -2,18 +2,17 @@
 
 import polars as pl
 
-from pipeline.bandits.catalog import CLASSICAL, PAPERS
-from pipeline.base.words import some_of
-from pipeline.project.facts import TRAINED
-from pipeline.project.paths import STUDIES_FOLDER
-from pipeline.report import sections
+from pipeline.core.facts import TRAINED
+from pipeline.core.words import some_of
+from pipeline.policies.catalog import CLASSICAL, PAPERS
+from pipeline.report import published, sections
 from pipeline.report.document import Block, Card, Heading, Paragraph, Table
-from pipeline.results import published
-from pipeline.results.published import APPLICATIONS, Application
-from pipeline.results.summary import Summary
-from pipeline.results.verdict.answers import Answer, the_paper
-from pipeline.results.verdict.points import break_even
-from pipeline.results.wording import offline_words, percent, rounds_words, with_interval
+from pipeline.report.published import APPLICATIONS, Application
+from pipeline.report.summary import Summary
+from pipeline.report.verdict.answers import Answer, the_paper
+from pipeline.report.verdict.points import break_even
+from pipeline.report.wording import offline_words, percent, rounds_words, with_interval
+from pipeline.settings.paths import STUDIES_FOLDER
 
 CLAIMS = Card(
     "The paper's claims, one by one",

@@ -1,1 +1,1 @@
-"""Results as HTML, Markdown and terminal text."""
+"""A summary's shape and its verdict, and the blocks, plots and renderers that show them."""

@@ -3,12 +3,12 @@
 from collections.abc import Callable
 from statistics import median
 
-from pipeline.bandits.catalog import EARLY_SIGNAL_POLICY, uses_surrogate
+from pipeline.policies.catalog import EARLY_SIGNAL_POLICY, uses_surrogate
 from pipeline.report.document import Bar, Bars
-from pipeline.results.summary import Data, Summary
-from pipeline.results.verdict.answers import assisted_policy
-from pipeline.results.verdict.rankings import ranking, twin_in
-from pipeline.results.wording import change, named, number, percent
+from pipeline.report.summary import Data, Summary
+from pipeline.report.verdict.answers import assisted_policy
+from pipeline.report.verdict.rankings import ranking, twin_in
+from pipeline.report.wording import change, named, number, percent
 
 FEWEST_STEPS = 3  # two would only repeat the first answer
 Step = tuple[str, str, float]  # what it adds, the policy, and its loss

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
-from pipeline.results.verdict.answers import Answer
+from pipeline.report.verdict.answers import Answer
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from pipeline.bandits.catalog import CONTEXTUAL_POLICIES, FIXED_TEST
+from pipeline.inference.estimates import Interval, normal_interval
+from pipeline.policies.catalog import CONTEXTUAL_POLICIES, FIXED_TEST
+from pipeline.report.audit_summary import AuditSummary
 from pipeline.report.bars import ranked_arms
 from pipeline.report.document import Image
 from pipeline.report.plotting import (
@@ -21,11 +23,9 @@ from pipeline.report.plotting import (
     panels,
     png,
 )
-from pipeline.results.audit_summary import AuditSummary
-from pipeline.results.frames import curve_in
-from pipeline.results.summary import Summary, Varied
-from pipeline.results.verdict.answers import leading
-from pipeline.results.wording import plain_name
+from pipeline.report.summary import Summary, Varied
+from pipeline.report.verdict.answers import leading
+from pipeline.report.wording import plain_name
 
 MOST_NAMED = 6  # of the points in one plot
 MOST_LABELLED = 24  # of its bars
@@ -212,3 +212,9 @@ def short(value: float) -> str:
         (s, n) for s, n in ((1e9, "B"), (1e6, "M"), (1e3, "k"), (0, "")) if value >= s
     )
     return f"{value / (size or 1):g}{letter}"
+
+
+def curve_in(curves: pl.DataFrame, policy: str) -> tuple[np.ndarray, list[Interval]]:
+    """A policy's rounds in the table of curves, and its regret after each."""
+    rows = curves.filter(policy=policy)
+    return rows["round"].to_numpy(), [*map(normal_interval, rows["regret"], rows["regret_se"])]

@@ -6,9 +6,9 @@ from urllib.parse import quote
 
 import jinja2
 
-from pipeline.base.console import printable
-from pipeline.project.ownership import PAGE_MARK
-from pipeline.project.storage import Draft
+from pipeline.core.console import printable
+from pipeline.io.ownership import PAGE_MARK
+from pipeline.io.storage import Draft
 from pipeline.report.document import (
     Block,
     Bullets,

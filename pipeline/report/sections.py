@@ -5,13 +5,13 @@ from statistics import median
 
 import polars as pl
 
-from pipeline.bandits.catalog import CLASSICAL, PAPERS
+from pipeline.policies.catalog import CLASSICAL, PAPERS
 from pipeline.report import bars, tabulate
+from pipeline.report.audit_summary import AuditSummary
 from pipeline.report.document import Block, Bullets, Heading, Paragraph, Table
-from pipeline.results.audit_summary import AuditSummary
-from pipeline.results.summary import Data, Summary
-from pipeline.results.verdict.answers import leading
-from pipeline.results.wording import dropped_words, named, percent
+from pipeline.report.summary import Data, Summary
+from pipeline.report.verdict.answers import leading
+from pipeline.report.wording import dropped_words, named, percent
 
 FEWEST_POINTS = 3  # of a plot
 OF_OFFLINE_SIZES = ("rounds", "choosing")  # the ways whose question that is a part of

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
+from pipeline.report.audit_summary import AuditSummary
 from pipeline.report.document import Image
 from pipeline.report.figures import ARM_COLOURS, GREY, finished, new_plot
 from pipeline.report.plotting import arm_label, label_ends
-from pipeline.results.audit_summary import AuditSummary
-from pipeline.results.summary import Summary
-from pipeline.results.wording import plain_name
+from pipeline.report.summary import Summary
+from pipeline.report.wording import plain_name
 
 RANKS = ("best arm", "2nd best", "3rd best", "4th best")
 

@@ -3,18 +3,18 @@
 from collections.abc import Sequence
 from statistics import median
 
-from pipeline.bandits.catalog import PAPERS, is_own, record_of
-from pipeline.base.words import rounded, some_of
-from pipeline.project.settings import foreign_to
-from pipeline.project.way_settings import WAY_SETTINGS
+from pipeline.core.words import rounded, some_of
+from pipeline.policies.catalog import PAPERS, is_own, record_of
+from pipeline.report.audit_summary import AuditSummary
 from pipeline.report.bars import ranked_arms
 from pipeline.report.document import Table
-from pipeline.results.audit_summary import AuditSummary
-from pipeline.results.summary import Comparison, Data, Summary
-from pipeline.results.verdict import spending
-from pipeline.results.verdict.best_arm import worth_in_labels
-from pipeline.results.verdict.rankings import variants_in
-from pipeline.results.wording import named, number, percent, small_percent, span, with_interval
+from pipeline.report.summary import Comparison, Data, Summary
+from pipeline.report.verdict import spending
+from pipeline.report.verdict.best_arm import worth_in_labels
+from pipeline.report.verdict.rankings import variants_in
+from pipeline.report.wording import named, number, percent, small_percent, span, with_interval
+from pipeline.settings.replay import foreign_to
+from pipeline.settings.ways import WAY_SETTINGS
 
 MOST_ARMS_SHOWN = 50
 Columns = dict[str, list[str | None]]

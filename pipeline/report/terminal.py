@@ -7,7 +7,7 @@ from rich.console import Console
 from rich.table import Table as Grid
 from rich.text import Text
 
-from pipeline.base.console import printable
+from pipeline.core.console import printable
 from pipeline.report.document import Bullets, Callout, Document, Heading, Paragraph, Table, unfolded
 
 

@@ -2,6 +2,6 @@
 
 # The parts of the package whose edits make a study stale: all that it imports.
 CODE = (
-    *("studies", "ways", "report", "results", "surrogate", "checks", "world.py", "project"),
-    *("compute", "play", "inference", "bandits", "tables", "base"),
+    *("studies", "replays", "report", "surrogate", "log", "inference", "settings", "policies"),
+    *("io", "core"),
 )

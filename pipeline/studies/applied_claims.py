@@ -6,26 +6,26 @@ from math import inf
 
 import numpy as np
 
-from pipeline.compute.blocks import Run
-from pipeline.compute.experiment import Experiment, run_experiment
-from pipeline.compute.workers import Workers, play_runs
+from pipeline.core.facts import Facts
+from pipeline.core.pools import Pools, Truth
 from pipeline.inference.estimates import Interval, Z
 from pipeline.inference.heterogeneity import evidence_of
-from pipeline.inference.pools import Pools, Truth
 from pipeline.inference.shrinkage.shrunk_means import Shrinkage
-from pipeline.play.holdout import held_out
-from pipeline.play.likely_world import likely_world
-from pipeline.play.offline_samples import UNLIMITED, Offline
-from pipeline.play.resample import resampled
-from pipeline.play.scenario import Scenario
-from pipeline.project import layers
-from pipeline.project.facts import Facts
-from pipeline.project.paths import Dataset
-from pipeline.results import intervals
-from pipeline.results.load import FILES, facts_of, load_pools, some_arms
-from pipeline.results.published import APPLICATIONS
+from pipeline.replays import intervals
+from pipeline.replays.compute.blocks import Run
+from pipeline.replays.compute.experiment import Experiment, run_experiment
+from pipeline.replays.compute.workers import Workers, play_runs
+from pipeline.replays.load import FILES, facts_of, load_pools, some_arms
+from pipeline.replays.rounds.plan import rounds_for
+from pipeline.replays.scenario import Scenario
+from pipeline.replays.worlds.holdout import held_out
+from pipeline.replays.worlds.likely_world import likely_world
+from pipeline.replays.worlds.offline_samples import UNLIMITED, Offline
+from pipeline.replays.worlds.resample import resampled
+from pipeline.report.published import APPLICATIONS
+from pipeline.settings import layers
+from pipeline.settings.paths import Dataset
 from pipeline.studies.judging import POSITIVE, Claim, judged
-from pipeline.ways.in_rounds import rounds_for
 
 PAIR = ("ucb", "mla-ucb")
 TOLERANCE = 0.02

@@ -6,11 +6,11 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from pipeline.play.offline_samples import UNLIMITED, Offline
-from pipeline.play.rounds.rounds import Rounds
-from pipeline.project.field_types import Count
+from pipeline.replays.rounds.scenario import Rounds
+from pipeline.replays.worlds.offline_samples import UNLIMITED, Offline
 from pipeline.report.document import Block, Image, Paragraph, Table
 from pipeline.report.plotting import line, panels, png
+from pipeline.settings.field_types import Count
 from pipeline.studies import sweeps
 from pipeline.studies.sine import SineSimulation, sine_pools, with_mean_gap
 from pipeline.studies.sweeps import Bench, Noise, Positive, Row, Several, pick

@@ -3,7 +3,7 @@
 from collections import Counter
 
 from pipeline.report.document import Document, Paragraph, Table
-from pipeline.results.wording import percent
+from pipeline.report.wording import percent
 from pipeline.studies.judging import Claim
 
 

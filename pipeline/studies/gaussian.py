@@ -5,12 +5,12 @@ from typing import Annotated
 
 from pydantic import Field
 
-from pipeline.play.offline_samples import UNLIMITED, Offline
-from pipeline.play.rounds.rounds import Rounds
-from pipeline.project.field_types import Count
+from pipeline.replays.intervals import reduction_interval
+from pipeline.replays.rounds.scenario import Rounds
+from pipeline.replays.worlds.offline_samples import UNLIMITED, Offline
 from pipeline.report.document import Block, Heading, Image, Paragraph, Table
 from pipeline.report.plotting import panels, png
-from pipeline.results.intervals import reduction_interval
+from pipeline.settings.field_types import Count
 from pipeline.studies import sweeps
 from pipeline.studies.instances import reference_pools
 from pipeline.studies.sweeps import Bench, Positive, Rho2, Row, Several, Simulation, pick

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pipeline.inference.pools import Pools, pools_of
+from pipeline.core.pools import Pools, pools_of
 
 
 def gaussian_pools(

@@ -4,12 +4,12 @@ from typing import Annotated
 
 import numpy as np
 
-from pipeline.play.offline_samples import Offline
-from pipeline.play.rounds.rounds import Rounds
-from pipeline.project.field_types import Count
+from pipeline.replays.intervals import mean_interval
+from pipeline.replays.rounds.scenario import Rounds
+from pipeline.replays.worlds.offline_samples import Offline
 from pipeline.report.document import Block, Heading, Image, Paragraph, Table
 from pipeline.report.plotting import panels, png
-from pipeline.results.intervals import mean_interval
+from pipeline.settings.field_types import Count
 from pipeline.studies import sweeps
 from pipeline.studies.sine import SineSimulation, sine_pools, sine_rewards
 from pipeline.studies.sweeps import Bench, Noise, Row, Several, pick

@@ -6,11 +6,11 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from pipeline.bandits.quantiles import paper_depth, quantile_table, t_quantile
-from pipeline.base.strict import Group
-from pipeline.project.field_types import Count
+from pipeline.core.strict import Group
+from pipeline.policies.quantiles import paper_depth, quantile_table, t_quantile
 from pipeline.report.document import Block, Image
 from pipeline.report.plotting import panels, png
+from pipeline.settings.field_types import Count
 from pipeline.studies.sweeps import Bench, Row, draw, pick
 
 TITLE = "The t quantile and its bound"

@@ -7,14 +7,15 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from pipeline.base import fingerprints
-from pipeline.base.console import progress, say
-from pipeline.base.errors import InputError, suggest
-from pipeline.project import layers, storage
-from pipeline.project.paths import Dataset, study_folder
+from pipeline.core import fingerprints
+from pipeline.core.console import progress, say
+from pipeline.core.errors import InputError, suggest
+from pipeline.io import storage
 from pipeline.report.document import Document
 from pipeline.report.markup import write_pages
-from pipeline.results.published import APPLICATIONS
+from pipeline.report.published import APPLICATIONS
+from pipeline.settings import layers
+from pipeline.settings.paths import Dataset, study_folder
 from pipeline.studies import CODE
 from pipeline.studies.judging import Claim
 from pipeline.studies.sweeps import Bench, Row

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from pipeline.inference.estimates import Interval
-from pipeline.play.offline_samples import UNLIMITED
+from pipeline.replays.worlds.offline_samples import UNLIMITED
 from pipeline.studies.judging import (
     Claim,
     interval_of,

@@ -8,9 +8,9 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from pipeline.base.errors import InputError
-from pipeline.inference.pools import Pools, pools_of
-from pipeline.project.field_types import Count
+from pipeline.core.errors import InputError
+from pipeline.core.pools import Pools, pools_of
+from pipeline.settings.field_types import Count
 from pipeline.studies.sweeps import Simulation
 
 try:

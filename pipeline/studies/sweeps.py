@@ -10,17 +10,17 @@ import numpy as np
 from matplotlib.axes import Axes
 from pydantic import BaseModel, BeforeValidator, Field
 
-from pipeline.base.strict import Group
-from pipeline.compute.blocks import Run, joined
-from pipeline.compute.saved_blocks import SavedBlocks
-from pipeline.compute.workers import Workers, play_runs
+from pipeline.core.pools import Pools
+from pipeline.core.strict import Group
 from pipeline.inference.estimates import Interval, Z
-from pipeline.inference.pools import Pools
-from pipeline.play.rounds.rounds import Rounds
-from pipeline.project.field_types import Count, listed
+from pipeline.replays import intervals
+from pipeline.replays.compute.blocks import Run, joined
+from pipeline.replays.compute.saved_blocks import SavedBlocks
+from pipeline.replays.compute.workers import Workers, play_runs
+from pipeline.replays.rounds.scenario import Rounds
 from pipeline.report.plotting import line
-from pipeline.results import intervals
-from pipeline.results.wording import percent, span
+from pipeline.report.wording import percent, span
+from pipeline.settings.field_types import Count, listed
 
 POLICIES = ("ucb", "mla-ucb", "mla-ucb-tight", "mla-thompson")
 

@@ -4,13 +4,13 @@ from pathlib import Path
 
 import polars as pl
 
-from pipeline.project import storage
-from pipeline.project.facts import Facts
-from pipeline.project.prepared import Prepared
-from pipeline.project.settings import Settings
+from pipeline.core.facts import Facts
+from pipeline.io import storage
+from pipeline.io.tables.table import scan
+from pipeline.log.prepared import Prepared
+from pipeline.settings.replay import Settings
 from pipeline.surrogate.judges import with_combined_scores
 from pipeline.surrogate.scoring import OFFLINE_SCHEMA, online_pool, write_pool
-from pipeline.tables.table import scan
 
 SCORES = "arm_scores.parquet"
 

@@ -5,11 +5,11 @@ import polars as pl
 from pydantic import BaseModel
 from scipy import sparse
 
-from pipeline.project.prepared import FEATURE, features_of
+from pipeline.io.tables.table import Table, Wanted
+from pipeline.io.tables.values import as_trained, labels
+from pipeline.log.prepared import FEATURE, features_of
 from pipeline.surrogate.new_units import warn_of_blanks
 from pipeline.surrogate.vocabulary import Kind, Vocabulary, has_cjk, vocabulary_of
-from pipeline.tables.table import Table, Wanted
-from pipeline.tables.values import as_trained, labels
 
 BINS = 4  # of a number, beside the number itself, so that its effect may bend
 

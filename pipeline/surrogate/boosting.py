@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from pipeline.base.console import progress
-from pipeline.base.threads import on_threads
-from pipeline.project.settings import TrainSettings
+from pipeline.core.console import progress
+from pipeline.core.threads import on_threads
+from pipeline.settings.replay import TrainSettings
 from pipeline.surrogate.history import HISTORY
 from pipeline.surrogate.matrix import Encoding
 from pipeline.surrogate.model import (

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import polars as pl
 
+from pipeline.io.tables.reading import Reading
+from pipeline.io.tables.table import Part, Wanted, column_key, folded, scan
 from pipeline.surrogate.new_units import opened
-from pipeline.tables.reading import Reading
-from pipeline.tables.table import Part, Wanted, column_key, folded, scan
 
 
 def every_column(units: Path, wanted: Wanted, reading: Reading) -> pl.DataFrame:

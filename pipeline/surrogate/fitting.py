@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from pipeline.base.errors import InputError
-from pipeline.base.seeds import random_state
-from pipeline.play.units import VALIDATION, sampled, share_of
-from pipeline.project.prepared import FEATURE, Prepared, count, features_of, size_of
-from pipeline.project.settings import Settings
-from pipeline.project.storage import Json
+from pipeline.core.errors import InputError
+from pipeline.core.seeds import random_state
+from pipeline.core.units import VALIDATION, sampled, share_of
+from pipeline.io.storage import Json
+from pipeline.log.prepared import FEATURE, Prepared, count, features_of, size_of
+from pipeline.settings.replay import Settings
 from pipeline.surrogate.boosting import MOST_TRIAL_ROWS, fit_best
 from pipeline.surrogate.design import Design, design_of
 from pipeline.surrogate.history import HISTORY

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import polars as pl
 
-from pipeline.base.errors import InputError
-from pipeline.project.prepared import FEATURE, Prepared, count
+from pipeline.core.errors import InputError
+from pipeline.log.prepared import FEATURE, Prepared, count
 
 HISTORY = MEAN, RANK = FEATURE + "(history: mean)", FEATURE + "(history: rank)"
 

@@ -8,9 +8,9 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from pipeline.inference.ratios import ratio
-from pipeline.play.units import FOLD, sampled, share_of
-from pipeline.project.prepared import Prepared, count, size_of
+from pipeline.core.ratios import ratio
+from pipeline.core.units import FOLD, sampled, share_of
+from pipeline.log.prepared import Prepared, count, size_of
 from pipeline.surrogate.missing_scores import judges_of, with_imputed_judges, with_neutral_scores
 
 FOLDS = 10

@@ -3,9 +3,9 @@
 import numpy as np
 import polars as pl
 
-from pipeline.inference.ratios import ratio
-from pipeline.play.units import FOLD, sampled, share_of
-from pipeline.project.prepared import FEATURE, Prepared, count, features_of, size_of
+from pipeline.core.ratios import ratio
+from pipeline.core.units import FOLD, sampled, share_of
+from pipeline.log.prepared import FEATURE, Prepared, count, features_of, size_of
 from pipeline.surrogate.history import HISTORY
 from pipeline.surrogate.matrix import ARM_ITSELF, TEXT
 from pipeline.surrogate.members import Blend, slope_on

@@ -6,13 +6,13 @@ import numpy as np
 import polars as pl
 from pydantic import BaseModel
 
-from pipeline.play.units import sampled
-from pipeline.project.facts import Facts
-from pipeline.project.prepared import FEATURE, Prepared, count, features_of
+from pipeline.core.facts import Facts
+from pipeline.core.units import sampled
+from pipeline.io.tables.values import FREE_TEXT
+from pipeline.log.prepared import FEATURE, Prepared, count, features_of
 from pipeline.surrogate.history import with_history
 from pipeline.surrogate.shared_values import FEWEST_UNITS, owners_of, shared_values
 from pipeline.surrogate.split import Split
-from pipeline.tables.values import FREE_TEXT
 
 # Rarer categories count as missing. An id would otherwise be a category for every row.
 MOST_CATEGORIES = 250

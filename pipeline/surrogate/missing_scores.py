@@ -10,8 +10,8 @@ from dataclasses import replace
 
 import polars as pl
 
-from pipeline.play.units import sampled
-from pipeline.project.prepared import JUDGE, SCORE, Prepared, count
+from pipeline.core.units import sampled
+from pipeline.log.prepared import JUDGE, SCORE, Prepared, count
 
 MOST_ROWS = 50_000  # that the imputation is fitted on
 LEAST_ANSWER_RATE = 2 / 3  # on the rows without a label, as a share of that on those with one

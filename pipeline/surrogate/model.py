@@ -7,11 +7,11 @@ import numpy as np
 import polars as pl
 from pydantic import BaseModel
 
-from pipeline.base.errors import PipelineError
+from pipeline.core.errors import PipelineError
+from pipeline.core.ratios import ratio
 from pipeline.inference.group_means import group_means
-from pipeline.inference.ratios import ratio
-from pipeline.project.file_sets import Files
-from pipeline.project.prepared import Prepared
+from pipeline.io.file_sets import Files
+from pipeline.log.prepared import Prepared
 from pipeline.surrogate.matrix import CELLS_AT_ONCE, Encoding
 
 try:

@@ -10,10 +10,10 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
-from pipeline.base.errors import InputError
-from pipeline.base.seeds import random_state
-from pipeline.project.facts import ArchiveFacts
-from pipeline.project.prepared import FEATURE, Prepared, features_of, size_of
+from pipeline.core.errors import InputError
+from pipeline.core.facts import ArchiveFacts
+from pipeline.core.seeds import random_state
+from pipeline.log.prepared import FEATURE, Prepared, features_of, size_of
 from pipeline.surrogate.arm_model import ArmModel, unfitted
 from pipeline.surrogate.ridge import Rows, by_gradients
 

@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from pipeline.base.errors import InputError, suggest
-from pipeline.project.prepared import FEATURE
-from pipeline.tables.columnar import as_text
-from pipeline.tables.delimited import SHORT
-from pipeline.tables.reading import Reading
-from pipeline.tables.sources import Source, table_from
-from pipeline.tables.table import PLACE, ROW, Part, Table, Wanted, column_key, positions
+from pipeline.core.errors import InputError, suggest
+from pipeline.io.tables.columnar import as_text
+from pipeline.io.tables.delimited import SHORT
+from pipeline.io.tables.reading import Reading
+from pipeline.io.tables.sources import Source, table_from
+from pipeline.io.tables.table import PLACE, ROW, Part, Table, Wanted, column_key, positions
+from pipeline.log.prepared import FEATURE
 
 Record = Mapping[str, Any]
 Units = Source | Record | Sequence[Record]

@@ -7,12 +7,12 @@ as independent and equal. So it is resampled by weight, to its effective number 
 import numpy as np
 import polars as pl
 
-from pipeline.base.errors import InputError
-from pipeline.base.seeds import random_state
-from pipeline.play.units import sampled, unit_keys
-from pipeline.project.facts import Facts
-from pipeline.project.prepared import FEATURE, SCORE, Prepared, count, features_of
-from pipeline.project.settings import Settings, TrainSettings
+from pipeline.core.errors import InputError
+from pipeline.core.facts import Facts
+from pipeline.core.seeds import random_state
+from pipeline.core.units import sampled, unit_keys
+from pipeline.log.prepared import FEATURE, SCORE, Prepared, count, features_of
+from pipeline.settings.replay import Settings, TrainSettings
 from pipeline.surrogate.split import Split
 
 

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from pipeline.base import own_objects
-from pipeline.base.errors import InputError
+from pipeline.core import own_objects
+from pipeline.core.errors import InputError
 from pipeline.surrogate.members import Inputs
 from pipeline.surrogate.ridge import Rows
 

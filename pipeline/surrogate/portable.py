@@ -8,12 +8,13 @@ from typing import Self
 import numpy as np
 import polars as pl
 
-from pipeline.base.errors import InputError
-from pipeline.project import storage
-from pipeline.project.facts import Facts
-from pipeline.project.file_sets import Files, load_whole
-from pipeline.project.ignoring import keep_out_of_git
-from pipeline.project.prepared import read_prepared
+from pipeline.core.errors import InputError
+from pipeline.core.facts import Facts
+from pipeline.io import storage
+from pipeline.io.file_sets import Files, load_whole
+from pipeline.io.ignoring import keep_out_of_git
+from pipeline.io.tables.reading import Reading
+from pipeline.log.prepared import read_prepared
 from pipeline.surrogate.arm_model import ArmModel
 from pipeline.surrogate.history import HISTORY
 from pipeline.surrogate.levelling import make_servable
@@ -22,7 +23,6 @@ from pipeline.surrogate.members import Blend
 from pipeline.surrogate.new_units import Units, opened
 from pipeline.surrogate.split import Split
 from pipeline.surrogate.unit_model import NO_HISTORY, UNITS, Serving, UnitModel, read_unit_model
-from pipeline.tables.reading import Reading
 
 
 class Surrogate:

@@ -2,11 +2,11 @@
 
 from pathlib import Path
 
-from pipeline.base.errors import InputError
-from pipeline.project import storage
-from pipeline.project.facts import Facts
-from pipeline.project.prepared import read_prepared
-from pipeline.project.settings import Settings
+from pipeline.core.errors import InputError
+from pipeline.core.facts import Facts
+from pipeline.io import storage
+from pipeline.log.prepared import read_prepared
+from pipeline.settings.replay import Settings
 from pipeline.surrogate.fitting import fit_model
 from pipeline.surrogate.matrix import arranged
 from pipeline.surrogate.portable import Surrogate

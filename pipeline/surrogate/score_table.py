@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import polars as pl
 
-from pipeline.base.errors import InputError
-from pipeline.project.prepared import FULL, SCORE, Prepared, count, features_of
+from pipeline.core.errors import InputError
+from pipeline.log.prepared import FULL, SCORE, Prepared, count, features_of
 
 MOST_CELLS = 100_000_000
 MOST_UNASKED_CELLS = (

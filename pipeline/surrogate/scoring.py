@@ -5,14 +5,14 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 
-from pipeline.base import own_objects
-from pipeline.base.errors import InputError
-from pipeline.checks.features import Features, check_features
-from pipeline.project import storage
-from pipeline.project.facts import TRAINED, Facts
-from pipeline.project.file_sets import Files
-from pipeline.project.prepared import Prepared
-from pipeline.project.settings import Settings
+from pipeline.core import own_objects
+from pipeline.core.errors import InputError
+from pipeline.core.facts import TRAINED, Facts
+from pipeline.io import storage
+from pipeline.io.file_sets import Files
+from pipeline.log.checks.features import Features, check_features
+from pipeline.log.prepared import Prepared
+from pipeline.settings.replay import Settings
 from pipeline.surrogate.judges import with_combined_scores
 from pipeline.surrogate.matrix import arranged
 from pipeline.surrogate.offline_rows import given_scores, scores_of_all, units_to_score

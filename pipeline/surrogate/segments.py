@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import polars as pl
 
+from pipeline.core.facts import Segment
+from pipeline.core.units import unit_keys
 from pipeline.inference.estimates import normal_interval
 from pipeline.inference.standard_errors import by_unit
-from pipeline.play.units import unit_keys
-from pipeline.project.facts import Segment
-from pipeline.project.prepared import FEATURE, Prepared
+from pipeline.log.prepared import FEATURE, Prepared
 from pipeline.surrogate.levelling import labelled_sample
 from pipeline.surrogate.matrix import TEXT
 from pipeline.surrogate.split import Split

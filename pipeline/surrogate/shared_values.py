@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from pipeline.project.facts import Facts
+from pipeline.core.facts import Facts
 
 FEWEST_UNITS = 10
 

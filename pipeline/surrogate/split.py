@@ -8,10 +8,10 @@ from typing import Literal
 import polars as pl
 from pydantic import BaseModel
 
-from pipeline.base.errors import InputError
-from pipeline.play.units import FOLD, ROLE, SIDE, share_of
-from pipeline.project.prepared import Prepared, count
-from pipeline.project.settings import Settings
+from pipeline.core.errors import InputError
+from pipeline.core.units import FOLD, ROLE, SIDE, share_of
+from pipeline.log.prepared import Prepared, count
+from pipeline.settings.replay import Settings
 
 Role = Literal["train", "offline", "online"]
 # With fewer rows than this on other arms, held-out units teach the model more.

@@ -2,12 +2,12 @@
 
 import polars as pl
 
-from pipeline.project.prepared import Prepared, count, features_of
-from pipeline.project.settings import Settings, TrainSettings
-from pipeline.project.storage import Draft, Json
+from pipeline.io.storage import Draft, Json
+from pipeline.io.tables.reading import Reading
+from pipeline.log.prepared import Prepared, count, features_of
+from pipeline.settings.replay import Settings, TrainSettings
 from pipeline.surrogate.matrix import arranged
 from pipeline.surrogate.split import plan_split
-from pipeline.tables.reading import Reading
 
 RECIPE = "recipe.json"
 

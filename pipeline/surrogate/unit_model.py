@@ -8,10 +8,12 @@ import numpy as np
 import polars as pl
 from pydantic import BaseModel
 
-from pipeline.base.errors import InputError
-from pipeline.project import storage
-from pipeline.project.file_sets import Files
-from pipeline.project.prepared import FEATURE, features_of
+from pipeline.core.errors import InputError
+from pipeline.io import storage
+from pipeline.io.file_sets import Files
+from pipeline.io.tables.table import Table, Wanted
+from pipeline.io.tables.values import as_dates, as_trained, labels, respelt
+from pipeline.log.prepared import FEATURE, features_of
 from pipeline.surrogate.design import Design
 from pipeline.surrogate.history import HISTORY
 from pipeline.surrogate.matrix import ARM_ITSELF, Encoding
@@ -19,8 +21,6 @@ from pipeline.surrogate.members import Blend, Inputs, LinearModel
 from pipeline.surrogate.model import Target, load_booster
 from pipeline.surrogate.new_units import warn_of_blanks
 from pipeline.surrogate.own_model import Own
-from pipeline.tables.table import Table, Wanted
-from pipeline.tables.values import as_dates, as_trained, labels, respelt
 
 LINES, ARMS, UNITS = "lines.parquet", "arm_features.parquet", "unit_features.parquet"
 BATCH_CELLS = 4_000_000

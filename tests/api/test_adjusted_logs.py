@@ -5,8 +5,8 @@ import polars as pl
 import pytest
 
 import pipeline
-from pipeline.compute.experiment import Losses
-from pipeline.results.intervals import saving_of
+from pipeline.replays.compute.experiment import Losses
+from pipeline.replays.intervals import saving_of
 from tests.logs import QUICKLY, by
 
 JUDGED = {"arm": "model", "unit": "item", "reward": "human"}

@@ -4,7 +4,7 @@ import pytest
 
 import pipeline
 from pipeline.cli.help_pages import FLAGS
-from pipeline.results.wording import span
+from pipeline.report.wording import span
 from tests.logs import LONG, QUICK, QUICKLY, long_log
 
 COLUMNS = {"arm": "variant", "reward": "spend", **QUICKLY}

@@ -7,12 +7,12 @@ from pathlib import Path
 import pytest
 from ruamel.yaml import YAML
 
-from pipeline.project import layers
+from pipeline.settings import layers
 from tests.advice import run_words
+from tests.cli.test_dvc import shell
 from tests.logs import LONG, QUICK, long_log
-from tests.project.test_dvc import shell
-from tests.running.test_next_shares import FLAGS
-from tests.running.test_nightly import totals
+from tests.serve.test_next_shares import FLAGS
+from tests.serve.test_nightly import totals
 
 SHOP = f"--log log.csv {FLAGS}"
 BRIEFLY = "--repeats 20 --resamples 0 --no-sweep --no-report"

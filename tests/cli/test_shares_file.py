@@ -6,8 +6,8 @@ from pathlib import Path
 import polars as pl
 import pytest
 
-from tests.running.test_next_shares import FLAGS
-from tests.running.test_nightly import totals
+from tests.serve.test_next_shares import FLAGS
+from tests.serve.test_nightly import totals
 
 SHARES = f"shares --log log.csv {FLAGS} --out"
 

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from pipeline.core.pools import Totals, pools_of
 from pipeline.inference.cells import Cells
-from pipeline.inference.pools import Totals, pools_of
 from tests.months import cells_of_days
 
 

@@ -3,12 +3,12 @@ import pytest
 from scipy import stats
 from statsmodels.stats.meta_analysis import combine_effects
 
-from pipeline.bandits.archive_prior import Prior
 from pipeline.inference.heterogeneity import Evidence
 from pipeline.inference.shrinkage import archive_posterior
 from pipeline.inference.shrinkage.meta_analysis import (
     Effects,
 )
+from pipeline.policies.archive_prior import Prior
 from tests.inference.test_meta_analysis import ERRORS, MEANS, ONE
 
 

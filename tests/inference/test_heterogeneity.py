@@ -3,9 +3,9 @@ import pytest
 from scipy import stats
 from statsmodels.stats.meta_analysis import combine_effects
 
+from pipeline.core.pools import pools_of
 from pipeline.inference import heterogeneity
 from pipeline.inference.heterogeneity import Evidence, cochran_q, equality_p_value, evidence_of
-from pipeline.inference.pools import pools_of
 from tests.inference.support import pools_from, rows_of
 
 MEANS, ERRORS = np.array([0.0, 1.0, 0.3, 1.2]), np.array([0.3, 0.5, 0.4, 0.35])

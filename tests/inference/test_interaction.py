@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 import statsmodels.formula.api as smf
 
+from pipeline.core.pools import Contexts, OfflinePool
 from pipeline.inference import interaction
 from pipeline.inference.interaction import contexts_at_hand, signal_of
-from pipeline.inference.pools import Contexts, OfflinePool
 from tests.inference.support import counted, expanded, pools_from, rows_of
 
 

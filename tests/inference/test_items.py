@@ -3,8 +3,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from pipeline.core.pools import pools_of
 from pipeline.inference import items
-from pipeline.inference.pools import pools_of
 from tests.inference.support import pools_from, rows_of
 
 

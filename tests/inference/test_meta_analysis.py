@@ -2,9 +2,8 @@ import numpy as np
 import pytest
 from statsmodels.stats.meta_analysis import combine_effects
 
-from pipeline.bandits.archive_prior import Prior
+from pipeline.core.pools import pools_of
 from pipeline.inference.heterogeneity import Evidence
-from pipeline.inference.pools import pools_of
 from pipeline.inference.shrinkage import meta_analysis
 from pipeline.inference.shrinkage.meta_analysis import (
     Effects,
@@ -12,6 +11,7 @@ from pipeline.inference.shrinkage.meta_analysis import (
     priors_of,
     sufficient_statistics,
 )
+from pipeline.policies.archive_prior import Prior
 
 MEANS, ERRORS = np.array([0.0, 2.0, 0.3, 1.2]), np.array([0.3, 0.5, 0.4, 0.35])
 ONE = Effects(Evidence(MEANS, ERRORS), 4.0, np.zeros(4), 0.0)

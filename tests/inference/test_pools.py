@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from statsmodels.stats.weightstats import DescrStatsW
 
-from pipeline.inference import pools as module
-from pipeline.inference.pools import Calendar, pools_of
+from pipeline.core import pools as module
+from pipeline.core.pools import Calendar, pools_of
 from tests.inference.support import counted, expanded, pools_from, rows_of
 
 TWO = pools_of(

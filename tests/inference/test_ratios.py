@@ -1,6 +1,6 @@
 import numpy as np
 
-from pipeline.inference.ratios import ratio
+from pipeline.core.ratios import ratio
 
 
 def test_nothing_is_divided_by_0():

@@ -3,8 +3,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from pipeline.core.pools import Totals, pools_of
 from pipeline.inference import shift
-from pipeline.inference.pools import Totals, pools_of
 from pipeline.inference.shift import james_stein, measure_shift
 
 ONLINE, OFFLINE = np.tile([-2.0, 2], 50), np.tile([-2.0, 2], 200)

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 import statsmodels.formula.api as smf
 
+from pipeline.core.pools import Totals
 from pipeline.inference import standard_errors
 from pipeline.inference.estimates import plain_estimates
-from pipeline.inference.pools import Totals
 from pipeline.inference.standard_errors import effective_rows, mean_errors, rows_of_some_units
 from tests.inference.support import counted, expanded, pools_from, rows_of
 

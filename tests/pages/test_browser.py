@@ -8,9 +8,9 @@ import pytest
 
 import pipeline
 from pipeline.pages.index import write_index
-from tests.datasets.test_shapes import daily_totals
+from tests.log.test_shapes import daily_totals
 from tests.logs import long_log
-from tests.play.test_contextual import ROLES
+from tests.replays.test_contextual import ROLES
 from tests.report.test_report import LABELS
 from tests.simulated import COLUMNS, simulated
 from tests.simulated_arms import log_of, population

@@ -8,14 +8,14 @@ import polars as pl
 import pytest
 
 import pipeline
-from pipeline.bandits.catalog import RECORDS
 from pipeline.pages.report_page import brief_report, whole_report
+from pipeline.policies.catalog import RECORDS
 from pipeline.report import figures, share_plot
 from pipeline.report.document import Answers, Bars, Details, Image, unfolded
-from pipeline.results.summary import Summary
-from pipeline.results.verdict.answers import leading
-from pipeline.results.verdict.decision import is_worthwhile
-from pipeline.results.verdict.rankings import lead_of, simpler_policies, twin_in
+from pipeline.report.summary import Summary
+from pipeline.report.verdict.answers import leading
+from pipeline.report.verdict.decision import is_worthwhile
+from pipeline.report.verdict.rankings import lead_of, simpler_policies, twin_in
 
 WAYS = {
     "rounds": {"surrogate": "x", "horizon": 300},

@@ -11,10 +11,10 @@ import polars as pl
 import pytest
 
 import pipeline
-from pipeline.project.layers import built_in
-from tests.datasets.test_mmlu_pro import write_answers
+from pipeline.settings.layers import built_in
 from tests.kuairec_archive import tables, write_archive
 from tests.logs import REPOSITORY, pool
+from tests.sources.test_mmlu_pro import write_answers
 
 SMALL = "--repeats 8 --resamples 0 --set trees=10"
 PAIR = "--policy ucb --policy mla-ucb"
@@ -141,7 +141,7 @@ def test_the_papers_second_plot_has_all_the_repeats(sources):
 
 
 def test_the_index_opens_with_the_paper_and_says_what_is_missing(cli, sources, monkeypatch):
-    monkeypatch.setattr("pipeline.datasets.download.FIRST_WAIT", 0.001)
+    monkeypatch.setattr("pipeline.io.download.FIRST_WAIT", 0.001)
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))

@@ -9,12 +9,12 @@ from markdown_it import MarkdownIt
 
 import pipeline
 from pipeline.pages import report_page
+from pipeline.replays.registry import presenting_of
 from pipeline.report import tabulate
-from pipeline.results.summary import Figures, Summary
-from pipeline.results.verdict.answers import the_paper
-from pipeline.results.verdict.rankings import owed_to_surrogate
-from pipeline.results.wording import named, percent, with_interval
-from pipeline.ways import presenting_of
+from pipeline.report.summary import Figures, Summary
+from pipeline.report.verdict.answers import the_paper
+from pipeline.report.verdict.rankings import owed_to_surrogate
+from pipeline.report.wording import named, percent, with_interval
 from tests.logs import LONG, QUICK, long_log
 
 LABELS = [

@@ -4,16 +4,16 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from pipeline.core.facts import Column, Facts, Source
 from pipeline.inference.estimates import Interval
-from pipeline.project.facts import Column, Facts, Source
 from pipeline.studies import applied_claims
 from pipeline.studies.instances import reference_pools
 from pipeline.studies.judging import judged, over_draws
 from pipeline.studies.sine import with_mean_gap
 from pipeline.studies.sweeps import Bench, Played, Row
-from tests.datasets.test_download import server  # noqa: F401 (a fixture)
-from tests.datasets.test_mmlu_pro import MODELS
+from tests.io.test_download import server  # noqa: F401 (a fixture)
 from tests.kuairec_archive import tables, write_archive
+from tests.sources.test_mmlu_pro import MODELS
 
 TINY = """
 format_version: 1

@@ -9,8 +9,8 @@ import pytest
 from sklearn.linear_model import LogisticRegression, Ridge
 
 import pipeline
-from pipeline.results.summary import Summary
-from pipeline.results.verdict import spending
+from pipeline.report.summary import Summary
+from pipeline.report.verdict import spending
 from tests.logs import LONG, MEANS, QUICK, QUICKLY, REPOSITORY, by, long_log
 
 COLUMNS = {"arm": "variant", "reward": "spend", **QUICKLY}

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from pipeline import InputError, Surrogate
-from pipeline.project.file_sets import Files
+from pipeline.io.file_sets import Files
 from tests.logs import REPOSITORY
 
 RELEASED = REPOSITORY / "tests/stored/loop-v1/model"

@@ -3,10 +3,10 @@
 import polars as pl
 import pytest
 
-from pipeline.base.errors import InputError
-from pipeline.project.facts import Facts
-from pipeline.project.prepared import Prepared
-from pipeline.project.settings import Settings
+from pipeline.core.errors import InputError
+from pipeline.core.facts import Facts
+from pipeline.log.prepared import Prepared
+from pipeline.settings.replay import Settings
 from pipeline.surrogate.split import Split, plan_split
 
 ROLES = ("train", "offline", "online")

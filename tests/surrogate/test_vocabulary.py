@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 
 import pipeline
-from pipeline.project.facts import Facts
+from pipeline.core.facts import Facts
 from pipeline.surrogate.shared_values import owners_of, shared_values
 from pipeline.surrogate.vocabulary import Vocabulary, vocabulary_of
 

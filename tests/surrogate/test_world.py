@@ -8,11 +8,11 @@ import polars as pl
 import pytest
 
 import pipeline
-from pipeline.inference.pools import pools_of
+from pipeline.core.pools import pools_of
 from pipeline.inference.shift import measure_shift
-from pipeline.results.load import load_pools
+from pipeline.replays.load import load_pools
 from pipeline.studies.applied_claims import held_out
-from tests.datasets.test_logs import HOLDOUT, ROW, check
+from tests.log.test_logs import HOLDOUT, ROW, check
 from tests.logs import MEANS, QUICKLY, by, long_log, pool
 
 
@@ -82,8 +82,8 @@ def test_history_predicts_and_never_holds_a_candidates_reward(cli):
 
 
 def test_a_training_rows_history_leaves_its_own_reward_out():
-    from pipeline.project.facts import Facts
-    from pipeline.project.prepared import Prepared
+    from pipeline.core.facts import Facts
+    from pipeline.log.prepared import Prepared
     from pipeline.surrogate.history import HISTORY, with_history
 
     def history(first):

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtrc, logsumexp
 
-from pipeline.bandits.archive_prior import Prior
-from pipeline.base.seeds import random_state
+from pipeline.core.seeds import random_state
 from pipeline.inference.shrinkage.meta_analysis import Effects
+from pipeline.policies.archive_prior import Prior
 
 SPREADS = 32
 EQUAL_SHARES = (0.0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.95, 0.98, 0.999)

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipeline.bandits.archive_prior import Prior
+from pipeline.core.pools import Pools
 from pipeline.inference.heterogeneity import Evidence, evidence_of
-from pipeline.inference.pools import Pools
 from pipeline.inference.standard_errors import effective_rows
+from pipeline.policies.archive_prior import Prior
 
 FEWEST_EXPERIMENTS = 5  # to learn a prior from
 REAL_RANKING = 3.0  # times what noise gives, from which the arms' mean scores are taken to differ

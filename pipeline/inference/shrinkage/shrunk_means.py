@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import chdtri, chndtrinc
 
-from pipeline.base.seeds import random_state
+from pipeline.core.seeds import random_state
 from pipeline.inference.heterogeneity import Evidence
 from pipeline.inference.shrinkage.mixture import posterior_draws, triple_goal_means
 

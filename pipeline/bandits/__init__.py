@@ -1,1 +1,0 @@
-"""The mathematics: moments, estimators, quantiles, policies and theory. No I/O."""

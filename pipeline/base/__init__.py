@@ -1,1 +1,0 @@
-"""What every folder may use: errors, limits, progress, hashes and the compiler."""

@@ -1,1 +1,0 @@
-"""Every warning: a small function, with a code and a severity."""

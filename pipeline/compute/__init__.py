@@ -1,1 +1,0 @@
-"""Spreading repeats over threads and clusters, and resuming them. Knows no way of playing."""

@@ -1,0 +1,1 @@
+"""What every room may use: pools, findings, errors, hashes, seeds and the compiler."""

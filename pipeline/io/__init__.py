@@ -1,0 +1,1 @@
+"""Files: users' tables, downloads, and the stages' own."""

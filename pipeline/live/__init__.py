@@ -1,1 +1,0 @@
-"""What was replayed, ready to run on real traffic."""

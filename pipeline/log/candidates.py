@@ -1,0 +1,87 @@
+"""Which arms of a log are replayed."""
+
+import re
+from collections.abc import Mapping, Sequence
+
+import polars as pl
+
+from pipeline.core import limits
+from pipeline.core.errors import InputError, suggest
+from pipeline.io.tables.listing import ROUTINE
+from pipeline.io.tables.table import Table
+from pipeline.io.tables.values import labels
+from pipeline.log.prepared import count, size_of
+from pipeline.settings.data import DataSettings
+
+MOST_PLAIN_ARMS = 20  # which are no id, however few the rows
+
+
+def refuse_an_id(observations: pl.LazyFrame, column: str) -> None:
+    # The estimate needs no memory for millions of ids. A count that may be allowed is made exact.
+    arms = observations.select(pl.col("arm").approx_n_unique()).collect().item()
+    if arms <= MOST_PLAIN_ARMS / 2:
+        return
+    if arms < 2 * limits.MOST_ARMS:
+        arms = observations.select(pl.col("arm").n_unique()).collect().item()
+    rows = int(observations.select(size_of(observations).sum()).collect().item())
+    if arms > limits.MOST_ARMS or arms > max(MOST_PLAIN_ARMS, rows / 3):
+        arms = min(arms, rows)
+        raise InputError(
+            f"--arm {column!r} has about {arms:,} different values in {rows:,} rows, so it looks "
+            "like an id. Pass an id as --unit, and as --arm the column that says what was shown. "
+            f"If these are arms, name up to {limits.MOST_ARMS:,} of them with --arms."
+        )
+
+
+def rows_by_arm(observations: pl.LazyFrame) -> dict[str, int]:
+    labelled = size_of(observations) * pl.col("reward").is_not_null()
+    counts = observations.group_by("arm").agg(labelled.sum().cast(pl.Int64)).collect()
+    return dict(sorted(counts.iter_rows(), key=lambda row: natural_order(row[0])))
+
+
+def natural_order(label: str) -> tuple[str, str]:
+    """Puts arm 2 before arm 10."""
+    return re.sub("[0-9]+", lambda digits: digits[0].zfill(20), label), label
+
+
+def choose_candidates(
+    rows: Mapping[str, int], named: Sequence[str], left_out: Mapping[str, str] | None = None
+) -> list[str]:
+    """The named arms, or else all that have enough rows."""
+    for arm in named:
+        if arm not in rows:
+            raise InputError(f"The data have no arm {arm!r} with a reward. {suggest(arm, rows)}")
+        if rows[arm] < limits.FEWEST_ROWS:
+            raise InputError(
+                f"The arm {arm!r} has {rows[arm]} rewards, and needs {limits.FEWEST_ROWS} or "
+                "more. Leave it out of --arms."
+            )
+    arms = list(named) or [arm for arm in rows if rows[arm] >= limits.FEWEST_ROWS]
+    if len(rows) == 1:
+        files = [name for name, why in (left_out or {}).items() if why != ROUTINE]
+        raise InputError(
+            f"A replay needs two arms, and all usable rows are of {next(iter(rows))!r}. Check "
+            "--arm, any --where, and that the other arms have rewards. If files or folders tell "
+            "the arms apart, say which with --arm-from."
+            + "".join(f" {name} was left out: {(left_out or {})[name]}." for name in files[:3])
+        )
+    if len(arms) < 2:
+        raise InputError(
+            f"A replay needs two arms with {limits.FEWEST_ROWS} or more rewards each, and the "
+            f"data have {len(arms)}. Check --arm and --reward, or export more rows. If a row "
+            "holds the totals of many units, name their number with --trials or --count."
+        )
+    return arms
+
+
+def have_history(observations: pl.LazyFrame, candidates: list[str]) -> bool:
+    """Whether most of the candidates' rows have a unit with rewards on other arms."""
+    is_candidate = pl.col("arm").is_in(candidates)
+    rows = observations.drop_nulls("reward")
+    known = rows.filter(is_candidate).join(rows.filter(~is_candidate), on="unit", how="semi")
+    return count(known) > count(rows.filter(is_candidate)) / 2
+
+
+def arms_in(table: Table, settings: DataSettings) -> list[str]:
+    arms = labels(table, str(settings.arm_column)).drop_nulls().unique().sort()
+    return table.frame.select(arms).collect().to_series().to_list()

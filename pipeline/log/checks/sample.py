@@ -1,0 +1,119 @@
+"""The first rows of a log, with the columns that have no role, for the checks on them."""
+
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import polars as pl
+
+from pipeline.core.errors import InputError
+from pipeline.core.words import option
+from pipeline.io.tables.dates import MOMENT, times
+from pipeline.io.tables.table import FILE_STEP, OTHERS_ROWS, PLACE, column_key
+from pipeline.log.checks.logged import Log
+
+DATE_WORDS = re.compile(r"(?i)(^|[\W_])(day|date|dt|ds|week|hour|month|period)($|[\W_])")
+TIME_WORDS = re.compile(r"(?i)^(ts|(.*[\W_])?timestamp|created.?at|event.?time)$")
+# Dates that say something about the unit, or about its outcome, and not when it got its arm.
+PAST_WORDS = re.compile(r"(?i)birth|dob|sign.?up|regist|join|last|order|purchas|conver|cancel|end")
+EXPERIMENT_WORDS = re.compile(
+    r"(?i)^(exp|experiment|(ab.?)?test|campaign|study)(.?(id|name|key))?$|_(test|experiment)_id$"
+)
+FEWEST_DATES = 3
+MOST_SAMPLED_ARMS = 20  # of a wide table. More are models on items, not an experiment's report.
+
+
+@dataclass(frozen=True)
+class Sample:
+    # arm, unit, reward, its residual within the arm, count, file, and the columns below as text
+    rows: pl.DataFrame
+    names: dict[str, str]  # of the columns with no role and the features, by their keys in `rows`
+    roles: dict[str, str]  # the same for those of --time, --unit and --count
+    log: Log
+
+    @cached_property
+    def arms(self) -> np.ndarray:
+        return self.rows["arm"].rank("dense").to_numpy().astype(np.int64) - 1
+
+    @cached_property
+    def dates(self) -> list[str]:
+        """The keys of the columns that say when a row was logged, to the day or so."""
+        found = []
+        for key, name in (self.roles | self.names).items():
+            values = self.rows[key].drop_nulls().unique()
+            if FEWEST_DATES <= len(values) <= len(self.rows) / 2:
+                written = values.head(100).str.to_lowercase().str.contains(rf"{MOMENT}|^20\d{{6}}$")
+                if written.all() or DATE_WORDS.search(name) or name == self.log.settings.time:
+                    found.append(key)
+        return found
+
+    @cached_property
+    def clocks(self) -> dict[str, np.ndarray]:
+        """For each column of dates or of finer times: the rows' places in time, from 0."""
+        found = {}
+        for key, name in (self.roles | self.names).items():
+            text = self.rows[key].drop_nulls().head(100).str.to_lowercase()
+            is_time = len(text) and (text.str.contains(MOMENT).all() or TIME_WORDS.search(name))
+            if (is_time or key in self.dates) and not PAST_WORDS.search(name):
+                cells = self.rows.select(
+                    pl.lit(0).alias(PLACE), pl.col(key).alias(column_key(name))
+                )
+                with suppress(InputError):
+                    table = replace(self.log.table, frame=cells.lazy(), read_as={})
+                    ranks = cells.select(times(table, name).rank("dense")).to_series()
+                    if ranks.n_unique() >= FEWEST_DATES and not ranks.has_nulls():
+                        found[key] = ranks.to_numpy().astype(np.int64) - 1
+        return found
+
+    def name_of(self, key: str) -> str:
+        return (self.roles | self.names)[key]
+
+    def keeping_one(self, key: str) -> str:
+        """The --where for one of the column's values: the first of those that most arms have."""
+        values = self.rows.group_by(key, maintain_order=True).agg(arms=pl.n_unique("arm"))
+        value = values.filter(pl.col("arms") == pl.max("arms"))[key][0]
+        return option("--where", f"{self.name_of(key)}={value or ''}")
+
+    def whole_numbers(self, key: str) -> np.ndarray | None:
+        """With NaN for a missing one. None for a column that counts nothing."""
+        text = self.rows[key]
+        digits = text.str.replace_all(r"\D", "")
+        grouped = text.str.contains(r"^[1-9]\d{0,2}([.,'\s]\d{3})+$").fill_null(False)
+        values = digits.zip_with(grouped, text).cast(float, strict=False).to_numpy()
+        known = values[np.isfinite(values)]
+        is_count = len(known) >= 0.9 * len(values) and not (known % 1).any() and known.min() >= 0
+        return values if is_count else None
+
+
+def sample_of(log: Log) -> Sample | None:
+    settings, table = log.settings, log.table
+    if not settings.is_long and len(settings.arms) > MOST_SAMPLED_ARMS:
+        return None
+    spare = [*table.others, *(name for name in settings.features if name in table.names)]
+    names = {str(i): name for i, name in enumerate(spare)}
+    given = {role: getattr(settings, role) for role in ("time", "unit", "count")}
+    roles = {f"the {role}": name for role, name in given.items() if name}
+    cells = {key: table.column(name).cast(pl.String) for key, name in (names | roles).items()}
+    others = table.frame.select(**cells, file=pl.col(PLACE) // FILE_STEP)
+    size = pl.col("count") if settings.has_totals else pl.lit(1.0)
+    read = log.read.select("arm", "unit", "reward", pl.col("^(variance|weight)$"), count=size)
+    if settings.is_long:
+        rows = read.head(OTHERS_ROWS).collect().hstack(others.head(OTHERS_ROWS).collect())
+    else:
+        rows = _stacked(read, others, settings.arms)
+    rows = rows.filter(pl.col("arm").is_in(log.facts.arms), pl.col("count") > 0).drop_nulls(
+        "reward"
+    )
+    rows = rows.with_columns(residual=pl.col("reward") - pl.mean("reward").over("arm"))
+    return Sample(rows, names, roles, log) if len(rows) else None
+
+
+def _stacked(read: pl.LazyFrame, others: pl.LazyFrame, arms: Sequence[str]) -> pl.DataFrame:
+    """A wide table as a long one. Its last rows may have been dropped, as totals."""
+    most = OTHERS_ROWS // len(arms)
+    parts = [read.filter(pl.col("arm") == arm).head(most).collect() for arm in arms]
+    beside = others.head(len(parts[0])).collect()
+    return pl.concat(part.hstack(beside) for part in parts)

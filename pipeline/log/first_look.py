@@ -1,0 +1,52 @@
+"""For a log whose columns have no roles yet: what it holds, and a command to start from."""
+
+import shlex
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+
+from pipeline.io.tables.files import read_table
+from pipeline.io.tables.listing import listing_of
+from pipeline.io.tables.reading import Reading
+from pipeline.io.tables.table import Table, Wanted
+from pipeline.log.guessing import columns_of, guess_roles
+
+ROWS, MOST_SHOWN = 300_000, 40
+
+
+def _head(file: str, reading: Reading) -> tuple[Table, list[str]]:
+    """The first rows in memory, and the names of all columns."""
+    files = listing_of(Path(file).expanduser().absolute()).files
+    with tempfile.TemporaryDirectory(prefix="mla-replay-") as name:
+        table = read_table(files, Wanted([], others=True), reading, Path(name))
+        table = read_table(files, Wanted(table.others[:1], others=True), reading, Path(name))
+        head = replace(table, frame=table.frame.head(ROWS).collect().lazy())
+    return head, [*table.names, *table.others]
+
+
+def advice_on(log: str, outcomes: str | None, reading: Reading) -> str:
+    table, names = _head(log, reading)
+    second = (
+        (outcomes, columns_of(*_head(outcomes, reading), are_outcomes=True)) if outcomes else None
+    )
+    guess = guess_roles(table, names, second)
+    cells = {name: guess.cells[name].drop_nulls() for name in names}
+    lines = [
+        f"  {name}: {column.n_unique():,} different, such as "
+        + ", ".join(value[:19] for value in column.unique(maintain_order=True)[:3])
+        if len(column)
+        else f"  {name}: empty, or a list, whose items are {name}.0 and so on"
+        for name, column in list(cells.items())[:MOST_SHOWN]
+    ]
+    command = ["pipeline", "replay", "--log", log, *guess.options]
+    return "\n".join(
+        [
+            "Say which columns to use: --arm COL and --reward COL, or --arms A,B,C for a reward "
+            f"column per arm. {table.name} has:",
+            *lines,
+            *guess.doubts,
+            "With --save NAME, later commands need only --dataset NAME.",
+            "A guess, to check and copy:",
+            f"  {shlex.join(command)}",
+        ]
+    )

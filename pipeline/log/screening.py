@@ -1,0 +1,135 @@
+"""Faults of an export as a whole: rows that came twice, too late or not at all."""
+
+import time
+from pathlib import Path
+
+import polars as pl
+
+from pipeline.core.errors import InputError, NoRowsError
+from pipeline.core.facts import Facts, Finding
+from pipeline.io.tables.dates import seconds
+from pipeline.io.tables.table import ROW, Table
+from pipeline.io.tables.values import ids
+from pipeline.log.candidates import arms_in
+from pipeline.log.checks.duplicates import check_repeats, repeats_in
+from pipeline.log.checks.feeds import MANY_UNITS, Calendar, Rewarded, check_calendar, check_rewarded
+from pipeline.log.checks.unit_ids import Crossing, check_crossing, have_crossed
+from pipeline.log.checks.what_if import change_between
+from pipeline.log.columns import Columns, units_in
+from pipeline.log.merging import Export, trial_reading
+from pipeline.log.prepared import count
+from pipeline.settings.calendar import period_of
+from pipeline.settings.replay import Settings
+
+
+def future_rows(export: Export, facts: Facts) -> list[Finding]:
+    """Those of a calendar, and those that would close every unit's window."""
+    log, outcomes, settings, _ = export
+    if settings.by or not (settings.period or settings.window):
+        return []
+    own = str(settings.time if settings.period else settings.since[0])
+    calendar = _calendar(log, own, settings.period or "day", facts.has_dates)
+    if calendar is None:
+        return []
+    found = check_calendar(calendar)
+    if outcomes and settings.window and calendar.rows["period"][-1] <= calendar.today:
+        theirs = _calendar(outcomes, settings.since[-1], "day")
+        found += check_calendar(theirs) if theirs else []
+    return found
+
+
+def _calendar(table: Table, name: str, period: str, has_dates: bool = False) -> Calendar | None:
+    """`has_dates` is for times that have been read already."""
+    columns = Columns(table, Facts(title="", reward="", has_dates=has_dates))
+    of_row = columns.periods(name, period)
+    if not columns.facts.has_dates:
+        return None
+    rows = table.frame.group_by(period=of_row).agg(rows=pl.len()).drop_nulls().sort("period")
+    found, today = rows.collect(), period_of(time.time(), period) // 1
+    return Calendar(table, name, period, of_row, found, today) if len(found) else None
+
+
+def duplicates(export: Export, scratch: Path) -> list[Finding]:
+    """Beside a table of outcomes, a unit's rows in the log are merged anyway."""
+    log, outcomes, settings, _ = export
+    table = outcomes or log
+    try:
+        repeats = repeats_in(table, settings)
+    except InputError:  # a cell that the reading names, and that stops no archive
+        return []
+    if not repeats:
+        return []
+    if settings.by:
+        return check_repeats((repeats, None))
+    once = table.filtered(~pl.col(ROW).is_in(repeats.rows.implode()))
+    mended = export._replace(outcomes=once) if outcomes else export._replace(log=once)
+    readings = trial_reading(export, scratch), trial_reading(mended, scratch)
+    return check_repeats((repeats, change_between(*readings, bool(settings.period))))
+
+
+def crossover(export: Export, units: Table, scratch: Path) -> list[Finding]:
+    """`units` has a row for each unit and arm. Rows that are each a decision may well cross."""
+    settings = export.settings
+    if settings.by or settings.first_exposure or not (settings.outcomes or settings.per_unit):
+        return []
+    if not settings.is_long or units.is_evaluation:
+        return []
+    if not have_crossed(units.frame.select(unit=ids(units, str(settings.unit)))):
+        return []
+    first = export._replace(settings=settings.model_copy(update={"first_exposure": True}))
+    as_read, mended = trial_reading(export, scratch), trial_reading(first, scratch)
+    if as_read is None or mended is None:
+        return []
+    return check_crossing(Crossing(as_read, mended, bool(settings.period)))
+
+
+def empty_rewards(table: Table, settings: Settings) -> list[Finding]:
+    """An early signal with no --delay may wait any time, and a replay's scores need no label."""
+    is_excused = (settings.early and not settings.delay) or (
+        (settings.surrogate or settings.trains) and not settings.is_running
+    )
+    if settings.by or is_excused or not (settings.period and settings.is_long):
+        return []
+    columns = Columns(table, Facts(title="", reward=""))
+    has_reward = columns.rewards([str(settings.reward)], settings.success)[0].is_not_null()
+    if not count(table.frame.filter(~has_reward).head(1)):
+        return []
+    period = columns.periods(str(settings.time), settings.period)
+    rows = table.frame.select(period=period, units=units_in(table, settings), has_reward=has_reward)
+    periods = rows.group_by("period").agg(
+        pl.sum("units"), rewarded=(pl.col("units") * pl.col("has_reward")).sum()
+    )
+    found = periods.drop_nulls().filter(pl.col("units") > 0).sort("period").collect()
+    if found.is_empty():
+        return []
+    has_dates = seconds(table, str(settings.time)) is not None
+    log = Rewarded(str(settings.reward), settings.period, has_dates, settings.delay, found)
+    findings = check_rewarded(log)
+    if findings and settings.is_running and not found["rewarded"].sum():
+        _refuse_dead_feed(findings[0].text, settings)
+    return findings
+
+
+def refuse_no_outcomes(export: Export) -> None:
+    """In a bandit's first days that is no fault."""
+    log, outcomes, settings, _ = export
+    if outcomes is None or count(outcomes.frame.head(1)):
+        return
+    text = f"{outcomes.name} has a header and no rows."
+    if settings.is_running:
+        columns = Columns(log, Facts(title="", reward=""))
+        period = columns.periods(str(settings.time), str(settings.period))
+        matured = ids(log, str(settings.unit)).filter(period < period.max() - settings.delay)
+        if (units := log.frame.select(matured.n_unique()).collect().item()) >= MANY_UNITS:
+            _refuse_dead_feed(
+                f"{text} Yet {units:,} units have had time for their outcomes, so the feed seems "
+                "dead. Export it again.",
+                settings,
+            )
+    raise NoRowsError(f"{text} Export it again.", arms_in(log, settings))
+
+
+def _refuse_dead_feed(text: str, settings: Settings) -> None:
+    """With no reward at all there are no pools to carry a warning, and the split would be even."""
+    if "dead-feed" not in settings.accept:
+        raise InputError(f"{text} If you know that this does no harm, add --accept dead-feed.")

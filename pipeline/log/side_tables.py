@@ -1,0 +1,153 @@
+"""The files beside a log: features of units and of arms, and an unlabelled pool."""
+
+from pathlib import Path
+
+import polars as pl
+
+from pipeline.core import limits
+from pipeline.core.errors import InputError, suggest
+from pipeline.io.raw import RawFile, paths_of, table_of
+from pipeline.io.tables.table import Table, Wanted, folded
+from pipeline.log.checks.reading import check_join, check_table
+from pipeline.log.columns import NAMELESS, Columns, surrogate_columns
+from pipeline.log.combined_labels import with_lists
+from pipeline.log.prepared import FEATURE, JUDGE, Prepared, count, features_of
+from pipeline.log.score_columns import scores_in
+from pipeline.settings.data import DataSettings
+
+ROLES = ("unit_features", "arm_features", "offline")
+
+
+def attach(prepared: Prepared, files: list[RawFile], settings: DataSettings, scratch: Path) -> None:
+    if paths_of(files, "unit_features"):
+        prepared.unit_features = _feature_table(prepared, "unit", files, settings, scratch)
+    if paths_of(files, "arm_features"):
+        prepared.arm_features = _feature_table(prepared, "arm", files, settings, scratch)
+    tables = (prepared.observations, prepared.unit_features, prepared.arm_features)
+    found = [name.removeprefix(FEATURE) for table in tables for name in features_of(table)]
+    for name in settings.features:
+        if folded(name) not in map(folded, found):
+            raise InputError(f"None of the files has the feature {name!r}. {suggest(name, found)}")
+    if len(found) > limits.MOST_FEATURES:
+        raise InputError(
+            f"There are {len(found):,} features, and the limit is {limits.MOST_FEATURES:,}. "
+            "Remove columns from the feature tables."
+        )
+    if paths_of(files, "offline"):
+        logged = {file.sha256 for file in files if file.role == "log" and file.sha256}
+        if any(file.role == "offline" and file.sha256 in logged for file in files):
+            raise InputError(
+                "--offline is the log itself, and offline units must be others. Leave it out, and "
+                "they are drawn from the log."
+            )
+        prepared.unlabelled = _unlabelled(prepared, files, settings, scratch)
+
+
+def _feature_table(
+    prepared: Prepared, key: str, files: list[RawFile], settings: DataSettings, scratch: Path
+) -> pl.LazyFrame:
+    """Every column but the id is a feature. A wide table's arms are in a column named `arm`."""
+    id_column, by = getattr(settings, key) or key, [settings.by] if settings.by else []
+    table = table_of(
+        files, f"{key}_features", Wanted([id_column], by, everything=True), settings, scratch
+    )
+    names = [name for name in table.names if name not in (id_column, *by)]
+    taken = features_of(prepared.observations) + features_of(prepared.unit_features)
+    for name in names:
+        if FEATURE + name in taken or folded(name) in map(folded, settings.reward_columns):
+            raise InputError(
+                f"{table.name} has a column {name!r}, which is already the reward or a feature. "
+                "Remove or rename it."
+            )
+    if not names:
+        raise InputError(f"{table.name} has no column but {id_column!r}. Add the features to it.")
+    columns = Columns(table, prepared.facts)
+    read = columns.ids if key == "unit" else columns.labels
+    ids = {key: read(id_column, f"id in {table.name}")}
+    if settings.by in table.names:  # an arm's name may come back in other experiments
+        ids["experiment"] = columns.labels(str(settings.by), f"experiment in {table.name}")
+    repeated = (
+        ids[key].is_not_null()
+        & ~pl.struct(cells.alias(name) for name, cells in ids.items()).is_first_distinct()
+    )
+    table.refuse(id_column, repeated, f"appears twice. Keep one row for each {key}.")
+    features = table.frame.select(**ids, **columns.features(names, f"{key} feature"))
+
+    unmatched = prepared.observations.select(*ids).join(
+        features, on=list(ids), how="anti", maintain_order="left"
+    )
+    missing = count(unmatched)
+    example = _first(unmatched.select(key).filter(~pl.col(key).str.contains(f"^{NAMELESS}[0-9]+$")))
+    if missing == count(prepared.observations):
+        raise InputError(
+            f"No id of the log, such as {example!r}, is in {table.name}, whose first is "
+            f"{_first(features.select(key).drop_nulls())!r}. Write the ids alike in both."
+        )
+    arm = example if key == "arm" else None
+    prepared.facts.findings += check_table(table) + check_join((table, missing, arm))
+    return features.drop_nulls(key)
+
+
+def _first(ids: pl.LazyFrame) -> str:
+    return next(iter(ids.head(1).collect().to_series()), "")
+
+
+def _unlabelled(
+    prepared: Prepared, files: list[RawFile], settings: DataSettings, scratch: Path
+) -> pl.LazyFrame:
+    surrogate_of = surrogate_columns(settings)
+    features = [name.removeprefix(FEATURE) for name in features_of(prepared.observations)]
+    required = [*surrogate_of.values(), *([str(settings.unit)] if settings.unit_features else [])]
+    optional = [
+        *features,
+        *filter(None, [settings.unit, settings.surrogate and settings.arm_column]),
+    ]
+    if not required and not optional:
+        raise InputError("--offline holds units, and only arms have features. Add --features.")
+
+    def read(names: list[str], more: list[str]) -> Table:
+        return table_of(files, "offline", Wanted(names, optional + more), settings, scratch)
+
+    table = with_lists(read, required, surrogate_of.values())
+    columns = Columns(table, prepared.facts.model_copy(deep=True))
+    named = settings.unit if settings.unit in table.names else None
+    cells = {"unit": columns.units(named, prefix="offline row ")}
+    schema = prepared.observations.collect_schema()
+    for name in (name for name in features if name in table.names):
+        numeric = schema[FEATURE + name].is_float()
+        column = columns.features([name])[FEATURE + name]
+        if numeric and table.read_as[name] == "categories":
+            column = columns.numbers(name, "feature")  # which names the cell at fault
+        cells[FEATURE + name] = column if numeric else columns.labels(name, "feature")
+
+    if not surrogate_of:
+        rows = table.frame.select(**cells)
+    elif not settings.arm_column or settings.scores_each_arm:
+        rows = pl.concat(
+            table.frame.select(**cells, arm=pl.lit(arm), **scores_in(columns, name))
+            for arm, name in surrogate_of.items()
+        )
+    else:
+        if settings.arm_column in table.names:
+            cells["arm"] = columns.labels(settings.arm_column, "arm")
+        rows = table.frame.select(**cells, **scores_in(columns, surrogate_of[""]))
+    if surrogate_of and settings.cost_weight:  # as the log's own scores
+        if "arm" not in rows.collect_schema():
+            rows = rows.join(pl.LazyFrame({"arm": prepared.facts.arms}), how="cross")
+        costs = pl.col("arm").replace_strict(prepared.facts.arms, prepared.facts.costs, default=0.0)
+        rows = rows.with_columns(pl.col("surrogate") - settings.cost_weight * costs)
+    if surrogate_of:
+        whole = rows.drop_nulls(~pl.selectors.starts_with(JUDGE))  # one judge may fail
+        prepared.facts.drop(count(rows) - count(whole), f"a value is missing in {table.name}")
+        rows = whole
+    prepared.facts.findings += check_table(table)
+    if named:
+        labelled = prepared.observations.drop_nulls("reward")
+        # With --history, a unit's rewards on other arms are what it is scored by.
+        logged = labelled.filter(prepared.is_candidate | (not settings.history)).select("unit")
+        apart = rows.join(logged, on="unit", how="anti", maintain_order="left")
+        prepared.facts.drop(count(rows) - count(apart), f"the unit in {table.name} is in the log")
+        rows = apart
+    if not count(rows):
+        raise InputError(f"{table.name} has no whole row of a unit outside the log. Add some.")
+    return rows

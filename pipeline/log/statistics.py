@@ -1,0 +1,88 @@
+"""Summary statistics as rows: a few rewards with counts, which have just that mean and variance."""
+
+import numpy as np
+import polars as pl
+from scipy.special import gammainc, gammaincinv, ndtri
+
+from pipeline.core.facts import Facts
+from pipeline.log.columns import Columns
+from pipeline.log.totals import counts
+from pipeline.settings.data import DataSettings
+
+# The shares of a row's units at which one reward gives way to the next, finer in the long tail.
+EDGES = np.array(
+    [0, 0.02, 0.1, 0.25, 0.5, 0.75, 0.9, 0.96, 0.985, 0.995, 0.9985, 0.9996, 0.9999, 1]
+)
+ROUNDING = 0.02  # by which a stated variance may miss that of 0/1 rewards
+SHAPES = {
+    "0/1": "The variances are those of rewards of 0 or 1, so the replay draws those.",
+    "gamma": "Only means and variances are known. The replay assumes gamma-shaped rewards: never "
+    "far below 0, and with a long tail where the spread is large.",
+    "normal": "Only means and variances are known. The replay assumes normally shaped rewards.",
+}
+
+
+def moments(
+    columns: Columns, settings: DataSettings, stated: pl.Expr, size: pl.Expr | None
+) -> dict[str, pl.Expr]:
+    """Each row's count, mean, and the variance of its units around that."""
+    if settings.sd:
+        assert size is not None
+        spread = columns.numbers(settings.sd, "standard deviation")
+        columns.table.refuse(settings.sd, spread < 0, "is no standard deviation. Correct it.")
+        variance = pl.when(size <= 1).then(0.0).otherwise(spread**2 * (size - 1) / size)
+        return {"reward": stated, "count": size, "variance": variance}
+    size, name = counts(columns, str(settings.trials), "trials"), str(settings.squares)
+    mean = pl.when(size > 0).then(stated / size).otherwise(0.0)
+    squares = pl.when(size > 0).then(columns.numbers(name, "sum of squares") / size).otherwise(0.0)
+    problem = (
+        f"is too small for a sum of squares beside that {settings.reward!r}. Give the sum of each "
+        "unit's squared reward, not of deviations. For a standard deviation, use --count and --sd."
+    )
+    columns.table.refuse(name, squares < mean**2 * (1 - 1e-3), problem)
+    return {"reward": mean, "count": size, "variance": (squares - mean**2).clip(0)}
+
+
+def as_rewards(observations: pl.LazyFrame, facts: Facts) -> pl.LazyFrame:
+    rows = observations.filter(pl.col("count") > 0).collect()
+    sizes, means, variances = (
+        rows[name].to_numpy()[:, None] for name in ("count", "reward", "variance")
+    )
+    shape = _shape(sizes, np.nan_to_num(means), np.nan_to_num(variances))
+    facts.notes.append(SHAPES[shape])
+    facts.has_rows = False
+    if shape == "0/1":
+        hits = np.round(sizes * np.nan_to_num(means))
+        numbers, rewards = np.hstack([sizes - hits, hits]), np.array([0.0, 1.0]) + 0 * means
+    else:
+        numbers, rewards = _strata(shape, sizes, means, variances)
+    row, stratum = np.nonzero(numbers)
+    values = {"count": numbers[row, stratum], "reward": rewards[row, stratum]}
+    spread = rows[row].drop("variance").with_columns(**values)
+    return spread.with_columns(pl.col("reward").fill_nan(None)).lazy()
+
+
+def _shape(sizes: np.ndarray, means: np.ndarray, variances: np.ndarray) -> str:
+    is_whole = np.abs(sizes * means - np.round(sizes * means)) < 1e-6 * sizes
+    if is_whole.all() and np.allclose(variances, means * (1 - means), rtol=ROUNDING, atol=0):
+        return "0/1"
+    return "gamma" if (means[variances > 0] > 0).all() else "normal"
+
+
+def _strata(
+    shape: str, sizes: np.ndarray, means: np.ndarray, variances: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Whole numbers of units, and the mean reward of each, of shape (row, stratum)."""
+    ends = np.round(EDGES * sizes)
+    numbers, shares = np.diff(ends), ends / sizes
+    with np.errstate(divide="ignore", invalid="ignore"):
+        if shape == "gamma":
+            form = np.nan_to_num(means**2 / variances, nan=1.0).clip(1e-6, 1e6)
+            partial_means = gammainc(form + 1, gammaincinv(form, shares))
+        else:
+            partial_means = -np.exp(-(ndtri(shares) ** 2) / 2)
+        steps = np.nan_to_num(np.diff(partial_means) / np.diff(shares))
+        steps -= (numbers * steps).sum(axis=1, keepdims=True) / sizes
+        # The strata's means vary a little less than their units, which the scale makes up for.
+        scale = np.sqrt(variances * sizes / (numbers * steps**2).sum(axis=1, keepdims=True))
+    return numbers, means + np.nan_to_num(scale, posinf=0.0) * steps

@@ -1,0 +1,82 @@
+"""The log of a bandit that is still running: which periods are whole, and which have matured."""
+
+import time
+from dataclasses import replace
+from pathlib import Path
+
+import polars as pl
+
+from pipeline.core.errors import NothingYetError
+from pipeline.core.facts import Facts
+from pipeline.io.tables.spool import set_aside
+from pipeline.io.tables.table import Table, column_key
+from pipeline.io.tables.zones import moment_in, zone_of
+from pipeline.log.candidates import arms_in
+from pipeline.log.columns import IS_MATURED, PERIOD, Columns
+from pipeline.log.prepared import count
+from pipeline.settings.calendar import period_end
+from pipeline.settings.replay import Settings
+
+CUT_SHORT = 0.1  # of a period, by which the last one's rows must end sooner than all others'
+
+
+def with_periods(table: Table, settings: Settings, facts: Facts, scratch: Path) -> Table:
+    """Times that are text are parsed once, or every later pass would do so again."""
+    assert settings.time and settings.period
+    exact = Columns(table, facts).exact_periods(settings.time, settings.period)
+    if table.dtype(settings.time) != pl.String:
+        return table
+    dated = table.frame.with_columns(exact.alias(column_key(PERIOD)))
+    dated = set_aside(dated, scratch / "dated.parquet")
+    return replace(table, frame=dated, names=[*table.names, PERIOD])
+
+
+def in_whole_periods(table: Table, settings: Settings, facts: Facts) -> Table:
+    """Without a period that is still running, and with a column for which rows have matured."""
+    assert settings.time and settings.period
+    exact = Columns(table, facts).exact_periods(settings.time, settings.period)
+    period = exact.floor()
+    has_reward = (
+        pl.lit(True) if settings.success else table.column(str(settings.reward)).is_not_null()
+    )
+    ends = table.frame.group_by(period=period).agg(
+        end=(exact - period).max(), has_reward=has_reward.any()
+    )
+    found = ends.drop_nulls().sort("period").collect()
+    if found.is_empty():
+        return table
+    last = found["period"][-1]
+    if _is_running(table.filtered(period >= last - 1), found, settings, facts):
+        running = replace(table, frame=table.frame.filter(period == last))
+        facts.drop(count(running.frame), f"the {settings.period} is still running")
+        facts.waiting_arms, found = arms_in(running, settings), found.head(-1)
+        if found.is_empty():
+            raise NothingYetError(
+                f"The first {settings.period} is still running.", facts.waiting_arms
+            )
+        table = replace(table, frame=table.frame.filter(period.ne_missing(last)))
+    facts.last_period = found["period"][-1]
+    rewarded = found.filter("has_reward")["period"]
+    is_matured = period <= min(
+        found["period"][-1] - settings.delay, rewarded[-1] if len(rewarded) else -1
+    )
+    if IS_MATURED in table.names:
+        is_matured &= table.column(IS_MATURED)
+    frame = table.frame.with_columns(is_matured.fill_null(True).alias(column_key(IS_MATURED)))
+    return replace(table, frame=frame, names=[*dict.fromkeys([*table.names, IS_MATURED])])
+
+
+def _is_running(table: Table, periods: pl.DataFrame, settings: Settings, facts: Facts) -> bool:
+    """By the clock, or because the export stops earlier in it than in any other period."""
+    *others, reached = periods["end"].to_list()
+    last, name = periods["period"][-1], str(settings.time)
+    bounds = pl.DataFrame({"period": [last - 1, last]})
+    if facts.has_dates:
+        ends = period_end(pl.col("period"), str(settings.period), zone_of(table, name))
+        start, end = bounds.select(ends).to_series()
+    else:
+        start, end = last, last + 1
+    if settings.as_of is not None:
+        return bool(moment_in(table, name, settings.as_of, "--as-of") < end)
+    is_now = facts.has_dates and start <= time.time() < end
+    return bool(is_now or (others and reached < min(others) - CUT_SHORT))

@@ -1,0 +1,76 @@
+"""Units whose window is still open. They are counted, and stay out of the world."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from pipeline.core.errors import NothingYetError
+from pipeline.core.facts import Facts
+from pipeline.io.tables.table import Table
+from pipeline.log.candidates import arms_in
+from pipeline.log.columns import IS_MATURED, SO_FAR, Columns
+from pipeline.log.observations import observations_of
+from pipeline.log.prepared import Prepared, count
+from pipeline.settings.data import DataSettings
+
+
+class NothingMaturedError(NothingYetError):
+    """A policy that steers by an early signal can start all the same."""
+
+    def __init__(self, message: str, arms: list[str], censored: pl.DataFrame, facts: Facts) -> None:
+        super().__init__(message, arms)
+        self.censored, self.facts = censored, facts
+
+
+def matured_part(table: Table, settings: DataSettings, facts: Facts, scratch: Path) -> Table:
+    if IS_MATURED not in table.names:
+        return table
+    matured = table.frame.filter(table.column(IS_MATURED))
+    if not count(matured):
+        text = "No period's rewards are in yet. Check --delay, or export again later."
+        if settings.window:
+            text = (
+                f"No unit has been followed for {settings.window} yet. Shorten --window, or export "
+                "again later."
+            )
+        arms = sorted({*arms_in(table, settings), *facts.waiting_arms})
+        if settings.is_running and (settings.early or SO_FAR in table.names):
+            raise NothingMaturedError(
+                text, arms, _censored(table, settings, scratch).collect(), facts
+            )
+        raise NothingYetError(text, arms)
+    why = (
+        f"the unit's window of {settings.window} is still open"
+        if settings.window
+        else "the reward is not in yet"
+    )
+    facts.drop(count(table.frame) - count(matured), why)
+    return replace(table, frame=matured)
+
+
+def attach_censored(
+    prepared: Prepared, table: Table, settings: DataSettings, scratch: Path
+) -> None:
+    """For a calendar, which goes on through their periods."""
+    if not (IS_MATURED in table.names and settings.period) or settings.by:
+        return
+    waiting = replace(table, frame=table.frame.filter(~table.column(IS_MATURED)))
+    if not count(waiting.frame):
+        return
+    facts, censored = prepared.facts, _censored(waiting, settings, scratch)
+    prepared.unripe = censored.filter(prepared.is_candidate | settings.is_running)
+    facts.waiting_arms = sorted({*facts.waiting_arms, *arms_in(waiting, settings)})
+    last = prepared.observations.select(pl.max("time")).collect().item()
+    later = (
+        prepared.unripe.filter(pl.col("time") > last).select(pl.col("time") - last - 1).collect()
+    )
+    prepared.facts.unripe_traffic = np.bincount(later["time"].to_numpy().astype(np.int64)).tolist()
+
+
+def _censored(table: Table, settings: DataSettings, scratch: Path) -> pl.LazyFrame:
+    (folder := scratch / "unripe").mkdir()
+    # The columns are noted with the matured rows.
+    columns = Columns(table, Facts(title="", reward=""))
+    return observations_of(columns, settings, folder).drop_nulls("time")

@@ -1,1 +1,0 @@
-"""One way of playing, on each of many experiments."""

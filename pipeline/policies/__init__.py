@@ -1,0 +1,1 @@
+"""The policies' mathematics: moments, estimators, indices, shares and stopping. No I/O."""

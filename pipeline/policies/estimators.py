@@ -1,0 +1,161 @@
+"""Estimates of one arm's mean. Each returns (center, width): the estimate and its error's scale.
+
+Section and proposition numbers are those of Ji, Pan, Zhu and Lei, "Multi-Armed Bandits With
+Machine Learning-Generated Surrogate Rewards".
+"""
+
+from math import sqrt
+
+from pipeline.core.jit import inlined
+from pipeline.policies.moments import Arm, Shared, reward_varies, surrogate_varies
+
+Estimate = tuple[float, float]
+
+# The pooled correlation moves in steps, so that most pulls leave the other arms' estimates alone.
+CORRELATION_STEPS = 32
+# Votes are whole numbers, which add up exactly: a running total never drifts from a fresh one.
+VOTE_SCALE = 2.0**20
+
+
+@inlined
+def regression(arm: Arm, offline_share: float) -> tuple[float, float, float]:
+    """The ML-assisted mean (Proposition 1), the residual sum of squares, and Z (Proposition 2).
+
+    `offline_share` is N / (n + N). With no offline data, or a surrogate that has shown no
+    variance, the estimate is the sample mean and Z is 1.
+    """
+    if not surrogate_varies(arm):
+        return arm.reward_mean, arm.reward_squares, 1.0
+    precision = 1.0 / arm.surrogate_squares
+    slope = arm.products * precision
+    excess = offline_share * (arm.surrogate_mean - arm.offline_mean)  # over the pooled mean
+    residual_squares = max(arm.reward_squares - slope * arm.products, 0.0)
+    z = 1.0 + arm.count * excess * excess * precision
+    return arm.reward_mean - slope * excess, residual_squares, z
+
+
+@inlined
+def sample_mean(arm: Arm, divisor: float) -> Estimate:
+    """The sample mean and its standard error, with `divisor` under the sum of squares."""
+    return arm.reward_mean, sqrt(arm.reward_squares / (divisor * arm.count))
+
+
+@inlined
+def assisted_mean(arm: Arm) -> Estimate:
+    """Algorithm 1: the ML-assisted mean, and the sum of Proposition 3's two standard errors."""
+    n = arm.count
+    # Divisions are slow, and these two need not wait for the reward.
+    offline_scale = 1.0 / ((n - 1.0) * (n + arm.offline_count))
+    online_scale = 1.0 / ((n - 2.0) * n)
+    center, residual_squares, z = regression(arm, arm.offline_count * (n - 1.0) * offline_scale)
+    offline_error = sqrt(arm.reward_squares * offline_scale)
+    online_error = sqrt(z * online_scale * residual_squares)
+    return center, offline_error + online_error
+
+
+@inlined
+def assisted_batch_mean(arm: Arm) -> Estimate:
+    """Algorithm 2: variances are divided by the count of units, and there is no Z."""
+    units = arm.count
+    per_unit = 1.0 / (units + arm.offline_count)
+    center, residual_squares, _ = regression(arm, arm.offline_count * per_unit)
+    return center, sqrt(arm.reward_squares / units * per_unit) + sqrt(residual_squares) / units
+
+
+@inlined
+def control_variate_mean(arm: Arm) -> Estimate:
+    """Verma and Hanawal: Algorithm 1 as N grows without limit, so the offline mean is exact."""
+    center, residual_squares, z = regression(arm, 1.0)
+    return center, sqrt(z * residual_squares / ((arm.count - 2.0) * arm.count))
+
+
+@inlined
+def guarded_mean(arm: Arm, shared: Shared) -> Estimate:
+    """The sample mean, with a standard error that equal rewards cannot bring to zero.
+
+    An arm whose rewards are all equal gets the error it would have if one of them had differed by
+    the range of the rewards seen on any arm. Other arms are not touched.
+    """
+    if reward_varies(arm):
+        return sample_mean(arm, arm.count - 1.0)
+    return arm.reward_mean, shared.reward_range / arm.count
+
+
+@inlined
+def shrunk_mean(arm: Arm, shared: Shared, prior_count: float) -> Estimate:
+    """The ML-assisted mean with a shrunk slope, and one standard error for both of its parts.
+
+    The slope is fitted as if `prior_count` more observations had shown the pooled correlation.
+    With none, this is the paper's estimator, and the width is the root of
+    explained variance / (n + N) + Z * residual variance / n.
+    """
+    if not (reward_varies(arm) and surrogate_varies(arm)):
+        return guarded_mean(arm, shared)
+    sums = arm.reward_squares, arm.surrogate_squares, arm.products
+    center, variance = _shrunk_fit(arm, sums, 0.0, shared.correlation, prior_count)
+    return center, sqrt(variance)
+
+
+@inlined
+def padded_mean(arm: Arm, shared: Shared, prior_count: float, assisted: bool) -> Estimate:
+    """The mean and its squared error, with variances that lean on the pooled ones.
+
+    They are fitted as if `shared.padding` more observations had shown those, so one pull is enough.
+    """
+    padding = shared.padding
+    reward_squares = arm.reward_squares + padding * shared.reward_variance
+    if not (assisted and shared.surrogate_variance > 0.0):
+        return arm.reward_mean, reward_squares / ((arm.count - 1.0 + padding) * arm.count)
+    sums = (
+        reward_squares,
+        arm.surrogate_squares + padding * shared.surrogate_variance,
+        arm.products + padding * shared.covariance,
+    )
+    return _shrunk_fit(arm, sums, padding, shared.correlation, prior_count)
+
+
+@inlined
+def _shrunk_fit(
+    arm: Arm,
+    sums: tuple[float, float, float],
+    padding: float,
+    correlation: float,
+    prior_count: float,
+) -> Estimate:
+    """`sums` are the squares and products of n + `padding` observations. Returns a variance."""
+    (reward_squares, surrogate_squares, products), n = sums, arm.count
+    seen, per_unit = n + padding, 1.0 / (n + arm.offline_count)
+    excess = arm.offline_count * per_unit * (arm.surrogate_mean - arm.offline_mean)
+    # Taken around the pooled mean, so that a few close surrogates cannot imply a steep slope.
+    surrogate_variance = surrogate_squares / seen + excess * excess
+    covariance = correlation * sqrt(surrogate_variance * reward_squares / (seen - 1.0))
+
+    precision = 1.0 / (surrogate_squares + prior_count * surrogate_variance)
+    slope = (products + prior_count * covariance) * precision
+    fitted_freedom = surrogate_squares * precision
+    explained_squares = slope * slope * surrogate_squares
+    residual_squares = max(reward_squares - 2.0 * slope * products + explained_squares, 0.0)
+    z = 1.0 + n * excess * excess * precision
+
+    offline_variance = explained_squares / (seen - 1.0) * per_unit
+    online_variance = z * residual_squares / ((seen - 1.0 - fitted_freedom) * n)
+    return arm.reward_mean - slope * excess, offline_variance + online_variance
+
+
+@inlined
+def pool_correlation(arm: Arm, shared: Shared, prior_count: float, doubt: float) -> float:
+    """Renew this arm's vote, and return the arms' weighted mean correlation, shrunk towards 0.
+
+    An arm's weight rises from 0 to 1 with its count, so the most pulled arm cannot speak for all.
+    `doubt` is the weight of an imagined arm whose correlation is 0.
+    """
+    weight = vote = 0.0
+    if reward_varies(arm) and surrogate_varies(arm):
+        weight = float(round(VOTE_SCALE * (arm.count - 1.0) / (arm.count - 1.0 + prior_count)))
+        correlation = arm.products / (sqrt(arm.reward_squares) * sqrt(arm.surrogate_squares))
+        vote = float(round(weight * correlation))
+    shared.votes += vote - arm.vote
+    shared.vote_weights += weight - arm.vote_weight
+    arm.vote, arm.vote_weight = vote, weight
+    pooled: float = shared.votes / (shared.vote_weights + doubt * VOTE_SCALE)
+    return round(pooled * CORRELATION_STEPS) / CORRELATION_STEPS

@@ -1,1 +1,0 @@
-"""A project on disk: its settings, paths and stored files."""

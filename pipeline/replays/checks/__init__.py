@@ -1,0 +1,1 @@
+"""Warnings that only the pools, a replay or an audit can raise."""

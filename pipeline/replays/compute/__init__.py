@@ -1,0 +1,1 @@
+"""Spreading repeats over threads and clusters, and resuming them."""

@@ -1,0 +1,95 @@
+"""MLA-UCB against UCB as the paper replays them, to stand beside the default's result."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pipeline.core.pools import Pools
+from pipeline.policies.catalog import CLASSICAL, PAPERS
+from pipeline.replays import intervals, measure
+from pipeline.replays.archive.figures import Played
+from pipeline.replays.archive.scenario import Archive, Trial
+from pipeline.replays.compute.blocks import Run
+from pipeline.replays.compute.experiment import run_experiment
+from pipeline.replays.compute.workers import Workers, play_runs
+from pipeline.replays.load import some_arms
+from pipeline.replays.plan import SWEEP_SIZES
+from pipeline.replays.worlds.holdout import held_out
+from pipeline.replays.worlds.offline_samples import UNLIMITED, Offline
+from pipeline.report.summary import Comparison, Figures, SweepRow
+
+PAIR = (CLASSICAL, PAPERS)
+
+
+def has_holdout(figures: Figures) -> bool:
+    """A cross-fitted model has seen both halves, so its pools cannot be split afterwards."""
+    is_splittable = figures.surrogate in ("given", "cold start")
+    is_other = figures.options.offline_from != "holdout"
+    return figures.asks_the_papers_question and is_splittable and is_other
+
+
+def on_one_log(pools: Pools, main: Run, resamples: int, workers: Workers) -> Comparison | None:
+    halves = held_out(pools, main.scenario.seed)
+    if halves.online_sizes.min() < 2 or not halves.offline_sizes.all():
+        return None
+    run = Run(replace(main.scenario, offline=Offline("holdout")), PAIR, main.repeats)
+    experiment = run_experiment(halves, run, resamples, _unsaved(workers))
+    return measure.compare(experiment, PAPERS, CLASSICAL)
+
+
+def over_draws(
+    pools: Pools, draws: list[list[str]], played: Played, workers: Workers
+) -> Comparison:
+    """The interval covers which arms are drawn."""
+    halves = held_out(pools, played.across.seed)
+    trials = [
+        Trial(
+            some_arms(halves, arms),
+            replace(trial.scenario, offline=Offline("holdout")),
+            None,
+            None,
+            (),
+        )
+        for arms, trial in zip(draws, played.trials, strict=True)
+    ]
+    again = _again(played, trials, PAIR, workers)
+    saving = intervals.summed_saving(
+        again.by_world(PAPERS), again.by_world(CLASSICAL), np.empty(0), False
+    )
+    return measure.comparison_of(PAPERS, CLASSICAL, saving)
+
+
+def sweep_over_draws(played: Played, workers: Workers) -> list[SweepRow]:
+    """The paper's second plot. An archive has no sweep otherwise."""
+    rows = []
+    for size in [*(size for size in SWEEP_SIZES if size <= 5 * played.units.max()), UNLIMITED]:
+        offline = Offline("population", size)
+        trials = [t._replace(scenario=replace(t.scenario, offline=offline)) for t in played.trials]
+        regrets = _again(played, trials, (PAPERS,), workers).of(PAPERS)
+        reduction, low, high = intervals.reduction_interval(regrets, played.of(CLASSICAL))
+        rows.append(
+            SweepRow(
+                policy=PAPERS,
+                offline_from=offline.source,
+                offline_size=None if size == UNLIMITED else size,
+                regret=regrets.sum(),
+                regret_se=len(regrets) * intervals.standard_error(regrets - played.of(CLASSICAL)),
+                reduction=reduction,
+                low=low,
+                high=high,
+            )
+        )
+    return rows
+
+
+def _again(
+    played: Played, trials: list[Trial], policies: tuple[str, ...], workers: Workers
+) -> Played:
+    run = Run(played.across, policies, range(len(trials) * played.across.worlds))
+    (outcomes,) = play_runs(Archive(tuple(trials)), [run], _unsaved(workers))
+    return replace(played, outcomes=outcomes)
+
+
+def _unsaved(workers: Workers) -> Workers:
+    """Checkpoints know the main run's pools alone."""
+    return Workers(workers.jobs, workers.scheduler)

@@ -1,0 +1,47 @@
+"""The replay of one experiment, from its pools to its results."""
+
+from pipeline.replays import holdout, measure
+from pipeline.replays.compute.experiment import run_experiment
+from pipeline.replays.compute.workers import Workers
+from pipeline.replays.describe import describe
+from pipeline.replays.load import load_pools
+from pipeline.replays.outputs import Results, recorded
+from pipeline.replays.way import Way, concluded
+from pipeline.replays.worlds.world import World
+from pipeline.report.summary import Data, Figures
+from pipeline.settings.paths import Dataset
+
+
+class OneLog:
+    def __init__(self, dataset: Dataset, way: Way) -> None:
+        self.name, self.settings, self.way = dataset.name, dataset.settings, way
+        self.log = World(
+            *load_pools(dataset.folder("pools"), self.settings.minimize), self.settings
+        )
+
+    def describe(self) -> Data:
+        return describe(self.name, self.log, self.settings)
+
+    def replay(self, workers: Workers) -> Results:
+        settings, log, way, data = self.settings, self.log, self.way.planning, self.describe()
+        plan = way.plan(settings, log.dated)
+        resamples = plan.settled.get("resamples", settings.resamples)
+        world = log.to_play(plan.main.scenario, resamples)
+        experiment = run_experiment(world, plan.main, resamples, workers, plan.variants)
+        settled = plan.settled | {"policies": list(plan.main.policies), "arms": log.facts.arms}
+        figures = Figures(
+            **data.model_dump(),
+            way=way.settings.name,
+            settings=recorded(settings) | settled,
+            sweep=measure.sweep_rows(experiment),
+            parts=measure.parts_of(experiment),
+            varied=measure.varied_rows(experiment),
+        )
+        for arm, mean in zip(figures.arms, world.overall_means.tolist(), strict=True):
+            arm.likely_mean = -mean if settings.minimize else mean
+        replayed = measure.Replayed(log, world, experiment)
+        way.measure(figures, replayed)
+        if holdout.has_holdout(figures):
+            figures.holdout = holdout.on_one_log(log.pools, plan.main, resamples, workers)
+        summary = concluded(figures, self.way.presenting)
+        return Results(summary, {"curves": way.curves(replayed), "repeats": way.repeats(replayed)})

@@ -1,0 +1,153 @@
+"""Rounds: an arm for each unit or batch, as in the paper."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pipeline.core import limits
+from pipeline.core.errors import InputError
+from pipeline.core.pools import Pools
+from pipeline.core.words import rounded
+from pipeline.policies import theory
+from pipeline.policies.catalog import CLASSICAL, PAPERS
+from pipeline.policies.regret import DEFAULT_POLICIES, POLICIES, rule_of
+from pipeline.replays.checks.played import Played, check_rounds
+from pipeline.replays.compute.blocks import Run
+from pipeline.replays.measure import Replayed
+from pipeline.replays.plan import Plan, common_fields, offline_sweep, policies_of, without_ranking
+from pipeline.replays.planning import Planning
+from pipeline.replays.rounds.scenario import Rounds
+from pipeline.report.document import Block, Paragraph, Table
+from pipeline.report.presenting import Presenting
+from pipeline.report.published import APPLICATIONS
+from pipeline.report.summary import Figures, Summary, Theory
+from pipeline.report.verdict.answers import Answer, the_paper
+from pipeline.report.verdict.rankings import variants_in
+from pipeline.report.wording import number, offline_words, percent, rounds_words
+from pipeline.settings.replay import Settings
+from pipeline.settings.ways import ROUNDS
+
+SHORTEST_DEFAULT_HORIZON, DEFAULT_ROUNDS_PER_ARM = 5000, 20
+
+
+class RoundsPlanning(Planning):
+    settings = ROUNDS
+    policies: tuple[str, ...] = DEFAULT_POLICIES
+    scenario = Rounds
+
+    def refuse(self, settings: Settings, on_cluster: bool) -> None:
+        _refuse_too_much(settings, on_cluster)
+        super().refuse(settings, on_cluster)
+
+    def plan(self, settings: Settings, pools: Pools) -> Plan:
+        policies = policies_of(settings, pools, self.policies)
+        scenario = rounds_for(settings, pools, policies, self.scenario)
+        main, size = Run(scenario, policies, range(settings.repeats)), scenario.batch_size
+        sweep = offline_sweep(main, pools, scenario.horizon * size, size) if settings.sweep else []
+        if settings.kind in APPLICATIONS:
+            sweep = [run for point in sweep for run in _papers_in_full(point, main.repeats)]
+        return Plan(main, sweep + without_ranking(main), {"horizon": scenario.horizon})
+
+    def serving(self, settings: Settings, units: int, at_most: bool) -> Settings:
+        horizon = max(units // settings.batch_size, 1)
+        if settings.horizon:
+            horizon = min(horizon, settings.horizon) if at_most else settings.horizon
+        return settings.model_copy(update={"horizon": horizon})
+
+    def pairs(self, figures: Figures) -> list[tuple[str, str]]:
+        pairs = super().pairs(figures)
+        if {CLASSICAL, PAPERS} <= set(figures.played):
+            pairs += [(name, PAPERS) for name in variants_in(figures)]
+        return list(dict.fromkeys(pairs))
+
+    def measure(self, figures: Figures, replayed: Replayed) -> None:
+        super().measure(figures, replayed)
+        scenario = replayed.experiment.scenario
+        assert isinstance(scenario, Rounds)
+        if replayed.pools.offline:
+            figures.theory = _theory(replayed.pools, scenario)
+        figures.findings += check_rounds(
+            Played(replayed.pools, scenario, replayed.experiment.outcomes)
+        )
+
+
+class RoundsPresenting(Presenting):
+    def length(self, figures: Figures) -> str:
+        return rounds_words(figures)
+
+    def answers(self, summary: Summary) -> list[Answer]:
+        return [*super().answers(summary), the_paper(summary)]
+
+    def details(self, summary: Summary) -> dict[str, list[Block]]:
+        return super().details(summary) | {"What the theory predicts": _theory_section(summary)}
+
+
+def _papers_in_full(point: Run, repeats: range) -> list[Run]:
+    """In the paper's experiments the sweep is one of two results, so MLA-UCB gets all repeats."""
+    others = tuple(name for name in point.policies if name != PAPERS)
+    runs = [replace(point, policies=others)] if others else []
+    return [Run(point.scenario, (PAPERS,), repeats), *runs] if PAPERS in point.policies else runs
+
+
+def _refuse_too_much(settings: Settings, on_cluster: bool) -> None:
+    units = (settings.horizon or SHORTEST_DEFAULT_HORIZON) * settings.batch_size * settings.repeats
+    most = limits.MOST_UNITS_ON_CLUSTER if on_cluster else limits.MOST_UNITS
+    if units > most:
+        raise InputError(
+            f"Horizon x batch size x repeats is {units:,}, and the limit is {most:,}. Lower "
+            f"--horizon or --repeats{'' if on_cluster else ', or use a cluster with --scheduler'}."
+        )
+
+
+def rounds_for(
+    settings: Settings, pools: Pools, policies: tuple[str, ...], kind: type[Rounds] = Rounds
+) -> Rounds:
+    arms, batches = len(pools.labels), (settings.batch_size, settings.batch_rule)
+    horizon = settings.horizon or max(SHORTEST_DEFAULT_HORIZON, DEFAULT_ROUNDS_PER_ARM * arms)
+    learners = [name for name in policies if name in POLICIES and POLICIES[name].learns]
+    pulls = {name: rule_of(name, *batches).initial_pulls for name in learners}
+    if pulls and horizon < (needed := arms * max(pulls.values())):
+        raise InputError(
+            f"A horizon of {horizon:,} is shorter than the {needed:,} initial pulls that "
+            f"{max(pulls, key=pulls.__getitem__)} makes on {arms} arms. Set --horizon to "
+            f"{needed:,} or more."
+        )
+    return kind(horizon, *batches, **common_fields(settings, pools))
+
+
+def _theory(pools: Pools, scenario: Rounds) -> Theory:
+    truth = pools.truth
+    batched = scenario.batch_size > 1 and scenario.batch_rule == "units"
+    per_observation = 1 if batched else scenario.batch_size
+    variance = truth.variance / per_observation
+    # Theorem 1 scales the error by sqrt(1 - rho^2) + sqrt(delta). This delta keeps half the gain.
+    delta = (1 - np.sqrt(1 - truth.rho2.mean())) ** 2 / 4
+    sizes = theory.sufficient_offline_size(truth.gap, variance, scenario.horizon, delta)
+    size = float(sizes.max()) * per_observation
+    return Theory(
+        predicted_reduction=theory.predicted_reduction(truth.gap, variance, truth.rho2, batched),
+        sufficient_offline_size=size if np.isfinite(size) and size and not batched else None,
+    )
+
+
+def _theory_section(summary: Summary) -> list[Block]:
+    if summary.theory is None:
+        return []
+    rows = [["predicted, with unlimited offline data", percent(summary.theory.predicted_reduction)]]
+    if (swept := summary.swept(PAPERS)) and swept[-1].reduction is not None:
+        rows.append(["measured, with unlimited offline data", percent(swept[-1].reduction)])
+    if now := summary.against(PAPERS, CLASSICAL):
+        rows.append([f"measured, with {offline_words(summary)}", percent(now.reduction)])
+    text = (
+        "The prediction compares the leading terms of the paper's bounds, at these arms' gaps, "
+        "variances and rho². It is asymptotic, and assumes Gaussian rewards (or, for batches of "
+        "units, Gaussian batch means). With single observations, the measured savings include "
+        "what mla-ucb's t quantile gains without any surrogate."
+    )
+    if size := summary.theory.sufficient_offline_size:
+        units = number(rounded(size))
+        text += (
+            f" To vouch for half the predicted saving, Theorem 1 asks for {units} offline units."
+        )
+    table = Table(["mla-ucb against ucb", "saving"], rows, "lr")
+    return [table, Paragraph(text, small=True)]

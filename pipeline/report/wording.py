@@ -1,0 +1,109 @@
+"""How numbers and settings are written in sentences and tables."""
+
+from math import floor, log10
+
+from pipeline.core.words import counted
+from pipeline.policies.catalog import record_of
+from pipeline.report.audit_summary import AuditSummary
+from pipeline.report.summary import Comparison, Data, Figures
+
+
+def number(value: float, like: float | None = None, digits: int = 3) -> str:
+    """With the decimals that show `digits` figures of `like`, which is the value by default."""
+    scale = abs(like or value)
+    if not scale:
+        return "0"
+    if not 1e-9 < scale < 1e15 or abs(value) > 1e15:
+        return f"{value:.{digits}g}"
+    return f"{value:z,.{max(digits - 1 - floor(log10(scale)), 0)}f}"
+
+
+def percent(share: float) -> str:
+    return f"{share:z.1%}" if abs(share) < 0.0995 or 0.995 < share < 1 else f"{share:z,.0%}"
+
+
+def span(low: float, high: float) -> str:
+    return f"{percent(low)} to {percent(high)}"
+
+
+def change(reduction: float, less: str = "less") -> str:
+    """As in "12% less". A loss stays a negative saving, as in every table and file."""
+    return f"{percent(reduction)} {less}" if reduction >= 0 else f"a saving of {percent(reduction)}"
+
+
+def saving_span(comparison: Comparison) -> str:
+    return span(comparison.resampled_low, comparison.resampled_high)
+
+
+def named(policy: str) -> str:
+    """A plain name, and the id beside it."""
+    return policy if (name := plain_name(policy)) == policy else f"{name} ({policy})"
+
+
+def plain_name(policy: str) -> str:
+    return record_of(policy).title
+
+
+def lift_words(figures: Figures, lift: float) -> str:
+    """As in "1.9% more spend". A saving in a cost is less of it, and a loss keeps its sign."""
+    if lift < 0:
+        return f"{small_percent(lift)} lift in {figures.reward}"
+    direction = "less" if figures.options.minimize else "more"
+    return f"{small_percent(lift)} {direction} {figures.reward}"
+
+
+def lift_span(comparison: Comparison) -> str:
+    low, high = comparison.lift_low or 0, comparison.lift_high or 0
+    return f"{small_percent(low)} to {small_percent(high)}"
+
+
+def small_percent(share: float) -> str:
+    """A lift may matter at a hundredth of a percent."""
+    return f"{number(100 * share, max(abs(100 * share), 0.01), digits=2)}%" if share else "0%"
+
+
+def saving_and_span(comparison: Comparison) -> tuple[str, str]:
+    """As in "12%" and "3.0% to 20%", or in the reward's units where a share says nothing."""
+    if comparison.has_share:
+        return percent(comparison.reduction), saving_span(comparison)
+    ends = comparison.saving_low, comparison.saving_high
+    saving, low, high = (number(x, max(map(abs, ends))) for x in (comparison.saving, *ends))
+    return saving, f"{low} to {high}"
+
+
+def with_interval(comparison: Comparison) -> str:
+    """As in "12% (3.0% to 20%)"."""
+    return "{} ({})".format(*saving_and_span(comparison))
+
+
+def compared(comparison: Comparison) -> str:
+    """As in "12% less regret than ucb (95% interval 3.0% to 20%)"."""
+    (saving, ends), rival = saving_and_span(comparison), comparison.baseline
+    if comparison.saving < 0:
+        return f"more regret than {rival}, a saving of {saving} (95% interval {ends})"
+    return f"{saving} less regret than {rival} (95% interval {ends})"
+
+
+def fewer(reduction: float) -> str:
+    return change(reduction, "fewer")
+
+
+def dropped_words(data: Data | AuditSummary) -> list[str]:
+    return [
+        f"Dropped {counted(n, 'observation')} where {reason}." for reason, n in data.dropped.items()
+    ]
+
+
+def rounds_words(figures: Figures) -> str:
+    horizon, batch = figures.options.horizon, figures.options.batch_size
+    return f"{horizon:,} rounds of {batch:,} units" if batch > 1 else f"{horizon:,} rounds"
+
+
+def offline_words(figures: Figures) -> str:
+    if figures.options.finite:
+        return "predictions for every item"
+    size, source = figures.options.offline_size, figures.options.offline_from
+    sizes = [size] if size else [arm.offline_rows for arm in figures.arms]
+    amount = f"{min(sizes):,}" + (f" to {max(sizes):,}" if max(sizes) > min(sizes) else "")
+    words = f"{amount} offline units per arm"
+    return f"{words} (held out)" if source == "holdout" else words

@@ -1,1 +1,0 @@
-"""From the two pools to summary.json: figures, intervals and the verdict."""

@@ -1,0 +1,167 @@
+"""The audit of a bandit's log: what it earned, how the arms compare, and whether one may ship."""
+
+from pathlib import Path
+
+import numpy as np
+
+from pipeline import stages
+from pipeline.core.errors import InputError
+from pipeline.core.words import some_of
+from pipeline.inference import adaptive
+from pipeline.inference.cells import Cells
+from pipeline.inference.estimates import normal_interval
+from pipeline.inference.shipping import Rule, decide, default_tolerance
+from pipeline.io import storage
+from pipeline.pages.audit_page import audit_page
+from pipeline.replays.checks.audited import Audited, check_audit
+from pipeline.replays.outputs import recorded
+from pipeline.replays.worlds.world import World
+from pipeline.report import markup
+from pipeline.report.audit_summary import AuditedArm, AuditSummary, GainRow
+from pipeline.serve.log_so_far import LogSoFar, log_so_far
+from pipeline.serve.waiting import waiting_words
+from pipeline.settings.paths import Dataset
+
+PERSONAL = (
+    "With an arm for each user, arms within a period got different users. The audit then needs "
+    "each row's propensity. Name that column with --propensity."
+)
+
+
+def audit_of(
+    dataset: Dataset,
+    tolerance: float | None,
+    risk: float,
+    is_personal: bool,
+    compute: stages.Compute,
+) -> AuditSummary:
+    if is_personal and not dataset.settings.propensity:
+        raise InputError(PERSONAL)
+    with log_so_far(dataset, compute) as log:
+        for finding in log.grave:
+            if finding.code == "not-random" and not dataset.settings.propensity:
+                raise InputError(f"{finding.text.partition('. ')[0]}. {PERSONAL}")
+        return _summary(log, tolerance, risk)
+
+
+def _summary(log: LogSoFar, tolerance: float | None, risk: float) -> AuditSummary:
+    world, settings = log.world, log.dataset.settings
+    pools, facts, cells = world.pools, world.facts, world.cells
+    # Where the scores chose the arms, they are part of what was earned.
+    plain = world.plain_cells if cells.is_personal else cells
+    baselines = {"uniform": adaptive.even_split(cells)}
+    if world.control is not None:
+        baselines["control"] = adaptive.only(cells, world.control)
+    gains = {name: adaptive.gain_over(plain, shares) for name, shares in baselines.items()}
+
+    since = world.last_break.period if world.last_break else None
+    judged = world.among_offered(cells).between(since or 0)
+    means = adaptive.fair_means(judged)
+    leader = adaptive.leader_of(judged, means)
+    tolerance = _default_tolerance(world) if tolerance is None else tolerance
+    rule = Rule(tolerance, risk, world.cycle, world.control, "too-soon" not in settings.accept)
+    decision = decide(judged, rule, leader)
+    waiting_arms = [arm for arm in settings.arms or facts.waiting_arms if arm not in pools.labels]
+    waiting_for = None
+    if log.grave:
+        waiting_for = "Mend the data first, as the warning says."
+    elif waiting_arms:
+        waiting_for = (
+            f"No reward of {some_of(map(repr, waiting_arms), 3)} is in yet. Wait for them."
+        )
+    elif decision.obstacle:
+        waiting_for = waiting_words(world, judged, rule, decision)
+    is_early = not waiting_for and bool(decide(judged, rule._replace(waits=True), leader).obstacle)
+    guessed = max(each.guessed for each in gains.values())
+    is_idle = world.is_scored and not world.has_scores_for_all
+    findings = log.findings + check_audit(Audited(pools, cells, guessed, is_idle, is_early))
+    return AuditSummary(
+        **facts.model_dump(
+            include={
+                "title",
+                "reward",
+                "synthetic",
+                "sources",
+                "columns",
+                "rows_read",
+                "dropped",
+                "notes",
+            }
+        ),
+        dataset=log.dataset.name,
+        settings=recorded(settings) | {"tolerance": tolerance, "risk": risk},
+        periods=int(np.count_nonzero(cells.units.sum(axis=1))),
+        units=int(cells.units.sum()),
+        uses_scores=world.has_scores_for_all,
+        arms=_arms(world, judged, means, leader),
+        gains=[_gain_row(name, gain, _is_never_negative(world)) for name, gain in gains.items()],
+        winner=None if waiting_for else pools.labels[decision.arm],
+        waiting_for=waiting_for,
+        since=None if since is None else world.period_name(since),
+        unripe_arms=waiting_arms,
+        shares=cells.shares.T.round(4).tolist(),
+        findings=findings,
+        warnings=[finding.text for finding in findings],
+    )
+
+
+def _is_never_negative(world: World) -> bool:
+    """Summary statistics get made-up rows, some of which may lie just below 0."""
+    if world.facts.has_rows:
+        return world.is_never_negative
+    sign = -1 if world.settings.minimize else 1
+    return bool((sign * world.plain_cells.means).min() > -1e-9)
+
+
+def _default_tolerance(world: World) -> float:
+    truth, units = world.pools.truth, world.pools.online_sizes
+    mean = np.average(truth.mean, weights=units) if _is_never_negative(world) else None
+    return default_tolerance(np.average(truth.variance, weights=units), mean)
+
+
+def _arms(world: World, cells: Cells, means: np.ndarray, leader: int) -> list[AuditedArm]:
+    pools, control, sign, rows = (
+        world.pools,
+        world.control,
+        -1 if world.settings.minimize else 1,
+        [],
+    )
+    for k, label in enumerate(pools.labels):
+        gaps: dict[str, float] = {}
+        for name, other in (("over_control", control), ("over_leader", leader)):
+            if other is not None and (gap := adaptive.gap_of(cells, k, other)):
+                value, low, high = normal_interval(sign * gap.value, gap.error)
+                gaps |= {name: value, f"{name}_low": low, f"{name}_high": high}
+        mean = sign * (pools.truth.mean[k] if np.isnan(means[k]) else means[k])
+        rows.append(
+            AuditedArm(
+                arm=label,
+                units=pools.online_sizes[k],
+                mean=mean,
+                plain_mean=sign * pools.truth.mean[k],
+                leads=k == leader,
+                offered=cells.offered[-1, k],
+                **gaps,
+            )
+        )
+    return rows
+
+
+def _gain_row(baseline: str, gain: adaptive.Gain, has_lift: bool) -> GainRow:
+    value, low, high = ((gain.value + z * gain.margin) / gain.units for z in (0, -1, 1))
+    lift = gain.value / abs(gain.baseline) if has_lift and gain.baseline else None
+    return GainRow(
+        baseline=baseline, per_unit=value, low=low, high=high, total=gain.value, lift=lift
+    )
+
+
+def write_audit(summary: AuditSummary, folder: Path) -> Path:
+    if storage.fingerprint_in(folder, "replay"):
+        raise InputError(
+            f"{folder} holds a replay's results, which the audit would overwrite. Name another "
+            "folder."
+        )
+    with storage.locked(folder / storage.LOCK), storage.publishing(folder, "audit", "") as draft:
+        draft.write_json("summary.json", summary.model_dump())
+        markup.write_pages(audit_page(summary), draft)
+    return folder / "report.html"

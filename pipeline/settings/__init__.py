@@ -1,0 +1,1 @@
+"""Every setting, the layers that give it a value, and a project's paths."""

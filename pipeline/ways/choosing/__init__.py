@@ -1,1 +1,0 @@
-"""Choosing: labels are bought until the best arm can be named."""

@@ -1,0 +1,38 @@
+"""Which outcomes count for a unit."""
+
+import polars as pl
+
+from pipeline.core.facts import Facts
+from pipeline.io.tables.reading import Reading
+from pipeline.io.tables.sources import table_from
+from pipeline.io.tables.table import Wanted
+from pipeline.log.joining import from_outcomes
+from pipeline.settings.replay import Settings
+
+
+def rewards_of(exposures, orders, scratch, **options):
+    """By user and arm. Times count days."""
+    tables = []
+    for name, rows, columns in (
+        ("log", exposures, ["user", "arm", "seen"]),
+        ("orders", orders, ["user", "at", "amount"]),
+    ):
+        (scratch / name).mkdir()
+        frame = pl.DataFrame(rows, columns, orient="row")
+        tables.append(table_from(frame, Wanted(columns), Reading(), scratch / name))
+    roles = {"log": "log", "outcomes": "orders", "arm": "arm", "unit": "user", "reward": "amount"}
+    settings = Settings(**roles, since="seen,at", **options)
+    table = from_outcomes(*tables, False, settings, Facts(title="", reward=""), scratch)
+    rows = table.frame.select(*map(table.column, ["user", "arm", "amount"])).collect().rows()
+    return {(user, arm): amount for user, arm, amount in rows}
+
+
+def test_outcomes_count_from_a_units_first_exposure_to_any_arm(tmp_path):
+    exposures = [("ann", "a", 2), ("ann", "b", 6), ("bob", "b", 4), ("bob", "b", 8), ("cy", "a", 1)]
+    orders = [("ann", 1, 1), ("ann", 4, 10), ("ann", 7, 100), ("bob", 3, 2), ("bob", 4, 20)]
+    assert rewards_of(exposures, [*orders, ("stranger", 5, 7)], tmp_path) == {
+        ("ann", "a"): 110,
+        ("ann", "b"): 110,
+        ("bob", "b"): 20,
+        ("cy", "a"): 0,
+    }
