@@ -163,20 +163,20 @@ def pools(dataset: Dataset, compute: Compute) -> str:
 
 
 def check(dataset: Dataset, compute: Compute) -> Data:
-    from pipeline.replays import replaying
+    from pipeline.replays.registry import load
 
     refuse_unknown(dataset.settings.accept)
     with storage.locked(dataset.lock):
         pools(dataset, compute)
-        loaded = replaying.load(dataset)
+        loaded = load(dataset)
     return loaded.describe()
 
 
 def replay(dataset: Dataset, out: Path, compute: Compute) -> Summary:
     """The caller holds the lock of `out`, as for `report`."""
-    from pipeline.replays import replaying
     from pipeline.replays.compute.saved_blocks import SavedBlocks
     from pipeline.replays.compute.workers import Workers
+    from pipeline.replays.registry import load
 
     settings = dataset.settings
     refuse_unknown(settings.accept)
@@ -189,7 +189,7 @@ def replay(dataset: Dataset, out: Path, compute: Compute) -> Summary:
         may_keep = not (settings.own_policies or dataset.order.forced)
         if may_keep and storage.is_current(out, "replay", fingerprint):
             return Summary(**storage.read_json(out / "summary.json"))
-        loaded = replaying.load(dataset)
+        loaded = load(dataset)
 
     def resumed(kept: int, total: int) -> None:
         say(f"Resuming: {kept:,} of {total:,} blocks are kept from an earlier run")

@@ -10,7 +10,7 @@ from scipy.special import ndtri
 import pipeline
 from pipeline.core.pools import Contexts, Pools, Totals, pools_of
 from pipeline.replays.compute.blocks import Run, play_block
-from pipeline.replays.contextual.scenario import InContext
+from pipeline.replays.contextual.scenario import Contextual
 from pipeline.replays.worlds.offline_samples import Offline
 
 KINDS = ("Gaussian", "0/1", "rare", "lognormal", "rare spend", "unequal")
@@ -99,7 +99,7 @@ OURS = ("mla-contextual", "mla-gittins", "follow-scores")
 
 def regrets(pools: Pools, policies: tuple[str, ...], repeats: int, horizon: int = 5000) -> Any:
     """Of shape (policy, repeat)."""
-    scenario = InContext(horizon, offline=Offline("population", 5000))
+    scenario = Contextual(horizon, offline=Offline("population", 5000))
     outcomes = play_block(pools, Run(scenario, policies, range(repeats)))
     return np.array([outcomes[name].loss for name in policies])
 

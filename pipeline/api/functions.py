@@ -15,7 +15,7 @@ from pipeline.api.signatures import with_keywords
 from pipeline.core import own_objects
 from pipeline.core.errors import InputError
 from pipeline.io.tables.sources import Source
-from pipeline.replays.replaying import refuse_early
+from pipeline.replays.registry import refuse_early
 from pipeline.serve import entry_points
 from pipeline.serve.priors import GivenPrior
 from pipeline.settings.paths import Dataset

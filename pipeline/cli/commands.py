@@ -106,7 +106,7 @@ def replay(
         from pipeline import stages
         from pipeline.cli import tidy
         from pipeline.io import storage
-        from pipeline.replays.replaying import refuse_early
+        from pipeline.replays.registry import refuse_early
 
         refuse_early(dataset.settings, on_cluster=compute.scheduler is not None)
         folder = out or dataset.reports

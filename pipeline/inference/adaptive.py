@@ -91,7 +91,7 @@ def gain_over(cells: Cells, shares: np.ndarray) -> Gain:
         widening = -float(ndtri(0.025 / shares.shape[1] ** 2)) - Z
         margin += widening * float(np.sqrt(np.sum(stale**2 * cells.noises)))
     units = float(served.sum())
-    if not cells.is_personal and np.allclose(served, due, rtol=1e-12):  # but for rounding
+    if not cells.is_contextual and np.allclose(served, due, rtol=1e-12):  # but for rounding
         return Gain(0.0, 0.0, baseline, units, 0.0)
     return Gain(
         float(np.sum(served * cells.earned)) - baseline, margin, baseline, units, guessed / units

@@ -27,7 +27,7 @@ class Cells(NamedTuple):
     variances: np.ndarray  # the same from all cells, and allowing for units that return
 
     @property
-    def is_personal(self) -> bool:
+    def is_contextual(self) -> bool:
         """A unit's propensities depend on more than its period."""
         return bool((self.units > UNEQUAL * self.sizes).any())
 

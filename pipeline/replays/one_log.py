@@ -5,10 +5,9 @@ from pipeline.replays.compute.experiment import run_experiment
 from pipeline.replays.compute.workers import Workers
 from pipeline.replays.describe import describe
 from pipeline.replays.load import load_pools
-from pipeline.replays.outputs import Results, recorded
-from pipeline.replays.way import Way, concluded
+from pipeline.replays.way import Results, Way, concluded
 from pipeline.replays.worlds.world import World
-from pipeline.report.summary import Data, Figures
+from pipeline.report.summary import Data, Figures, recorded
 from pipeline.settings.paths import Dataset
 
 

@@ -1,5 +1,6 @@
 """The shape of summary.json. A later release may add keys, and keeps all of these."""
 
+from pathlib import Path
 from typing import Any, Literal
 
 from pydantic import BaseModel
@@ -8,7 +9,7 @@ from pipeline.core.facts import Column, Finding, Segment, Source
 from pipeline.inference.estimates import Interval, normal_interval
 from pipeline.policies.catalog import CLASSICAL, FIXED_TEST, PAPERS
 from pipeline.report.published import APPLICATIONS
-from pipeline.settings.replay import Settings
+from pipeline.settings.replay import FILE_KEYS, Settings
 
 WIDEST_SHARE = 3.0
 
@@ -469,3 +470,12 @@ class Figures(Data):
 
 class Summary(Figures):
     verdict: Verdict
+
+
+def recorded(settings: Settings) -> dict[str, Any]:
+    """Files by name alone, since a report is passed around. `sources` has their checksums."""
+    values = settings.model_dump(
+        mode="json", exclude=settings.foreign_keys | {"checksums", "source"}
+    )
+    values["gaps"] = "likely" if settings.likely_gaps else "logged"
+    return values | {key: Path(values[key]).name for key in FILE_KEYS if values.get(key)}

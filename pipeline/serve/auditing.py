@@ -14,10 +14,10 @@ from pipeline.inference.shipping import Rule, decide, default_tolerance
 from pipeline.io import storage
 from pipeline.pages.audit_page import audit_page
 from pipeline.replays.checks.audited import Audited, check_audit
-from pipeline.replays.outputs import recorded
 from pipeline.replays.worlds.world import World
 from pipeline.report import markup
 from pipeline.report.audit_summary import AuditedArm, AuditSummary, GainRow
+from pipeline.report.summary import recorded
 from pipeline.serve.log_so_far import LogSoFar, log_so_far
 from pipeline.serve.waiting import waiting_words
 from pipeline.settings.paths import Dataset
@@ -32,10 +32,10 @@ def audit_of(
     dataset: Dataset,
     tolerance: float | None,
     risk: float,
-    is_personal: bool,
+    is_contextual: bool,
     compute: stages.Compute,
 ) -> AuditSummary:
-    if is_personal and not dataset.settings.propensity:
+    if is_contextual and not dataset.settings.propensity:
         raise InputError(PERSONAL)
     with log_so_far(dataset, compute) as log:
         for finding in log.grave:
@@ -48,7 +48,7 @@ def _summary(log: LogSoFar, tolerance: float | None, risk: float) -> AuditSummar
     world, settings = log.world, log.dataset.settings
     pools, facts, cells = world.pools, world.facts, world.cells
     # Where the scores chose the arms, they are part of what was earned.
-    plain = world.plain_cells if cells.is_personal else cells
+    plain = world.plain_cells if cells.is_contextual else cells
     baselines = {"uniform": adaptive.even_split(cells)}
     if world.control is not None:
         baselines["control"] = adaptive.only(cells, world.control)

@@ -15,7 +15,7 @@ from pipeline.policies.offers import OFF
 from pipeline.policies.shares import default_floor
 from pipeline.serve import inputs
 from pipeline.serve.assigning import arm_for
-from pipeline.serve.contextual import Personal
+from pipeline.serve.contextual import ContextualLearner
 from pipeline.serve.inputs import Label
 from pipeline.serve.recipe import Recipe
 from pipeline.serve.saved import FORMAT_VERSION, SavedBandit, reading
@@ -100,7 +100,7 @@ class Bandit:
         that this unit may get.
         """
         offered = np.flatnonzero(self._statuses(among))
-        if isinstance(self._learner, Personal):
+        if isinstance(self._learner, ContextualLearner):
             return self._labels[self._learner.select_for(offered, self._scores(scores, offered))]
         self._refuse_units(scores)
         return self._labels[self._learner.select(offered, float(self._recipe.floor or 0))]
@@ -121,7 +121,7 @@ class Bandit:
         k, learner = inputs.number_of(arm, self._numbers), self._learner
         if isinstance(surrogate, Mapping):  # given by position
             scores, surrogate = surrogate, None
-        if isinstance(learner, Personal):
+        if isinstance(learner, ContextualLearner):
             if surrogate is not None:
                 raise InputError(
                     f"{self._recipe.policy} takes scores={{arm: score}} in place of `surrogate`."

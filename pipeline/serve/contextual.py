@@ -16,7 +16,7 @@ from pipeline.serve.saved import SavedBandit
 FIT = ("means", "products", "slopes")
 
 
-class Personal(HorizonAware):
+class ContextualLearner(HorizonAware):
     """The arms' levels are horizon-aware, and the fit of the scores stands beside them."""
 
     def __init__(self, rule: Rule, count: int, seed: int, batch_size: int, learns: bool) -> None:

@@ -12,7 +12,7 @@ from pipeline.policies.catalog import CONTEXTUAL_POLICIES, EARLY, RECORDS
 from pipeline.policies.records import Family, Record
 from pipeline.policies.regret import POLICIES, contextual_rule, rule_of
 from pipeline.serve import inputs
-from pipeline.serve.contextual import Personal
+from pipeline.serve.contextual import ContextualLearner
 from pipeline.serve.learners import HorizonAware, Learner, SequentialTest, fresh_seed
 from pipeline.serve.steering import Steering
 
@@ -48,7 +48,7 @@ class Recipe:
         seed = fresh_seed() if self.draws_anew else int(self.seed)
         if self.record.looks_first:
             rule = contextual_rule(size * max(horizon, 1))
-            return Personal(rule, arms, seed, size, self.record.learns)
+            return ContextualLearner(rule, arms, seed, size, self.record.learns)
         if self.record.family is Family.EARLY:
             link = None if self.prior is None else inputs.link_of(self.prior)
             return Steering(rule_of(str(self.record.twin), horizon=horizon), arms, seed, link)

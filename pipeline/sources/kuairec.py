@@ -8,10 +8,10 @@ from pipeline.core.errors import InputError
 from pipeline.core.facts import ArchiveFacts, Facts
 from pipeline.core.seeds import random_state
 from pipeline.io.download import download, has_checksum
-from pipeline.io.members import unpack
 from pipeline.io.raw import RawFile, paths_of, raw_file
 from pipeline.io.tables.files import read_table
 from pipeline.io.tables.table import Table, Wanted
+from pipeline.io.tables.zips import unpack
 from pipeline.log import candidates
 from pipeline.log.columns import Columns
 from pipeline.log.prepared import FEATURE, Prepared, count

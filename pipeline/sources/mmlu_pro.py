@@ -8,8 +8,8 @@ import polars as pl
 
 from pipeline.core.errors import InputError, suggest
 from pipeline.core.facts import Facts
-from pipeline.io.members import unpack
 from pipeline.io.raw import RawFile
+from pipeline.io.tables.zips import unpack
 from pipeline.log import shapes
 from pipeline.log.prepared import Prepared
 from pipeline.settings.data import DataSettings

@@ -63,15 +63,15 @@ def fit_best(
     seed: int,
     jobs: int,
     within_arms: bool,
-    personal: bool,
+    contextual: bool,
 ) -> tuple[Fit, list[Fit]]:
-    """The chosen model, and its trials. `personal` asks for how the arms differ on a unit.
+    """The chosen model, and its trials. `contextual` asks for how the arms differ on a unit.
 
     The trials and the bins are made from every few rows, so many rows must be in random order.
     """
     step = ceil(len(train.rewards) / MOST_TRIAL_ROWS)
     threads = min(jobs, 1 + len(train.rewards) * len(encoding.columns) // CELLS_PER_THREAD)
-    options = _options(len(train.rewards), encoding, settings, seed, personal)
+    options = _options(len(train.rewards), encoding, settings, seed, contextual)
     options["feature_pre_filter"] = step == 1  # what is rare in a sample may yet fill a leaf
     few, validation = train.every(step), validation.every(1)
 
@@ -90,7 +90,7 @@ def fit_best(
 
     def run_of(target: Target, leaves: int, some: Examples, rows: lightgbm.Dataset) -> _Run:
         labels = target.of(some)
-        if personal:
+        if contextual:
             labels = labels + NUDGE * (-1.0) ** some.arms
         rows.set_label(labels).set_weight(some.weights)
         held_out = _copy_of(unseen).set_label(target.of(validation)).set_weight(validation.weights)
@@ -116,14 +116,14 @@ def fit_best(
 
 
 def _options(
-    rows: int, encoding: Encoding, settings: TrainSettings, seed: int, personal: bool
+    rows: int, encoding: Encoding, settings: TrainSettings, seed: int, contextual: bool
 ) -> dict[str, Any]:
     smallest_leaf = int(np.clip(rows // 100, 5, 100))
     options = {
         "objective": "regression",
         "learning_rate": settings.learning_rate,
         # A tree that lacks the arm, or the feature that suits it, cannot learn how they interact.
-        "feature_fraction": 1.0 if personal else 0.5,
+        "feature_fraction": 1.0 if contextual else 0.5,
         "lambda_l2": 10.0,
         "min_data_in_leaf": smallest_leaf,
         # LightGBM's defaults, 100 and 10, would ignore the categories of a small log.

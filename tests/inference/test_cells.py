@@ -20,7 +20,7 @@ def test_the_table_is_that_of_a_group_by(weighted):
         (cells.earned, sums["y"] / sums["n"]),
     ):
         assert found == pytest.approx(due.unstack().to_numpy())
-    assert cells.is_personal == weighted
+    assert cells.is_contextual == weighted
 
 
 def test_one_variance_for_all_is_the_pooled_one():

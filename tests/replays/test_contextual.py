@@ -15,7 +15,7 @@ from pipeline.policies.moments import ARM, SHARED
 from pipeline.policies.regret import rule_of
 from pipeline.replays.compute.blocks import Run, play_block
 from pipeline.replays.contextual.loop import draw_unit
-from pipeline.replays.contextual.scenario import InContext, crowd_of
+from pipeline.replays.contextual.scenario import Contextual, crowd_of
 from pipeline.replays.worlds.offline_samples import Offline, offline_sample
 from tests.logs import by, long_log
 from tests.simulated_arms import log_of, population, regrets, replayed
@@ -80,7 +80,7 @@ def drawn_units(pools, count):
     return [draw_unit(crowd, key, draw)[0] for draw in range(count)]
 
 
-class EveryRound(InContext):
+class EveryRound(Contextual):
     @property
     def checkpoints(self):
         return np.arange(1, self.horizon + 1)

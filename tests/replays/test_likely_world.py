@@ -13,7 +13,7 @@ from pipeline.inference.shrinkage.shrunk_means import DOUBTFUL, Shrinkage
 from pipeline.replays.archive import strict_replay
 from pipeline.replays.periods.scenario import Periods
 from pipeline.replays.rounds.scenario import Rounds
-from pipeline.replays.worlds import tilting
+from pipeline.replays.worlds.likely_world import shifted, tilted
 from tests.logs import by, long_log
 from tests.simulated_arms import SHAPES, totals
 
@@ -57,7 +57,7 @@ def test_shared_units_make_the_errors_of_the_gaps_smaller():
     assert evidence_of(shared).errors == pytest.approx(np.sqrt(1 / 400), rel=0.15)
 
 
-@pytest.mark.parametrize("move", [tilting.tilted, tilting.shifted])
+@pytest.mark.parametrize("move", [tilted, shifted])
 def test_rewards_of_0_and_1_stay_so(move):
     pools = plain(np.random.default_rng(0).random((3, 2000)) < 0.1)
     moved = move(replace(pools, units=np.tile(np.arange(2000), 3)), np.array([0.08, 0.1, 0.13]))
@@ -68,7 +68,7 @@ def test_rewards_of_0_and_1_stay_so(move):
 def test_a_tilt_takes_most_from_one_huge_row():
     rewards = np.random.default_rng(0).exponential(size=(2, 400))
     rewards[0, 0] = 104
-    weights = tilting.tilted(plain(rewards), rewards.mean(axis=1) - [0.2, 0]).weights
+    weights = tilted(plain(rewards), rewards.mean(axis=1) - [0.2, 0]).weights
     assert weights[0] < 0.4 and weights[1:400].min() > 0.85
 
 

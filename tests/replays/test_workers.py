@@ -5,10 +5,10 @@ import pytest
 from distributed import LocalCluster
 
 from pipeline import stages
-from pipeline.replays import replaying
 from pipeline.replays.compute.blocks import Run
 from pipeline.replays.compute.saved_blocks import SavedBlocks
 from pipeline.replays.compute.workers import Workers, play_runs
+from pipeline.replays.registry import load
 from pipeline.replays.rounds.scenario import Rounds
 from pipeline.replays.worlds import sketch
 from pipeline.replays.worlds.offline_samples import Offline
@@ -110,7 +110,7 @@ def test_a_replay_is_the_same_on_threads_on_a_cluster_and_resumed(case, tmp_path
     stages.build(dataset, "pools", stages.Compute())
 
     def figures(**workers):
-        results = replaying.load(dataset).replay(Workers(**workers))
+        results = load(dataset).replay(Workers(**workers))
         return results.summary, {name: table.rows() for name, table in results.tables.items()}
 
     def stop_half_way(done, total):

@@ -3,8 +3,8 @@
 from itertools import permutations
 
 from pipeline.policies.catalog import uses_surrogate
-from pipeline.replays.outputs import recorded
 from pipeline.report import summary as shapes
+from pipeline.report.summary import recorded
 from pipeline.report.verdict import decision
 from pipeline.settings.replay import Settings
 

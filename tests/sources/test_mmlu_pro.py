@@ -6,7 +6,7 @@ import polars as pl
 import pytest
 
 from pipeline.core.errors import InputError
-from pipeline.io import members
+from pipeline.io.tables.zips import unpack
 from pipeline.settings.layers import built_in
 from pipeline.sources.mmlu_pro import FILE_NAME
 
@@ -65,7 +65,7 @@ def test_an_archive_past_the_limit_or_cut_off_is_refused(tmp_path, monkeypatch):
     path = write_answers(tmp_path / "zips")[0]
     monkeypatch.setattr("pipeline.core.limits.MOST_UNPACKED_BYTES", 1000)
     with pytest.raises(InputError, match="more than the limit"):
-        members.unpack(path, ["*.json"], tmp_path)
+        unpack(path, ["*.json"], tmp_path)
     path.write_bytes(path.read_bytes()[:200])
     with pytest.raises(InputError, match="not a whole zip"):
-        members.unpack(path, ["*.json"], tmp_path)
+        unpack(path, ["*.json"], tmp_path)

@@ -4,10 +4,11 @@ import shutil
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
 from pipeline.core import limits
 from pipeline.core.errors import InputError
+from pipeline.io.tables import zips
 from pipeline.io.tables.encoding import DAMAGE
 
 if sys.version_info >= (3, 14):
@@ -50,3 +51,27 @@ def extract(file: ZipFile, members: dict[Path, ZipInfo], archive: Path) -> None:
         target.parent.mkdir(parents=True, exist_ok=True)
         with file.open(member) as source, target.open("wb") as copy:
             shutil.copyfileobj(source, copy, 1 << 22)
+
+
+def unpack(archive: Path, patterns: list[str], folder: Path) -> list[Path]:
+    """The one member whose base name matches each pattern, written into `folder`."""
+    with zips.opened(archive) as opened:
+        members = [_member(opened, pattern, archive) for pattern in patterns]
+        targets = [folder / pattern.replace("*", "member") for pattern in patterns]
+        zips.extract(opened, dict(zip(targets, members, strict=True)), archive)
+    return targets
+
+
+def _member(opened: zips.ZipFile, pattern: str, archive: Path) -> zips.ZipInfo:
+    found = [
+        member
+        for member in opened.infolist()
+        if "__MACOSX" not in member.filename
+        and PurePosixPath(member.filename.replace("\\", "/")).match(pattern)
+    ]
+    if len(found) != 1:
+        raise InputError(
+            f"{archive.name} should hold one {pattern}, and holds {len(found)}. "
+            "Check that it is the right file."
+        )
+    return found[0]

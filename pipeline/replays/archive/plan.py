@@ -16,9 +16,9 @@ from pipeline.policies.archive_prior import Prior
 from pipeline.policies.catalog import CLASSICAL, PAPERS, record_of
 from pipeline.policies.records import Family
 from pipeline.replays import holdout
-from pipeline.replays.archive import draw_figures, strict_replay
 from pipeline.replays.archive import figures as archive_figures
-from pipeline.replays.archive.draws import DrawsPresenting
+from pipeline.replays.archive import strict_replay
+from pipeline.replays.archive.draws import DrawsPresenting, average_over_draws, tables_of_one_run
 from pipeline.replays.archive.present import ArchivePresenting
 from pipeline.replays.archive.scenario import Across, Archive, Trial
 from pipeline.replays.checks.archive import Collection, check_archive
@@ -27,13 +27,12 @@ from pipeline.replays.compute.blocks import Run
 from pipeline.replays.compute.workers import Workers, play_runs
 from pipeline.replays.describe import describe
 from pipeline.replays.load import load_experiments, load_pools, refuse_odd_calendar
-from pipeline.replays.outputs import Results, recorded
 from pipeline.replays.periods.drift import with_calendar
 from pipeline.replays.plan import Plan, logged_units
 from pipeline.replays.scenario import Scenario
-from pipeline.replays.way import Way, concluded
+from pipeline.replays.way import Results, Way, concluded
 from pipeline.replays.worlds.world import World
-from pipeline.report.summary import ArchiveFigures, ArmRow, Data, Distinction, Figures
+from pipeline.report.summary import ArchiveFigures, ArmRow, Data, Distinction, Figures, recorded
 from pipeline.settings.paths import Dataset
 
 # The sum over many experiments is precise with few repeats of each.
@@ -224,12 +223,12 @@ class ManyLogs:
             figures.holdout = holdout.over_draws(self.whole_log, kept, played, workers)
             figures.sweep = holdout.sweep_over_draws(played, workers) if self.sweeps else []
         if self.about.draws:
-            draw_figures.average_over_draws(figures, played)
+            average_over_draws(figures, played)
         summary = concluded(figures, self.presenting)
         archive_figures.add_gains(summary, played)
         tables = archive_figures.tables_of(summary, played)
         if self.about.draws:
-            tables |= draw_figures.tables_of_one_run(played)
+            tables |= tables_of_one_run(played)
         return Results(summary, tables)
 
     def _policies(self, only_ranks: bool) -> tuple[str, ...]:

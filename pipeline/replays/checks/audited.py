@@ -28,7 +28,7 @@ check_audit = Checks[Audited]()
 @check_audit.add("propensity-sums")
 def _against_counts(audited: Audited) -> Texts:
     pools, cells = audited.pools, audited.cells
-    if pools.weights is None or cells.is_personal or (pools.weights == pools.row_counts).all():
+    if pools.weights is None or cells.is_contextual or (pools.weights == pools.row_counts).all():
         return
     propensities = np.zeros(cells.units.shape)
     propensities[pools.periods, pools.row_arms] = pools.row_counts / pools.weights

@@ -4,15 +4,20 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import polars as pl
 
 from pipeline.core.errors import InputError
 from pipeline.core.pools import Pools
 from pipeline.core.words import rounded
 from pipeline.inference.items import MOST_PAIRED_ARMS, can_pair
+from pipeline.policies.catalog import is_own
 from pipeline.policies.stopping import DEFAULT_TOLERANCE, FEWEST_LABELS
 from pipeline.policies.strategies import STRATEGIES
+from pipeline.replays import frames
+from pipeline.replays.choosing import figures as choice_figures
 from pipeline.replays.choosing.scenario import Choosing
 from pipeline.replays.compute.blocks import Run
+from pipeline.replays.measure import Replayed
 from pipeline.replays.plan import (
     Plan,
     common_fields,
@@ -21,7 +26,10 @@ from pipeline.replays.plan import (
     policies_of,
     varied,
 )
+from pipeline.replays.way import Planning
+from pipeline.report.summary import Figures
 from pipeline.settings.replay import Settings
+from pipeline.settings.ways import CHOOSING
 
 TIGHT_BUDGETS = (3, 10, 30, 100, 300)  # labels an arm
 
@@ -111,3 +119,30 @@ def _sweeps(main: Run, scenario: Choosing, pools: Pools, tolerance: float) -> li
         return variants
     served = scenario.budget // arms // 10
     return variants + offline_sweep(replace(main, policies=races), pools, served, 100)
+
+
+class ChoosingPlanning(Planning):
+    settings = CHOOSING
+
+    def misplaced(self, policy: str) -> str:
+        if is_own(policy):
+            return super().misplaced(policy)
+        return f"{policy} is no strategy of choosing. Take from {', '.join(STRATEGIES)}."
+
+    def plan(self, settings: Settings, pools: Pools) -> Plan:
+        return plan_of(settings, pools)
+
+    def measure(self, figures: Figures, replayed: Replayed) -> None:
+        choice_figures.add_rows(figures, replayed)
+        choice_figures.add_comparisons(figures, replayed, self.pairs(figures))
+
+    def baselines(self, figures: Figures, policy: str) -> list[str | None]:
+        """The usual way, and this strategy without each of its parts."""
+        record = STRATEGIES[policy]
+        return [figures.baseline, record.twin, record.but(drops=False), record.but(paired=False)]
+
+    def curves(self, replayed: Replayed) -> pl.DataFrame:
+        return choice_figures.curves_of(replayed.experiment)
+
+    def repeats(self, replayed: Replayed) -> pl.DataFrame:
+        return frames.repeats_of(replayed.experiment, "strategy", "labels", ["wrong", "undecided"])

@@ -1,11 +1,16 @@
-"""What the verdict and the report say of personalising."""
+"""What the verdict and the report say of a contextual replay."""
+
+import polars as pl
 
 from pipeline.core.facts import TRAINED
 from pipeline.core.words import sentences
 from pipeline.inference.interaction import CLEAR
 from pipeline.policies.catalog import CONTEXTUAL_BANDIT, FIXED_RULE, record_of
+from pipeline.replays.contextual import present
+from pipeline.replays.rounds.present import RoundsPresenting
+from pipeline.report import tabulate
 from pipeline.report.document import Bar, Bars, Block, Bullets, Heading, Paragraph, Table
-from pipeline.report.summary import Comparison, Figures, Served, Summary
+from pipeline.report.summary import Comparison, Figures, Served, Summary, Verdict
 from pipeline.report.verdict.answers import Answer
 from pipeline.report.verdict.spending import spending_words
 from pipeline.report.wording import lift_span, lift_words, named, number, percent
@@ -209,3 +214,74 @@ def _segments(summary: Summary) -> list[Block]:
         "chose the segments."
     )
     return [Table(header, rows, "lrlrr"), Paragraph(caption, small=True)]
+
+
+class ContextualPresenting(RoundsPresenting):
+    terms = (
+        "An arm is one of the options. Regret is the reward lost against the best single arm, so a "
+        "policy that personalises well has a negative one."
+    )
+
+    def decide(self, figures: Figures) -> Verdict:
+        personal = figures.contextual
+        if present.rule_wins(figures):
+            headline = f"Personalising pays. Run {FIXED_RULE}: {present.rule_words(figures)}"
+            return Verdict(
+                kind="run",
+                policy=FIXED_RULE,
+                headline=sentences(headline, spending_words(figures, FIXED_RULE)),
+                notes=[present.NEEDS_THIS_LOG],
+            )
+        if personal and pays(figures) and record_of(personal.policy).learns:
+            headline = f"Personalising pays. Run {personal.policy}: {gain_words(figures)}"
+            headline = sentences(headline, spending_words(figures, personal.policy))
+            return Verdict(kind="run", policy=personal.policy, headline=headline)
+        blind = [row for row in figures.policies if not row.looks_first]
+        verdict = super().decide(figures.model_copy(update={"policies": blind}))
+        if personal:
+            advice = verdict.policy and f"Run {verdict.policy} instead."
+            verdict.points[:0] = [verdict.headline, *verdict.notes] if advice else []
+            verdict.headline = sentences(present.why_not(figures), advice or verdict.headline)
+            verdict.notes = []
+        return verdict
+
+    def lead(self, summary: Summary, policy: str) -> Comparison | None:
+        if not (summary.contextual and summary.looks_first(policy)):
+            return super().lead(summary, policy)
+        if policy == FIXED_RULE:
+            return summary.contextual.rule_over_best_arm
+        return summary.against(policy, TWIN) or summary.contextual.over_best_arm
+
+    def first_notes(self, figures: Figures) -> list[str]:
+        text = "This needs each unit's scores to exist before its arm is chosen."
+        if figures.surrogate == "held-out units":
+            text += (
+                " The model was trained on other units' rewards on these same arms, so the gain "
+                "assumes a log like this one to train on."
+            )
+        return [*super().first_notes(figures), text]
+
+    def points(self, figures: Figures, verdict: Verdict) -> list[str]:
+        if figures.looks_first(verdict.policy):
+            return present.what_was_learnt(figures)
+        return super().points(figures, verdict)
+
+    def answers(self, summary: Summary) -> list[Answer]:
+        if not summary.contextual or summary.verdict.kind in ("unreliable", "too little data"):
+            return super().answers(summary)
+        return present.answers_of(summary)
+
+    def steps(self, summary: Summary) -> Bars | None:
+        return None if summary.contextual else super().steps(summary)
+
+    def course(self, summary: Summary, curves: pl.DataFrame) -> list[Block]:
+        return [*present.sections_of(summary), *super().course(summary, curves)]
+
+    def columns(self, summary: Summary, brief: bool) -> tabulate.Columns:
+        """Those that look end on no single arm."""
+        columns = super().columns(summary, brief)
+        return {
+            title: cells
+            for title, cells in columns.items()
+            if title not in ("ends on wrong arm", "lost per unit after")
+        }

@@ -26,7 +26,7 @@ from pipeline.replays.scenario import Outcome, regret_outcome
 from pipeline.replays.worlds.draws import rows_of
 
 
-class InContext(Rounds):
+class Contextual(Rounds):
     def pairs(self, pools: Pools) -> bool:
         return bool(pools.contexts and pools.contexts.is_full)
 

@@ -7,7 +7,6 @@ import numpy as np
 from pipeline.core import limits
 from pipeline.core.errors import InputError
 from pipeline.core.pools import Pools
-from pipeline.core.words import rounded
 from pipeline.policies import theory
 from pipeline.policies.catalog import CLASSICAL, PAPERS
 from pipeline.policies.regret import DEFAULT_POLICIES, POLICIES, rule_of
@@ -15,15 +14,11 @@ from pipeline.replays.checks.played import Played, check_rounds
 from pipeline.replays.compute.blocks import Run
 from pipeline.replays.measure import Replayed
 from pipeline.replays.plan import Plan, common_fields, offline_sweep, policies_of, without_ranking
-from pipeline.replays.planning import Planning
 from pipeline.replays.rounds.scenario import Rounds
-from pipeline.report.document import Block, Paragraph, Table
-from pipeline.report.presenting import Presenting
+from pipeline.replays.way import Planning
 from pipeline.report.published import APPLICATIONS
-from pipeline.report.summary import Figures, Summary, Theory
-from pipeline.report.verdict.answers import Answer, the_paper
+from pipeline.report.summary import Figures, Theory
 from pipeline.report.verdict.rankings import variants_in
-from pipeline.report.wording import number, offline_words, percent, rounds_words
 from pipeline.settings.replay import Settings
 from pipeline.settings.ways import ROUNDS
 
@@ -69,17 +64,6 @@ class RoundsPlanning(Planning):
         figures.findings += check_rounds(
             Played(replayed.pools, scenario, replayed.experiment.outcomes)
         )
-
-
-class RoundsPresenting(Presenting):
-    def length(self, figures: Figures) -> str:
-        return rounds_words(figures)
-
-    def answers(self, summary: Summary) -> list[Answer]:
-        return [*super().answers(summary), the_paper(summary)]
-
-    def details(self, summary: Summary) -> dict[str, list[Block]]:
-        return super().details(summary) | {"What the theory predicts": _theory_section(summary)}
 
 
 def _papers_in_full(point: Run, repeats: range) -> list[Run]:
@@ -128,26 +112,3 @@ def _theory(pools: Pools, scenario: Rounds) -> Theory:
         predicted_reduction=theory.predicted_reduction(truth.gap, variance, truth.rho2, batched),
         sufficient_offline_size=size if np.isfinite(size) and size and not batched else None,
     )
-
-
-def _theory_section(summary: Summary) -> list[Block]:
-    if summary.theory is None:
-        return []
-    rows = [["predicted, with unlimited offline data", percent(summary.theory.predicted_reduction)]]
-    if (swept := summary.swept(PAPERS)) and swept[-1].reduction is not None:
-        rows.append(["measured, with unlimited offline data", percent(swept[-1].reduction)])
-    if now := summary.against(PAPERS, CLASSICAL):
-        rows.append([f"measured, with {offline_words(summary)}", percent(now.reduction)])
-    text = (
-        "The prediction compares the leading terms of the paper's bounds, at these arms' gaps, "
-        "variances and rho². It is asymptotic, and assumes Gaussian rewards (or, for batches of "
-        "units, Gaussian batch means). With single observations, the measured savings include "
-        "what mla-ucb's t quantile gains without any surrogate."
-    )
-    if size := summary.theory.sufficient_offline_size:
-        units = number(rounded(size))
-        text += (
-            f" To vouch for half the predicted saving, Theorem 1 asks for {units} offline units."
-        )
-    table = Table(["mla-ucb against ucb", "saving"], rows, "lr")
-    return [table, Paragraph(text, small=True)]
