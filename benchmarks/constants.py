@@ -11,7 +11,8 @@ from rich.console import Console
 from rich.table import Table
 
 from pipeline.core.pools import Pools, pools_of
-from pipeline.policies.regret import POLICIES, Rule, rule_of
+from pipeline.policies.regret import POLICIES, rule_of
+from pipeline.policies.rule import Rule
 from pipeline.replays.rounds.scenario import Rounds, play
 from pipeline.replays.worlds.offline_samples import Offline, offline_means
 from pipeline.studies.instances import gaussian_pools

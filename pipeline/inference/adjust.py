@@ -18,7 +18,7 @@ from pipeline.inference.effects import on_equal_items
 from pipeline.inference.estimates import Estimates
 from pipeline.inference.group_means import group_means
 from pipeline.inference.standard_errors import MOST_ROWS, by_unit, effective_rows
-from pipeline.policies.regret import PRIOR_COUNT
+from pipeline.policies.rule import PRIOR_COUNT
 
 FEWEST_FURTHER = 0.02  # scored units beyond the labelled ones, as a share of those
 MOST_STRATA, STRATUM_LABELS = 10, 5

@@ -20,7 +20,7 @@ from pipeline.core.jit import compiled, inlined
 from pipeline.policies import gittins, indices
 from pipeline.policies.learnt_prior import new_models
 from pipeline.policies.moments import ARM, SHARED, Arm, Arms, forget, observe, relative
-from pipeline.policies.regret import Rule
+from pipeline.policies.rule import Rule
 
 Y, D, U = range(3)  # the reward, the served arm's departure, and the unit's mean score
 B, C = range(2)

@@ -1,15 +1,10 @@
-"""Estimates of one arm's mean. Each returns (center, width): the estimate and its error's scale.
-
-Section and proposition numbers are those of Ji, Pan, Zhu and Lei, "Multi-Armed Bandits With
-Machine Learning-Generated Surrogate Rewards".
-"""
+"""Estimates of one arm's mean that several policies share. Each returns a center and a width."""
 
 from math import sqrt
 
 from pipeline.core.jit import inlined
 from pipeline.policies.moments import Arm, Shared, reward_varies, surrogate_varies
-
-Estimate = tuple[float, float]
+from pipeline.policies.rule import Estimate
 
 # The pooled correlation moves in steps, so that most pulls leave the other arms' estimates alone.
 CORRELATION_STEPS = 32
@@ -18,55 +13,9 @@ VOTE_SCALE = 2.0**20
 
 
 @inlined
-def regression(arm: Arm, offline_share: float) -> tuple[float, float, float]:
-    """The ML-assisted mean (Proposition 1), the residual sum of squares, and Z (Proposition 2).
-
-    `offline_share` is N / (n + N). With no offline data, or a surrogate that has shown no
-    variance, the estimate is the sample mean and Z is 1.
-    """
-    if not surrogate_varies(arm):
-        return arm.reward_mean, arm.reward_squares, 1.0
-    precision = 1.0 / arm.surrogate_squares
-    slope = arm.products * precision
-    excess = offline_share * (arm.surrogate_mean - arm.offline_mean)  # over the pooled mean
-    residual_squares = max(arm.reward_squares - slope * arm.products, 0.0)
-    z = 1.0 + arm.count * excess * excess * precision
-    return arm.reward_mean - slope * excess, residual_squares, z
-
-
-@inlined
 def sample_mean(arm: Arm, divisor: float) -> Estimate:
     """The sample mean and its standard error, with `divisor` under the sum of squares."""
     return arm.reward_mean, sqrt(arm.reward_squares / (divisor * arm.count))
-
-
-@inlined
-def assisted_mean(arm: Arm) -> Estimate:
-    """Algorithm 1: the ML-assisted mean, and the sum of Proposition 3's two standard errors."""
-    n = arm.count
-    # Divisions are slow, and these two need not wait for the reward.
-    offline_scale = 1.0 / ((n - 1.0) * (n + arm.offline_count))
-    online_scale = 1.0 / ((n - 2.0) * n)
-    center, residual_squares, z = regression(arm, arm.offline_count * (n - 1.0) * offline_scale)
-    offline_error = sqrt(arm.reward_squares * offline_scale)
-    online_error = sqrt(z * online_scale * residual_squares)
-    return center, offline_error + online_error
-
-
-@inlined
-def assisted_batch_mean(arm: Arm) -> Estimate:
-    """Algorithm 2: variances are divided by the count of units, and there is no Z."""
-    units = arm.count
-    per_unit = 1.0 / (units + arm.offline_count)
-    center, residual_squares, _ = regression(arm, arm.offline_count * per_unit)
-    return center, sqrt(arm.reward_squares / units * per_unit) + sqrt(residual_squares) / units
-
-
-@inlined
-def control_variate_mean(arm: Arm) -> Estimate:
-    """Verma and Hanawal: Algorithm 1 as N grows without limit, so the offline mean is exact."""
-    center, residual_squares, z = regression(arm, 1.0)
-    return center, sqrt(z * residual_squares / ((arm.count - 2.0) * arm.count))
 
 
 @inlined

@@ -13,7 +13,7 @@ from pipeline.policies import estimators
 from pipeline.policies.archive_prior import set_priors
 from pipeline.policies.learnt_prior import fit_priors
 from pipeline.policies.moments import Arm, Arms, Shared
-from pipeline.policies.regret import Rule
+from pipeline.policies.rule import Estimate, Rule
 
 THRIFT = 4.0  # Lattimore's
 # These were chosen on the simulated arms of tests/simulated_arms.py.
@@ -127,7 +127,7 @@ def _rounded(count: float) -> float:
 
 
 @inlined
-def posterior(center: float, error: float, mean: float, variance: float) -> estimators.Estimate:
+def posterior(center: float, error: float, mean: float, variance: float) -> Estimate:
     """An estimate and a prior, each with its variance, as one mean and its standard deviation."""
     own = variance / (variance + error)
     return mean + own * (center - mean), sqrt(own * error)

@@ -9,9 +9,10 @@ import numpy as np
 
 from pipeline.core.jit import compiled, inlined, switch
 from pipeline.core.randomness import random_bits
-from pipeline.policies import estimators
+from pipeline.policies import estimators, mla_ucb
 from pipeline.policies.moments import Arm, Arms, Shared
-from pipeline.policies.regret import CLOCKS, DRAW, ESTIMATES, MULTIPLIERS, Clock, Rule
+from pipeline.policies.regret import CLOCKS, ESTIMATES, MULTIPLIERS
+from pipeline.policies.rule import DRAW, Clock, Rule
 from pipeline.policies.sampling import t_variate
 
 _estimate, _clock, _multiplier = switch(ESTIMATES), switch(CLOCKS), switch(MULTIPLIERS)
@@ -63,7 +64,7 @@ def multiplier(rule: Rule, table: np.ndarray, freedom: float, clock: Clock) -> f
 
 @inlined
 def upper_bound(rule: Rule, table: np.ndarray, arm: Arm, clock: Clock) -> float:
-    return float(arm.center + arm.width * multiplier(rule, table, arm.freedom, clock))
+    return float(mla_ucb.index(arm.center, arm.width, multiplier(rule, table, arm.freedom, clock)))
 
 
 @inlined

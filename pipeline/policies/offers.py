@@ -7,7 +7,7 @@ import numpy as np
 from pipeline.core.jit import compiled, inlined
 from pipeline.policies.levels import FEWEST_REWARDS
 from pipeline.policies.moments import ARM, Arms, Shared
-from pipeline.policies.regret import Rule
+from pipeline.policies.rule import Rule
 from pipeline.policies.shares import Scratch, fill_shares
 
 OFF, ON, JOINED = range(3)  # an arm's status. One that has joined came after the others.

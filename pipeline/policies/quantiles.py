@@ -6,7 +6,7 @@ freedom, and for the others one in depth and 1 / freedom together.
 """
 
 from functools import cache
-from math import exp, log, pi, sqrt, tan
+from math import exp, pi, tan
 
 import numpy as np
 from scipy.special import stdtrit
@@ -35,12 +35,6 @@ def quantile_table() -> np.ndarray:
     values = -stdtrit(freedoms, np.exp(-(depths**2) / 2))
     values[:, TABULATED:] = to_coefficients @ values[:, TABULATED:]
     return np.ascontiguousarray(values @ to_coefficients.T)
-
-
-@inlined
-def paper_depth(t: float) -> float:
-    """The depth of Algorithm 1's level in round t, 1 / (2 t sqrt(ln t))."""
-    return sqrt(log(4.0 * t * t * log(t)))
 
 
 @inlined

@@ -13,7 +13,7 @@ from pipeline.core.randomness import random_bits
 from pipeline.policies import estimators
 from pipeline.policies.moments import Arm
 from pipeline.policies.race_state import COUNT, DEVIATIONS, EXACT, SUM, State, Strategy
-from pipeline.policies.regret import DOUBT, PRIOR_COUNT
+from pipeline.policies.rule import DOUBT, PRIOR_COUNT, Estimate
 
 BEST, WORST = 1.0, -1.0
 
@@ -81,7 +81,7 @@ def shared_items(strategy: Strategy, state: State, k: int, j: int) -> float:
 
 
 @inlined
-def _on_shared_items(state: State, k: int, j: int) -> estimators.Estimate:
+def _on_shared_items(state: State, k: int, j: int) -> Estimate:
     """The surrogate's offline mean is that of all items, so it is of no use here."""
     one, other, lone = state.arms[k], state.arms[j], state.lone
     n, m = one.count - lone[COUNT, k, j], other.count - lone[COUNT, j, k]
@@ -96,7 +96,7 @@ def _on_shared_items(state: State, k: int, j: int) -> estimators.Estimate:
 
 
 @inlined
-def difference(strategy: Strategy, state: State, k: int, j: int) -> estimators.Estimate:
+def difference(strategy: Strategy, state: State, k: int, j: int) -> Estimate:
     """Arm k's mean less arm j's, and the variance of that if the items never ran out."""
     if strategy.paired and (state.lone[COUNT, k, j] or state.lone[COUNT, j, k]):
         return _on_shared_items(state, k, j)

@@ -1,77 +1,20 @@
-"""Every policy: an estimate of an arm's mean, and what its error is multiplied by.
+"""The policies whose loss is regret, by name.
 
-POLICIES names the two functions of each, and they all stand here.
+Each is an estimate of an arm's mean, and what its error is multiplied by. POLICIES names the two.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from math import ceil, expm1, log, sqrt
-from typing import Any, NamedTuple
+from math import ceil, sqrt
+from typing import Any
 
 import numpy as np
 
 from pipeline.core.jit import inlined
-from pipeline.policies import estimators
-from pipeline.policies.archive_prior import Prior
+from pipeline.policies import estimators, mla_ucb, ucb
 from pipeline.policies.moments import Arm, Shared
-from pipeline.policies.quantiles import NO_SERIES, Series, paper_depth, quantile_from, series_at
 from pipeline.policies.records import REGRET_WAYS, Family, Record, Role
-
-FOREVER = 2**40
-# In place of a multiplier's number: a draw from Student's t, and the rules of gittins.py and
-# sequential.py.
-DRAW, GITTINS, SEQUENTIAL = -1, -2, -3
-
-# The middle of a grid of simulated instances, over which regret hardly moves: see
-# benchmarks/constants.py.
-PRIOR_COUNT = 20.0
-DOUBT = 0.5
-
-Estimated = tuple[estimators.Estimate, float]  # the center and width, and the degrees of freedom
-Clock = tuple[float, Series]  # the part of a multiplier that depends on the round alone
-
-
-class Rule(NamedTuple):
-    """A policy at one batch size, in the form that compiled code takes."""
-
-    estimate: int  # its place in ESTIMATES
-    multiplier: int  # and in CLOCKS and MULTIPLIERS
-    guarded: bool  # its estimate reads what the arms share
-    assisted: bool
-    initial_pulls: int
-    batch_size: int
-    averaged: bool  # a batch counts as one observation
-    inflation: float
-    horizon: int
-    ranked: bool  # its prior may use the surrogate's ranking of the arms
-    after: float = 0.0  # rounds that its last arm then serves, with nothing more to learn
-    prior: Prior = Prior()
-    prior_count: float = PRIOR_COUNT
-    doubt: float = DOUBT
-
-    @property
-    def units_per_observation(self) -> int:
-        return self.batch_size if self.averaged else 1
-
-
-@inlined
-def sample(rule: Rule, arm: Arm, shared: Shared) -> Estimated:
-    return estimators.sample_mean(arm, arm.count - 1.0), arm.count - 2.0
-
-
-@inlined
-def sample_of_batches(rule: Rule, arm: Arm, shared: Shared) -> Estimated:
-    return estimators.sample_mean(arm, arm.count), arm.count
-
-
-@inlined
-def algorithm_1(rule: Rule, arm: Arm, shared: Shared) -> Estimated:
-    return estimators.assisted_mean(arm), arm.count - 2.0
-
-
-@inlined
-def algorithm_2(rule: Rule, arm: Arm, shared: Shared) -> Estimated:
-    return estimators.assisted_batch_mean(arm), arm.count
+from pipeline.policies.rule import DRAW, FOREVER, GITTINS, SEQUENTIAL, Bound, Clock, Estimated, Rule
 
 
 @inlined
@@ -91,46 +34,8 @@ def padded(rule: Rule, arm: Arm, shared: Shared) -> Estimated:
 
 
 @inlined
-def control_variate(rule: Rule, arm: Arm, shared: Shared) -> Estimated:
-    return estimators.control_variate_mean(arm), arm.count - 2.0
-
-
-@inlined
-def known_variance(rule: Rule, arm: Arm, shared: Shared) -> Estimated:
-    return (arm.reward_mean, sqrt(arm.true_variance / arm.count)), arm.count
-
-
-@inlined
 def offline_only(rule: Rule, arm: Arm, shared: Shared) -> Estimated:
     return (arm.offline_mean, 0.0), arm.count
-
-
-@inlined
-def twice_log(rule: Rule, table: np.ndarray, t: int) -> Clock:
-    return 2.0 * log(t), NO_SERIES
-
-
-@inlined
-def gaussian_level(rule: Rule, table: np.ndarray, t: int) -> Clock:
-    return rule.inflation * sqrt(2.0 * log(t)), NO_SERIES
-
-
-@inlined
-def papers_level(rule: Rule, table: np.ndarray, t: int) -> Clock:
-    depth = paper_depth(float(t))
-    return depth, series_at(table, depth)
-
-
-@inlined
-def squared_level(rule: Rule, table: np.ndarray, t: int) -> Clock:
-    depth = sqrt(4.0 * log(t))  # of 1 / t^2
-    return depth, series_at(table, depth)
-
-
-@inlined
-def cowan(table: np.ndarray, freedom: float, clock: Clock) -> float:
-    """sqrt(t^(2 / (n - 2)) - 1) standard deviations, which is sqrt(n) times as many errors."""
-    return sqrt((freedom + 2.0) * expm1(clock[0] / freedom))
 
 
 @inlined
@@ -138,16 +43,10 @@ def level_itself(table: np.ndarray, freedom: float, clock: Clock) -> float:
     return clock[0]
 
 
-@inlined
-def t_quantile(table: np.ndarray, freedom: float, clock: Clock) -> float:
-    return quantile_from(table, freedom, clock[0], clock[1])
-
-
-Bound = tuple[Callable[..., Clock], Callable[..., float]]
-COWAN: Bound = twice_log, cowan
-GAUSSIAN: Bound = gaussian_level, level_itself
-PAPERS_T: Bound = papers_level, t_quantile
-SQUARED_T: Bound = squared_level, t_quantile
+COWAN: Bound = ucb.twice_log, ucb.cowan
+GAUSSIAN: Bound = mla_ucb.gaussian_level, level_itself
+PAPERS_T: Bound = mla_ucb.papers_level, mla_ucb.t_quantile
+SQUARED_T: Bound = ucb.squared_level, mla_ucb.t_quantile
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -203,7 +102,7 @@ _UNIFORM = Policy(
     "Even split",
     "an even A/B/n split",
     Family.FIXED,
-    estimate=sample,
+    estimate=ucb.sample,
     multiplier=GAUSSIAN,
     initial_observations=FOREVER,
     role=Role.EVEN_SPLIT,
@@ -213,10 +112,10 @@ POLICIES = {
         "Classical UCB",
         "classical UCB for unknown variance",
         Family.PAPERS,
-        estimate=sample,
+        estimate=ucb.sample,
         multiplier=COWAN,
         initial_observations=3,
-        batch_estimate=sample_of_batches,
+        batch_estimate=ucb.sample_of_batches,
         role=Role.CLASSICAL,
     ),
     "mla-ucb": _T_UCB.with_predictions(
@@ -224,9 +123,9 @@ POLICIES = {
         "MLA-UCB",
         "the paper's MLA-UCB",
         family=Family.PAPERS,
-        estimate=algorithm_1,
-        initial_observations=4,
-        batch_estimate=algorithm_2,
+        estimate=mla_ucb.algorithm_1,
+        initial_observations=mla_ucb.INITIAL_PULLS,
+        batch_estimate=mla_ucb.algorithm_2,
         batch_twin="ucb",
         role=Role.PAPERS,
     ),
@@ -275,7 +174,7 @@ POLICIES = {
         "UCB told each arm's variance",
         Family.UPPER_BOUND,
         live=False,
-        estimate=known_variance,
+        estimate=ucb.known_variance,
         multiplier=GAUSSIAN,
         initial_observations=1,
     ),
@@ -284,7 +183,7 @@ POLICIES = {
         "UCB with control variates",
         "UCB that takes the offline mean as exact",
         family=Family.PAPERS,
-        estimate=control_variate,
+        estimate=ucb.control_variate,
         multiplier=SQUARED_T,
         initial_observations=4,
     ),
@@ -322,7 +221,7 @@ def rule_of(name: str, batch_size: int = 1, batch_rule: str = "units", horizon: 
     pulls = ceil(policy.initial_observations / per_pull)
     if per_pull > 1 and policy.batch_estimate:
         estimate, multiplier, pulls = policy.batch_estimate, GAUSSIAN, 1
-        inflation += per_pull ** (-1 / 3)
+        inflation = mla_ucb.inflation_for(per_pull)
     return Rule(
         estimate=ESTIMATES.index(estimate),
         multiplier=multiplier if isinstance(multiplier, int) else BOUNDS.index(multiplier),

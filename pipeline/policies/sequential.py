@@ -9,7 +9,7 @@ from math import sqrt
 from pipeline.core.jit import compiled, inlined, squared
 from pipeline.policies import indices
 from pipeline.policies.moments import Arms, Shared
-from pipeline.policies.regret import Rule
+from pipeline.policies.rule import Rule
 from pipeline.policies.stopping import FEWEST_LABELS, OVERLAP, TIGHTEST, threshold
 
 RISK = 0.05

@@ -11,7 +11,7 @@ from pipeline.policies import estimators, gittins, indices, sequential
 from pipeline.policies.learnt_prior import new_models
 from pipeline.policies.levels import FEWEST_REWARDS
 from pipeline.policies.moments import ARM, SHARED, Arms, Shared
-from pipeline.policies.regret import DRAW, FOREVER, GITTINS, SEQUENTIAL, Rule
+from pipeline.policies.rule import DRAW, FOREVER, GITTINS, SEQUENTIAL, Rule
 
 REACH, STEP = 5.0, 0.35  # in an arm's widths: how far its draws go, and the grid over them
 POINTS = 128  # of the normal distribution's table, to a unit

@@ -10,7 +10,8 @@ from pipeline.core.pools import Pools
 from pipeline.policies.archive_prior import Prior
 from pipeline.policies.catalog import uses_surrogate
 from pipeline.policies.moments import ARM
-from pipeline.policies.regret import Rule, rule_of
+from pipeline.policies.regret import rule_of
+from pipeline.policies.rule import Rule
 from pipeline.replays.worlds.likely_world import shifted, tilted
 from pipeline.replays.worlds.offline_samples import Offline, offline_means, offline_sizes
 from pipeline.replays.worlds.resample import resampled

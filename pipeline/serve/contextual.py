@@ -9,7 +9,7 @@ from pipeline.core.errors import InputError
 from pipeline.core.randomness import TIES, stream_key
 from pipeline.policies import contextual, gittins
 from pipeline.policies.learnt_prior import new_models
-from pipeline.policies.regret import Rule
+from pipeline.policies.rule import Rule
 from pipeline.serve.learners import HorizonAware, with_one_more
 from pipeline.serve.saved import SavedBandit
 

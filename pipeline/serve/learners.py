@@ -13,7 +13,7 @@ from pipeline.policies import gittins, levels, moments, offers, sequential
 from pipeline.policies.indices import best_of, fill_indices, start_estimating
 from pipeline.policies.learnt_prior import new_models
 from pipeline.policies.quantiles import quantile_table
-from pipeline.policies.regret import Rule
+from pipeline.policies.rule import Rule
 from pipeline.policies.shares import new_scratch
 from pipeline.serve.saved import SavedBandit, fields_of, fill, moments_of
 

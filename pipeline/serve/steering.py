@@ -6,7 +6,7 @@ import numpy as np
 
 from pipeline.policies import early, moments
 from pipeline.policies.offers import pack
-from pipeline.policies.regret import Rule
+from pipeline.policies.rule import Rule
 from pipeline.policies.shares import new_scratch
 from pipeline.serve.learners import Learner, with_one_more
 from pipeline.serve.saved import SavedBandit, moments_of

@@ -7,7 +7,8 @@ import numpy as np
 from pydantic import Field
 
 from pipeline.core.strict import Group
-from pipeline.policies.quantiles import paper_depth, quantile_table, t_quantile
+from pipeline.policies.mla_ucb import paper_depth
+from pipeline.policies.quantiles import quantile_table, t_quantile
 from pipeline.report.document import Block, Image
 from pipeline.report.plotting import panels, png
 from pipeline.settings.field_types import Count

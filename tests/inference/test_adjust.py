@@ -9,7 +9,7 @@ from pipeline.core.pools import OfflinePool, pools_of, starts_of
 from pipeline.inference import adjust
 from pipeline.inference.adjust import adjusted_means, as_a_feature, less_the_scores, pooled_slope
 from pipeline.inference.effects import on_equal_items
-from pipeline.policies.regret import PRIOR_COUNT
+from pipeline.policies.rule import PRIOR_COUNT
 from tests.inference.support import counted, expanded, pools_from, rows_of
 
 FURTHER = np.random.default_rng(5).normal(2.3, 1, 200)

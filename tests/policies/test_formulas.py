@@ -5,8 +5,10 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from pipeline import Bandit
-from pipeline.policies import estimators, moments, theory
-from pipeline.policies.quantiles import paper_depth, quantile_table, t_quantile
+from pipeline.policies import moments, theory
+from pipeline.policies.mla_ucb import algorithm_1, paper_depth
+from pipeline.policies.quantiles import quantile_table, t_quantile
+from pipeline.policies.regret import rule_of
 from pipeline.policies.sampling import surely_below, t_variate
 from tests import paper
 
@@ -21,8 +23,12 @@ def arm_after(rewards, surrogates, offline):
     return arm
 
 
+def assisted_mean(arm):
+    return algorithm_1(rule_of("mla-ucb"), arm, 0)[0]
+
+
 def test_reference_estimate():
-    center, _ = estimators.assisted_mean(arm_after(REWARDS, SURROGATES, OFFLINE))
+    center, _ = assisted_mean(arm_after(REWARDS, SURROGATES, OFFLINE))
     assert center == pytest.approx(3.516279069767, abs=1e-11)
 
 
@@ -44,7 +50,7 @@ def test_proposition_1_the_estimate_is_the_intercept(n, size, seed):
     random = np.random.default_rng(seed)
     data = random.normal(size=n), random.normal(size=n), random.normal(1, size=size)
     intercept = paper.ordinary_least_squares(*data)[0]
-    assert estimators.assisted_mean(arm_after(*data))[0] == pytest.approx(intercept, abs=1e-9)
+    assert assisted_mean(arm_after(*data))[0] == pytest.approx(intercept, abs=1e-9)
 
 
 @pytest.mark.parametrize(("n", "size", "rho"), [(4, 10, 0.9), (10, 1000, 0.7), (30, 5, 0.0)])
@@ -54,7 +60,7 @@ def test_proposition_3_the_bound_fails_at_most_twice_its_level(n, size, rho):
     for _ in range(3000):
         scores = random.standard_normal(n + size)
         rewards = rho * scores[:n] + np.sqrt(1 - rho**2) * random.standard_normal(n)
-        center, width = estimators.assisted_mean(arm_after(rewards, scores[:n], scores[n:]))
+        center, width = assisted_mean(arm_after(rewards, scores[:n], scores[n:]))
         failures += center + quantile * width < 0
     assert 0 < failures / 3000 <= 2 * level
 

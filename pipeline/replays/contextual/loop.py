@@ -14,7 +14,7 @@ from pipeline.core.jit import compiled_loop, inlined
 from pipeline.core.randomness import ROWS, TIES, random_bits, random_share, stream_key
 from pipeline.policies import contextual
 from pipeline.policies.contextual import B, C, State
-from pipeline.policies.regret import Rule
+from pipeline.policies.rule import Rule
 from pipeline.replays.worlds.draws import Rows, draw_row
 
 MOST_TRIES = 1000  # times the arms, after which a unit is served its logged arm

@@ -11,7 +11,7 @@ from pipeline.inference.adjust import pooled_slope
 from pipeline.policies.early import Link, Signals, fill_early_shares, has_censored, observe_signals
 from pipeline.policies.levels import observe_period
 from pipeline.policies.moments import forget
-from pipeline.policies.regret import Rule
+from pipeline.policies.rule import Rule
 from pipeline.policies.shares import fill_shares
 from pipeline.replays.periods.loop import PeriodTrace, Stage, Workspace, serve_period
 from pipeline.replays.worlds.draws import row_key

@@ -10,7 +10,7 @@ from pipeline.core.randomness import TIES, random_bits, random_share, stream_key
 from pipeline.policies.levels import observe_period, summarise
 from pipeline.policies.moments import Arms, forget
 from pipeline.policies.offers import OFF, Packed, fill_offered_shares
-from pipeline.policies.regret import SEQUENTIAL, Rule
+from pipeline.policies.rule import SEQUENTIAL, Rule
 from pipeline.policies.sequential import drop_beaten
 from pipeline.policies.shares import Scratch, fill_shares
 from pipeline.replays.periods.strata import draw_cell

@@ -21,7 +21,7 @@ from pipeline.policies.moments import (
     relative,
     reward_varies,
 )
-from pipeline.policies.regret import DRAW, GITTINS, SEQUENTIAL, Clock, Rule
+from pipeline.policies.rule import DRAW, GITTINS, SEQUENTIAL, Clock, Rule
 from pipeline.policies.sampling import surely_below
 from pipeline.replays.rounds import tournament
 from pipeline.replays.worlds.draws import Rows, draw_row, fill_units, row_key

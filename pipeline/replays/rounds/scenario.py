@@ -8,7 +8,8 @@ from pipeline.policies.learnt_prior import new_models
 from pipeline.policies.moments import SHARED
 from pipeline.policies.quantiles import quantile_table
 from pipeline.policies.records import Family
-from pipeline.policies.regret import POLICIES, Rule
+from pipeline.policies.regret import POLICIES
+from pipeline.policies.rule import Rule
 from pipeline.replays.rounds.loop import RoundTrace, Workspace, play_repeats
 from pipeline.replays.rounds.own_policy import play_custom
 from pipeline.replays.rounds.schedule import Schedule, new_record
