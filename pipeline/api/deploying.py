@@ -13,6 +13,7 @@ from pipeline.policies.records import Family
 from pipeline.report.summary import Summary
 from pipeline.serve.bandit import Bandit
 from pipeline.settings.paths import Dataset
+from pipeline.settings.replay import foreign_to
 
 if TYPE_CHECKING:
     from pipeline.surrogate.portable import Surrogate
@@ -63,10 +64,10 @@ def winner_of(
         if "offline" not in changes:
             options["arms"] = [arm.arm for arm in summary.arms]
             options["offline"] = surrogate._in_rewards_units(offline) if surrogate else offline
-    if summary.way == "periods":
-        options["floor"] = settings.floor
-    else:
-        options["batch_size"] = settings.batch_size
+    foreign = foreign_to(summary.way_settings)
+    options |= {
+        key: getattr(settings, key) for key in ("floor", "batch_size") if key not in foreign
+    }
     if not record.looks_first:
         options |= {"after": summary.after, "batch_rule": settings.batch_rule}
     if policy == EARLY_SIGNAL_POLICY and summary.early:

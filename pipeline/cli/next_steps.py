@@ -70,9 +70,11 @@ def after_replay(summary: "Summary", typed: Typed, folder: Path) -> str | None:
         return f"Next: `{line}` gives the next {settings.period}'s shares.{horizon}"
     if can_score(summary):
         return words
+    if not summary.way_settings.is_the_papers:
+        return words
     has_enough = all(arm.effective_rows >= FEWEST_ROWS for arm in summary.arms)
-    if is_one_log and summary.way == "rounds" and has_enough and not settings.holds_out:
+    if is_one_log and has_enough and not settings.holds_out:
         without = [*foreign_to(PERIODS), "policies"]
         line = command_line("replay", typed, f"--periods {PERIODS_TO_TRY}", without=without)
         return f"Next: `{line}` asks the same of traffic shares that are set once a day."
-    return None if summary.way == "rounds" else words
+    return None

@@ -172,7 +172,7 @@ def _arms_and_surrogate(data: Data) -> str:
 def setting_of(summary: Summary) -> str:
     goal = f"{'least' if summary.options.minimize else 'most'} {summary.reward}"
     parts = [goal, _arms_and_surrogate(summary), presenting_of(summary).extent(summary)]
-    if summary.surrogate != "none" and summary.arms and summary.way in sections.OF_OFFLINE_SIZES:
+    if summary.surrogate != "none" and summary.arms and summary.way_settings.asks_offline_size:
         parts.append(offline_words(summary))
     return "Aim: " + " · ".join(parts)
 

@@ -94,7 +94,7 @@ class Presenting(ABC):
         verdict.overtaken = rivals.overtaking(figures, verdict.policy)
         if verdict.overtaken:
             words = rivals.overtaken_words(figures, verdict.policy, verdict.overtaken)
-            (verdict.notes if figures.way == "rounds" else verdict.points).append(words)
+            (verdict.notes if figures.way_settings.is_the_papers else verdict.points).append(words)
         return verdict
 
     def points(self, figures: Figures, verdict: Verdict) -> list[str]:

@@ -14,7 +14,6 @@ from pipeline.report.verdict.answers import leading
 from pipeline.report.wording import dropped_words, named, percent
 
 FEWEST_POINTS = 3  # of a plot
-OF_OFFLINE_SIZES = ("rounds", "choosing")  # the ways whose question that is a part of
 MOST_ARM_BARS, FEW_ARM_BARS = 20, 10
 VARIED = {
     "test_periods": ("periods of the even split", "The A/B test at other lengths."),
@@ -34,7 +33,7 @@ def variation_plots(summary: Summary, loss: str = "regret") -> list[Block]:
         rows = next(filter(None, (summary.variations(setting, n) for n in names)), [])
         if len(rows) >= FEWEST_POINTS:
             blocks.append(figures.by_setting(summary, rows, label, caption, loss))
-    if _has_a_sweep(summary) and summary.way in OF_OFFLINE_SIZES:
+    if _has_a_sweep(summary) and summary.way_settings.asks_offline_size:
         blocks.append(figures.by_offline_size(summary, loss))
     return blocks
 
@@ -42,7 +41,7 @@ def variation_plots(summary: Summary, loss: str = "regret") -> list[Block]:
 def folded_sweep(summary: Summary) -> list[Block]:
     from pipeline.report import figures
 
-    is_aside = _has_a_sweep(summary) and summary.way not in OF_OFFLINE_SIZES
+    is_aside = _has_a_sweep(summary) and not summary.way_settings.asks_offline_size
     return [figures.by_offline_size(summary)] if is_aside else []
 
 

@@ -10,6 +10,7 @@ from pipeline.inference.estimates import Interval, normal_interval
 from pipeline.policies.catalog import CLASSICAL, FIXED_TEST, PAPERS
 from pipeline.report.published import APPLICATIONS
 from pipeline.settings.replay import FILE_KEYS, Settings
+from pipeline.settings.ways import WAY_SETTINGS, WaySettings
 
 WIDEST_SHARE = 3.0
 
@@ -423,9 +424,13 @@ class Figures(Data):
         return int(self.options.after)
 
     @property
+    def way_settings(self) -> WaySettings:
+        return WAY_SETTINGS[self.way]
+
+    @property
     def asks_the_papers_question(self) -> bool:
         """The data are those of one of the paper's applications, and are replayed as there."""
-        is_papers = self.options.kind in APPLICATIONS and self.way == "rounds"
+        is_papers = self.options.kind in APPLICATIONS and self.way_settings.is_the_papers
         # Draws that an earlier release stored have no arms, and are shown as any archive is.
         return is_papers and bool(self.arms) and {PAPERS, CLASSICAL} <= set(self.played)
 

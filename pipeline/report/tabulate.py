@@ -14,7 +14,6 @@ from pipeline.report.verdict.best_arm import worth_in_labels
 from pipeline.report.verdict.rankings import variants_in
 from pipeline.report.wording import named, number, percent, small_percent, span, with_interval
 from pipeline.settings.replay import foreign_to
-from pipeline.settings.ways import WAY_SETTINGS
 
 MOST_ARMS_SHOWN = 50
 Columns = dict[str, list[str | None]]
@@ -209,7 +208,7 @@ def column_table(data: Data | AuditSummary) -> Table:
 
 
 def settings_table(summary: Summary) -> Table:
-    others = foreign_to(WAY_SETTINGS[summary.way])
+    others = foreign_to(summary.way_settings)
     rows = []
     for key, value in summary.settings.items():
         if isinstance(value, list):

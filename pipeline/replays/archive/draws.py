@@ -24,7 +24,7 @@ class DrawsPresenting(Presenting):
 
     def length(self, figures: Figures) -> str:
         assert figures.archive is not None
-        if figures.way == "rounds":
+        if figures.way_settings.is_the_papers:
             return rounds_words(figures)
         return f"a run of {figures.archive.units / figures.archive.experiments:,.0f} units"
 
@@ -34,7 +34,7 @@ class DrawsPresenting(Presenting):
     def sections(self, summary: Summary, curves: pl.DataFrame) -> list[Block]:
         from pipeline.report import figures
 
-        regret = figures.regret_over_time(summary, curves, summary.way.removesuffix("s"))
+        regret = figures.regret_over_time(summary, curves, summary.way_settings.step)
         return [Heading("As the run goes on"), regret, *sections.from_draw_to_draw(summary)]
 
     def intervals_explained(self, summary: Summary) -> str:

@@ -68,8 +68,7 @@ def leading(summary: Summary) -> list[str]:
         names += [EARLY_SIGNAL_POLICY, record_of(EARLY_SIGNAL_POLICY).twin]
     if not summary.contextual:
         names += [best, best and twin_in(summary, best)]
-    if summary.way in ("rounds", "choosing"):
-        names += [CLASSICAL, PAPERS, "even"]
+    names += summary.way_settings.references
     return [name for name in dict.fromkeys(names) if name and name in played][:5] or played[:5]
 
 

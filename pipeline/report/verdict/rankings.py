@@ -40,7 +40,7 @@ def simpler_policies(figures: Figures, policy: str) -> list[str]:
 
 def variants_in(figures: Figures) -> list[str]:
     """The policies that a user asked for by name, to try them in rounds beside the paper's two."""
-    if figures.way != "rounds" or not figures.arms:
+    if not figures.way_settings.is_the_papers or not figures.arms:
         return []
     usual = [n for n in DEFAULT_POLICIES if figures.surrogate != "none" or not uses_surrogate(n)]
     if figures.archive:
