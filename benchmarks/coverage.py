@@ -26,8 +26,9 @@ from pipeline.replays.compute.blocks import Run
 from pipeline.replays.compute.experiment import run_experiment
 from pipeline.replays.compute.workers import Workers, play_runs
 from pipeline.replays.rounds.scenario import Rounds
-from pipeline.replays.worlds.likely_world import likely_world, shifted
+from pipeline.replays.worlds.likely_world import likely_world
 from pipeline.replays.worlds.offline_samples import Offline
+from pipeline.replays.worlds.tilting import shifted
 
 POLICIES = ("ucb", "mla-ucb", "thompson", "mla-thompson")
 PAIRS = (("mla-ucb", "ucb"), ("mla-thompson", "ucb"), ("mla-thompson", "thompson"))

@@ -20,8 +20,9 @@ from pipeline.replays.compute.experiment import run_experiment
 from pipeline.replays.compute.workers import Workers
 from pipeline.replays.periods.scenario import Periods
 from pipeline.replays.worlds import sketch
-from pipeline.replays.worlds.likely_world import likely_world, shifted
+from pipeline.replays.worlds.likely_world import likely_world
 from pipeline.replays.worlds.offline_samples import Offline
+from pipeline.replays.worlds.tilting import shifted
 
 ROWS, CLUSTER, RESAMPLES = 1_000_000, 20, 100
 POLICIES = ("thompson", "ab-test")

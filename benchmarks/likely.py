@@ -23,7 +23,8 @@ from pipeline.inference.shrinkage.shrunk_means import DOUBTFUL, Shrinkage
 from pipeline.replays.archive import strict_replay
 from pipeline.replays.compute.blocks import Run, play_block
 from pipeline.replays.periods.scenario import Periods
-from pipeline.replays.worlds.likely_world import likely_world, shifted
+from pipeline.replays.worlds.likely_world import likely_world
+from pipeline.replays.worlds.tilting import shifted
 from tests.simulated_arms import SHAPES, totals
 
 LOGS, ROWS = 200, 3000

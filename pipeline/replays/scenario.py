@@ -12,10 +12,10 @@ from pipeline.policies.catalog import uses_surrogate
 from pipeline.policies.moments import ARM
 from pipeline.policies.regret import rule_of
 from pipeline.policies.rule import Rule
-from pipeline.replays.worlds.likely_world import shifted, tilted
 from pipeline.replays.worlds.offline_samples import Offline, offline_means, offline_sizes
 from pipeline.replays.worlds.resample import resampled
 from pipeline.replays.worlds.sketch import is_large, resampled_sketch
+from pipeline.replays.worlds.tilting import shifted, tilted
 
 
 class HasRows(Protocol):

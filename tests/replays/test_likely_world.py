@@ -13,7 +13,7 @@ from pipeline.inference.shrinkage.shrunk_means import DOUBTFUL, Shrinkage
 from pipeline.replays.archive import strict_replay
 from pipeline.replays.periods.scenario import Periods
 from pipeline.replays.rounds.scenario import Rounds
-from pipeline.replays.worlds.likely_world import shifted, tilted
+from pipeline.replays.worlds.tilting import shifted, tilted
 from tests.logs import by, long_log
 from tests.simulated_arms import SHAPES, totals
 
