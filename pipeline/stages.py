@@ -95,7 +95,7 @@ def _fetch(dataset: Dataset, source: str | None) -> list[RawFile]:
 
 
 def prepare(dataset: Dataset) -> str:
-    """This stage and the next two return their fingerprint."""
+    """Turn the raw files into tables. Like `train` and `pools`, it returns its fingerprint."""
     settings, get = dataset.settings, _fetch if dataset.order.alone else download
     files = get(dataset, _earlier_source(dataset))
 
@@ -173,7 +173,7 @@ def check(dataset: Dataset, compute: Compute) -> Data:
 
 
 def replay(dataset: Dataset, out: Path, compute: Compute) -> Summary:
-    """The caller holds the lock of `out`, as for `report`."""
+    """Replay the pools into `out`. The caller holds its lock, as for `report`."""
     from pipeline.replays.compute.saved_blocks import SavedBlocks
     from pipeline.replays.compute.workers import Workers
     from pipeline.replays.registry import load
@@ -249,7 +249,7 @@ def report(out: Path, forced: bool = False) -> Summary:
 
 
 def enlist(out: Path, root: Path) -> None:
-    """DVC's index stage cannot depend on reports/, in which it writes. It watches these instead."""
+    """Note a report's checksum in data/reported, since DVC's index cannot depend on reports/."""
     mark = root / "data" / "reported" / f"{out.name}.txt"
     mark.parent.mkdir(parents=True, exist_ok=True)
     mark.write_text(fingerprints.of_file(out / "report.html") + "\n")

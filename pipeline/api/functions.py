@@ -30,9 +30,29 @@ def replay(
     scheduler: str | None = None,
     **settings: Unpack[Keywords],
 ) -> Result:
-    """Replay a log, given as a path or a polars or pandas frame, or else a built-in `dataset`.
+    """Replay bandits on logged data, and say which to run and what predictions would save.
 
-    Wherever a file is due, a frame will do. Bad input raises `InputError`, which is a ValueError.
+    It compares MLA-UCB, of Ji, Pan, Zhu and Lei's "Multi-Armed Bandits With Machine
+    Learning-Generated Surrogate Rewards", with classical UCB and other policies.
+
+    Args:
+        log: A file, a folder or a glob, or a polars or pandas frame.
+            Wherever else a file is due, a frame will do too.
+        dataset: A built-in data set, such as "example" or "kuairec", in place of `log`.
+        jobs: How many threads to use. By default, all cores. It changes no figure.
+        scheduler: A Dask scheduler's address, or "local". It changes no figure.
+
+    Returns:
+        A `Result`, with the verdict, its tables and plots, and any trained surrogate.
+
+    Raises:
+        InputError: If a setting or the log is wrong. The message names the cause and the fix.
+
+    >>> import polars as pl
+    >>> log = pl.DataFrame({"arm": ["old", "new"], "buyers": [400, 600], "users": 10_000})
+    >>> result = replay(log, arm="arm", reward="buyers", trials="users", repeats=20, sweep=False)
+    >>> result.arms.filter("best")["arm"].item()
+    'new'
     """
     with dataset_for(log, dataset, settings) as chosen:
         compute = stages.Compute(jobs, scheduler)
@@ -52,7 +72,25 @@ def check(
     scheduler: str | None = None,
     **settings: Unpack[Keywords],
 ) -> Checked:
-    """How a log is read, its arms and its warnings. It takes whatever `replay` takes."""
+    """Show how a log is read, and what could mislead, without a replay.
+
+    It takes whatever `replay` takes.
+
+    Args:
+        log: A file, a folder or a glob, or a polars or pandas frame.
+            Wherever else a file is due, a frame will do too.
+        dataset: A built-in data set, such as "example" or "kuairec", in place of `log`.
+        jobs: How many threads to use. By default, all cores. It changes no figure.
+        scheduler: A Dask scheduler's address, or "local". It changes no figure.
+
+    Returns:
+        An object with the log's `arms` as a frame, its `warnings`, and a `summary` as a dict.
+
+    >>> import polars as pl
+    >>> log = pl.DataFrame({"arm": ["old", "new"], "buyers": [400, 600], "users": 10_000})
+    >>> check(log, arm="arm", reward="buyers", trials="users").arms.select("arm", "mean").rows()
+    [('new', 0.06), ('old', 0.04)]
+    """
     with dataset_for(log, dataset, settings) as chosen:
         return Checked(stages.check(chosen, stages.Compute(jobs, scheduler)))
 
@@ -66,10 +104,30 @@ def shares(
     prior: GivenPrior | None = None,
     **settings: Unpack[Keywords],
 ) -> dict[str, float]:
-    """Each arm's share of the next period, from the log so far. It keeps no state.
+    """Give each arm's share of the next period's traffic, from the log so far.
 
-    It needs `time` and `period`. `arms` are those on offer, and `horizon` counts units. `prior` is
-    a replay's summary. A grave warning raises `InputError`, and any other is a Python warning.
+    It keeps no state, and needs `time` and `period`. Here `arms` are those on offer, and `horizon`
+    counts units. docs/method.md has the policies and their sources.
+
+    Args:
+        log: A file, a folder or a glob, or a polars or pandas frame.
+            Wherever else a file is due, a frame will do too.
+        dataset: A built-in data set, such as "example" or "kuairec", in place of `log`.
+        jobs: How many threads to use. By default, all cores. It changes no figure.
+        prior: A replay's summary, or its file, for a policy that starts from what that learnt.
+
+    Returns:
+        A share for each arm on offer. They sum to 1.
+
+    Raises:
+        InputError: On bad input or a grave warning. Any other warning is a Python warning.
+
+    >>> import polars as pl
+    >>> rows = [(day, *arm) for day in range(14) for arm in (("old", 40 + day), ("new", 70 - day))]
+    >>> log = pl.DataFrame(rows, ["day", "arm", "buyers"], orient="row").with_columns(users=1000)
+    >>> roles = {"arm": "arm", "reward": "buyers", "trials": "users", "time": "day"}
+    >>> shares(log, **roles, period="day")["new"] > 0.9
+    True
     """
     with options_for(log, settings) as (params, options):
         found = entry_points.shares(params, dataset, options | {"prior": prior}, jobs)
@@ -86,9 +144,27 @@ def audit(
     jobs: int | None = None,
     **settings: Unpack[Keywords],
 ) -> Audit:
-    """What a bandit earned, how its arms compare, and whether one may ship.
+    """Say what a bandit earned, how its arms compare, and whether one may ship.
 
-    It needs `time` and `period`, and takes `control`, `tolerance` and `risk`.
+    It needs `time` and `period`, and takes `control`, `tolerance` and `risk`. Arms are compared
+    within each period: docs/method.md has the method and its sources.
+
+    Args:
+        log: A file, a folder or a glob, or a polars or pandas frame.
+            Wherever else a file is due, a frame will do too.
+        dataset: A built-in data set, such as "example" or "kuairec", in place of `log`.
+        jobs: How many threads to use. By default, all cores. It changes no figure.
+
+    Returns:
+        An object with the `winner`, or None, the frames `arms` and `gains`, the `warnings`, a
+        `summary` as a dict, and `write_report`.
+
+    >>> import polars as pl
+    >>> rows = [(day, *arm) for day in range(14) for arm in (("old", 40 + day), ("new", 70 - day))]
+    >>> log = pl.DataFrame(rows, ["day", "arm", "buyers"], orient="row").with_columns(users=1000)
+    >>> roles = {"arm": "arm", "reward": "buyers", "trials": "users", "time": "day"}
+    >>> audit(log, **roles, period="day", control="old").winner
+    'new'
     """
     with options_for(log, settings) as (params, options):
         return Audit(entry_points.audit(params, dataset, options, jobs)[1])

@@ -26,7 +26,24 @@ if TYPE_CHECKING:
 
 
 class Result(Shown):
-    """What `replay` found. `summary` is summary.json, and the tables are polars frames."""
+    """What `replay` found. In a notebook it shows itself.
+
+    Attributes:
+        verdict: The headline, which says what to run and what that saves.
+        warnings: What could mislead, as sentences.
+        summary: summary.json as a dict.
+        arms, policies, comparisons, sweep, strategies: Those parts of it, as polars frames.
+        curves, repeats: Regret by round or period, and by repeat. When choosing, labels.
+        experiments: For an archive, a row for each experiment. Otherwise None.
+        surrogate: The `Surrogate` that was trained, or None.
+
+    >>> import pipeline, polars as pl
+    >>> log = pl.DataFrame({"arm": ["old", "new"], "buyers": [400, 600], "users": 10_000})
+    >>> roles = {"arm": "arm", "reward": "buyers", "trials": "users"}
+    >>> result = pipeline.replay(log, **roles, repeats=20, sweep=False)
+    >>> result.bandit(policy="thompson").shares()
+    {'new': 0.5, 'old': 0.5}
+    """
 
     def __init__(
         self, folder: Path, surrogate: "Surrogate | None" = None, offline: Scores | None = None
@@ -60,14 +77,25 @@ class Result(Shown):
         return plots | usual | plots
 
     def bandit(self, **changes: Any) -> Bandit:
-        """The winner, with the replay's settings, offline scores and prior, and no reward yet.
+        """Make the winner, with the replay's settings, offline scores and prior, and no reward yet.
 
-        Any keyword of `Bandit` overrides those. With a trained model, feed it `surrogate.predict`.
+        Args:
+            changes: Any keyword of `Bandit`, such as `policy` or `experiment`, to override those.
+
+        Returns:
+            A `Bandit`. With a trained model, feed it the scores of `surrogate.predict`.
         """
         return winner_of(self._figures, self._offline, self.surrogate, changes)
 
     def write_report(self, folder: str | os.PathLike[str]) -> Path:
-        """Write what `pipeline replay --out folder` would, and return the HTML page's path."""
+        """Write what `pipeline replay --out` would.
+
+        Args:
+            folder: Where the files go. A file of yours with one of their names stops the call.
+
+        Returns:
+            The path of the HTML page.
+        """
         out = Path(folder)
         stages.refuse_foreign_results(out, with_report=True)
         with storage.locked(out / storage.LOCK):

@@ -27,7 +27,7 @@ def if_writable(folder: Path) -> Path | None:
 
 @contextmanager
 def naming_a_full_disk(folder: Path) -> Iterator[None]:
-    """It is this folder's, or that of the temporary files."""
+    """Say which disk is full: that of `folder`, or that of the temporary files."""
     try:
         yield
     except FullDiskError:

@@ -11,7 +11,15 @@ class PipelineError(Exception):
 
 
 class InputError(PipelineError, ValueError):
-    """A setting or a file is wrong. The message names the cause and the fix. Exit status 2."""
+    """A setting or a file is wrong. The message names the cause and the fix. Exit status 2.
+
+    >>> import pipeline
+    >>> try:
+    ...     pipeline.Race(arms=["a"])
+    ... except pipeline.InputError as error:
+    ...     print(error)
+    A race needs two arms or more.
+    """
 
 
 class NothingYetError(InputError):

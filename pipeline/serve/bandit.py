@@ -26,12 +26,29 @@ if TYPE_CHECKING:
 
 
 class Bandit:
-    """Chooses arms with the formulas that the replay uses. Not safe to share between threads.
+    """A policy that serves real traffic, by the formulas that the replay uses.
 
-    `offline` maps each arm to the surrogate's scores on units that have no reward. A policy that
-    uses no surrogate can be given `arms` instead. `experiment` is a name that joins the hash of
-    `assign`, so that two experiments split the same users independently. `assign` needs one.
-    A `seed` makes `select` repeat itself, also in each copy. Without one, each copy draws anew.
+    Serve one unit at a time with `select` and `update`, or by periods with `shares`, `assign` and
+    `update_period`. "mla-ucb" is from Ji, Pan, Zhu and Lei, "Multi-Armed Bandits With Machine
+    Learning-Generated Surrogate Rewards", and docs/method.md has the other policies' sources.
+    Guard a bandit with a lock if threads share it.
+
+    Args:
+        policy: Its name, such as "mla-ucb", "thompson" or "mla-gittins".
+        offline: For each arm, the surrogate's scores on units that have no reward.
+        batch_size: How many units each `update` holds.
+        seed: Makes `select` repeat itself, also in each copy. Without one, each copy draws anew.
+        arms: The arms' labels, as texts or integers. By default, the keys of `offline`.
+        batch_rule: Whether the policy learns from a batch's "units", or only from their "means".
+        minimize: Whether the reward is a cost.
+        horizon: About how many rounds there will be, or with periods units. The policies
+            "gittins", "mla-gittins" and "mla-contextual" need it.
+        floor: Each arm's least share. By default `select` has none, and `shares` has 0.01, or a
+            fifth of an even share if that is less.
+        after: How many more units the last arm will serve, once the horizon is over.
+        prior: What a replay learnt: its summary's `prior` under "archive" or "early".
+        experiment: A name, which `assign` needs. It joins the hash, so that two experiments split
+            the same users independently.
 
     >>> bandit = Bandit("mla-thompson", offline={"a": [0.2, 0.4], "b": [0.5, 0.1]}, seed=0)
     >>> arm = bandit.select()
@@ -94,10 +111,14 @@ class Bandit:
     def select(
         self, scores: Mapping[Any, float] | None = None, *, among: Iterable[Label] | None = None
     ) -> Label:
-        """The arm to pull next. It may be called many times before the rewards come back.
+        """Pick an arm for the next unit. It may be called many times before a reward is in.
 
-        A contextual policy takes the unit's `scores`, one for every arm. `among` names the arms
-        that this unit may get.
+        Args:
+            scores: For a contextual policy, the unit's score for every arm.
+            among: The arms that this unit may get. By default, all that are on offer.
+
+        Returns:
+            The arm's label.
         """
         offered = np.flatnonzero(self._statuses(among))
         if isinstance(self._learner, ContextualLearner):
@@ -113,10 +134,15 @@ class Bandit:
         *,
         scores: Mapping[Any, float] | None = None,
     ) -> None:
-        """Learn from one pull of any arm: numbers, or arrays of `batch_size` values.
+        """Learn from one pull of any arm. Bad input raises `InputError`, and changes nothing.
 
-        A contextual policy takes one unit, with the `scores` that it was served on, and keeps
-        it until a batch is full. Bad input raises ValueError and changes nothing.
+        A contextual policy takes one unit, and keeps it until a batch is full.
+
+        Args:
+            arm: The one that was served.
+            reward: A number, or an array of `batch_size` of them.
+            surrogate: The model's score of the same units on this arm, if the policy uses one.
+            scores: For a contextual policy, those that the unit was served on.
         """
         k, learner = inputs.number_of(arm, self._numbers), self._learner
         if isinstance(surrogate, Mapping):  # given by position
@@ -174,10 +200,15 @@ class Bandit:
         *,
         among: Iterable[Label] | None = None,
     ) -> dict[Label, float]:
-        """Each offered arm's share of the next period. Log them as propensities.
+        """Give each offered arm's share of the next period. Log them as propensities.
 
-        `traffic` is the period's expected units, by default as many as the last one had. `waiting`
-        maps arms to the surrogate's scores of units that were served and have no reward yet.
+        Args:
+            traffic: The period's expected units. By default, as many as the last one had.
+            waiting: For each arm, the scores of units that were served and have no reward yet.
+            among: The arms to share it among. By default, all that are on offer.
+
+        Returns:
+            A share for each of those arms. They sum to 1.
         """
         if not isinstance(waiting, Mapping | None):
             raise InputError("`waiting` must be a dict from arms to their units' scores.")
@@ -208,9 +239,16 @@ class Bandit:
     def assign(
         self, unit: str | int, *, among: Iterable[Label] | None = None
     ) -> tuple[Label, float]:
-        """The arm for a unit with this id, and its propensity. It changes no state.
+        """Draw a unit's arm from the shares, by a hash of its id. It changes no state.
 
         So any worker that has loaded the same state gives the unit the same arm.
+
+        Args:
+            unit: Its id.
+            among: The arms that this unit may get. By default, all that are on offer.
+
+        Returns:
+            The arm, and its propensity.
         """
         if not isinstance(unit, str | int | np.integer | UUID):
             raise InputError(f"A unit's id must be a text or a whole number, not {unit!r}.")
@@ -224,11 +262,14 @@ class Bandit:
         return arm, shares[arm]
 
     def update_period(self, results: Mapping[Any, Any], period: Hashable = None) -> None:
-        """Learn from one whole period: {arm: (rewards, surrogates)}, of any lengths.
+        """Learn from one whole period. Bad input raises `InputError`, and changes nothing.
 
-        The arms are compared within the period, so a trend that they share does no harm. A `period`
-        that was seen, such as a date, is not counted again. Bad input raises ValueError and changes
-        nothing.
+        The arms are compared within the period, so a trend that they share does no harm.
+
+        Args:
+            results: {arm: (rewards, surrogates)}, with a value for each unit, or without a
+                surrogate {arm: rewards}.
+            period: A key, such as the date. A period whose key was seen is not counted again.
         """
         self._refuse_batches()
         cells = inputs.cells_of_period(results, self._numbers, self._needs, self._minimize)
@@ -236,10 +277,13 @@ class Bandit:
             self._learner.observe_period(cells)
 
     def update_totals(self, totals: Mapping[Any, Any], period: Hashable = None) -> None:
-        """Learn from one whole period of 0/1 rewards: {arm: (successes, trials)}.
+        """Learn from one whole period of 0/1 rewards, as `update_period` would from its units.
 
-        It is `update_period` with those units written out. A policy with a surrogate must have
-        just one offline score for each arm. Bad input raises ValueError and changes nothing.
+        A policy with a surrogate must have just one offline score for each arm.
+
+        Args:
+            totals: {arm: (successes, trials)}.
+            period: A key, such as the date. A period whose key was seen is not counted again.
         """
         self._refuse_batches()
         arms = self._learner.arms
@@ -254,9 +298,13 @@ class Bandit:
             self._learner.observe_period(cells)
 
     def update_signals(self, signals: Mapping[Any, Any], period: Hashable = None) -> None:
-        """For early-thompson: one whole period's early signals, as {arm: signals}.
+        """Learn from one whole period's early signals, for "early-thompson".
 
         Once that period has matured, pass its (rewards, signals) to `update_period`.
+
+        Args:
+            signals: {arm: signals}, with a value for each unit.
+            period: A key, such as the date. A period whose key was seen is not counted again.
         """
         if not isinstance(self._learner, Steering):
             raise InputError(f"{self._recipe.policy} takes no early signal. Use early-thompson.")
@@ -281,6 +329,10 @@ class Bandit:
         """Offer a new arm, or a retired one again. The others keep what is known of them.
 
         A new arm gets an even share until it has a few rewards.
+
+        Args:
+            arm: Its label.
+            offline: Its offline scores, if the policy uses a surrogate.
         """
         (label,) = inputs.labels_of([arm])
         learner, offered = self._learner, np.count_nonzero(self._learner.statuses) + 1
@@ -302,7 +354,11 @@ class Bandit:
         self._labels.append(label)
 
     def retire_arm(self, arm: Label) -> None:
-        """Offer it no more. Its late rewards are still taken."""
+        """Offer an arm no more. Its late rewards are still taken.
+
+        Args:
+            arm: Its label.
+        """
         k = inputs.number_of(arm, self._numbers)
         if not np.delete(self._learner.statuses, k).any():
             raise InputError(f"{arm!r} is the last arm on offer. Add another first.")
@@ -351,6 +407,7 @@ class Bandit:
         return dict(zip(self._labels, signed.tolist(), strict=True))
 
     def to_json(self) -> str:
+        """The whole state as JSON, which this and every later release reads."""
         state: dict[str, Any] = {"format_version": FORMAT_VERSION, "arms": self._labels}
         state |= self._recipe.saved(self._learner) | self._learner.saved()
         if self._periods:
@@ -359,7 +416,14 @@ class Bandit:
 
     @classmethod
     def from_json(cls, text: str | bytes) -> Self:
-        """The bandit that `to_json` saved. With a seed, it selects as the original would have."""
+        """Load a state.
+
+        Args:
+            text: What `to_json` gave.
+
+        Returns:
+            The `Bandit`. With a seed, it selects as the original would have.
+        """
         with reading(SavedBandit, text, "Bandit") as saved:
             recipe = Recipe(**{field.name: getattr(saved, field.name) for field in fields(Recipe)})
             bandit = object.__new__(cls)  # the state stands in for the offline scores

@@ -23,12 +23,22 @@ ARRAYS = ("alive", "active", "returned", "products", "tallies", "missed", "lone"
 
 
 class Race:
-    """Says which arms to label next, until one is within `tolerance` of the best but for `risk`.
+    """Says which arms to label next, until one is known to be the best, or nearly.
 
-    `offline` maps each arm to the surrogate's scores on unlabelled units. Without a surrogate, give
-    `arms`. Set `paired=False` if the arms are labelled on different units. Told its `budget`
-    of labels, the race rests the arms that it cannot afford, so that `leader` is a better guess.
-    With `items`, the benchmark has just so many, and the last of them ends the race with a winner.
+    It stops by the asymptotic confidence sequence of Waudby-Smith, Arbour, Sinha, Kennedy and
+    Ramdas, which holds however often one looks.
+
+    Args:
+        offline: For each arm, the surrogate's scores on unlabelled units.
+        tolerance: How far from the best a right choice may be. By default, 5% of the reward's
+            standard deviation.
+        risk: The probability of a wrong choice.
+        arms: The arms' labels, as texts or integers. By default, the keys of `offline`.
+        paired: Whether all arms are labelled on the same units.
+        minimize: Whether the reward is a cost.
+        budget: The labels that you can afford. The race then rests some arms, so that `leader` is
+            a better guess.
+        items: The size of the benchmark. Its last item then ends the race with a winner.
 
     >>> race = Race(arms=["a", "b"], tolerance=0.1)
     >>> while race.winner is None:
@@ -73,7 +83,7 @@ class Race:
 
     @property
     def winner(self) -> Label | None:
-        """None until the race may stop."""
+        """The arm that has won, or None until the race may stop."""
         number = int(self._state.tallies[race_state.WINNER])
         return self._labels[number - 1] if number else None
 
@@ -93,15 +103,18 @@ class Race:
 
     @property
     def labels(self) -> int:
-        """How many have been used."""
+        """How many labels have been used."""
         return int(self._state.arms["count"].sum())
 
     def update(self, results: Mapping[Any, Any]) -> None:
-        """Learn from one unit, picked at random: {arm: (reward, surrogate)}, or {arm: reward}.
+        """Learn from one unit, picked at random.
 
-        An arm may be missing, and is then compared with others on the items that both have. Labels
-        of arms that are not `remaining`, and any after the end, are passed over.
-        Bad input raises ValueError and changes nothing.
+        Labels of arms that are not `remaining`, and any after the end, are passed over. Bad input
+        raises `InputError`, and changes nothing.
+
+        Args:
+            results: {arm: (reward, surrogate)}, or {arm: reward}. An arm may be missing, and is
+                then compared with others on the items that both have.
         """
         needed_by = "The race" if self._strategy.assisted else None
         units = inputs.by_arm(results, self._numbers, needed_by, self._minimize, one_unit=True)
@@ -182,6 +195,7 @@ class Race:
         )
 
     def to_json(self) -> str:
+        """The whole state as JSON, which this and every later release reads."""
         state = self._state
         saved = {
             "format_version": FORMAT_VERSION,
@@ -202,7 +216,14 @@ class Race:
 
     @classmethod
     def from_json(cls, text: str | bytes) -> Self:
-        """The race that `to_json` saved. It makes the decisions that the original would have."""
+        """Load a state.
+
+        Args:
+            text: What `to_json` gave.
+
+        Returns:
+            The `Race`, which goes on as the original would have.
+        """
         with reading(SavedRace, text, "Race") as saved:
             race = cls(**{name: getattr(saved, name) for name in SETTINGS})
             race._strategy = race._strategy._replace(assisted=saved.assisted)

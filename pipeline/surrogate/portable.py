@@ -26,7 +26,18 @@ from pipeline.surrogate.unit_model import NO_HISTORY, UNITS, Serving, UnitModel,
 
 
 class Surrogate:
-    """Get one from `result.surrogate`, or from `Surrogate.load`."""
+    """The model that a replay trained, to score new units with.
+
+    Get one from `result.surrogate`, or from `Surrogate.load`. It blends LightGBM with a ridge
+    regression, as docs/method.md describes.
+
+    >>> import pipeline, polars as pl
+    >>> log = pl.DataFrame({"arm": ["a", "b"] * 200, "age": range(400), "spend": range(400)})
+    >>> roles = {"arm": "arm", "reward": "spend", "features": "age"}
+    >>> surrogate = pipeline.replay(log, **roles, repeats=20, sweep=False).surrogate
+    >>> surrogate.predict({"age": 30}).columns
+    ['pred_a', 'pred_b']
+    """
 
     def __init__(self, model: UnitModel | ArmModel, reading: Reading) -> None:
         self._model = model
@@ -34,10 +45,15 @@ class Surrogate:
         self._reading = reading.model_copy(update={"sheet": None, "encoding": None})
 
     def predict(self, units: Units) -> pl.DataFrame:
-        """`pred_<arm>` for each unit, in the reward's units and net of any cost.
+        """Predict each unit's reward on each arm.
 
-        `units` is a dict of one unit's features, a list of such dicts, a frame or a file.
-        An archive's model takes a row for each arm, and gives `pred`: its lead over its rivals.
+        Args:
+            units: A dict of one unit's features, a list of such dicts, a frame or a file. An
+                archive's model takes a row for each arm.
+
+        Returns:
+            A row for each unit, with `pred_<arm>` in the reward's units and net of any cost. An
+            archive's model gives `pred`: the arm's lead over its rivals.
         """
         with opened(units, self._model.wanted, self._reading) as table:
             return self._model.predict(table)
@@ -51,8 +67,10 @@ class Surrogate:
     def save(self, folder: str | os.PathLike[str], *, units: bool = False) -> None:
         """Write the model as JSON, parquet and LightGBM's text. Nothing is pickled.
 
-        With `units`, also the table that looks a unit's features or history up by its id. That
-        table holds people's rows, so it is kept out of git.
+        Args:
+            folder: Where the files go. An earlier model there is replaced.
+            units: Also write the table that looks a unit's features or history up by its id. It
+                holds people's rows, so it is kept out of git.
         """
         out, model = Path(folder).expanduser(), self._model
         if isinstance(model, UnitModel):
@@ -65,7 +83,14 @@ class Surrogate:
 
     @classmethod
     def load(cls, folder: str | os.PathLike[str]) -> Self:
-        """From `save`, or from a project's data/models/<dataset>."""
+        """Read a model, and check each of its files against its checksum.
+
+        Args:
+            folder: One that `save` wrote, or a project's data/models/<dataset>.
+
+        Returns:
+            The `Surrogate`.
+        """
         path = Path(folder).expanduser().absolute()
         return cls(*load_whole(path, ("surrogate", "train"), _read_model))
 

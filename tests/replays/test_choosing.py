@@ -1,6 +1,5 @@
 """Choosing, against a slow version that keeps every label, and against its promise."""
 
-import doctest
 from dataclasses import replace
 from functools import reduce
 
@@ -17,7 +16,6 @@ from pipeline.replays.choosing.scenario import Choosing
 from pipeline.replays.compute.blocks import Run, play_block
 from pipeline.replays.rounds.scenario import Rounds
 from pipeline.replays.worlds.offline_samples import Offline
-from pipeline.serve import race as live
 from tests.logs import by, long_log
 from tests.replays.support import random_pools, streams_of
 from tests.simulated_arms import hard, successive_rejects
@@ -218,8 +216,6 @@ def test_a_bad_update_or_state_is_refused():
         Race(arms=["a", "b"], budget=0.5)
     with pytest.raises(ValueError, match="not a state"):
         Race.from_json(before.replace('"format_version": 1', '"format_version": 2'))
-    results = doctest.testmod(live)
-    assert results.attempted and not results.failed
 
 
 OPTIONS = {"arm": "variant", "reward": "spend", "goal": "choose", "repeats": 60, "resamples": 20}

@@ -1,11 +1,9 @@
-import doctest
 import json
 
 import numpy as np
 import pytest
 
 from pipeline import Bandit
-from pipeline.serve import bandit as live
 
 OFFLINE = {"a": [0.1, 0.5, 0.3], "b": [0.2, 0.9]}
 
@@ -20,11 +18,6 @@ def after(policy, some, **options):
     for update in some:
         bandit.update(*update)
     return bandit
-
-
-def test_the_docstring_runs():
-    results = doctest.testmod(live)
-    assert results.attempted and not results.failed
 
 
 @pytest.mark.parametrize("policy", ["ucb", "mla-ucb", "mla-ucb-tight", "mla-thompson"])
