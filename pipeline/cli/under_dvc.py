@@ -1,4 +1,4 @@
-"""What differs when DVC runs a command: it alone decides what is stale, and it types labels."""
+"""What differs when DVC runs a command: it decides which stages start, and it types labels."""
 
 import os
 from collections.abc import Iterator
