@@ -7,8 +7,6 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from pipeline.policies.catalog import CLASSICAL, PAPERS
-
 Values = Mapping[str, Any]
 YES = ("1", "on", "t", "true", "y", "yes")  # as pydantic reads them
 
@@ -37,7 +35,7 @@ ROUNDS = WaySettings(
     lambda _: False,
     is_the_papers=True,
     asks_offline_size=True,
-    references=(CLASSICAL, PAPERS),
+    references=("ucb", "mla-ucb"),
 )
 PERIODS = WaySettings(
     "periods",

@@ -138,7 +138,9 @@ def test_hashes_overflow_alike(both):
 
 def test_no_compiled_function_squares_by_a_power():
     """One square in a thousand would differ in its last bit, which the tests above may miss."""
-    modules = [module for name, module in sys.modules.items() if name.startswith("pipeline.band")]
+    modules = [
+        module for name, module in sys.modules.items() if name.startswith("pipeline.policies")
+    ]
     kernels = {f for module in modules for f in vars(module).values() if isinstance(f, jit.Kernel)}
     powers = {
         ast.unparse(node)

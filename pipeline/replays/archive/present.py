@@ -2,13 +2,10 @@
 
 import json
 
-import numpy as np
 import polars as pl
-from matplotlib.ticker import PercentFormatter
 
 from pipeline.core.words import sentences
-from pipeline.report.document import Bar, Bars, Block, Heading, Image, Paragraph, Table
-from pipeline.report.figures import ARM_COLOURS, finished, new_plot
+from pipeline.report.document import Bar, Bars, Block, Heading, Paragraph, Table
 from pipeline.report.presenting import Presenting
 from pipeline.report.summary import Figures, Gains, Summary, Verdict
 from pipeline.report.tabulate import Columns
@@ -115,6 +112,8 @@ def sections_of(summary: Summary) -> list[Block]:
     archive, blocks = summary.archive, list[Block]()
     assert archive is not None
     if gains := archive.gains:
+        from pipeline.replays.archive.plots import gains_in_order
+
         text = how_often(summary)
         spread = f"{text.figure.capitalize()} are a loss against {named(summary.baseline)}."
         if gains.top_tenth_share:
@@ -200,21 +199,3 @@ def prior_section(summary: Summary) -> list[Block]:
         text += f" The predictions foresee {percent(explained)} of that variance."
     text += ' Give summary["archive"]["prior"] to pipeline.Bandit as `prior`. It is:'
     return [Paragraph(text), Paragraph(json.dumps(prior), small=True)]
-
-
-def gains_in_order(summary: Summary, gains: Gains) -> Image:
-    figure, axes = new_plot(summary)
-    shares, values = np.linspace(0.01, 0.99, 99), np.array(gains.percentiles[1:-1])
-    for colour, part in zip(ARM_COLOURS, (values.clip(min=0), values.clip(max=0)), strict=False):
-        axes.fill_between(shares, part, color=colour, alpha=0.75, linewidth=0)
-    axes.set(
-        xlabel="experiments, from the least gain up",
-        ylabel="lift" if gains.is_lift else "regret saved",
-    )
-    axes.xaxis.set_major_formatter(PercentFormatter(1))
-    axes.yaxis.set_major_formatter(PercentFormatter(1))
-    caption = (
-        "Each experiment's own gain, on average over its few repeats. Their luck makes both ends "
-        "look a little wider than they are. experiments.parquet has every one."
-    )
-    return finished(figure, axes, "gains", caption)
