@@ -11,7 +11,6 @@ from pipeline.io.tables.listing import ROUTINE
 from pipeline.io.tables.table import Table
 from pipeline.io.tables.values import labels
 from pipeline.log.prepared import count, size_of
-from pipeline.settings.data import DataSettings
 
 MOST_PLAIN_ARMS = 20  # which are no id, however few the rows
 
@@ -82,6 +81,6 @@ def have_history(observations: pl.LazyFrame, candidates: list[str]) -> bool:
     return count(known) > count(rows.filter(is_candidate)) / 2
 
 
-def arms_in(table: Table, settings: DataSettings) -> list[str]:
-    arms = labels(table, str(settings.arm_column)).drop_nulls().unique().sort()
+def arms_in(table: Table, arm_column: str | None) -> list[str]:
+    arms = labels(table, str(arm_column)).drop_nulls().unique().sort()
     return table.frame.select(arms).collect().to_series().to_list()

@@ -1,5 +1,6 @@
 """The times of a log and of its outcomes, on one scale."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import polars as pl
@@ -24,12 +25,12 @@ class Clocks(NamedTuple):
     zoneless: str | None  # the column whose times lack the zone that the other's have
 
 
-def clocks_of(log: Table, outcomes: Table, settings: DataSettings, facts: Facts) -> Clocks:
+def clocks_of(log: Table, outcomes: Table, since: Sequence[str], facts: Facts) -> Clocks:
     """A date has no zone. Beside one, a time counts by its own clock."""
-    sides = (log, settings.since[0]), (outcomes, settings.since[-1])
+    sides = (log, since[0]), (outcomes, since[-1])
     local = [_moments(*side, facts, local=True) for side in sides]
     log.refuse(
-        settings.since[0],
+        since[0],
         local[0].is_null(),
         "is empty, and --since needs each row's time. Fill it in.",
     )
@@ -39,7 +40,7 @@ def clocks_of(log: Table, outcomes: Table, settings: DataSettings, facts: Facts)
     )
     if end is None or (end < EARLIEST_SECONDS) != (start < EARLIEST_SECONDS):
         raise InputError(
-            f"--since cannot compare {settings.since[0]!r} with {settings.since[-1]!r}: only one "
+            f"--since cannot compare {since[0]!r} with {since[-1]!r}: only one "
             "of them holds dates. Name two columns of one kind."
         )
     if end < EARLIEST_SECONDS:

@@ -1,5 +1,6 @@
 """A log that holds many experiments. One that is broken is left out, and stops nothing."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -34,9 +35,9 @@ def prepare_archive(table: Table, settings: DataSettings, facts: Facts, scratch:
     facts.drop(rows["experiment"].null_count(), "the experiment is missing")
     rows = rows.drop_nulls("experiment")
     names = sorted(rows["experiment"].unique(), key=natural_order)
-    _refuse_odd_count(len(names), len(rows), settings)
+    _refuse_odd_count(len(names), len(rows), settings.by)
     read, rows = _readable(replace(table, frame=rows.lazy()), names, settings, facts, scratch)
-    observations = _of_candidates(usable(read.lazy(), settings, facts, False), settings, facts)
+    observations = _of_candidates(usable(read.lazy(), settings, facts, False), settings.arms, facts)
 
     first = pl.min("time") if settings.time else pl.lit(0.0)
     firsts = dict(observations.group_by("experiment").agg(first.alias("first")).iter_rows())
@@ -70,14 +71,12 @@ def prepare_archive(table: Table, settings: DataSettings, facts: Facts, scratch:
     return prepared
 
 
-def _refuse_odd_count(experiments: int, rows: int, settings: DataSettings) -> None:
+def _refuse_odd_count(experiments: int, rows: int, by: str | None) -> None:
     if experiments < 2:
-        raise InputError(
-            f"--by {settings.by!r} has one value, so this is one experiment. Drop --by."
-        )
+        raise InputError(f"--by {by!r} has one value, so this is one experiment. Drop --by.")
     if experiments > limits.MOST_EXPERIMENTS:
         raise InputError(
-            f"--by {settings.by!r} has {experiments:,} different values in {rows:,} rows, and the "
+            f"--by {by!r} has {experiments:,} different values in {rows:,} rows, and the "
             f"limit is {limits.MOST_EXPERIMENTS:,} experiments. Check that column, or keep some "
             "with --where."
         )
@@ -119,16 +118,14 @@ def _readable(
     return read([name for name in names if name not in broken], facts)
 
 
-def _of_candidates(
-    observations: pl.LazyFrame, settings: DataSettings, facts: Facts
-) -> pl.DataFrame:
+def _of_candidates(observations: pl.LazyFrame, arms: Sequence[str], facts: Facts) -> pl.DataFrame:
     """The arms that have enough rewards, of the experiments that have two such arms."""
     rows = observations.drop_nulls("reward").collect()
     is_candidate = size_of(rows).sum().over("experiment", "arm") >= limits.FEWEST_ROWS
-    if settings.arms:
-        is_candidate &= pl.col("arm").is_in(settings.arms)
+    if arms:
+        is_candidate &= pl.col("arm").is_in(arms)
     kept = rows.filter(is_candidate)
-    why = "is not in --arms" if settings.arms else f"has under {limits.FEWEST_ROWS} rewards"
+    why = "is not in --arms" if arms else f"has under {limits.FEWEST_ROWS} rewards"
     facts.drop(len(rows) - len(kept), f"the arm {why}")
     assert facts.archive is not None
     sizes = kept.group_by("experiment").agg(pl.n_unique("arm")).sort("experiment")

@@ -27,7 +27,7 @@ def from_outcomes(
     table: Table, outcomes: Table, is_stream: bool, settings: Settings, facts: Facts, scratch: Path
 ) -> Table:
     how, reward = settings.per_unit or "sum", str(settings.reward)
-    clocks = clocks_of(table, outcomes, settings, facts) if settings.since else None
+    clocks = clocks_of(table, outcomes, settings.since, facts) if settings.since else None
     named = _key(table, outcomes, settings)
     rows = _rewards_of(outcomes, table, clocks, settings, facts)
     if not is_stream:  # most of whose events have no reward
@@ -39,9 +39,9 @@ def from_outcomes(
     total, unknown = count(rows), count(rows.join(units, on="id", how="anti"))
     if unknown == total:
         raise InputError(
-            f"No id of {outcomes.name}, such as {_first_id(outcomes, settings)!r}, is in "
-            f"{table.name}, whose first is {_first_id(table, settings)!r}. Write them alike in "
-            "both."
+            f"No id of {outcomes.name}, such as {_first_id(outcomes, settings.unit)!r}, is in "
+            f"{table.name}, whose first is {_first_id(table, settings.unit)!r}. Write them alike "
+            "in both."
         )
     facts.drop(unknown, f"the unit in {outcomes.name} is not in the log")
 
@@ -170,6 +170,6 @@ def _matched(rows: pl.LazyFrame, units: pl.LazyFrame) -> pl.LazyFrame:
     return pairs.filter(is_named | ~is_named.any().over("outcome")).drop("outcome")
 
 
-def _first_id(table: Table, settings: DataSettings) -> str:
-    first = table.frame.select(ids(table, str(settings.unit))).drop_nulls().head(1)
+def _first_id(table: Table, unit: str | None) -> str:
+    first = table.frame.select(ids(table, str(unit))).drop_nulls().head(1)
     return next(iter(first.collect().to_series()), "")

@@ -1,6 +1,7 @@
 """Faults of an export as a whole: rows that came twice, too late or not at all."""
 
 import time
+from collections.abc import Sequence
 from pathlib import Path
 
 import polars as pl
@@ -106,7 +107,7 @@ def empty_rewards(table: Table, settings: Settings) -> list[Finding]:
     log = Rewarded(str(settings.reward), settings.period, has_dates, settings.delay, found)
     findings = check_rewarded(log)
     if findings and settings.is_running and not found["rewarded"].sum():
-        _refuse_dead_feed(findings[0].text, settings)
+        _refuse_dead_feed(findings[0].text, settings.accept)
     return findings
 
 
@@ -124,12 +125,12 @@ def refuse_no_outcomes(export: Export) -> None:
             _refuse_dead_feed(
                 f"{text} Yet {units:,} units have had time for their outcomes, so the feed seems "
                 "dead. Export it again.",
-                settings,
+                settings.accept,
             )
-    raise NoRowsError(f"{text} Export it again.", arms_in(log, settings))
+    raise NoRowsError(f"{text} Export it again.", arms_in(log, settings.arm_column))
 
 
-def _refuse_dead_feed(text: str, settings: Settings) -> None:
+def _refuse_dead_feed(text: str, accept: Sequence[str]) -> None:
     """With no reward at all there are no pools to carry a warning, and the split would be even."""
-    if "dead-feed" not in settings.accept:
+    if "dead-feed" not in accept:
         raise InputError(f"{text} If you know that this does no harm, add --accept dead-feed.")

@@ -46,7 +46,7 @@ def selected(table: Table, settings: DataSettings, facts: Facts) -> Table:
         )
         table = kept(table, has_metric, "the task has no such metric", facts)
     if settings.is_long and table.is_evaluation:
-        _refuse_pooled_runs(table, settings)
+        _refuse_pooled_runs(table, settings.arm_column)
         _refuse_pooled_filters(table, settings)
     return table
 
@@ -80,11 +80,11 @@ def meeting_too(outcomes: Table, log: Table, conditions: Sequence[str], facts: F
     return meeting(outcomes, own, facts)
 
 
-def exposures(events: Table, settings: DataSettings, facts: Facts) -> Table:
+def exposures(events: Table, arm_column: str | None, facts: Facts) -> Table:
     """Of a stream that is both the log and the outcomes. Its other events lack nothing."""
-    exposed = events.filtered(labels(events, str(settings.arm_column)).is_not_null())
+    exposed = events.filtered(labels(events, str(arm_column)).is_not_null())
     if not (rows := count(exposed.frame)):
-        raise InputError(f"No event of {events.name} has {settings.arm_column!r}. Check --arm.")
+        raise InputError(f"No event of {events.name} has {arm_column!r}. Check --arm.")
     facts.notes.append(
         f"{events.name} is one stream of events. The {rows:,} that have an arm are the exposures, "
         "and those that have a reward are the outcomes."
@@ -165,11 +165,11 @@ def _key(table: Table, name: str) -> pl.Expr:
     return table.column(next(n for n in [*table.names, *table.others] if folded(n) == name))
 
 
-def _refuse_pooled_runs(table: Table, settings: DataSettings) -> None:
+def _refuse_pooled_runs(table: Table, arm_column: str | None) -> None:
     """Runs in other folders, or with other settings, may be reruns or may be other arms."""
     keys = {key: _key(table, key) for key in ("model", "task")}
     rows = table.frame.select(
-        **keys, arm=table.column(str(settings.arm_column)), file=pl.col(PLACE) // FILE_STEP
+        **keys, arm=table.column(str(arm_column)), file=pl.col(PLACE) // FILE_STEP
     )
     runs = rows.unique().group_by("model", "task", "arm").agg(pl.col("file").sort()).collect()
     for model, task, _, files in runs.sort("model", "task", "arm").iter_rows():

@@ -1,5 +1,6 @@
 """A user's log: long, with a row per decision, or wide, with a reward column per arm."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import polars as pl
@@ -73,7 +74,7 @@ def _export(
     log, outcomes = without_repeats(log, outcomes, settings, facts, scratch)
     contents = [{f.sha256 for f in files if f.role == role} for role in ("log", "outcomes")]
     if is_stream := contents[0] == contents[1]:
-        log = exposures(log, settings, facts)
+        log = exposures(log, settings.arm_column, facts)
     if settings.is_running:
         log = still_running.with_periods(log, settings, facts, scratch)
         log = without_stray_labels(log, settings, facts)
@@ -99,7 +100,7 @@ def _read_log(files: list[RawFile], settings: DataSettings, scratch: Path) -> Ta
     # With feature tables, a feature may be in any of the files. So may a condition's column.
     has_side_tables = settings.unit_features or settings.arm_features
     (optional if has_side_tables else required).extend(settings.features)
-    (optional if settings.outcomes else required).extend(_condition_columns(settings))
+    (optional if settings.outcomes else required).extend(_condition_columns(settings.where))
     (optional if settings.outcomes else required).extend(settings.unique_by)
     if not settings.outcomes:
         required[1:1] = settings.reward_columns
@@ -124,18 +125,18 @@ def _read_log(files: list[RawFile], settings: DataSettings, scratch: Path) -> Ta
     return with_combined_labels(table, combined)
 
 
-def _condition_columns(settings: DataSettings) -> list[str]:
-    return [condition_of(text).column for text in settings.where]
+def _condition_columns(where: Sequence[str]) -> list[str]:
+    return [condition_of(text).column for text in where]
 
 
 def _read_outcomes(
     files: list[RawFile], log: Table, settings: DataSettings, scratch: Path
 ) -> Table:
     required = [str(settings.unit), str(settings.reward), *settings.since[-1:]]
-    required += [name for name in _condition_columns(settings) if name not in log.names]
+    required += [name for name in _condition_columns(settings.where) if name not in log.names]
     named = [name for name in (settings.by, settings.arm) if name]
     shared = [
-        *_condition_columns(settings),
+        *_condition_columns(settings.where),
         *named,
         *(part for name in named for part in listed(name)),
     ]

@@ -49,7 +49,7 @@ def in_whole_periods(table: Table, settings: Settings, facts: Facts) -> Table:
     if _is_running(table.filtered(period >= last - 1), found, settings, facts):
         running = replace(table, frame=table.frame.filter(period == last))
         facts.drop(count(running.frame), f"the {settings.period} is still running")
-        facts.waiting_arms, found = arms_in(running, settings), found.head(-1)
+        facts.waiting_arms, found = arms_in(running, settings.arm_column), found.head(-1)
         if found.is_empty():
             raise NothingYetError(
                 f"The first {settings.period} is still running.", facts.waiting_arms

@@ -35,7 +35,7 @@ def matured_part(table: Table, settings: DataSettings, facts: Facts, scratch: Pa
                 f"No unit has been followed for {settings.window} yet. Shorten --window, or export "
                 "again later."
             )
-        arms = sorted({*arms_in(table, settings), *facts.waiting_arms})
+        arms = sorted({*arms_in(table, settings.arm_column), *facts.waiting_arms})
         if settings.is_running and (settings.early or SO_FAR in table.names):
             raise NothingMaturedError(
                 text, arms, _censored(table, settings, scratch).collect(), facts
@@ -61,7 +61,7 @@ def attach_censored(
         return
     facts, censored = prepared.facts, _censored(waiting, settings, scratch)
     prepared.unripe = censored.filter(prepared.is_candidate | settings.is_running)
-    facts.waiting_arms = sorted({*facts.waiting_arms, *arms_in(waiting, settings)})
+    facts.waiting_arms = sorted({*facts.waiting_arms, *arms_in(waiting, settings.arm_column)})
     last = prepared.observations.select(pl.max("time")).collect().item()
     later = (
         prepared.unripe.filter(pl.col("time") > last).select(pl.col("time") - last - 1).collect()

@@ -1,6 +1,6 @@
 """The next period's shares: a new `Bandit`, fed the log period by period."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from difflib import get_close_matches
 from typing import Any
@@ -43,7 +43,7 @@ def next_shares(
     dataset: Dataset, horizon: int | None, prior: Prior, compute: stages.Compute
 ) -> NextShares:
     settings = dataset.settings
-    named = _named_policy(settings, horizon)
+    named = _named_policy(settings.policies, horizon)
     try:
         with log_so_far(dataset, compute) as log:
             return _from_log(log, named or _usual_policy(log), horizon, prior)
@@ -87,24 +87,24 @@ def _from_signals(
     bandit = BanditFromTotals(
         EARLY_SIGNAL_POLICY, arms=first, minimize=settings.minimize, prior=prior
     )
-    _offer(bandit, settings, first, found.arms, offered, {})
-    _feed_signals(bandit, censored, found.facts, settings)
+    _offer(bandit, settings.floor, first, found.arms, offered, {})
+    _feed_signals(bandit, censored, found.facts, settings.early_delay)
     shares = bandit.shares(among=offered)
     return NextShares(
         shares={arm: shares[arm] for arm in offered},
         policy=EARLY_SIGNAL_POLICY,
-        period=_next_period(found.facts, settings),
+        period=_next_period(found.facts, settings.period),
         notes=["No reward is in yet, so these shares rest on the early signal alone."],
         warnings=_misspelt(offered, found.arms),
     )
 
 
 def _feed_signals(
-    bandit: BanditFromTotals, periods: Periods, facts: Facts, settings: Settings
+    bandit: BanditFromTotals, periods: Periods, facts: Facts, early_delay: int
 ) -> None:
     assert facts.last_period is not None
     for period, totals in periods.items():
-        if period <= facts.last_period - settings.early_delay:
+        if period <= facts.last_period - early_delay:
             bandit.update_signals(totals)
 
 
@@ -124,10 +124,10 @@ def sets_shares(policy: str) -> bool:
     return record.live and "periods" in record.ways and record.family is not Family.OWN
 
 
-def _named_policy(settings: Settings, horizon: int | None) -> str | None:
-    if len(settings.policies) > 1:
+def _named_policy(policies: Sequence[str], horizon: int | None) -> str | None:
+    if len(policies) > 1:
         raise InputError("One policy sets the shares. Name it with --policy.")
-    for name in settings.policies:
+    for name in policies:
         record = record_of(name)
         if not sets_shares(name):
             raise InputError(
@@ -135,7 +135,7 @@ def _named_policy(settings: Settings, horizon: int | None) -> str | None:
             )
         if record.family is Family.HORIZON_AWARE and not horizon:
             raise InputError(f"{name} needs --horizon UNITS: about how many it will serve in all.")
-    return next(iter(settings.policies), None)
+    return next(iter(policies), None)
 
 
 def _usual_policy(log: LogSoFar) -> str:
@@ -179,7 +179,7 @@ def _from_log(log: LogSoFar, policy: str, horizon: int | None, prior: Prior) -> 
     for totals in matured.values():
         bandit.update_period(totals)
     if steers:
-        _feed_signals(bandit, matured | censored, facts, settings)
+        _feed_signals(bandit, matured | censored, facts, settings.early_delay)
     latest = (matured | censored)[max(matured | censored)]
     traffic = settings.traffic or sum(each.units for each in latest.values())
     notes = [f"Left out {counted(rows, 'row')} where {why}." for why, rows in facts.dropped.items()]
@@ -195,7 +195,7 @@ def _from_log(log: LogSoFar, policy: str, horizon: int | None, prior: Prior) -> 
     return NextShares(
         shares={arm: shares[arm] for arm in offered},
         policy=policy,
-        period=_next_period(facts, settings),
+        period=_next_period(facts, settings.period),
         units=int(units[start:].sum()),
         since=log.world.period_name(start) if start else None,
         notes=notes,
@@ -239,7 +239,7 @@ def _new_bandit(
         after=settings.after,
         prior=prior,
     )
-    _offer(bandit, settings, first, served, offered, offline)
+    _offer(bandit, settings.floor, first, served, offered, offline)
     if offline:
         known = replace(pools, offline=scored)
         bandit.set_offline(pools.labels, known.offline_sizes, known.offline_means)
@@ -248,24 +248,24 @@ def _new_bandit(
 
 def _offer(
     bandit: BanditFromTotals,
-    settings: Settings,
+    floor: float | None,
     first: list[str],
     served: list[str],
     offered: list[str],
     offline: Mapping[str, Any],
 ) -> None:
     """Add the arms that joined after the `first` ones, and then set the floor."""
-    if (settings.floor or 0) * len(offered) > 1:
+    if (floor or 0) * len(offered) > 1:
         raise InputError(
-            f"A floor of {settings.floor:g} for each of {len(offered)} arms is more than all the "
+            f"A floor of {floor:g} for each of {len(offered)} arms is more than all the "
             "traffic. Lower --floor."
         )
     for arm in dict.fromkeys([*served, *offered]):
         if arm not in first:
             bandit.add_arm(arm, offline.get(arm))
-    bandit.set_floor(settings.floor)
+    bandit.set_floor(floor)
 
 
-def _next_period(facts: Facts, settings: Settings) -> str:
+def _next_period(facts: Facts, period: str | None) -> str:
     assert facts.last_period is not None
-    return period_name(facts.last_period + 1, str(settings.period), facts.has_dates)
+    return period_name(facts.last_period + 1, str(period), facts.has_dates)

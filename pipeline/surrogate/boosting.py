@@ -71,7 +71,7 @@ def fit_best(
     """
     step = ceil(len(train.rewards) / MOST_TRIAL_ROWS)
     threads = min(jobs, 1 + len(train.rewards) * len(encoding.columns) // CELLS_PER_THREAD)
-    options = _options(len(train.rewards), encoding, settings, seed, contextual)
+    options = _options(len(train.rewards), encoding, settings.learning_rate, seed, contextual)
     options["feature_pre_filter"] = step == 1  # what is rare in a sample may yet fill a leaf
     few, validation = train.every(step), validation.every(1)
 
@@ -116,12 +116,12 @@ def fit_best(
 
 
 def _options(
-    rows: int, encoding: Encoding, settings: TrainSettings, seed: int, contextual: bool
+    rows: int, encoding: Encoding, learning_rate: float, seed: int, contextual: bool
 ) -> dict[str, Any]:
     smallest_leaf = int(np.clip(rows // 100, 5, 100))
     options = {
         "objective": "regression",
-        "learning_rate": settings.learning_rate,
+        "learning_rate": learning_rate,
         # A tree that lacks the arm, or the feature that suits it, cannot learn how they interact.
         "feature_fraction": 1.0 if contextual else 0.5,
         "lambda_l2": 10.0,

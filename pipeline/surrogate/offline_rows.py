@@ -12,7 +12,7 @@ from pipeline.core.facts import Facts
 from pipeline.core.seeds import random_state
 from pipeline.core.units import sampled, unit_keys
 from pipeline.log.prepared import FEATURE, SCORE, Prepared, count, features_of
-from pipeline.settings.replay import Settings, TrainSettings
+from pipeline.settings.replay import Settings
 from pipeline.surrogate.split import Split
 
 
@@ -22,7 +22,7 @@ def units_to_score(prepared: Prepared, split: Split, settings: Settings) -> pl.L
     if lacking := [name for name in context if name not in features_of(rows)]:
         name = lacking[0].removeprefix(FEATURE)
         raise InputError(f"The --offline file has no column {name!r}. Add that feature to it.")
-    kept = [pl.col("unit"), *map(pl.col, context), *_period(prepared, settings)]
+    kept = [pl.col("unit"), *map(pl.col, context), *_period(prepared, settings.period)]
     if "count" in rows.collect_schema():
         return _for_each_arm(rows.select(*kept, "count"), prepared.facts)
     if prepared.unlabelled is None and _describe_answers(prepared, context):
@@ -40,9 +40,9 @@ def units_to_score(prepared: Prepared, split: Split, settings: Settings) -> pl.L
     return _for_each_arm(held.select(kept).collect().lazy(), prepared.facts)
 
 
-def _period(prepared: Prepared, settings: Settings) -> list[pl.Expr]:
+def _period(prepared: Prepared, period: str | None) -> list[pl.Expr]:
     """For a calendar's own units, whose scores are centred within their period."""
-    is_dated = settings.period and prepared.unlabelled is None
+    is_dated = period and prepared.unlabelled is None
     return [pl.col("time").alias("period")] if is_dated else []
 
 
@@ -70,7 +70,7 @@ def scores_of_all(prepared: Prepared, settings: Settings) -> pl.LazyFrame | None
         rows.select(
             "unit",
             pl.col("^count$"),
-            *_period(prepared, settings),
+            *_period(prepared, settings.period),
             arm=pl.lit(arm),
             surrogate=SCORE + arm,
         )
@@ -79,8 +79,8 @@ def scores_of_all(prepared: Prepared, settings: Settings) -> pl.LazyFrame | None
     return pl.concat(each).drop_nulls("surrogate")
 
 
-def given_scores(prepared: Prepared, split: Split, settings: TrainSettings) -> pl.LazyFrame:
-    facts, rows, most = prepared.facts, _rows(prepared, split), settings.max_offline_rows
+def given_scores(prepared: Prepared, split: Split, max_offline_rows: int) -> pl.LazyFrame:
+    facts, rows, most = prepared.facts, _rows(prepared, split), max_offline_rows
     if "arm" in rows.collect_schema():
         if prepared.unlabelled is not None:
             _refuse_absent_arms(rows, facts)

@@ -53,7 +53,7 @@ def write_pools(prepared: Prepared, models: Path, settings: Settings, draft: sto
     if score:
         online, offline = score(online), score(units_to_score(prepared, split, settings))
     elif facts.surrogate == "given":
-        offline = given_scores(prepared, split, settings)
+        offline = given_scores(prepared, split, settings.max_offline_rows)
     else:
         offline = pl.LazyFrame(schema=OFFLINE_SCHEMA)
     write_pool("online", online_pool(online, prepared, settings), facts, draft)

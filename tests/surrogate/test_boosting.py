@@ -24,7 +24,7 @@ def examples(seed, count, weighted):
 
 
 def plainly(fit, train, validation):
-    options = boosting._options(len(train.rewards), ENCODING, SETTINGS, 0, False)
+    options = boosting._options(len(train.rewards), ENCODING, SETTINGS.learning_rate, 0, False)
     rows = lightgbm.Dataset(
         train.features, fit.target.of(train), weight=train.weights, categorical_feature=[1]
     )

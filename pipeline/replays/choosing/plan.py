@@ -84,7 +84,7 @@ def _budget(settings: Settings, pools: Pools, tolerance: float) -> int:
     """By default, about twice the labels that it takes to stop when two arms are equal."""
     arms = len(pools.labels)
     if settings.finite:
-        return _finite_budget(settings, pools)
+        return _finite_budget(settings.budget, pools)
     each = min(64 * pools.truth.variance.mean() / (tolerance**2 or 1), 10**6)
     budget = settings.budget or arms * int(rounded(max(each, 50 * FEWEST_LABELS)))
     if budget < arms * FEWEST_LABELS:
@@ -95,10 +95,10 @@ def _budget(settings: Settings, pools: Pools, tolerance: float) -> int:
     return budget
 
 
-def _finite_budget(settings: Settings, pools: Pools) -> int:
-    if settings.budget and settings.budget < len(pools.labels):
+def _finite_budget(budget: int | None, pools: Pools) -> int:
+    if budget and budget < len(pools.labels):
         raise InputError(f"Each arm needs a label. Set --budget to {len(pools.labels):,} or more.")
-    return min(settings.budget or len(pools.values), len(pools.values))
+    return min(budget or len(pools.values), len(pools.values))
 
 
 def _sweeps(main: Run, scenario: Choosing, pools: Pools, tolerance: float) -> list[Run]:
