@@ -42,7 +42,9 @@ def test_the_live_bandit_decides_as_the_engine_does(policy, kind, batch, rule):
 )
 def test_the_shortcuts_are_exact_over_many_arms_and_rounds(policy):
     pools, scenario = random_pools("skewed", arms=33), Rounds(15_000)
-    bandit = Bandit(policy, {k: pools.offline.scores_of(k) for k in range(33)}, horizon=15_000)
+    bandit = Bandit(
+        policy, {k: pools.offline.scores_of(k) for k in range(33)}, seed=0, horizon=15_000
+    )
     units = [iter(stream) for stream in streams_of(pools, scenario)]
     for arm in choices_of(pools, scenario, policy):
         assert bandit.select() == arm
