@@ -146,3 +146,10 @@ def test_a_model_opens_with_its_table_of_units_or_without():
         assert scores.row(0) == pytest.approx((1.94939, 2.95827), abs=1e-5)
     with pytest.raises(ValueError, match="units=True"):
         bare.predict({"user": "synthetic-3"})
+
+
+def test_a_bandit_with_no_seed_and_no_name_still_draws_anew_and_asks_for_one():
+    state = (V1.with_name("unseeded-v1") / "bandit.json").read_text()
+    assert {Bandit.from_json(state).select() for _ in range(60)} == {"a", "b"}
+    with pytest.raises(ValueError, match="experiment's name"):
+        Bandit.from_json(state).assign("user-1")
