@@ -7,6 +7,7 @@ from pipeline.io.tables.reading import Reading
 from pipeline.io.tables.sources import table_from
 from pipeline.io.tables.table import Wanted
 from pipeline.log.joining import from_outcomes
+from pipeline.log.per_unit import unit_costs
 from pipeline.settings.replay import Settings
 
 
@@ -36,3 +37,12 @@ def test_outcomes_count_from_a_units_first_exposure_to_any_arm(tmp_path):
         ("bob", "b"): 20,
         ("cy", "a"): 0,
     }
+
+
+def test_a_units_only_cost_counts_and_one_with_none_stays_unknown(tmp_path):
+    rows = pl.DataFrame({"user": [*"aabc"], "usd": [1.0, 2.0, 5.0, None]})
+    table = table_from(rows, Wanted(["user", "usd"]), Reading(), tmp_path)
+    settings = Settings(log="log", arm="arm", reward="y", unit="user", per_unit="sum", cost="usd")
+    costs = unit_costs(table, settings, Facts(title="", reward=""))
+    by_unit = table.frame.group_by(table.column("user")).agg(**costs).collect()
+    assert dict(by_unit.rows()) == {"a": 3, "b": 5, "c": None}
