@@ -12,8 +12,14 @@ from pipeline.core.words import option, some_of
 from pipeline.io.tables.dates import DAY, EARLIEST_SECONDS, likely_seconds
 from pipeline.io.tables.numbers import numbers
 from pipeline.io.tables.table import Table
-from pipeline.log.checks.aggregates import RATE_WORDS, TRIAL_WORDS
-from pipeline.log.checks.sample import DATE_WORDS, EXPERIMENT_WORDS, PAST_WORDS, TIME_WORDS
+from pipeline.log.column_names import (
+    DATE_WORDS,
+    EXPERIMENT_WORDS,
+    PAST_WORDS,
+    RATE_WORDS,
+    TIME_WORDS,
+    TRIAL_WORDS,
+)
 
 MOST_ARMS, MOST_LEVELS, MOST_DAYS = 200, 4, 200
 USUAL_WINDOW = 14  # days

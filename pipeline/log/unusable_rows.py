@@ -10,7 +10,7 @@ from pipeline.core.facts import Facts
 from pipeline.io.tables.conditions import COMPARISONS, condition_of
 from pipeline.io.tables.numbers import numbers
 from pipeline.io.tables.table import Table
-from pipeline.log.checks.aggregates import TOTAL_WORDS
+from pipeline.log.column_names import TOTAL_WORDS
 from pipeline.log.prepared import count
 from pipeline.settings.data import DataSettings
 

@@ -1,6 +1,5 @@
 """Rows that sum up many units, and are not read as that."""
 
-import re
 from typing import NamedTuple
 
 import numpy as np
@@ -10,18 +9,12 @@ from pipeline.core.checks import Checks, Texts
 from pipeline.core.words import option
 from pipeline.inference.group_means import demeaned
 from pipeline.log.checks.sample import Sample
+from pipeline.log.column_names import FAILURE_WORDS, RATE_WORDS, TOTAL_WORDS, TRIAL_WORDS
 
 MANY_TRIALS = 20  # in a typical row. Fewer may be one user's, whose sum is a fair reward.
 MOST_SEGMENTS = 50  # rows for one date and arm
 FEWEST_RUNNING_DATES = 7
 MOST_DEVIANCE = 2  # by which a rate may fit worse than a mean
-TRIAL_WORDS = re.compile(
-    r"(?i)(visitors|visits|users|sessions|impressions|views|trials|sent|sends|delivered|recipients"
-    r"|exposures|exposed|participants|samples|attempts)(?![a-z])|^(n|total|count|size|sample.?size)$"
-)
-RATE_WORDS = re.compile(r"(?i)rate|ratio|%|pct|percent|avg|mean|average|per[\W_]|ctr|cvr|arpu")
-FAILURE_WORDS = re.compile(r"(?i)(^|[\W_])(not?|non|un)[\W_]|fail|misses")
-TOTAL_WORDS = re.compile(r"(?i)total|^\W*(all|sum|overall)|gesamt|summe|合计|合計|总计")
 
 check_aggregates = Checks[Sample]()
 

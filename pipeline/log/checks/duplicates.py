@@ -4,7 +4,6 @@ Equal rows prove nothing, since many users do the same. So we look for a key tha
 row, and whose repeats agree in everything else far more often than other rows do.
 """
 
-import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -17,8 +16,15 @@ from pipeline.io.tables.dates import likely_seconds
 from pipeline.io.tables.numbers import numbers
 from pipeline.io.tables.table import OTHERS_ROWS, PLACE, ROW, Table, column_key
 from pipeline.log.checks.aggregates import MANY_TRIALS
-from pipeline.log.checks.sample import DATE_WORDS, PAST_WORDS, TIME_WORDS
 from pipeline.log.checks.what_if import Change
+from pipeline.log.column_names import (
+    DATE_WORDS,
+    EVENT_IDS,
+    LOAD_STAMPS,
+    PAST_WORDS,
+    TIME_WORDS,
+    USER_IDS,
+)
 from pipeline.settings.data import DataSettings
 from pipeline.settings.field_types import listed, written_list
 
@@ -26,13 +32,6 @@ LEVEL = 1e-4
 MOSTLY, NEARLY_ALL = 0.5, 0.9  # of a key's repeats, that are copies. Totals may be restated.
 MANY = 0.1  # of the rows. So many inflate every count and total.
 MOST_CHANGE = Change(gap=1.0, certainty=0.5)
-EVENT_IDS = re.compile(
-    r"(?i)^((order|event|transaction|txn|purchase|payment|invoice|request|impression|decision|row"
-    r"|message|\W?insert).?(id|key|no|number|uuid)|order|transaction|id|uuid)$"
-)
-USER_IDS = re.compile(r"(?i)^(user|visitor|customer|client|device|account).?(id|key)?$")
-# When a row was copied, which is no part of what it says.
-LOAD_STAMPS = re.compile(r"(?i)(^|[\W_])(load|export|ingest|receiv|sync|etl|snapshot)")
 
 
 class Repeats(NamedTuple):

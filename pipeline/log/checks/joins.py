@@ -17,7 +17,7 @@ from pipeline.io.tables.table import OTHERS_ROWS, PLACE, ROW, Table
 from pipeline.io.tables.values import ids
 from pipeline.log.checks.logged import FEWEST_IDS
 from pipeline.log.checks.other_columns import AGAIN, FILLED, MOST_VALUES, WHEN
-from pipeline.log.checks.sample import EXPERIMENT_WORDS
+from pipeline.log.column_names import EXPERIMENT_WORDS
 from pipeline.log.prepared import count
 from pipeline.settings.data import DataSettings
 

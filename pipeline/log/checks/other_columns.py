@@ -10,7 +10,8 @@ from scipy.special import fdtrc
 from pipeline.core.checks import Checks, Texts
 from pipeline.core.words import option, some_of
 from pipeline.log.checks.logged import FEWEST_IDS
-from pipeline.log.checks.sample import EXPERIMENT_WORDS, Sample
+from pipeline.log.checks.sample import Sample
+from pipeline.log.column_names import EXPERIMENT_WORDS
 
 LEVEL = 1e-4
 MOST_VALUES = 50  # of a column that tells scorings of one unit apart

@@ -1,6 +1,5 @@
 """The first rows of a log, with the columns that have no role, for the checks on them."""
 
-import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -14,14 +13,8 @@ from pipeline.core.words import option
 from pipeline.io.tables.dates import MOMENT, times
 from pipeline.io.tables.table import FILE_STEP, OTHERS_ROWS, PLACE, column_key
 from pipeline.log.checks.logged import Log
+from pipeline.log.column_names import DATE_WORDS, PAST_WORDS, TIME_WORDS
 
-DATE_WORDS = re.compile(r"(?i)(^|[\W_])(day|date|dt|ds|week|hour|month|period)($|[\W_])")
-TIME_WORDS = re.compile(r"(?i)^(ts|(.*[\W_])?timestamp|created.?at|event.?time)$")
-# Dates that say something about the unit, or about its outcome, and not when it got its arm.
-PAST_WORDS = re.compile(r"(?i)birth|dob|sign.?up|regist|join|last|order|purchas|conver|cancel|end")
-EXPERIMENT_WORDS = re.compile(
-    r"(?i)^(exp|experiment|(ab.?)?test|campaign|study)(.?(id|name|key))?$|_(test|experiment)_id$"
-)
 FEWEST_DATES = 3
 MOST_SAMPLED_ARMS = 20  # of a wide table. More are models on items, not an experiment's report.
 
