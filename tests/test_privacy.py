@@ -104,16 +104,15 @@ def test_warnings_give_the_line_and_not_the_id(cli, people):
         cli("replay --json --out joined", joined, QUICK).json,
         cli("audit --json --out audit --time day --period day", joined).json,
     ]
-    texts = {(f["code"], f["text"]) for summary in found for f in summary["findings"]}
-    for code, words in [
-        ("placeholder-id", "log.csv, line 32, column 'email'"),
-        ("placeholder-id", "orders.csv, line 32"),
-        ("unknown-units", "orders.csv, line 2 with log.csv, line 2"),
-        ("duplicates", "orders.csv, line 22"),
-        ("nearly-numbers", "people.csv, line 2, column 'income'"),
-        ("unmatched-ids", "5 rows"),
+    said = " ".join(text for summary in found for text in summary["warnings"] + summary["notes"])
+    for words in [
+        "log.csv, line 32, column 'email'",
+        "orders.csv, line 32",
+        "orders.csv, line 2 with log.csv, line 2",
+        "people.csv, line 2, column 'income'",
+        "5 rows have an id",
     ]:
-        assert any(each == code and words in text for each, text in texts), texts
+        assert words in said
     assert leaking(taken_by_git()) == []
 
 

@@ -102,7 +102,7 @@ def replay(
 ) -> None:
     """Replay bandits on a log, and write the report."""
     refuse_extra(context)
-    with described(options, save, "replay") as (dataset, compute, typed):
+    with described(options, save, "replay") as (dataset, compute, typed, pinned):
         from pipeline import stages
         from pipeline.cli import tidy
         from pipeline.io import storage
@@ -114,6 +114,7 @@ def replay(
         with tidy.undone_if_refused(dataset, folder), storage.locked(folder / storage.LOCK):
             with only_results_on_stdout():
                 summary = stages.replay(dataset, folder, compute)
+            pinned |= summary.to_pin
             if report:
                 stages.report(folder)
             elif stages.has_stale_report(folder):
@@ -137,7 +138,7 @@ def check(
     """Show how a log is read, and what could mislead. Takes whatever replay takes."""
     if out or not report:
         say("check writes no report, so --out and --no-report wait for replay.")
-    with described(options, save) as (dataset, compute, typed):
+    with described(options, save) as (dataset, compute, typed, pinned):
         from pipeline import stages
         from pipeline.cli import tidy
         from pipeline.pages import report_page
@@ -145,6 +146,7 @@ def check(
 
         with tidy.in_passing(dataset) as passing, only_results_on_stdout():
             data = stages.check(passing, compute)
+        pinned |= data.to_pin
         if as_json:
             print_json(report_page.check_json(data))
         else:
@@ -235,7 +237,7 @@ def audit(out: Out = None, as_json: AsJson = False, **options: Any) -> None:
     from pipeline.io import storage
     from pipeline.pages.audit_page import brief_audit
     from pipeline.report import terminal
-    from pipeline.report.wording import dropped_words
+    from pipeline.report.wording import dropped_words, settled_words
     from pipeline.serve import auditing, entry_points
 
     with only_results_on_stdout():
@@ -246,7 +248,7 @@ def audit(out: Out = None, as_json: AsJson = False, **options: Any) -> None:
         warn([f"{each.text} [{each.code}]" for each in found.findings])
     else:
         terminal.show(brief_audit(found))
-    for sentence in dropped_words(found):
+    for sentence in settled_words(found.settled) + dropped_words(found):
         say(sentence)
     say(f"Wrote {shown(page)}")
 

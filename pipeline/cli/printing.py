@@ -24,7 +24,7 @@ def present(summary: "Summary", folder: Path, as_json: bool, written: str) -> No
         print_json(storage.read_json(folder / "summary.json"))
     else:
         terminal.show(report_page.brief_report(summary))
-    for sentence in wording.dropped_words(summary):
+    for sentence in wording.settled_words(summary.settled) + wording.dropped_words(summary):
         say(sentence)
     warn(summary.coded_warnings if as_json else report_page.remaining_warnings(summary))
     say(f"Wrote {shown(folder / written)}")

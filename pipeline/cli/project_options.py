@@ -5,7 +5,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import typer
 
@@ -49,16 +49,21 @@ def take_project(options: dict[str, Any]) -> tuple["Params", str | None, int | N
     return params, options.pop("dataset"), jobs
 
 
+class Described(NamedTuple):
+    dataset: "Dataset"
+    compute: "Compute"
+    typed: dict[str, Any]  # the options that the next command needs
+    pinned: dict[str, Any]  # to which the command adds those that the log has settled
+
+
 @contextmanager
 def described(
     options: dict[str, Any], save: str | None, stage: str | None = None
-) -> Iterator[tuple["Dataset", "Compute", dict[str, Any]]]:
-    """Also the options that the next command needs. With `save`, those go into params.yaml, once
-    the command has worked.
-    """
-    typed = dict(options)
+) -> Iterator[Described]:
+    """With `save`, the options go into params.yaml, once the command has worked."""
+    typed, pinned = dict(options), dict[str, Any]()
     if save is None:
-        yield *dataset_from(options, stage), typed
+        yield Described(*dataset_from(options, stage), typed, pinned)
         return
     params, name, compute = _project_of(options)
     from pipeline.cli import scaffold
@@ -69,11 +74,11 @@ def described(
     entry = entries.entry_for(params, name, save, options)
     was_there = params.file.exists()
     dataset = replace(entry.dataset, in_project=was_there)
-    yield dataset, compute, {"dataset": save, "params": typed["params"]}
+    yield Described(dataset, compute, {"dataset": save, "params": typed["params"]}, pinned)
     with storage.locked(dataset.lock.with_name("params.yaml")):
         # Another run may have saved an entry while this one worked.
         params = read_params(typed["params"], typed["set"] or ())
-        entry = entries.entry_for(params, name, save, options)
+        entry = entries.entry_for(params, name, save, options | pinned)
         entries.write_entry(entry, params.file)
         has_new_stages = params.name == "params.yaml" and scaffold.add_stages(params.root)
     what = f"Changed {', '.join(entry.changed)} of" if entry.changed else "Saved the options as"

@@ -1,17 +1,27 @@
 """How a function becomes a check."""
 
 from collections.abc import Callable, Collection, Iterator
-from typing import Generic, TypeVar
+from typing import Generic, NamedTuple, TypeVar
 
-from pipeline.core.facts import Finding
+from pipeline.core.facts import Finding, Note
+
+
+class Doubt(NamedTuple):
+    """Another reading of a log, once it is judged. It is grave if the answer rests on it."""
+
+    text: str
+    rests: bool
+    code: str | None = None  # in place of its check's own
+
 
 Subject = TypeVar("Subject")
 Texts = Iterator[str]
-Check = Callable[[Subject], Texts]
+Doubts = Iterator[str | Doubt]
+Check = Callable[[Subject], Doubts]
 
 
 class Checks(Generic[Subject]):
-    """The checks on one kind of subject. Each yields a sentence for whatever it finds."""
+    """The checks on one kind of subject. Each yields a sentence or a doubt for what it finds."""
 
     def __init__(self) -> None:
         self.checks: list[tuple[Finding, Check[Subject]]] = []
@@ -26,9 +36,18 @@ class Checks(Generic[Subject]):
         return register
 
     def __call__(self, subject: Subject, without: Collection[str] = ()) -> list[Finding]:
-        return [
-            kind.model_copy(update={"text": text})
-            for kind, check in self.checks
-            if kind.code not in without
-            for text in check(subject)
-        ]
+        return list(self.each(subject, without))
+
+    def each(self, subject: Subject, without: Collection[str] = ()) -> Iterator[Finding]:
+        """A check runs only once the findings before it are taken."""
+        for kind, check in self.checks:
+            if kind.code not in without:
+                yield from (_finding(kind, found) for found in check(subject))
+
+
+def _finding(kind: Finding, found: str | Doubt) -> Finding:
+    if isinstance(found, str):
+        return kind.model_copy(update={"text": found})
+    if not found.rests:
+        return Note(code=kind.code, grave=False, text=found.text)
+    return kind.model_copy(update={"text": found.text, "code": found.code or kind.code})

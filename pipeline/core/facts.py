@@ -31,6 +31,10 @@ class Finding(BaseModel):
     of_holes: bool = False  # a way that shares items allows for its cause
 
 
+class Note(Finding):
+    """A doubt on which the answer does not rest. It goes among the notes, and is no warning."""
+
+
 class Segment(BaseModel):
     """Some units, and what their arm gains for each over the best single one. None if too few."""
 
@@ -64,6 +68,9 @@ class Facts(BaseModel):
     dropped: dict[str, int] = Field(default_factory=dict)  # observations, by reason
     units_named: bool = False  # else every row is a unit of its own
     rows_cluster: bool = False  # the trials of a row of totals vary together, as one user's do
+    dispersion: float = 1.0  # the variance of a row of totals, over that of independent units
+    is_paired: bool = False  # the arms were meant to have the same units, and so get item effects
+    settled: dict[str, Any] = Field(default_factory=dict)  # options that the files made needless
     has_rows: bool = True  # false for summary statistics, whose rewards are made up to fit
     surrogate: Literal["none", "given", "cold start", "held-out units", "other experiments"] = (
         "none"
@@ -101,3 +108,7 @@ class Facts(BaseModel):
     def drop(self, count: int, reason: str) -> None:
         if count:
             self.dropped[reason] = self.dropped.get(reason, 0) + count
+
+    def record(self, found: list[Finding]) -> None:
+        self.findings += [each for each in found if not isinstance(each, Note)]
+        self.notes += [each.text for each in found if isinstance(each, Note)]

@@ -38,6 +38,7 @@ class Totals(NamedTuple):
 
     counts: np.ndarray
     clustered: bool  # false if each of a row's units is independent of the others
+    dispersion: float = 1.0  # by which their variance is larger, where they are not clustered
 
 
 class Contexts(NamedTuple):

@@ -87,6 +87,8 @@ def adjusted_means(pools: Pools, scored: OfflinePool, stratify: bool = False) ->
         residuals -= labelled.shares @ residuals
         # The fit makes the residuals look smaller than they are.
         inflation = np.sqrt(max(rows[k], 4) / max(rows[k] - fitted - 1, 1))
+        if pools.totals and not pools.clustered:
+            inflation *= np.sqrt(pools.totals.dispersion)
         terms = [
             inflation * labelled.shares * residuals / labelled.spread,
             shrinkage[k] * everyone.shares * (there - everyone.shares @ there) / everyone.spread,

@@ -27,6 +27,19 @@ def student_interval(value: float, error: float, freedom: float) -> Interval:
     return Interval(value, value - margin, value + margin)
 
 
+def wilson_interval(rate: float, error: float, rows: float) -> Interval:
+    """For a share, which it keeps within 0 and 1. The error says how many `rows` it is worth,
+    unless all of them are alike.
+    """
+    rate = min(max(rate, 0.0), 1.0)
+    size = rate * (1 - rate) / error**2 if 0 < rate < 1 and error else rows
+    middle = (rate + Z**2 / (2 * size)) / (1 + Z**2 / size)
+    margin = Z * (rate * (1 - rate) / size + (Z / (2 * size)) ** 2) ** 0.5 / (1 + Z**2 / size)
+    return Interval(
+        rate, min(max(middle - margin, 0.0), rate), max(min(middle + margin, 1.0), rate)
+    )
+
+
 class Estimates(NamedTuple):
     """The arms' means, as well as the log can tell them."""
 

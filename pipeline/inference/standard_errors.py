@@ -1,10 +1,12 @@
 """Cluster-robust standard errors of the arms' means (Liang and Zeger, 1986), by unit."""
 
 import numpy as np
+from scipy.special import ndtri, stdtrit
 
 from pipeline.core.pools import CHUNK, Pools
 
 MOST_ROWS = 200_000  # of an arm, for a standard error
+FEW_UNITS = 100  # of an arm, below which their own scatter is an unsure measure of the error
 # For each arm: a sample of its units, and in proportion what each adds to the error of its mean.
 Influences = list[tuple[np.ndarray, np.ndarray]]
 
@@ -74,13 +76,23 @@ def by_unit(units: np.ndarray, terms: np.ndarray) -> tuple[np.ndarray, np.ndarra
 
 def _clustering(pools: Pools, k: int) -> float:
     """How many times larger the variance of arm k's mean is, because units have several rows."""
+    if pools.totals and not pools.clustered:
+        return pools.totals.dispersion
     rows, counts, weights = pools.online_of(k), pools.counts_of(k), pools.weights_of(k)
     units, weights = pools.units_of(k), counts if weights is None else weights
     kept = rows_of_some_units(units, 1 + len(units) // MOST_ROWS)
-    if len(kept) < 2 or not pools.clustered:
+    if len(kept) < 2:
         return 1.0
     values = pools.values[rows, 0][kept]
     terms = weights[kept] * (values - np.average(values, weights=weights[kept]))
     _, together = by_unit(units[kept], terms)
     apart = float(terms @ (terms / counts[kept]))
-    return max(float(together @ together) / apart, 1.0) if apart else 1.0
+    inflation = float(together @ together) / apart if apart else 1.0
+    if len(together) < min(counts.sum(), FEW_UNITS):
+        inflation *= allowance_for(len(together) - 1) * len(together) / max(len(together) - 1, 1)
+    return max(inflation, 1.0)
+
+
+def allowance_for(freedom: int) -> float:
+    """The factor on a variance that makes a normal 95% interval as wide as Student's."""
+    return float(stdtrit(max(freedom, 1), 0.975) / ndtri(0.975)) ** 2

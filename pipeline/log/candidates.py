@@ -6,11 +6,12 @@ from collections.abc import Mapping, Sequence
 import polars as pl
 
 from pipeline.core import limits
-from pipeline.core.errors import InputError, suggest
+from pipeline.core.errors import InputError, near_miss, suggest
 from pipeline.io.tables.listing import ROUTINE
 from pipeline.io.tables.table import Table
 from pipeline.io.tables.values import labels
 from pipeline.log.prepared import count, size_of
+from pipeline.settings.data import DataSettings
 
 MOST_PLAIN_ARMS = 20  # which are no id, however few the rows
 
@@ -84,3 +85,15 @@ def have_history(observations: pl.LazyFrame, candidates: list[str]) -> bool:
 def arms_in(table: Table, arm_column: str | None) -> list[str]:
     arms = labels(table, str(arm_column)).drop_nulls().unique().sort()
     return table.frame.select(arms).collect().to_series().to_list()
+
+
+def refuse_misspelt_arms(table: Table, settings: DataSettings) -> None:
+    """In a running log, a slip in --arms would retire an arm and bring it back as a new one."""
+    served = arms_in(table, settings.arm_column) if settings.arms else []
+    left_out = [arm for arm in served if arm not in settings.arms]
+    for arm in settings.arms:
+        if arm not in served and (meant := near_miss(arm, left_out)):
+            raise InputError(
+                f"--arms names {arm!r}, and the log has {meant!r}, which would get no traffic. "
+                "Respell it. If it is a new arm, name both, or give it a name of its own."
+            )

@@ -3,33 +3,34 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from statistics import median
 
 import polars as pl
 
 from pipeline.core import limits
 from pipeline.core.console import progress
 from pipeline.core.errors import InputError
-from pipeline.core.facts import ArchiveFacts, Facts, Finding
+from pipeline.core.facts import ArchiveFacts, Facts, Note
 from pipeline.io.tables.conditions import AbsentValueError
 from pipeline.io.tables.table import Table
 from pipeline.io.tables.values import labels
 from pipeline.log.candidates import natural_order
-from pipeline.log.checks.assignment import check_units
+from pipeline.log.checks.assignment import check_split
 from pipeline.log.checks.logged import Log
 from pipeline.log.checks.reading import check_table
-from pipeline.log.checks.whole_log import examine
+from pipeline.log.checks.whole_log import Examined, examine
 from pipeline.log.columns import Columns
 from pipeline.log.costs import net_of_cost
 from pipeline.log.observations import observations_of, usable
 from pipeline.log.prepared import Prepared, size_of
-from pipeline.settings.data import DataSettings
+from pipeline.settings.replay import Settings
 
 UNREADABLE, MISFIT = "a value cannot be read", "the settings do not fit it"
 FEW_ARMS = f"fewer than two arms have {limits.FEWEST_ROWS} rewards"
 MOST_UNREADABLE = 200  # experiments. Beyond that, the fault is in the settings or the export.
 
 
-def prepare_archive(table: Table, settings: DataSettings, facts: Facts, scratch: Path) -> Prepared:
+def prepare_archive(table: Table, settings: Settings, facts: Facts, scratch: Path) -> Prepared:
     facts.archive = archive = ArchiveFacts()
     rows = table.frame.with_columns(experiment=labels(table, str(settings.by))).collect()
     facts.drop(rows["experiment"].null_count(), "the experiment is missing")
@@ -83,7 +84,7 @@ def _refuse_odd_count(experiments: int, rows: int, by: str | None) -> None:
 
 
 def _readable(
-    table: Table, names: list[str], settings: DataSettings, facts: Facts, scratch: Path
+    table: Table, names: list[str], settings: Settings, facts: Facts, scratch: Path
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     """The observations and rows of the experiments that can be read. Halving finds the others."""
     assert facts.archive is not None
@@ -138,7 +139,7 @@ def _examine_each(
     table: Table,
     read: pl.DataFrame,
     observations: pl.DataFrame,
-    settings: DataSettings,
+    settings: Settings,
     facts: Facts,
 ) -> None:
     """The checks of a single log. An experiment with one row for each arm has only its split."""
@@ -154,9 +155,11 @@ def _examine_each(
         for frame in (table.frame.collect(), read, observations)
     )
     # Without a calendar, --time only orders the experiments, and is checked as any column is.
-    alone = settings.model_copy(
-        update={"time": settings.time if settings.period else None, "by": None}
-    )
+    time = settings.time if settings.period else None
+    # An archive's replay has no item effects, so its holes are judged without them.
+    accepted = (*settings.accept, "holes-decide")
+    alone = settings.model_copy(update={"time": time, "by": None, "accept": accepted})
+    dispersions = []
     others = [*table.others, *([settings.time] if settings.time and not settings.period else [])]
     with progress("Checking the experiments") as advance:
         for number, (key, kept) in enumerate(kepts.items()):
@@ -164,19 +167,15 @@ def _examine_each(
                 str(key[0]),
                 dict(kept.group_by("arm").agg(size_of(kept).sum()).iter_rows()),
             )
-            own = Facts(title=name, reward=facts.reward, arms=sorted(sizes), dropped=facts.dropped)
             part = replace(table, frame=rows[key].lazy(), others=others)
-            log = Log(part, reads[key].lazy(), kept.lazy(), sizes, alone, own)
+            log = Log(part, reads[key].lazy(), kept.lazy(), sizes, sorted(sizes), alone)
             try:
-                found = check_units(log) if is_plain[name] else _findings(log)
+                found, scatter = Examined(check_split(log)) if is_plain[name] else examine(log)
             except InputError:
-                archive.broken[name], found = MISFIT, []
-            if found:
-                archive.findings[name] = found
-            facts.rows_cluster |= own.rows_cluster
+                archive.broken[name], (found, scatter) = MISFIT, Examined([])
+            if warnings := [each for each in found if not isinstance(each, Note)]:
+                archive.findings[name] = warnings
+            facts.rows_cluster |= scatter.rows_cluster
+            dispersions.append(scatter.dispersion)
             advance(number + 1, len(kepts))
-
-
-def _findings(log: Log) -> list[Finding]:
-    examine(log)
-    return log.facts.findings
+    facts.dispersion = median(dispersions or [1.0])

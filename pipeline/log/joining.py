@@ -1,6 +1,7 @@
 """One observation for each unit and arm, with its reward from a table of outcomes."""
 
 from dataclasses import replace
+from math import inf
 from pathlib import Path
 
 import polars as pl
@@ -11,13 +12,14 @@ from pipeline.io.tables.table import PLACE, ROW, Table, column_key, folded
 from pipeline.io.tables.values import ids, labels
 from pipeline.log import per_unit
 from pipeline.log.checks.feeds import Feed, check_feed
-from pipeline.log.checks.follow_up import FollowUp, check_follow_up
-from pipeline.log.checks.joins import Joined, check_outcomes
-from pipeline.log.checks.reading import check_table
+from pipeline.log.checks.joins import Joined
 from pipeline.log.clocks import Clocks, allowed_lag, clocks_of, end_of, signal_time, window_of
 from pipeline.log.columns import IS_MATURED, SO_FAR, Columns
 from pipeline.log.combined_labels import with_combined_labels
 from pipeline.log.prepared import count
+from pipeline.log.settled import as_settled
+from pipeline.log.settled.exposure import names_the_arm
+from pipeline.log.settled.window import common_window
 from pipeline.settings.data import DataSettings
 from pipeline.settings.field_types import listed
 from pipeline.settings.replay import Settings
@@ -25,7 +27,8 @@ from pipeline.settings.replay import Settings
 
 def from_outcomes(
     table: Table, outcomes: Table, is_stream: bool, settings: Settings, facts: Facts, scratch: Path
-) -> Table:
+) -> tuple[Table, Joined]:
+    """With what the checks need to know of the join, and the settings that it ended on."""
     how, reward = settings.per_unit or "sum", str(settings.reward)
     clocks = clocks_of(table, outcomes, settings.since, facts) if settings.since else None
     named = _key(table, outcomes, settings)
@@ -51,13 +54,17 @@ def from_outcomes(
         is_due = (pl.col("time") >= pl.col("since")).fill_null(False)
         early = count(matched.filter(~is_due))
         facts.drop(early, f"the row of {outcomes.name} is before its unit's exposure, or undated")
+        settings = as_settled(
+            common_window(units, rows, matched.filter(is_due), settings), settings, facts
+        )
+    end = end_of(table, rows, units, settings) if settings.window else inf
     if settings.window:
         window = window_of(settings, units)
         is_within = pl.col("time") < pl.col("since") + window
         late = count(matched.filter(is_due, ~is_within))
         facts.drop(late, f"the row of {outcomes.name} is after its unit's window")
         is_due &= is_within
-        added[IS_MATURED] = pl.col("since") + window <= end_of(table, rows, units, settings)
+        added[IS_MATURED] = pl.col("since") + window <= end
     if clocks and settings.so_far:
         known_by = signal_time(table, clocks, settings)
         wholes[SO_FAR] = pl.when(pl.col("time") < known_by).then("reward")
@@ -81,29 +88,24 @@ def from_outcomes(
         times, lag = rows.select("time"), allowed_lag(settings)
         feed = Feed(outcomes.name, units, times, empty_times, counted, lag)
         facts.findings += check_feed(feed)
-    facts.findings += check_table(outcomes)
-    facts.findings += check_outcomes(
-        Joined(
-            log=table,
-            outcomes=outcomes,
-            settings=settings,
-            names=table.frame.select(PLACE, name=named),
-            units=units,
-            rows=rows,
-            matched=matched,
-            is_due=is_due,
-            whole=whole,
-            unknown_share=unknown / total,
-            is_stream=is_stream,
-            has_fine_times=bool(clocks and clocks.are_fine),
-            zoneless=clocks.zoneless if clocks else None,
-        )
+    joined = Joined(
+        log=table,
+        outcomes=outcomes,
+        settings=settings,
+        names=table.frame.select(PLACE, name=named),
+        units=units,
+        rows=rows,
+        matched=matched,
+        is_due=is_due,
+        is_matured=added.get(IS_MATURED, pl.lit(True)),
+        end=end,
+        whole=whole,
+        unknown_share=unknown / total,
+        is_stream=is_stream,
+        clocks=clocks,
     )
-    if settings.since and not settings.window:
-        end = end_of(table, rows, units, settings)
-        facts.findings += check_follow_up(FollowUp(units, counted, end, whole, settings))
     others = [name for name in merged.others if folded(name) != folded(reward)]
-    return replace(merged, names=[*table.names, *wholes, *added], others=others)
+    return replace(merged, names=[*table.names, *wholes, *added], others=others), joined
 
 
 def _key(table: Table, other: Table, settings: DataSettings) -> pl.Expr:
@@ -122,7 +124,7 @@ def _units_of(
     settings: DataSettings,
 ) -> pl.LazyFrame:
     exposure = {"since": clocks.exposed.min()} if clocks else {}
-    if clocks and settings.window and settings.period:
+    if clocks and settings.period:
         exposure["since by clock"] = clocks.by_clock.min()
     arm = labels(table, str(settings.arm_column))
     first_arm = per_unit.at_first_row(arm, table, settings)
@@ -155,7 +157,7 @@ def _rewards_of(
     }
     if clocks:
         cells["time"] = clocks.happened
-    if settings.arm and set(listed(settings.arm)) <= set(outcomes.names):
+    if settings.arm and names_the_arm(outcomes, settings):
         outcomes = with_combined_labels(outcomes, [settings.arm])
         cells["its arm"] = labels(outcomes, settings.arm)
     return outcomes.frame.select(PLACE, **cells)

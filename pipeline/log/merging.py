@@ -10,6 +10,7 @@ from pipeline.core.errors import InputError
 from pipeline.core.facts import Facts
 from pipeline.io.tables.table import Table
 from pipeline.log import joining, per_unit
+from pipeline.log.checks.joins import Joined
 from pipeline.log.columns import IS_MATURED, Columns
 from pipeline.log.observations import observations_of, usable
 from pipeline.settings.replay import Settings
@@ -22,26 +23,33 @@ class Export(NamedTuple):
     is_stream: bool  # both tables are the same events
 
 
-def merged(export: Export, facts: Facts, scratch: Path) -> tuple[Table, Settings]:
-    """With the settings by which the result is read."""
+class Merged(NamedTuple):
+    table: Table
+    settings: Settings  # by which that is read
+    joined: Joined | None = None
+
+
+def merged(export: Export, facts: Facts, scratch: Path) -> Merged:
     table, outcomes, settings, is_stream = export
+    joined = None
     if outcomes:
-        table = joining.from_outcomes(table, outcomes, is_stream, settings, facts, scratch)
+        table, joined = joining.from_outcomes(table, outcomes, is_stream, settings, facts, scratch)
+        settings = joined.settings
     elif settings.per_unit:
         table = per_unit.from_own_rows(table, settings, facts, scratch)
     elif settings.first_exposure:
-        return per_unit.first_rows(table, settings, facts, scratch), settings
+        return Merged(per_unit.first_rows(table, settings, facts, scratch), settings)
     else:
-        return table, settings
+        return Merged(table, settings)
     changes = {"success": None, "per_unit": settings.per_unit or "sum"}  # rewards are numbers now
-    return table, settings.model_copy(update=changes)
+    return Merged(table, settings.model_copy(update=changes), joined)
 
 
 def trial_reading(export: Export, scratch: Path) -> pl.LazyFrame | None:
-    """The matured observations, for a check that asks what a fix would change."""
+    """The matured observations, for a check that proposes another reading."""
     facts, folder = Facts(title="", reward=""), Path(tempfile.mkdtemp(dir=scratch))
     try:
-        table, settings = merged(export, facts, folder)
+        table, settings, _ = merged(export, facts, folder)
         if IS_MATURED in table.names:
             table = table.filtered(table.column(IS_MATURED))
         read = observations_of(Columns(table, facts), settings, folder)

@@ -22,10 +22,14 @@ import polars as pl
 from pipeline.core.errors import InputError
 from pipeline.core.facts import Facts
 from pipeline.io import storage
-from pipeline.io.tables.table import scan
+from pipeline.io.tables.table import OTHERS_ROWS, scan
 
 FEATURE, SCORE, JUDGE = "feature:", "score:", "judge:"
 FULL = 0.9  # of the cells, from which every unit counts as having every arm
+RUN, GOLDEN_RATIO = (
+    64,
+    (5**0.5 - 1) / 2,
+)  # whose multiples fall evenly, and follow no cycle of a log
 TABLES = ("observations", "unit_features", "arm_features", "unlabelled", "arm_texts", "unripe")
 
 
@@ -88,6 +92,20 @@ def features_of(table: pl.LazyFrame | None) -> list[str]:
 
 def count(rows: pl.LazyFrame) -> int:
     return int(rows.select(pl.len()).collect().item())
+
+
+def thinned(rows: pl.LazyFrame) -> pl.LazyFrame:
+    """As many as the checks look at, in short runs from all over the table."""
+    if (share := OTHERS_ROWS / max(count(rows), 1)) >= 1:
+        return rows
+    is_kept = (pl.col("(row)") // RUN * GOLDEN_RATIO) % 1 < share
+    return rows.with_row_index("(row)").filter(is_kept).drop("(row)")
+
+
+def by_some_units(rows: pl.LazyFrame) -> pl.LazyFrame:
+    """As many as the checks look at, with all the rows of each `unit` among them."""
+    step = 1 + count(rows) // OTHERS_ROWS
+    return rows.filter(pl.col("unit").hash() % step == 0) if step > 1 else rows
 
 
 def size_of(rows: pl.LazyFrame | pl.DataFrame) -> pl.Expr:

@@ -9,18 +9,22 @@ import polars as pl
 from pipeline.core.errors import InputError, NoRowsError
 from pipeline.core.facts import Facts, Finding
 from pipeline.io.tables.dates import seconds
-from pipeline.io.tables.table import ROW, Table
+from pipeline.io.tables.table import PLACE, ROW, Table
 from pipeline.io.tables.values import ids
 from pipeline.log.candidates import arms_in
-from pipeline.log.checks.duplicates import check_repeats, repeats_in
+from pipeline.log.checks.duplicates import Repeated, check_repeats
 from pipeline.log.checks.feeds import MANY_UNITS, Calendar, Rewarded, check_calendar, check_rewarded
-from pipeline.log.checks.unit_ids import Crossing, check_crossing, have_crossed
-from pipeline.log.checks.what_if import change_between
+from pipeline.log.checks.judge import judge_for
+from pipeline.log.checks.unit_ids import Crossing, check_crossing
 from pipeline.log.columns import Columns, units_in
 from pipeline.log.merging import Export, trial_reading
 from pipeline.log.prepared import count
+from pipeline.log.settled.exposure import crossed_share, names_the_arm
+from pipeline.log.settled.repeats import is_repeated_later
 from pipeline.settings.calendar import period_of
 from pipeline.settings.replay import Settings
+
+FEW_CROSSED, BY_DESIGN = 0.001, 0.8  # further arms of a unit, on average
 
 
 def future_rows(export: Export, facts: Facts) -> list[Finding]:
@@ -50,38 +54,42 @@ def _calendar(table: Table, name: str, period: str, has_dates: bool = False) -> 
     return Calendar(table, name, period, of_row, found, today) if len(found) else None
 
 
-def duplicates(export: Export, scratch: Path) -> list[Finding]:
-    """Beside a table of outcomes, a unit's rows in the log are merged anyway."""
+def duplicates(export: Export, key: list[str], scratch: Path) -> list[Finding]:
+    """Those that are left once exact copies are gone. A log beside outcomes is merged anyway."""
     log, outcomes, settings, _ = export
     table = outcomes or log
-    try:
-        repeats = repeats_in(table, settings)
-    except InputError:  # a cell that the reading names, and that stops no archive
+    is_earlier = is_repeated_later(table, key, settings.unit)
+    if (rows := table.frame.filter(is_earlier).select(ROW, PLACE).collect()).is_empty():
         return []
-    if not repeats:
-        return []
-    if settings.by:
-        return check_repeats((repeats, None))
-    once = table.filtered(~pl.col(ROW).is_in(repeats.rows.implode()))
+    once = table.filtered(~pl.col(ROW).is_in(rows[ROW].implode()))
     mended = export._replace(outcomes=once) if outcomes else export._replace(log=once)
-    readings = trial_reading(export, scratch), trial_reading(mended, scratch)
-    return check_repeats((repeats, change_between(*readings, bool(settings.period))))
+    readings = None
+    if not settings.by:
+        before, after = trial_reading(export, scratch), trial_reading(mended, scratch)
+        readings = None if before is None or after is None else (before, after)
+    return check_repeats(Repeated(table, key, rows, readings, judge_for(settings)))
 
 
-def crossover(export: Export, units: Table, scratch: Path) -> list[Finding]:
-    """`units` has a row for each unit and arm. Rows that are each a decision may well cross."""
-    settings = export.settings
-    if settings.by or settings.first_exposure or not (settings.outcomes or settings.per_unit):
+def crossover(export: Export, scratch: Path) -> list[Finding]:
+    """Of rewards that are added up by unit. Rows that are each a decision may well cross."""
+    log, outcomes, settings, _ = export
+    is_asked = "first_exposure" in settings.model_fields_set
+    if is_asked or settings.by or log.is_evaluation or not settings.is_long:
         return []
-    if not settings.is_long or units.is_evaluation:
+    if not (outcomes or settings.per_unit) or settings.history:
         return []
-    if not have_crossed(units.frame.select(unit=ids(units, str(settings.unit)))):
+    is_unnamed = bool(outcomes and not names_the_arm(outcomes, settings))
+    has_times = bool(settings.time or settings.since)
+    if is_unnamed and has_times:  # which would have settled it
         return []
-    first = export._replace(settings=settings.model_copy(update={"first_exposure": True}))
-    as_read, mended = trial_reading(export, scratch), trial_reading(first, scratch)
-    if as_read is None or mended is None:
+    crossed = crossed_share(log, settings)
+    if crossed < FEW_CROSSED or (crossed > BY_DESIGN and not is_unnamed):
         return []
-    return check_crossing(Crossing(as_read, mended, bool(settings.period)))
+    if (as_read := trial_reading(export, scratch)) is None:
+        return []
+    by_first = export._replace(settings=settings.with_settled({"first_exposure": True}))
+    first = trial_reading(by_first, scratch) if has_times else None
+    return check_crossing(Crossing(as_read, first, judge_for(settings)))
 
 
 def empty_rewards(table: Table, settings: Settings) -> list[Finding]:

@@ -13,14 +13,15 @@ from pipeline.io.tables.conditions import condition_of, holds, meets
 from pipeline.io.tables.dates import seconds, times
 from pipeline.io.tables.listing import ROUTINE
 from pipeline.io.tables.spool import set_aside
-from pipeline.io.tables.table import FILE_STEP, PLACE, Table, folded
+from pipeline.io.tables.table import FILE_STEP, PLACE, ROW, Table, folded
 from pipeline.io.tables.values import labels
 from pipeline.io.tables.zones import moment_in
-from pipeline.log.checks.duplicates import is_repeated_later
-from pipeline.log.checks.rows import UNMET
 from pipeline.log.prepared import count
+from pipeline.log.settled.repeats import Repeats, copies_in, is_repeated_later
 from pipeline.log.unusable_rows import without_total_rows
 from pipeline.settings.data import DataSettings
+
+UNMET = "{} does not hold"  # why --where drops a row
 
 
 def selected(table: Table, settings: DataSettings, facts: Facts) -> Table:
@@ -29,6 +30,11 @@ def selected(table: Table, settings: DataSettings, facts: Facts) -> Table:
     facts.notes.append(f"{table.name} {verb} read as {'; and as '.join(list(kinds)[:3])}.")
     if routine := [name for name, reason in table.left_out.items() if reason == ROUTINE]:
         facts.notes.append(f"Left out, as tools' own records: {some_of(routine, 5)}.")
+    beside = (
+        settings.outcomes or settings.unit_features or settings.arm_features or settings.offline
+    )
+    if settings.sheet and not (beside or any(part.sheet for part in table.parts)):
+        facts.notes.append(f"--sheet has no effect, since {table.name} is no workbook.")
     rows = count(table.frame)
     if not rows:
         raise NoRowsError(f"{table.name} has a header and no rows. Export it again.")
@@ -57,6 +63,8 @@ def meeting(table: Table, conditions: Sequence[str], facts: Facts) -> Table:
     tests = {text: meets(table, condition_of(text)) for text in own}
     for text, test in tests.items():
         table = kept(table, test, UNMET.format(text), facts)
+        if condition_of(text).relation == "!=" and UNMET.format(text) not in facts.dropped:
+            facts.notes.append(f"{option('--where', text)} drops no row.")
     if own and not count(table.frame):
         raise InputError(f"No row of {table.name} meets every --where. Drop or widen one.")
     return table
@@ -140,6 +148,16 @@ def without_repeats(
         return table if once is table else once.with_frame(set_aside(once.frame, scratch / file))
 
     return unique(log, "unique.parquet"), outcomes and unique(outcomes, "unique outcomes.parquet")
+
+
+def without_copies(table: Table, repeats: Repeats, facts: Facts, scratch: Path) -> Table:
+    """An event that is there twice, to the last cell, counts once."""
+    if (copies := copies_in(table, repeats.key)).is_empty():
+        return table
+    why = f"a later row of {table.name} is an exact copy, with the same {' and '.join(repeats.key)}"
+    facts.drop(len(copies), why)
+    once = table.frame.filter(~pl.col(ROW).is_in(copies.implode()))
+    return table.with_frame(set_aside(once, scratch / "once.parquet"))
 
 
 def kept(table: Table, test: pl.Expr, reason: str, facts: Facts) -> Table:

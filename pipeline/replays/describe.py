@@ -13,7 +13,7 @@ from pipeline.inference.standard_errors import effective_rows
 from pipeline.replays.checks.leader_changes import check_leader
 from pipeline.replays.checks.odd_cells import check_cells
 from pipeline.replays.checks.pool_quality import check_world
-from pipeline.replays.checks.sufficiency import doubt_of, scarcity_of
+from pipeline.replays.checks.sufficiency import doubt_of, missing_items_decide, scarcity_of
 from pipeline.replays.roles import role_note
 from pipeline.replays.worlds.world import World
 from pipeline.report.summary import ArmRow, Bin, Data, Distinction
@@ -38,6 +38,7 @@ def describe(name: str, world: World, settings: ReplaySettings) -> Data:
             online_rows=pools.online_sizes[k],
             effective_rows=effective[k],
             offline_rows=pools.offline_sizes[k],
+            is_rate=world.is_rate,
         )
         for k, label in enumerate(pools.labels)
     ]
@@ -69,7 +70,7 @@ def describe(name: str, world: World, settings: ReplaySettings) -> Data:
         role_note=role_note(world),
         calibration=_calibration(pools, sign) if truth.surrogate_variance.any() else [],
         scarcity=scarcity_of(world),
-        notes=[*facts.notes, assumption],
+        notes=[*facts.notes, *filter(None, [missing_items_decide(world)]), assumption],
         findings=findings,
         warnings=[finding.text for finding in findings],
     )

@@ -160,7 +160,7 @@ def _with_parts(
 ) -> Pools:
     pools = replace(pools, weights=columns.get("weight"), signals=columns.get("early"))
     if "count" in columns:
-        totals = Totals(columns["count"], clustered=facts.clustered)
+        totals = Totals(columns["count"], facts.clustered, facts.dispersion)
         pools = replace(pools, weights=columns["weight"] * totals.counts, totals=totals)
     if "period" in columns:
         listed = {

@@ -13,10 +13,10 @@ from pipeline.settings.paths import Dataset
 
 class OneLog:
     def __init__(self, dataset: Dataset, way: Way) -> None:
-        self.name, self.settings, self.way = dataset.name, dataset.settings, way
-        self.log = World(
-            *load_pools(dataset.folder("pools"), self.settings.minimize), self.settings
-        )
+        pools, facts = load_pools(dataset.folder("pools"), dataset.settings.minimize)
+        self.name, self.way = dataset.name, way
+        self.settings = dataset.settings.with_settled(facts.settled)
+        self.log = World(pools, facts, self.settings)
 
     def describe(self) -> Data:
         return describe(self.name, self.log, self.settings)

@@ -58,6 +58,7 @@ class AuditSummary(BaseModel):
     rows_read: int
     dropped: dict[str, int]
     notes: list[str]
+    settled: dict[str, Any] = {}
     findings: list[Finding]
     warnings: list[str]
 

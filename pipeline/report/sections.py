@@ -11,7 +11,7 @@ from pipeline.report.audit_summary import AuditSummary
 from pipeline.report.document import Block, Bullets, Heading, Paragraph, Table
 from pipeline.report.summary import Data, Summary
 from pipeline.report.verdict.answers import leading
-from pipeline.report.wording import dropped_words, named, percent
+from pipeline.report.wording import dropped_words, named, percent, settled_words
 
 FEWEST_POINTS = 3  # of a plot
 MOST_ARM_BARS, FEW_ARM_BARS = 20, 10
@@ -121,7 +121,7 @@ def reading(data: Data | AuditSummary) -> list[Block]:
     dropped = dropped_words(data)
     rows = " ".join([f"{data.rows_read:,} rows were read.", *(dropped or ["None was dropped."])])
     return [
-        Bullets([rows, *data.notes]),
+        Bullets([rows, *settled_words(data.settled), *data.notes]),
         tabulate.column_table(data),
     ]
 

@@ -6,7 +6,7 @@ from typing import Any, Literal
 from pydantic import BaseModel
 
 from pipeline.core.facts import Column, Finding, Segment, Source
-from pipeline.inference.estimates import Interval, normal_interval
+from pipeline.inference.estimates import Interval, normal_interval, wilson_interval
 from pipeline.policies.catalog import CLASSICAL, FIXED_TEST, PAPERS
 from pipeline.report.published import APPLICATIONS
 from pipeline.settings.replay import FILE_KEYS, Settings
@@ -40,6 +40,7 @@ class ArmRow(BaseModel):
 
     adjusted_mean: float | None = None  # with the help of the scores of further units
     adjusted_se: float | None = None
+    is_rate: bool = False  # every reward of the log is 0 or 1
 
     @property
     def plain(self) -> float:
@@ -57,6 +58,8 @@ class ArmRow(BaseModel):
 
     @property
     def interval(self) -> Interval:
+        if self.is_rate:
+            return wilson_interval(self.worth, self.error, self.effective_rows)
         return normal_interval(self.worth, self.error)
 
 
@@ -164,6 +167,7 @@ class Data(BaseModel):
     calibration: list[Bin] = []
     scarcity: str | None  # why the log is too small to rank policies, if it is
     notes: list[str]
+    settled: dict[str, Any] = {}  # the options that the log's files made needless
     warnings: list[str]
     findings: list[Finding] = []  # the warnings again, each with its code and severity
 
@@ -172,6 +176,12 @@ class Data(BaseModel):
         """Each with the code to look it up by. Earlier results have none."""
         codes = {finding.text: f" [{finding.code}]" for finding in self.findings}
         return [text + codes.get(text, "") for text in self.warnings]
+
+    @property
+    def to_pin(self) -> dict[str, Any]:
+        """What --save keeps of the settled options. A window in doubt would then pass as meant."""
+        is_in_doubt = any(each.code == "unripe-decides" for each in self.findings)
+        return {k: v for k, v in self.settled.items() if not (k == "window" and is_in_doubt)}
 
     @property
     def draws(self) -> list[Draw]:

@@ -1,11 +1,14 @@
 """How numbers and settings are written in sentences and tables."""
 
+from collections.abc import Mapping
 from math import floor, log10
+from typing import Any
 
-from pipeline.core.words import counted
+from pipeline.core.words import counted, option
 from pipeline.policies.catalog import record_of
 from pipeline.report.audit_summary import AuditSummary
 from pipeline.report.summary import Comparison, Data, Figures
+from pipeline.settings.field_types import written_list
 
 
 def number(value: float, like: float | None = None, digits: int = 3) -> str:
@@ -86,6 +89,15 @@ def compared(comparison: Comparison) -> str:
 
 def fewer(reduction: float) -> str:
     return change(reduction, "fewer")
+
+
+def settled_words(settled: Mapping[str, Any]) -> list[str]:
+    options = [
+        flag if value is True else option(flag, written_list(value) if key == "since" else value)
+        for key, value in settled.items()
+        if (flag := "--" + key.replace("_", "-"))
+    ]
+    return [f"Read as with {' '.join(options)}, which the log settles."] * bool(options)
 
 
 def dropped_words(data: Data | AuditSummary) -> list[str]:

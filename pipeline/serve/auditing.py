@@ -38,9 +38,6 @@ def audit_of(
     if is_contextual and not dataset.settings.propensity:
         raise InputError(PERSONAL)
     with log_so_far(dataset, compute) as log:
-        for finding in log.grave:
-            if finding.code == "not-random" and not dataset.settings.propensity:
-                raise InputError(f"{finding.text.partition('. ')[0]}. {PERSONAL}")
         return _summary(log, tolerance, risk)
 
 
@@ -86,6 +83,7 @@ def _summary(log: LogSoFar, tolerance: float | None, risk: float) -> AuditSummar
                 "rows_read",
                 "dropped",
                 "notes",
+                "settled",
             }
         ),
         dataset=log.dataset.name,

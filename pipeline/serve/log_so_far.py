@@ -25,7 +25,6 @@ OF_A_REPLAY = {
     "no-surrogate",
     "too-little-data",
     "indistinct",
-    "small-offline-pool",
     "part-time",
     "extreme-weights",
 }
@@ -82,7 +81,7 @@ def log_so_far(dataset: Dataset, compute: stages.Compute) -> Iterator[LogSoFar]:
     with tempfile.TemporaryDirectory(prefix="mla-replay-") as name:
         passing = replace(dataset, data=Path(name))
         stages.pools(passing, compute)
-        world = World(
-            *load_pools(passing.folder("pools"), passing.settings.minimize, 1), passing.settings
-        )
-        yield LogSoFar(passing, world, findings_of(world, without=OF_A_REPLAY))
+        pools, facts = load_pools(passing.folder("pools"), passing.settings.minimize, 1)
+        world = World(pools, facts, passing.settings.with_settled(facts.settled))
+        settled = replace(passing, settings=world.settings)
+        yield LogSoFar(settled, world, findings_of(world, without=OF_A_REPLAY))

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from difflib import get_close_matches
 from typing import Any
 
 from pydantic import BaseModel
@@ -17,8 +16,10 @@ from pipeline.io.tables.table import scan
 from pipeline.log.candidates import natural_order
 from pipeline.log.prepared import read_prepared
 from pipeline.log.windows import NothingMaturedError
+from pipeline.policies.arm_totals import ArmTotals
 from pipeline.policies.catalog import EARLY_SIGNAL_POLICY, assisted_twins, record_of
 from pipeline.policies.records import Family
+from pipeline.report.wording import settled_words
 from pipeline.serve.from_totals import BanditFromTotals
 from pipeline.serve.log_so_far import LogSoFar, log_so_far
 from pipeline.settings.calendar import period_name
@@ -95,7 +96,6 @@ def _from_signals(
         policy=EARLY_SIGNAL_POLICY,
         period=_next_period(found.facts, settings.period),
         notes=["No reward is in yet, so these shares rest on the early signal alone."],
-        warnings=_misspelt(offered, found.arms),
     )
 
 
@@ -106,17 +106,6 @@ def _feed_signals(
     for period, totals in periods.items():
         if period <= facts.last_period - early_delay:
             bandit.update_signals(totals)
-
-
-def _misspelt(offered: list[str], served: list[str]) -> list[str]:
-    """A slip in --arms would retire an arm, and bring it back as a new one."""
-    left_out = {arm.casefold(): arm for arm in served if arm not in offered}
-    return [
-        f"{arm!r} counts as a new arm, and {left_out[close[0]]!r} gets no traffic. If they are "
-        "one, respell it in --arms."
-        for arm in offered
-        if arm not in served and (close := get_close_matches(arm.casefold(), left_out, n=1))
-    ]
 
 
 def sets_shares(policy: str) -> bool:
@@ -177,12 +166,17 @@ def _from_log(log: LogSoFar, policy: str, horizon: int | None, prior: Prior) -> 
     first = log.world.pools.first_period + start
     matured = {period: totals for period, totals in matured.items() if period >= first}
     for totals in matured.values():
-        bandit.update_period(totals)
+        bandit.update_period(
+            {arm: _scattered(each, facts.dispersion) for arm, each in totals.items()}
+        )
     if steers:
         _feed_signals(bandit, matured | censored, facts, settings.early_delay)
     latest = (matured | censored)[max(matured | censored)]
     traffic = settings.traffic or sum(each.units for each in latest.values())
-    notes = [f"Left out {counted(rows, 'row')} where {why}." for why, rows in facts.dropped.items()]
+    notes = settled_words(facts.settled)
+    notes += [
+        f"Left out {counted(rows, 'row')} where {why}." for why, rows in facts.dropped.items()
+    ]
     if left_out := [repr(arm) for arm in served if arm not in offered]:
         why = "--arms leaves them out" if settings.arms else "the log no longer serves them"
         notes.append(f"These arms get no traffic, since {why}: {', '.join(left_out)}.")
@@ -199,9 +193,12 @@ def _from_log(log: LogSoFar, policy: str, horizon: int | None, prior: Prior) -> 
         units=int(units[start:].sum()),
         since=log.world.period_name(start) if start else None,
         notes=notes,
-        warnings=[f"{each.text} [{each.code}]" for each in log.findings]
-        + _misspelt(offered, served),
+        warnings=[f"{each.text} [{each.code}]" for each in log.findings],
     )
+
+
+def _scattered(totals: ArmTotals, dispersion: float) -> ArmTotals:
+    return replace(totals, reward_variance=dispersion * totals.reward_variance)
 
 
 def _still_offered(log: LogSoFar, served: list[str]) -> list[str]:

@@ -240,8 +240,6 @@ class DataSettings(Reading, Protocol):
             "One observation for each unit and arm, from its rows.",
             unset="each row counts",
             kinds=LOG,
-            needs=("unit",),
-            why="It goes by each unit's id",
         ),
     ] = None
     first_exposure: Annotated[
@@ -250,8 +248,9 @@ class DataSettings(Reading, Protocol):
             Topic.UNITS,
             "",
             "A unit counts once, for the first arm that it saw, from that time.",
+            unset="on, if `outcomes` names no arm",
             kinds=LOG,
-            needs=("unit", "arm|arm_from"),
+            needs=("arm|arm_from",),
             excludes=("trials", "count", "history"),
             why="It follows each single unit, by its id, to one arm",
         ),
@@ -284,6 +283,7 @@ class DataSettings(Reading, Protocol):
             Topic.UNITS,
             "COL[,COL]",
             "The times in both tables. Outcomes before the exposure do not count.",
+            unset="their columns of dates",
             kinds=LOG,
             needs=("outcomes",),
             why="It picks among the rows of that table",
@@ -296,9 +296,10 @@ class DataSettings(Reading, Protocol):
             "14d|36h",
             "Only outcomes this soon after the exposure count. A unit whose window is still "
             "open is left out.",
+            unset="as long as outcomes take, if some units have had less",
             kinds=LOG,
-            needs=("since",),
-            why="It runs from each unit's exposure",
+            needs=("outcomes",),
+            why="It picks among the rows of that table",
             keyword_type="str | float",
         ),
     ] = None
@@ -379,6 +380,7 @@ class DataSettings(Reading, Protocol):
             Topic.LOG,
             "COL",
             "The id of the user or question. A unit's rows stay together.",
+            unset="an id that keeps to one arm, or that the arms share",
             kinds=LOG_OR_EXAMPLE,
             usual=True,
         ),

@@ -1,6 +1,7 @@
 """Lengths of time, such as 14d. A plain number is for a log whose times are plain numbers."""
 
 import re
+from collections.abc import Callable
 
 SECONDS = {"hour": 3600, "day": 86_400, "week": 7 * 86_400}
 UNITS = {"min": 60, "minute": 60} | SECONDS | {name[0]: length for name, length in SECONDS.items()}
@@ -25,7 +26,7 @@ def length_of(window: str, period: object) -> float | None:
     return SECONDS[str(period)] if has_unit(window) else 1
 
 
-def written(seconds: float) -> str:
-    """Rounded to whole days, or else hours."""
-    unit = "day" if seconds >= SECONDS["day"] else "hour"
-    return f"{max(round(seconds / SECONDS[unit]), 1)}{unit[0]}"
+def written(seconds: float, rounded: Callable[[float], int]) -> str:
+    """In whole days, or else hours."""
+    unit = "day" if seconds > SECONDS["day"] - SECONDS["hour"] else "hour"
+    return f"{max(rounded(seconds / SECONDS[unit]), 1)}{unit[0]}"

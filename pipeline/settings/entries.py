@@ -19,6 +19,7 @@ from pipeline.settings.paths import Dataset
 from pipeline.settings.replay import FILE_KEYS, ReplaySettings, Settings
 
 EMPTY = "format_version: 1\n\ndatasets:\n"
+PINNED = {"unit", "since", "first_exposure", "window"}  # keys that a log may have settled
 
 
 class Entry(NamedTuple):
@@ -46,6 +47,8 @@ def entry_for(
         tree["datasets"] = CommentedMap()
     key = next((each for each in tree["datasets"] if str(each) == name), name)
     changed = _changed_keys(params, name, values) if key in tree["datasets"] else []
+    if not values.keys() & {*changed} and {*changed} <= PINNED:  # the same command again
+        changed = []
     if changed and source != name:
         raise InputError(
             f"{params.file.name} has an entry {name!r} with another {', '.join(changed)}. Save "

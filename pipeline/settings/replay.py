@@ -3,6 +3,7 @@
 Each is described once. The groups follow the stages that read them.
 """
 
+from collections.abc import Mapping
 from contextlib import suppress
 from math import ceil
 from typing import Annotated, Any, ClassVar, Literal, Self
@@ -311,7 +312,7 @@ class ReplaySettings(Protocol):
         About(
             Topic.REPLAY,
             "CODE",
-            "Go on in spite of this grave warning. Also `break` and `too-soon`.",
+            "Waive a grave warning, or undo a settled reading. Also `break` and `too-soon`.",
             repeatable=True,
         ),
     ] = ()
@@ -352,6 +353,15 @@ class ReplaySettings(Protocol):
 LOGS_FOLDER = "data/logs"
 
 
+# The readings that a log's files can settle. To accept one takes the rows as they stand.
+SETTLED = ("overlooked-id", "before-exposure", "unripe", "duplicates", "scatter", "holes-decide")
+
+
+def _delay_of(window: str, period: object) -> dict[str, int]:
+    length = length_of(window, period)
+    return {"delay": ceil(amount_of(window) / length)} if length else {}
+
+
 class Settings(ReplaySettings, TrainSettings, DataSettings):
     def of(self, group: type[Group]) -> dict[str, Any]:
         values = self.model_dump(mode="json", include=set(group.model_fields))
@@ -360,7 +370,19 @@ class Settings(ReplaySettings, TrainSettings, DataSettings):
             values["so_far"] = self.so_far
         if group is DataSettings and self.period:  # which says how long rewards may be empty
             values["delay"] = self.delay
+        if group is DataSettings:  # what decides the files' own reading, and who leads in a doubt
+            values["overridden"] = sorted(
+                {*self.accept} & {*SETTLED} | {"delay", "first_exposure"} & self.model_fields_set
+            )
+            values |= {"minimize": self.minimize} | ({"delay": self.delay} if self.outcomes else {})
         return values
+
+    def with_settled(self, options: Mapping[str, Any]) -> Self:
+        """As if these options, which the log's files settle, had been given."""
+        changes = dict(options) | ({"since": tuple(options["since"])} if "since" in options else {})
+        if "window" in changes and "delay" not in self.model_fields_set:
+            changes |= _delay_of(options["window"], self.period)
+        return self.model_copy(update=changes)
 
     @property
     def so_far(self) -> tuple[float, int] | None:
@@ -377,9 +399,7 @@ class Settings(ReplaySettings, TrainSettings, DataSettings):
         if "delay" in given or not given.get("window"):
             return given
         with suppress(ValueError):  # which the field itself reports
-            window = str(given["window"])
-            if length := length_of(window, given.get("period")):
-                return given | {"delay": ceil(amount_of(window) / length)}
+            return given | _delay_of(str(given["window"]), given.get("period"))
         return given
 
     @property

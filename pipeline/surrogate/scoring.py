@@ -34,7 +34,9 @@ def write_pools(prepared: Prepared, models: Path, settings: Settings, draft: sto
     if (scored := scores_of_all(prepared, settings)) is not None:
         draft.write_table("scored.parquet", scored)
     online = split.rows(prepared, "online").filter(prepared.is_candidate).drop_nulls("reward")
-    facts.findings += check_features(Features(prepared, online, split.seed, settings))
+    facts.record(
+        check_features(Features(prepared, split.seed, settings.with_settled(facts.settled)))
+    )
     model = _model(prepared, split, models, settings) if trained else None
     score = _scorer(prepared, split, model) if model else None
     levelled = None

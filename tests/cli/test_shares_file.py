@@ -3,7 +3,6 @@
 import json
 from pathlib import Path
 
-import polars as pl
 import pytest
 
 from tests.serve.test_next_shares import FLAGS
@@ -17,8 +16,8 @@ def test_the_file_has_the_json_and_outlasts_a_refused_night(cli):
     printed = cli(SHARES, "flags/shares.json --total 100 --json").json
     written = Path("flags/shares.json").read_text()
     assert json.loads(written) == printed and sum(printed["weights"].values()) == 100
-    pl.concat([totals(), totals()]).write_csv("log.csv")
-    assert "--unique-by" in cli(SHARES, "flags/shares.json").error
+    totals().clear().write_csv("log.csv")
+    assert "no rows" in cli(SHARES, "flags/shares.json").error
     assert [file.read_text() for file in Path("flags").iterdir()] == [written]
 
 

@@ -25,7 +25,7 @@ def test_kishs_effective_size():
 
 
 def test_errors_of_means_and_gaps_are_the_cluster_robust_ones():
-    rows = rows_of(units=40)
+    rows = rows_of(units=150, size=3000)
     due, found = sandwich(rows, 1.0), plain_estimates(pools_from(rows))
     assert found.means == pytest.approx(due.params.to_numpy())
     assert found.errors == pytest.approx(due.bse.to_numpy())
@@ -73,7 +73,7 @@ def test_a_units_part_in_an_error_is_its_weighted_residuals():
 
 
 def test_a_unit_with_many_trials_is_one_cluster():
-    totals = counted(rows_of())
+    totals = counted(rows_of(size=600))
     pools = pools_from(totals)
     pools = replace(pools, totals=Totals(pools.totals.counts, clustered=True))
     assert mean_errors(pools) == pytest.approx(sandwich(totals, totals["count"]).bse.to_numpy())
@@ -82,3 +82,9 @@ def test_a_unit_with_many_trials_is_one_cluster():
 def test_rows_that_cancel_within_their_units_are_no_surer_than_independent_ones():
     rows = rows_of(size=4, arms=1).assign(unit=[1, 1, 2, 2], y=[-1.0, 1, -1, 1])
     assert mean_errors(pools_from(rows)).tolist() == [0.5]
+
+
+def test_few_units_get_students_interval():
+    """Five units with the means -2 to 2, and two equal rows each."""
+    rows = rows_of(size=10, arms=1).assign(unit=np.arange(10) // 2, y=np.arange(10) // 2 - 2.0)
+    assert 1.96 * mean_errors(pools_from(rows))[0] == pytest.approx(2.776 * 0.5**0.5, rel=1e-3)

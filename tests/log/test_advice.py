@@ -5,13 +5,11 @@ import re
 import shlex
 from itertools import pairwise
 
-import numpy as np
 import polars as pl
 import pytest
 
 import pipeline
 from tests.advice import follow_advice, run_next_commands
-from tests.exports import daily_totals as nightly
 from tests.log import test_grave
 from tests.log.test_shapes import daily_totals
 from tests.log.test_units import deployed, eligible
@@ -44,15 +42,6 @@ def with_marks():
     )
 
 
-def with_hidden_units():
-    log = (
-        long_log(600)
-        .with_row_index("person")
-        .with_columns(pl.format("p{}", "person").alias("person"))
-    )
-    return pl.concat([log] * 6).with_columns(pl.col("spend") + np.linspace(0, 0.01, 3600))
-
-
 CASES = [
     (daily_totals, ROLES),
     (test_grave.two_goals, ROLES),
@@ -60,7 +49,6 @@ CASES = [
     (deployed, ROLES),
     (eligible, ROLES),
     (with_marks, ROLES),
-    (with_hidden_units, ROLES),
 ]
 
 
@@ -81,27 +69,10 @@ def test_hostile_names_come_out_as_one_word(make, roles):
         assert re.split("!?=", word)[0] in log.columns
 
 
-def with_a_cache():
-    """Only one arm has cached calls, which come first and take no time."""
-    log = long_log(means={"a": 9.0, "b": 8.0}).with_row_index()
-    is_cached = (pl.col("variant") == "a") & (pl.col("index") % 5 < 3)
-    log = log.select(
-        "variant", spend=pl.when(is_cached).then(0).otherwise("spend"), cached=is_cached
-    )
-    return log.sort("cached", descending=True, maintain_order=True)
-
-
-def sent_twice():
-    return pl.concat([nightly().rename({"arm": "variant", "clicks": "spend"})] * 2)
-
-
-@pytest.mark.parametrize(
-    ("make", "options"),
-    [*((make, "") for make, _ in CASES), (with_a_cache, ""), (sent_twice, "--trials views")],
-)
-def test_each_suggested_option_runs_and_clears_its_warning(cli, make, options):
+@pytest.mark.parametrize("make", [make for make, _ in CASES])
+def test_each_suggested_option_runs_and_clears_its_warning(cli, make):
     (log := make()).write_csv("log.csv")
-    assert follow_advice(cli, f"check {LONG} {options}", log.columns)
+    assert follow_advice(cli, f"check {LONG}", log.columns)
 
 
 def test_each_next_command_that_is_whole_runs(cli):
@@ -113,7 +84,6 @@ def test_each_next_command_that_is_whole_runs(cli):
 
 
 def test_an_empty_cell_is_suggested_as_an_empty_value(cli):
-    has_failed = (pl.col("variant") == "c") & (pl.int_range(pl.len()) % 4 == 0)
-    log = long_log().with_columns(error=pl.when(has_failed).then(pl.lit("no grader")))
+    log = eligible().drop("p").with_columns(member=pl.when(~pl.col("member")).then(pl.lit("no")))
     log.write_csv("log.csv")
-    assert "--where error=" in follow_advice(cli, f"check {LONG}", log.columns)
+    assert "--where member=" in follow_advice(cli, f"check {LONG}", log.columns)

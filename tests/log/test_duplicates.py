@@ -9,10 +9,19 @@ from tests.exports import DAILY, JOINED, daily_totals, found, users_and_orders
 ROWS = {"arm": "arm", "reward": "y"}
 
 
-def test_overlapping_exports_stop_the_shares_until_their_key_is_named():
+def test_overlapping_exports_count_once():
     log = daily_totals(7)
     appended = pl.concat(log.head(3 * night) for night in range(1, 8))
-    with pytest.raises(InputError, match=r"repeats 63 rows.*unique_by=.?day,arm"):
+    assert pipeline.shares(appended, **DAILY) == pipeline.shares(log, **DAILY)
+    as_it_stands = pipeline.check(appended, accept="duplicates", **DAILY)
+    assert as_it_stands.arms["online_rows"].sum() == appended["views"].sum()
+
+
+def test_totals_that_were_restated_stop_the_shares_until_their_key_is_named():
+    log = daily_totals(7)
+    early = log.tail(3).with_columns(clicks=pl.col("clicks") * (pl.col("arm") != "bold"))
+    appended = pl.concat([log.head(18), log.head(18), early, log])
+    with pytest.raises(InputError, match=r"repeats 1 row,.*unique_by=.?day,arm"):
         pipeline.shares(appended, **DAILY)
     assert pipeline.shares(appended, unique_by="day,arm", **DAILY) == pipeline.shares(log, **DAILY)
 
@@ -23,30 +32,32 @@ def test_the_last_of_a_keys_rows_counts():
     assert pipeline.shares(restated, unique_by="day,arm", **DAILY) == pipeline.shares(log, **DAILY)
 
 
-def test_one_repeated_row_that_changes_nothing_is_mild():
+def copies_in(log, **options):
+    dropped = pipeline.check(log, **options).summary["dropped"]
+    return {why.partition("the same ")[2]: rows for why, rows in dropped.items() if "copy" in why}
+
+
+def test_one_repeated_total_counts_once():
     log = daily_totals(28)
-    (finding,) = found("duplicates", pl.concat([log, log.head(1)]), **DAILY)
-    assert not finding["grave"]
+    assert copies_in(pl.concat([log, log.head(1)]), **DAILY) == {"day and arm": 1}
 
 
 def test_the_key_has_the_segment_and_not_the_time_of_the_export():
     log = pl.concat(
         daily_totals(seed=n).with_columns(country=pl.lit(c)) for n, c in enumerate("xy")
     )
-    assert not found("duplicates", log, **DAILY)
-    assert not found("duplicates", log.drop("country"), **DAILY)
+    assert not copies_in(log, **DAILY) and not copies_in(log.drop("country"), **DAILY)
     twice = pl.concat(log.with_columns(exported_at=night) for night in (1, 2))
-    assert "--unique-by day,arm,country." in found("duplicates", twice, **DAILY)[0]["text"]
+    assert copies_in(twice, **DAILY) == {"day and arm and country": len(log)}
 
 
-@pytest.mark.parametrize(("without", "key"), [([], "order"), (["order"], "user,at")])
+@pytest.mark.parametrize(("without", "key"), [([], "order"), (["order"], "user and at")])
 def test_orders_that_one_arm_sent_twice(without, key):
     users, orders = users_and_orders()
     of_b = orders.join(users.filter(arm="b"), on="user", how="semi").gather_every(6)
     twice, options = pl.concat([orders, of_b]).drop(without), JOINED | {"window": "1d"}
-    (finding,) = found("duplicates", users, outcomes=twice, **options)
-    assert finding["grave"] and f"--unique-by {key}." in finding["text"]
-    assert pipeline.shares(users, outcomes=twice, unique_by=key, **options) == pytest.approx(
+    assert copies_in(users, outcomes=twice, **options) == {key: len(of_b)}
+    assert pipeline.shares(users, outcomes=twice, **options) == pytest.approx(
         pipeline.shares(users, outcomes=orders, **options)
     )
 
@@ -54,7 +65,8 @@ def test_orders_that_one_arm_sent_twice(without, key):
 def test_rows_with_an_exact_time_and_no_id():
     log = users_and_orders(traffic=100)[0].select("arm", "seen", y=pl.col("user") % 9 == 0)
     assert not found("duplicates", log, time="seen", **ROWS)
-    assert found("duplicates", pl.concat([log, log.tail(300)]), time="seen", **ROWS)[0]["grave"]
+    twice = pl.concat([log, log.filter("y", arm="b")])
+    assert found("duplicates", twice, time="seen", **ROWS)[0]["grave"]
 
 
 def test_rows_that_rightly_repeat_are_silent():

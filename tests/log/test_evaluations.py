@@ -25,7 +25,7 @@ def test_a_set_of_inspect_runs_without_its_invalidated_sample(cli):
     data = checked(cli, "inspect-set", "--arm model --reward match").json
     assert means(data) == pytest.approx({"mockllm/large": 9 / 11, "mockllm/small": 0.5})
     assert data["dropped"] == {"Inspect marks the sample as invalid": 1}
-    assert not {"files-left-out", "other-figure", "other-order"} & set(codes(data))
+    assert not {"files-left-out", "other-order"} & set(codes(data))
 
 
 def test_a_token_limit_makes_another_arm_and_more_connections_a_rerun(cli):
@@ -50,7 +50,7 @@ def test_the_harnesss_flat_layout_and_its_shots(cli):
     assert means(data) == pytest.approx(
         {r["model_name"]: r["results"]["quiz"]["acc,none"] for r in stated}
     )
-    assert not {"files-left-out", "other-figure"} & set(codes(data))
+    assert not {"files-left-out"} & set(codes(data))
     assert "num_fewshot" in checked(cli, "harness-shots", "--arm model --reward acc").error
     data = checked(cli, "harness-shots", "--arm run --reward acc").json
     assert list(means(data)) == ["org__base (num_fewshot=0)", "org__base (num_fewshot=2)"]
@@ -66,8 +66,8 @@ def put_run(model, tasks, results, metric="acc"):
 EVALUATION = "check --log out --arm model --unit item --json"
 
 
-@pytest.mark.parametrize(("small", "code"), [(0.0, "other-order"), (0.9, "other-figure")])
-def test_tasks_that_the_tool_weighs_equally(cli, small, code):
+@pytest.mark.parametrize(("small", "key"), [(0.0, "warnings"), (0.9, "notes")])
+def test_tasks_that_the_tool_weighs_equally(cli, small, key):
     for model, (big, own) in {"a": (0.9, small), "b": (0.5, 0.6)}.items():
         figures = {"big": big, "small": own, "suite": (big + own) / 2}
         results = {"results": {task: {"acc,none": value} for task, value in figures.items()}}
@@ -77,8 +77,8 @@ def test_tasks_that_the_tool_weighs_equally(cli, small, code):
         }
         put_run(model, tasks, results | {"group_subtasks": {"suite": ["big", "small"]}})
     data = cli(f"{EVALUATION} --reward acc").json
-    assert code in codes(data) and "weighs its tasks equally" in data["warnings"][0]
-    assert code not in codes(cli(f"{EVALUATION} --reward acc --where task=big").json)
+    assert "weighs its tasks equally" in " ".join(data[key])
+    assert "weighs its" not in str(cli(f"{EVALUATION} --reward acc --where task=big").json)
 
 
 def test_a_perplexity_is_no_mean_of_its_rows(cli):
@@ -110,15 +110,12 @@ def test_the_array_with_the_wanted_fields_is_the_table(cli):
     assert means(data) == {"a": 0.5, "b": 1}
 
 
-@pytest.mark.parametrize(
-    ("arm", "mark", "code"),
-    [("c", -1, "off-scale-decides"), ("a", -1, "off-scale"), ("a", 999, "off-scale-decides")],
-)
-def test_a_mark_for_a_failure(cli, arm, mark, code):
+@pytest.mark.parametrize(("arm", "mark"), [("c", -1), ("a", -1), ("a", 999)])
+def test_a_mark_for_a_failure(cli, arm, mark):
     log = long_log().with_columns((pl.col("spend") + 7).round().clip(1, 10))
     assert not any("off-scale" in each for each in codes(check(cli, log)))
     failed = (pl.col("variant") == arm) & (ROW % 10 == 0)
-    assert code in codes(
+    assert "off-scale-decides" in codes(
         check(cli, log.with_columns(spend=pl.when(failed).then(mark).otherwise("spend")))
     )
 
@@ -137,7 +134,7 @@ def test_runs_of_other_items_add_up_and_a_short_rerun_replaces_only_its_own(cli)
     data = checked(cli, "inspect-limits", "--arm model --reward match").json
     assert means(data) == pytest.approx({"mockllm/early": 8 / 12, "mockllm/late": 7 / 12})
     assert data["dropped"] == {"a later run has the item too": 4}
-    assert not {"files-left-out", "other-figure", "other-order"} & set(codes(data))
+    assert not {"files-left-out", "other-order"} & set(codes(data))
 
 
 def test_lightevals_details_have_its_own_figures(cli):

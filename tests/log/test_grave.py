@@ -85,7 +85,7 @@ THOUSANDS = SHOWN.cast(str).str.replace(r"(\d)(\d{3})$", "${1}.${2}")
         ),
         (two_goals(), "--trials shown", "pooled", "--where goal=buy"),
         (ramp(), "--trials shown", "reversed", "--time day --period day"),
-        (easy_items_for_one(), "--unit doc_id", "reversed", "same 'doc_id'"),
+        (easy_items_for_one(), "--unit doc_id", "reversed", "kind of 'doc_id'"),
         (scored_twice(["loose", "strict"])[:-60], "--unit doc_id", "pooled", "'how'"),
         (
             scored_twice(["loose", "strict"]).join(pl.DataFrame({"try": [1, 2]}), how="cross"),
@@ -104,7 +104,12 @@ THOUSANDS = SHOWN.cast(str).str.replace(r"(\d)(\d{3})$", "${1}.${2}")
         ),
         (confounded_log(4000).with_columns(p=1), "--propensity p", "certain-arm", "of 1"),
         (long_log().with_columns(x="spend"), "--features x", "leak", "'x'"),
-        (long_log().with_columns(pl.when(ROW % 11 == 0).then("spend")), "", "heavy-loss", "91%"),
+        (
+            long_log().with_columns(pl.when(ROW % 11 == 0).then(pl.col("spend").exp())),
+            "",
+            "heavy-loss",
+            "91%",
+        ),
         (
             long_log().with_columns(
                 pl.when((ROW % 3 > 0) | (pl.col("variant") != "a")).then("spend")
@@ -121,7 +126,7 @@ def test_a_grave_warning_stops_the_verdict_until_it_is_accepted(cli, log, option
     log.write_csv("log.csv")
     command = f"replay {LONG} {options} {QUICK} --json --no-report"
     summary = cli(command).json
-    verdict, grave = summary["verdict"], codes(summary, grave=True)
+    verdict, grave = summary["verdict"], [*dict.fromkeys(codes(summary, grave=True))]
     assert (verdict["kind"], verdict["policy"], grave[0]) == ("unreliable", None, code)
     assert named in verdict["headline"] and summary["policies"]
     assert f"--accept {','.join(grave)}" in verdict["points"][-1]
@@ -136,10 +141,9 @@ def test_a_misspelt_code_is_refused_and_a_mild_one_passes(cli):
     assert cli(f"{command} outlier").json["verdict"]["kind"] == "unreliable"
 
 
-def test_repeated_measures_and_a_users_own_sums_are_not_grave(cli):
-    assert codes(check(cli, scored_twice([1, 2]), "--unit doc_id"))[0] == "repeated"
-    data = check(cli, daily_totals(2000, scale=0.01))
-    assert (codes(data)[0], codes(data, grave=True)) == ("small-totals", [])
+def test_repeated_measures_are_a_note(cli):
+    data = check(cli, scored_twice([1, 2]), "--unit doc_id")
+    assert not codes(data, grave=True) and "they are pooled" in " ".join(data["notes"])
 
 
 def test_look_alikes_of_totals_and_of_pooled_metrics_are_not_grave(cli):
@@ -153,49 +157,35 @@ def test_look_alikes_of_totals_and_of_pooled_metrics_are_not_grave(cli):
     )
     segments = two_goals().with_columns(SHOWN + 100 * (pl.col("goal") == "buy"))
     cases = [
-        (rated, "", []),
-        (regulars, "", []),
-        (quiz, "--unit user", ["small-totals"]),
-        (by_date().with_columns(pl.col("spend") / SHOWN), "", []),
-        (segments, "--trials shown", ["repeated"]),
-        (ramp(), "--trials shown --time day --period day", []),
-        (scored_twice(["ann", "bo"]).rename({"how": "rater"}), "--unit doc_id", ["repeated"]),
+        (rated, ""),
+        (regulars, ""),
+        (quiz, "--unit user"),
+        (by_date().with_columns(pl.col("spend") / SHOWN), ""),
+        (segments, "--trials shown"),
+        (ramp(), "--trials shown --time day --period day"),
+        (scored_twice(["ann", "bo"]).rename({"how": "rater"}), "--unit doc_id"),
     ]
-    for log, options, expected in cases:
-        assert [c for c in codes(check(cli, log, options)) if c not in USUAL] == expected
+    for log, options in cases:
+        assert [c for c in codes(check(cli, log, options)) if c not in USUAL] == []
 
 
-def test_mild_doubts_name_their_fix(cli):
-    frequencies = pl.concat(
-        by_date().select("variant", "day", spend=pl.lit(outcome), n=n)
-        for outcome, n in ((1, pl.col("spend")), (0, SHOWN - pl.col("spend")))
-    )
-    two_tests = ramp().with_columns(day=pl.col("day") < pl.date(2025, 1, 21))
+def test_what_decides_nothing_is_a_note(cli):
     graded = long_log().with_columns(spend=pl.when(ROW < 300).then(pl.lit("good")))
+    crossed = long_log(1200).with_columns(user=ROW % 1000, variant=(ROW + ROW // 1000) % 2)
     cases = [
-        (frequencies, "", "--count n"),
-        (two_tests.rename({"day": "test"}), "--trials shown", "--where test=true"),
         (long_log(), "--where country!=Germany", "drops no row"),
-        (graded, "--success good --surrogate predicted", "empty in 90%"),
+        (graded, "--success good --surrogate predicted", "empty in 2,700 rows"),
+        (crossed, "--unit user", "20.0% of the units saw several arms"),
+        (long_log().with_columns(pl.when(ROW % 11 == 0).then("spend")), "", "91% of the rows"),
+        (
+            long_log().with_columns(p=pl.when(variant="a").then(0.1).otherwise(0.3)),
+            "--propensity p",
+            "do not add up",
+        ),
     ]
-    for log, options, fix in cases:
+    for log, options, words in cases:
         data = check(cli, log, options)
-        assert fix in " ".join(data["warnings"]) and not codes(data, grave=True)
-
-
-def test_an_id_is_known_by_what_it_does_and_a_feature_is_not_taken_for_one(cli):
-    levels = np.random.default_rng(0).normal(0, 2, 60)
-    log = long_log().with_columns(x=ROW % 60).with_columns(level=levels[np.arange(3000) % 60])
-    log = log.with_columns(pl.col("spend") + pl.col("level")).drop("level")
-    assert "overlooked-id" not in codes(check(cli, log))
-    assert "Add --unit x" in check(cli, log.with_columns(variant=ROW % 2))["warnings"][0]
-
-
-def test_units_that_crossed_are_counted_unless_that_is_the_design(cli):
-    log = long_log(1200).with_columns(user=ROW % 1000, variant=(ROW + ROW // 1000) % 2)
-    assert "200 of 1,000 units saw" in check(cli, log, "--unit user")["warnings"][0]
-    design = log.with_columns(user=ROW // 2, variant=ROW % 2)
-    assert "crossover" not in codes(check(cli, design, "--unit user"))
+        assert words in " ".join(data["notes"]) and not codes(data, grave=True)
 
 
 def test_too_few_clicks_quotes_a_typical_arm(cli):

@@ -22,8 +22,8 @@ def rewards_of(exposures, orders, scratch, **options):
         frame = pl.DataFrame(rows, columns, orient="row")
         tables.append(table_from(frame, Wanted(columns), Reading(), scratch / name))
     roles = {"log": "log", "outcomes": "orders", "arm": "arm", "unit": "user", "reward": "amount"}
-    settings = Settings(**roles, since="seen,at", **options)
-    table = from_outcomes(*tables, False, settings, Facts(title="", reward=""), scratch)
+    settings = Settings(**roles, since="seen,at", accept="unripe", **options)
+    table, _ = from_outcomes(*tables, False, settings, Facts(title="", reward=""), scratch)
     rows = table.frame.select(*map(table.column, ["user", "arm", "amount"])).collect().rows()
     return {(user, arm): amount for user, arm, amount in rows}
 

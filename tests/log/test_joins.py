@@ -78,7 +78,7 @@ def test_the_same_means_or_a_warning_that_names_the_cause(id_kinds, time_kinds, 
             fault.format(user) if n < 3 else str(user) for n, user in enumerate(users)
         ]
     data = checked(log, orders, since="seen,at")
-    warned = " ".join(data["warnings"])
+    warned = " ".join(data["warnings"] + data["notes"])
     if fault is None:
         assert means(data) == pytest.approx(truth) and "Lost" not in warned
         assert not codes(data, grave=True)
@@ -97,7 +97,7 @@ def test_a_date_goes_by_the_exposures_own_clock(write):
 
 
 @pytest.mark.parametrize("kind", EXACT_TIMES)
-def test_every_kind_of_time_serves_a_range_and_the_check_for_early_outcomes(kind):
+def test_every_kind_of_time_serves_a_range_and_settles_the_exposure(kind):
     log, orders, _ = experiment()
     kept = sum(
         (time.astimezone(WEST) if kind == "offset" else time).date().isoformat() < "2025-03-05"
@@ -107,7 +107,7 @@ def test_every_kind_of_time_serves_a_range_and_the_check_for_early_outcomes(kind
         table[f"{name}_time"] = [*map(EXACT_TIMES[kind], table.pop(name))]
     data = checked(log, orders, where="seen_time<2025-03-05")
     assert data["dropped"]["seen_time<2025-03-05 does not hold"] == USERS - kept
-    assert "--since seen_time,at_time" in " ".join(data["warnings"])
+    assert data["settled"] == {"since": ["seen_time", "at_time"]}
 
 
 def test_lost_outcomes_that_decide_the_leader_are_grave():
@@ -115,16 +115,16 @@ def test_lost_outcomes_that_decide_the_leader_are_grave():
     orders = {"user": ["u0", "u2", "u1", "U3", "U5"], "amount": [10.0] * 5}
     data = checked(log, orders)
     assert "uneven-loss" in codes(data, grave=True)
-    assert "Then 'b' leads, and not 'a'" in " ".join(data["warnings"])
+    assert "'a' less 'b' is 0.1, and allowing for that it is -0.1" in " ".join(data["warnings"])
 
 
-@pytest.mark.parametrize(("guest", "code"), [("\\N", "unknown-units"), ("guest", "placeholder-id")])
-def test_guests_are_not_one_unit_in_silence(guest, code):
+@pytest.mark.parametrize(("guest", "words"), [("\\N", "with no id"), ("guest", "has 20 rows")])
+def test_guests_are_not_one_unit_in_silence(guest, words):
     log = {"user": [*map(str, range(200)), *[guest] * 20], "arm": ["a", "b"] * 110}
     orders = {"user": ["0", "1", "3", guest, guest], "amount": [11.0] * 5}
     data = checked(log, orders)
-    assert code in codes(data)
-    if code == "unknown-units":
+    assert words in " ".join(data["warnings"] + data["notes"])
+    if guest != "guest":
         assert means(data) == pytest.approx({"a": 0.1, "b": 0.2})
 
 
@@ -186,16 +186,6 @@ def test_tiny_means_with_their_deviations():
     )
     data = pipeline.check(log, arm="arm", reward="mean", count="n", sd="sd").summary
     assert [1e10 * arm["mean"] for arm in data["arms"]] == pytest.approx([1, 2])
-
-
-def test_page_events_are_to_be_counted_by_user():
-    rows = [(f"{arm}{n}", arm, "view") for arm in "ab" for n in range(2000)]
-    rows += [
-        (f"{arm}{n}", arm, "click") for arm, most in (("a", 575), ("b", 651)) for n in range(most)
-    ]
-    log = pl.DataFrame(rows, ["user", "arm", "event"], orient="row")
-    found = pipeline.check(log, arm="arm", reward="event", success="click", unit="user")
-    assert "--per-unit any" in " ".join(found.warnings)
 
 
 def test_both_ends_can_be_capped():

@@ -64,7 +64,9 @@ def test_a_wide_table_with_holes(cli, surrogate):
     assert arms["7"]["online_rows"] < arms["007"]["online_rows"]
     assert [arms[a]["mean"] for a in ("007", "7")] == pytest.approx([0.5, 0.76], abs=0.04)
     assert data["mean_rho2"] > 0.2
-    assert "'7' lacks a value in 10% of its rows, and the other arms in 0%" in data["warnings"][0]
+    assert "'7' lacks a value in 10% of its rows, and the other arms in 0%" in " ".join(
+        data["notes"]
+    )
     assert (arms["7"]["surrogate_mean"] > 4) == ("{arm}" in surrogate)
 
 
@@ -85,15 +87,6 @@ def test_a_spreadsheets_total_is_no_unit(cli, summaries):
 def test_a_last_row_that_equals_the_total_by_chance_stays(cli):
     log = pl.DataFrame({"a": [1, *[0] * 98, 1], "b": [0] * 100})
     assert check(cli, log, shape="--log log.csv --arms a,b")["dropped"] == {}
-
-
-@pytest.mark.parametrize("alike", [True, False])
-def test_an_id_that_should_be_the_unit_is_pointed_out(cli, alike):
-    user = pl.int_range(3000) // 10
-    log = long_log().with_columns(pl.col("age").first().over(user), variant=user % 3)
-    log = log.with_columns(pl.col("spend") + 2 * alike * pl.col("age"), user.alias("User ID"))
-    assert ("Add --unit 'User ID'" in " ".join(check(cli, log)["warnings"])) == alike
-    assert "Add --unit" not in " ".join(check(cli, log, "--unit user_id")["warnings"])
 
 
 def test_an_id_that_was_not_asked_for_raises_no_error(cli):
@@ -219,7 +212,7 @@ def test_dropped_rows_are_counted(cli):
     }
     data = check(cli, long_log().with_columns(**holes))
     assert data["dropped"] == {"the arm is missing": 3, "the reward is missing": 297}
-    assert "10% of the rows were dropped, mostly because the reward is" in data["warnings"][0]
+    assert "10% of the rows have no reward" in " ".join(data["notes"])
 
 
 def test_caps_on_training_and_offline_rows_are_reported(cli):
@@ -254,16 +247,19 @@ def test_propensities_recover_the_true_means(cli, surrogate):
 def test_without_its_propensities_the_same_log_warns(cli):
     data = check(cli, confounded_log(), "--features age")
     assert data["arms"][0]["mean"] > data["arms"][1]["mean"]  # wrongly
-    assert "Assignment was not random" in data["warnings"][0]
+    assert "Add --propensity p." in data["warnings"][0]
     assert "assumes random assignment" in data["notes"][-1]
 
 
 def test_returning_units_with_no_id_do_not_look_like_targeting(cli):
     units = long_log(1500)
     returning = pl.concat([units] * 8).with_columns(spend=long_log(12_000, seed=1)["spend"])
-    assert "not random" not in " ".join(check(cli, returning, "--features age,country")["warnings"])
+    returning = returning.drop("user").with_columns(pl.col("spend") + pl.col("age"))
+    assert "arms differ" not in " ".join(
+        check(cli, returning, "--features age,country")["warnings"]
+    )
     targeted = returning.with_columns(variant=pl.col("age") > 0)
-    assert "not random" in check(cli, targeted, "--features age,country")["warnings"][0]
+    assert "arms differ" in check(cli, targeted, "--features age,country")["warnings"][0]
 
 
 def test_the_log_is_not_its_own_offline_pool(cli):
@@ -332,8 +328,6 @@ ROW = pl.int_range(pl.len())
         ({"spend": pl.lit(1)}, "--surrogate age", "every reward is equal"),
         ({"user": ROW % 5}, "--unit user", "too few units"),
         ({"spend": pl.when(ROW == 5).then(999_999).otherwise("spend")}, "", "of size 999999"),
-        ({"variant": ROW // 1000, "t": ROW}, "--time t", "shares change over time"),
-        ({"p": pl.when(variant="a").then(0.1).otherwise(0.3)}, "--propensity p", "do not add up"),
         ({"x": pl.lit(None, int)}, "--features age,x", "'x' in log.csv is empty"),
         ({}, f"--surrogate age --set online_share=0.98 {HOLDOUT}", "pool has only"),
         ({}, "", "There is no surrogate"),

@@ -51,7 +51,7 @@ def test_totals_are_the_units_that_they_stand_for():
     counted = units.group_by("variant", "spend").len().sort("variant", "spend")
     plain = pipeline.replay(units, **options)
     for result in (
-        pipeline.replay(daily_totals(), trials="shown", **options),
+        pipeline.replay(daily_totals(), trials="shown", accept="scatter", **options),
         pipeline.replay(counted, count="len", **options),
     ):
         for key in ("mean", "mean_se", "online_rows", "effective_rows"):
@@ -266,7 +266,8 @@ def test_folders_of_tasks_other_metrics_and_short_runs(cli):
     assert (means(data), data["dropped"]) == (MODELS, {"the task has no such metric": 400})
     assert not any(finding["grave"] for finding in data["findings"])
     put_samples("cut_off", items=15)
-    finding = cli(f"{EVALUATION} --arm model").json["findings"][0]
+    assert not any(each["grave"] for each in cli(f"{EVALUATION} --arm model").json["findings"])
+    finding = cli(f"{EVALUATION} --arm model --accept holes-decide").json["findings"][0]
     assert finding["grave"] and "'cut_off' has 15 items" in finding["text"]
 
 
@@ -274,7 +275,9 @@ def test_a_copy_in_another_format_is_named(cli):
     put("log/jan.csv", ANSWERS.write_csv())
     ANSWERS.write_parquet("log/january.parquet")
     data = cli("check --log log --arm model --reward right --json").json
-    assert "log/jan.csv and log/january.parquet have the same" in " ".join(data["warnings"])
+    assert "log/jan.csv and log/january.parquet have the same" in " ".join(
+        data["warnings"] + data["notes"]
+    )
 
 
 @pytest.mark.parametrize(

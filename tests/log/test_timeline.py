@@ -26,7 +26,7 @@ def dated(rows=4200):
     ("kept", "options", "expected"),
     [
         ((ARM == "c") == (DAY >= 10), BY_DAY, ["never-together", "part-time"]),
-        ((ARM == "c") == (DAY >= 10), "--time day", ["never-together", "shares-change"]),
+        ((ARM == "c") == (DAY >= 10), "--time day", ["never-together"]),
         ((ARM == "c") == (DAY % 2 == 0), BY_DAY, ["never-together"]),
         ((ARM == "b") | ((ARM == "c") == (DAY >= 7)), BY_DAY, ["part-time"]),
         (DAY >= 0, BY_DAY, []),

@@ -86,7 +86,7 @@ def test_statistics_say_which_shape_they_assume(cli, rewards, shape):
 
 
 def test_rows_that_hide_the_better_arm_are_grave(cli):
-    assert "rows-per-unit" in codes(check(cli, joined(), "--unit user"))
+    assert "rows-not-units" in codes(check(cli, joined(), "--unit user"))
     orders_only = joined().filter(pl.col("spend") > 0).with_columns(pl.col("spend") + 100)
     data = check(cli, orders_only, "--unit user")
     assert codes(data, grave=True) == ["rows-not-units"] and "--per-unit" in data["warnings"][0]
@@ -109,10 +109,9 @@ def test_outcomes_before_the_exposure_of_strangers_and_of_other_kinds(cli):
     events += [(1, START, "view"), (777, START, "buy")]
     pl.DataFrame(events, ["user", "on", "spend"], orient="row").write_parquet("events.parquet")
     options = "--outcomes events.parquet --unit user --success buy"
+    assert means(check(cli, users, f"{options} --accept before-exposure")) == [1.5, 0]
     data = check(cli, users, options)
-    assert means(data) == [1.5, 0] and "--since seen,on" in " ".join(data["warnings"])
-    data = check(cli, users, f"{options} --since seen,on")
-    assert means(data) == [1, 0] and "before-exposure" not in codes(data)
+    assert means(data) == [1, 0] and data["settled"] == {"since": ["seen", "on"]}
     assert sorted(data["dropped"].values()) == [1, 25]
     assert means(check(cli, users, f"{options} --where on>2025-03-01 --per-unit any")) == [0.5, 0]
     users.with_columns(user="u" + pl.col("user").cast(str)).write_csv("log.csv")
@@ -130,10 +129,12 @@ def daily(days=14, seed=0):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_revenue_does_not_pass_for_conversions_and_a_weekly_cycle_does(cli, seed):
-    for reward, grave in (("revenue", ["not-successes"]), ("buyers", [])):
+def test_revenue_as_conversions_widens_the_errors_and_a_weekly_cycle_does_not(cli, seed):
+    for reward, least, most in (("revenue", 5, 20), ("buyers", 1, 1.6)):
         log = daily(seed=seed).select("day", "variant", "users", spend=reward)
-        assert codes(check(cli, log, "--trials users"), grave=True) == grave
+        arm = check(cli, log, "--trials users")["arms"][0]
+        binomial = (arm["mean"] * (1 - arm["mean"]) / arm["online_rows"]) ** 0.5
+        assert least <= round(arm["mean_se"] / binomial, 6) < most
 
 
 def test_a_users_views_are_no_independent_trials(cli):
@@ -144,7 +145,7 @@ def test_a_users_views_are_no_independent_trials(cli):
         {"user": range(400), "variant": ["a", "b"] * 200, "views": views, "spend": clicks}
     )
     alone, named = (check(cli, log, f"--trials views {more}") for more in ("", "--unit user"))
-    assert "scatter" in codes(alone) and "scatter" not in codes(named)
+    assert "the errors count rows" in " ".join(alone["notes"])
     assert alone["arms"][0]["mean_se"] == pytest.approx(named["arms"][0]["mean_se"])
 
 

@@ -57,15 +57,22 @@ def returning_users(shares):
 def test_users_who_move_with_the_shares_count_for_their_first_arm():
     users, orders = returning_users(np.linspace(0.3, 0.9, 10))
     options = JOINED | {"outcomes": orders, "window": "2d"}
-    (finding,) = found("crossover", users, pipeline.audit, **options)
-    assert finding["grave"] and "too large" in finding["text"]
-    assert "--first-exposure" in finding["text"]
     first = users.unique("user", keep="first", maintain_order=True)
-    mended = pipeline.audit(users.reverse(), first_exposure=True, **options)
+    mended = pipeline.audit(users.reverse(), **options)
     assert mended.arms["mean"].to_list() == pytest.approx(
         pipeline.audit(first, **options).arms["mean"].to_list()
     )
-    assert not found("crossover", returning_users([0.5] * 10)[0], **options)
+    every_arm = pipeline.audit(users, first_exposure=False, **options)
+    assert every_arm.summary["units"] > mended.summary["units"]
+
+
+def test_own_rows_that_are_added_up_are_refused_where_the_crossing_decides():
+    users, _ = returning_users(np.linspace(0.3, 0.9, 10))
+    log = users.with_columns(revenue=1.0 * (pl.col("user") % 3 == 0))
+    options = {"arm": "arm", "unit": "user", "reward": "revenue", "time": "seen", "per_unit": "any"}
+    (finding,) = found("crossover", log, period="day", **options)
+    assert finding["grave"] and "--first-exposure" in finding["text"]
+    assert not found("crossover", log, period="day", first_exposure=True, **options)
 
 
 @pytest.mark.parametrize(("per_unit", "means"), [(None, [1, 2]), ("sum", [11, 22])])

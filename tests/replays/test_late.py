@@ -53,9 +53,10 @@ def two_tables():
     }
 
 
-def test_without_a_window_the_quicker_arm_gets_a_grave_warning():
-    finding = pipeline.check(**two_tables()).summary["findings"][0]
-    assert finding["grave"] and "--window 10d" in finding["text"]
+def test_without_a_window_the_slower_arms_wait_sets_one():
+    found = pipeline.check(**two_tables())
+    assert found.summary["settled"] == {"window": "11d"}
+    assert found.arms["mean"].to_list() == pytest.approx([0.4, 0.6])
 
 
 def test_a_window_counts_ripe_units_and_their_outcomes_within_it():

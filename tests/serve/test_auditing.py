@@ -83,8 +83,8 @@ def test_arms_that_a_feature_chose_are_not_audited_without_propensities():
     age, y = random.normal(size=(2, 600))
     arm = np.where(random.random(600) < np.where(age > 0, 0.9, 0.1), "a", "b")
     log = pl.DataFrame({"day": np.arange(600) % 2, "arm": arm, "y": y, "age": age, "p": 0.5})
-    with pytest.raises(InputError, match=r"^Assignment was not random: .* 'age'. With an arm for"):
-        pipeline.audit(log, features="age", **ROLES)
+    log = log.with_columns(pl.col("y") + pl.col("age"))
+    assert "not-random" in codes(pipeline.audit(log, features="age", **ROLES))
     assert "not-random" in codes(pipeline.audit(log, features="age", propensity="p", **ROLES))
 
 

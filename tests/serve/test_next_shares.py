@@ -164,8 +164,8 @@ def test_users_with_no_order_yet_get_an_even_split():
     assert found == pytest.approx(dict.fromkeys(MEANS, 1 / 3))
 
 
-def test_a_slip_in_the_arms_is_named():
-    with pytest.warns(UserWarning, match="'C' counts as a new arm, and 'c' gets no traffic"):
+def test_a_slip_in_the_arms_is_refused():
+    with pytest.raises(InputError, match="names 'C', and the log has 'c'"):
         pipeline.shares(log_of(), arms="a,b,C", **ROLES)
 
 

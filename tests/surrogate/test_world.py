@@ -110,9 +110,7 @@ def test_unlabelled_rows_are_offline_units(cli, picked):
     labelled = ROW % 5 == 0 if picked == "at random" else pl.col("age") > 0.8
     data = check(cli, long_log().with_columns(pl.when(labelled).then("spend")), "--surrogate age")
     assert (data["dropped"], len(pool("offline"))) == ({}, 3000)
-    assert (
-        "of the rows have no reward, and serve as offline units. If an empty" in data["warnings"][0]
-    )
+    assert "rows have no reward, and serve as offline units" in " ".join(data["notes"])
     shifted = picked == "by score"
     assert ("labelled rows are not a random few" in " ".join(data["warnings"])) == shifted
     assert loaded().shift == pytest.approx(-1.37 * shifted, abs=0.1 * shifted)

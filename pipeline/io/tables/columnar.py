@@ -73,6 +73,11 @@ def _read(
                 )
         routes = {name: route for name, (route, _) in columns.items()}
         extra = _others(batches, {name: routes.pop(name) for name in columns if name in others})
+        for name in [
+            name for name in extra if wanted.is_whole(name) and _is_usual(columns[name][1])
+        ]:
+            routes[name] = columns[name][0]
+            del extra[name]
         types = {name: _plain(pa.nulls(0, columns[name][1])).type for name in routes}
         types |= dict.fromkeys(extra, pa.string())
         keys = pa.schema([(PLACE, pa.int64()), *((column_key(n), t) for n, t in types.items())])
@@ -84,7 +89,17 @@ def _read(
             raise
         raise InputError(f"{path.name} is damaged ({error}). Export it again.") from error
     zones = {name: zone for name in routes if (zone := getattr(columns[name][1], "tz", None))}
-    return Part(frame, list(types), header, f"{shown}, row", kind, zones=zones)
+    names = [name for name in columns if name in types]
+    return Part(frame, names, header, f"{shown}, row", kind, zones=zones)
+
+
+def _is_usual(dtype: pa.DataType) -> bool:
+    """Of an id, a time or a trait. Any other type stays text, so that it can fail no query."""
+    types = pa.types
+    kinds = (types.is_integer, types.is_floating, types.is_timestamp, types.is_date)
+    return any(is_kind(dtype) for is_kind in kinds) or "string" in str(
+        _plain(pa.nulls(0, dtype)).type
+    )
 
 
 def _fields(fields: Iterable[pa.Field], above: Route = ()) -> Iterator[tuple[Route, pa.DataType]]:

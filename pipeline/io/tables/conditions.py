@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import polars as pl
 
-from pipeline.core.errors import InputError, suggest
+from pipeline.core.errors import InputError, near_miss, suggest
 from pipeline.io.tables.dates import DAY, EARLIEST_SECONDS, moment_of, seconds
 from pipeline.io.tables.numbers import NotNumbersError, numbers
 from pipeline.io.tables.table import PLACE, Table
@@ -50,6 +50,7 @@ def meets(table: Table, condition: Condition) -> pl.Expr:
     """A value that should occur, and does not, is refused. An empty cell is in no range."""
     column, relation, values = condition
     if relation == "!=":
+        _refuse_near_miss(table, column, values)
         return ~holds(table, column, values)
     if relation == "=":
         refuse_absent(table, [column], values)
@@ -96,10 +97,23 @@ def refuse_absent(table: Table, names: Sequence[str], values: str) -> None:
     tests = [_tests(table, name, values) for name in names]
     for value in min(tests, key=len):
         if not any(value in each and _occurs(table, each[value]) for each in tests):
-            text = labels(table, names[0]).fill_null("")
-            known = table.frame.select(text.unique(maintain_order=True).head(MOST_OFFERED))
-            hint = suggest(value, known.collect().to_series())
+            hint = suggest(value, _values_of(table, names[0]))
             raise AbsentValueError(f"No row of {table.name} has {value!r} in {names[0]!r}. {hint}")
+
+
+def _refuse_near_miss(table: Table, name: str, values: str) -> None:
+    """A value to leave out may be absent, as on a night with no bots, but not by a slip."""
+    for value, test in _tests(table, name, values).items():
+        if not _occurs(table, test) and (meant := near_miss(value, _values_of(table, name))):
+            raise InputError(
+                f"No row of {table.name} has {value!r} in {name!r}, so --where would drop none. "
+                f"Did you mean {meant!r}? If not, drop that value."
+            )
+
+
+def _values_of(table: Table, name: str) -> pl.Series:
+    text = labels(table, name).fill_null("").unique(maintain_order=True)
+    return table.frame.select(text.head(MOST_OFFERED)).collect().to_series()
 
 
 def _tests(table: Table, name: str, values: str) -> dict[str, pl.Expr]:

@@ -23,12 +23,14 @@ from pipeline.io.tables.spool import set_aside
 from pipeline.io.tables.table import (
     FILE_STEP,
     ORIGINS,
+    OTHERS_ROWS,
     PLACE,
     ROW,
     Part,
     Table,
     Wanted,
     column_key,
+    cut_of,
     folded,
 )
 from pipeline.io.tables.workbook import read_workbook
@@ -94,7 +96,11 @@ def read_table(
     title = files[0].name if len(files) == 1 else first + and_more(len(used) - 1)
     others = [name for name in found if wanted.others and name not in wanted.names]
     names = [name for name in found if name not in others]
-    return Table(title, frame, parts, reading, names, others, left_out)
+    cut = cut_of(others, wanted)
+    is_long = cut and frame.select((pl.col(PLACE) % FILE_STEP).max() > OTHERS_ROWS).collect().item()
+    return Table(
+        title, frame, parts, reading, names, others, left_out, sorted(cut if is_long else ())
+    )
 
 
 def _stacked(parts: list[Part], scratch: Path) -> pl.LazyFrame:

@@ -14,7 +14,7 @@ import pyarrow as pa
 from pyarrow import parquet
 
 from pipeline.io.tables.reading import Reading
-from pipeline.io.tables.table import OTHERS_ROWS, PLACE, Wanted, column_key, others_of, scan
+from pipeline.io.tables.table import OTHERS_ROWS, PLACE, Wanted, column_key, cut_of, scan
 
 GROUP_ROWS, GROUP_BYTES = 50_000, 2**27
 KEPT_BYTES = 2**15  # So few stay in memory. A folder may have thousands of such files.
@@ -25,7 +25,7 @@ def spool(
 ) -> pl.LazyFrame:
     """Each batch holds the line numbers, and then a column of text for each name."""
     schema = pa.schema([(PLACE, pa.int64()), *((column_key(name), pa.string()) for name in names)])
-    others, rows = [column_key(name) for name in others_of(names, wanted)], 0
+    others, rows = [column_key(name) for name in cut_of(names, wanted)], 0
 
     def thinned(arrays: list[pa.Array]) -> pa.RecordBatch:
         nonlocal rows

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from pathlib import Path
@@ -33,6 +33,7 @@ class Wanted:
     everything: bool = False  # all other named columns too
     others: bool = False  # the same, but passed over wherever they would raise an error
     may_be_empty: Sequence[str] = ()  # of the names. A line of text may end before these.
+    is_whole: Callable[[str], bool] = lambda _: False  # of the others: it is read to the last row
 
     @property
     def names(self) -> list[str]:
@@ -63,6 +64,13 @@ class Part:
     zones: dict[str, str] = field(default_factory=dict)  # of columns that are held in UTC
 
 
+class CutColumnsError(Exception):
+    """Columns that were read only for their first rows turn out to be needed whole."""
+
+    def __init__(self, names: Iterable[str]) -> None:
+        self.names = set(names)
+
+
 class Cell(NamedTuple):
     """An error shows the value. A warning goes into reports, so for an id it takes the place."""
 
@@ -82,6 +90,7 @@ class Table:
     names: list[str]  # the wanted columns that it has
     others: list[str]
     left_out: Mapping[str, str]  # files, each with its reason
+    cut: Sequence[str] = ()  # those of the others that are empty after a file's first rows
     read_as: dict[str, str] = field(default_factory=dict)
     nearly_numbers: list[str] = field(default_factory=list)  # where each has another cell
 
@@ -97,6 +106,18 @@ class Table:
 
     def filtered(self, test: pl.Expr) -> "Table":
         return self.with_frame(self.frame.filter(test))
+
+    def with_role_for(self, name: str) -> "Table":
+        """As if the column had been asked for."""
+        if name in self.cut:
+            raise CutColumnsError([name])
+        others = [other for other in self.others if other != name]
+        return replace(self, names=[*dict.fromkeys([*self.names, name])], others=others)
+
+    @property
+    def is_uncut(self) -> pl.Expr:
+        """Whether a row has all its cells."""
+        return (pl.col(PLACE) % FILE_STEP <= OTHERS_ROWS) if self.cut else pl.col(PLACE) >= 0
 
     def to_examine(self, name: str) -> "Table":
         """Planning a query takes time for every column, so one of very many is fetched once."""
@@ -182,3 +203,7 @@ def positions(header: Sequence[str], wanted: Wanted, file: str) -> dict[str, int
 
 def others_of(columns: Iterable[str], wanted: Wanted) -> set[str]:
     return set(columns) - set(wanted.names) if wanted.others else set()
+
+
+def cut_of(columns: Iterable[str], wanted: Wanted) -> set[str]:
+    return {name for name in others_of(columns, wanted) if not wanted.is_whole(name)}

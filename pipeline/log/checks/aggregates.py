@@ -5,18 +5,22 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from pipeline.core.checks import Checks, Texts
+from pipeline.core.checks import Checks, Doubts, Texts
 from pipeline.core.words import option
 from pipeline.inference.group_means import demeaned
+from pipeline.log.checks.judge import Reading
 from pipeline.log.checks.sample import Sample
 from pipeline.log.column_names import FAILURE_WORDS, RATE_WORDS, TOTAL_WORDS, TRIAL_WORDS
+from pipeline.log.settled.scatter import Scatter
 
 MANY_TRIALS = 20  # in a typical row. Fewer may be one user's, whose sum is a fair reward.
 MOST_SEGMENTS = 50  # rows for one date and arm
 FEWEST_RUNNING_DATES = 7
+GROSS = 15.0  # times the variance that a stated spread allows
 MOST_DEVIANCE = 2  # by which a rate may fit worse than a mean
 
 check_aggregates = Checks[Sample]()
+check_spread = Checks[tuple[Sample, Scatter]]()
 
 
 class Denominator(NamedTuple):
@@ -30,23 +34,14 @@ class Denominator(NamedTuple):
 
 
 @check_aggregates.add("totals", grave=True)
-def _totals(sample: Sample) -> Texts:
-    return _summed_over(sample, large=True)
-
-
-@check_aggregates.add("small-totals")
-def _small_totals(sample: Sample) -> Texts:
-    return _summed_over(sample, large=False)
-
-
-def _summed_over(sample: Sample, large: bool) -> Texts:
+def _totals(sample: Sample) -> Doubts:
     settings, reward = sample.log.settings, sample.rows["reward"].to_numpy()
     if settings.trials or settings.sd or reward.min() < 0 or reward.max() <= 1:
         return
     names = {"the count": settings.count} if settings.count else sample.names
     found = (_denominator(sample, key, name) for key, name in names.items())
     best = max(filter(None, found), default=None)
-    if best is None or best.is_large != large:
+    if best is None:
         return
     relation = "counts out of" if best.counts else "is a sum over"
     fix = f"Add {option('--trials', best.name)}"
@@ -61,10 +56,19 @@ def _summed_over(sample: Sample, large: bool) -> Texts:
         )
     elif FAILURE_WORDS.search(best.name):
         relation, fix = "stands beside", "Add the two up in a new column, and name it with --trials"
-    yield (
-        f"A row looks like the total of many trials: {sample.log.facts.reward!r} {relation} "
-        f"{best.name!r}. The arm with the most traffic then seems the best. {fix}."
+    cause = (
+        f"A row looks like the total of many trials: {settings.reward or 'reward'!r} {relation} "
+        f"{best.name!r}."
     )
+    if best.is_large:
+        yield f"{cause} The arm with the most traffic then seems the best. {fix}."
+        return
+    rows = sample.rows.with_columns(trials=pl.Series(sample.whole_numbers(key), nan_to_null=True))
+    rate = pl.col("reward") / pl.col("trials")
+    by_trial = rows.filter(pl.col("trials") > 0).with_columns(
+        reward=rate, count="trials", variance=(rate * (1 - rate)).abs()
+    )
+    yield sample.log.judge.weigh(cause, f"{fix}.", rows, by_trial, Reading.OTHER_MEASURE)
 
 
 def _denominator(sample: Sample, key: str, name: str) -> Denominator | None:
@@ -141,20 +145,22 @@ def _averages(sample: Sample) -> Texts:
         )
 
 
-@check_aggregates.add("count-table")
+@check_aggregates.add("totals", grave=True)
 def _count_table(sample: Sample) -> Texts:
-    """Every arm has every outcome equally often, and some column of counts differs by outcome."""
+    """Every arm has every outcome equally often, or each once a date, beside a column of counts."""
     rows, cells = sample.rows, sample.rows.group_by("arm", "reward").len()["len"]
     outcomes = rows["reward"].rank("dense").to_numpy() - 1
     is_full = len(cells) == (sample.arms.max() + 1) * (outcomes.max() + 1)
-    if sample.log.settings.has_totals or cells.n_unique() > 1 or not is_full:
+    if sample.log.settings.has_totals or not is_full or not outcomes.max():
         return
-    for key, name in sample.names.items():
+    is_once_a_date = any(rows.n_unique([key, "arm", "reward"]) == len(rows) for key in sample.dates)
+    for key, name in sample.names.items() if cells.n_unique() == 1 or is_once_a_date else ():
         if (counts := sample.whole_numbers(key)) is not None and key not in sample.dates:
             means = np.bincount(outcomes, np.nan_to_num(counts)) / np.bincount(outcomes)
-            if means.max() > max(4 * means.min(), MANY_TRIALS):
+            is_named = TRIAL_WORDS.search(name) and np.nanmax(counts) > np.nanmin(counts)
+            if is_named or means.max() > max(4 * means.min(), MANY_TRIALS):
                 yield (
-                    "Every arm has each reward in equally many rows, as in a table of "
+                    "Every arm has a row for each reward, as in a table of "
                     f"frequencies. If {name!r} says how often a row came up, add "
                     f"{option('--count', name)}."
                 )
@@ -185,17 +191,22 @@ def _summary_rows(sample: Sample) -> Texts:
 def _running_totals(sample: Sample) -> Texts:
     """The counts never fall, and the rate moves far less from row to row than new units would."""
     settings = sample.log.settings
-    if _rows_per_date(sample) != 1:
-        return
-    if not settings.has_totals:
+    segments, rows = _rows_per_date(sample), sample.rows
+    if segments == 1 and not settings.has_totals:
         yield from _running_sums(sample)
+    if not (segments and settings.has_totals):
         return
     trials, rate = pl.col("count"), pl.col("reward")
+    if segments > 1:
+        cells = rows.group_by(sample.dates[0], "arm", maintain_order=True)
+        rows = cells.agg(
+            (pl.col("^(reward|variance)$") * trials).sum() / trials.sum(), trials.sum()
+        )
     # A mean whose spread is not given is at least as uncertain as a rate, as a rule.
     variance = pl.col("variance") if settings.has_moments else (rate * (1 - rate)).abs()
     hits, scatter = (trials * rate).round(), variance * (1 / trials + 1 / trials.shift())
     by_arm = (
-        sample.rows.with_row_index()
+        rows.with_row_index()
         .sort("count", "index")
         .group_by("arm")
         .agg(
@@ -220,7 +231,7 @@ def _running_sums(sample: Sample) -> Texts:
         rises = (reward.diff() >= 0).all() & (reward.last() > 3 * reward.first().abs())
         is_long = pl.col("reward").n_unique() >= FEWEST_RUNNING_DATES
         if (
-            sample.rows.with_columns(clock=clock)
+            sample.rows.with_columns(clock=clock.values)
             .group_by("arm")
             .agg(rises & is_long)["reward"]
             .all()
@@ -230,3 +241,16 @@ def _running_sums(sample: Sample) -> Texts:
                 "never falls. Export each date's own figures."
             )
             return
+
+
+@check_spread.add("not-a-spread", grave=True)
+def _not_a_spread(found: tuple[Sample, Scatter]) -> Texts:
+    """The means of many units then scatter about as much as single units are said to."""
+    settings, ratio = found[0].log.settings, found[1].ratio
+    if settings.has_moments and ratio > max(GROSS, np.median(found[0].rows["count"]) / 10):
+        yield (
+            f"The rows' means scatter {ratio**0.5:,.0f} times as widely as "
+            f"{settings.sd or settings.squares!r} allows, so it is hardly their units' spread. "
+            "--sd takes the standard deviation of single units beside their mean. For a standard "
+            "error, multiply it by the root of the count. For a sum, use --trials and --squares."
+        )

@@ -1,89 +1,88 @@
-"""Units that were followed for unequal times. An arm that brings outcomes sooner then leads."""
+"""Rewards that are still coming in. An arm that only brings them sooner then leads."""
 
-from dataclasses import dataclass
-from functools import cached_property
+from math import ceil
 
 import numpy as np
 import polars as pl
 
-from pipeline.core.checks import Checks, Texts
-from pipeline.io.tables.dates import EARLIEST_SECONDS
+from pipeline.core.checks import Checks, Doubts
+from pipeline.core.words import option
+from pipeline.inference.balance import balance_p_value
+from pipeline.inference.maturity import maturity_of
 from pipeline.io.tables.table import ROW
-from pipeline.settings.data import DataSettings
-from pipeline.settings.durations import amount_of, written
+from pipeline.log.checks.joins import Joined
+from pipeline.log.checks.judge import Judge, Reading
+from pipeline.log.checks.logged import LEVEL
+from pipeline.log.checks.sample import Sample
+from pipeline.log.prepared import thinned
+from pipeline.settings.calendar import period_name
+from pipeline.settings.durations import amount_of
 
-MOST_OUTCOMES = 0.95  # the share of them that a window should hold
-MANY_SHORT = 0.1  # of the units
-CLEAR = 2.0  # standard errors
-FEWEST_UNITS = 20  # of an arm, that were followed long enough
+FEWEST_FOLLOWED = 0.1  # of the units, for which an outcome may stand
+RIPE = 0.95  # of a period's rewards
 
-
-@dataclass(frozen=True)
-class FollowUp:
-    units: pl.LazyFrame  # each with its row's number, `arm` and `since`
-    outcomes: pl.LazyFrame  # that count, each with those, and its `time` and `reward`
-    end: float
-    combined: pl.Expr  # makes a unit's reward of its outcomes
-    settings: DataSettings
-
-    @cached_property
-    def window(self) -> str | None:
-        """One that holds most outcomes and leaves enough matured units, if many lack it."""
-        since = pl.col("since")
-        first, early = self.units.select(since.min(), early=since.quantile(0.25)).collect().row(0)
-        waits = self.outcomes.filter(since <= early).select(pl.col("time") - since)
-        if not (usual := waits.quantile(MOST_OUTCOMES, "higher").collect().item()):
-            return None
-        length = min(usual, (self.end - first) / 2)
-        if self.units.select((since + length > self.end).mean()).collect().item() <= MANY_SHORT:
-            return None
-        return written(length) if self.end >= EARLIEST_SECONDS else f"{length:.2g}"
-
-    @cached_property
-    def reversal(self) -> str | None:
-        if not self.window or self.settings.by:
-            return None
-        matured = self.units.filter(pl.col("since") + amount_of(self.window) <= self.end)
-        everyone, followed = self._arms(self.units), self._arms(matured)
-        if len(everyone) != len(followed) or (followed["units"] < FEWEST_UNITS).any():
-            return None
-        means, variances = followed["mean"].to_numpy(), followed["variance"].to_numpy()
-        for end in (np.argmax, np.argmin):  # less may be better, which only the replay knows
-            pair = sorted(
-                [int(end(everyone["mean"].to_numpy())), int(end(means))], key=means.__getitem__
-            )
-            if np.ptp(means[pair]) > CLEAR * np.sqrt(variances[pair].sum()):
-                low, high = followed["arm"][pair]
-                return (
-                    f"Over all units {low!r} is above {high!r}, but among those that were "
-                    f"followed for {self.window} or more it is below."
-                )
-        return None
-
-    def _arms(self, units: pl.LazyFrame) -> pl.DataFrame:
-        rewards = units.join(self.outcomes.group_by(ROW).agg(self.combined), on=ROW, how="left")
-        reward = pl.col("reward").fill_null(0.0)
-        figures = {"mean": reward.mean(), "variance": reward.var() / pl.len(), "units": pl.len()}
-        return rewards.drop_nulls("arm").group_by("arm").agg(**figures).sort("arm").collect()
+check_window = Checks[Joined]()
+check_last_periods = Checks[Sample]()
 
 
-check_follow_up = Checks[FollowUp]()
+@check_window.add("unripe-decides", grave=True)
+def _window_too_short(joined: Joined) -> Doubts:
+    """For a window that the log's own length has cut. One that the user set says what counts.
 
-
-def _unequal(follow_up: FollowUp) -> str:
-    return (
-        "Recent units have had less time for their outcomes, which favours an arm that only brings "
-        f"them sooner. Give every unit the same time, as with --window {follow_up.window}."
+    An outcome that came later stands for those of the units that were not followed that long.
+    """
+    window, wait = str(joined.settings.window), pl.col("time") - pl.col("since")
+    after = joined.matched.filter(wait >= 0).join(joined.context.select(ROW, period="time"), on=ROW)
+    late = after.filter(wait >= amount_of(window)).with_columns(wait=wait).collect()
+    if late.is_empty():
+        return
+    waits = thinned(after.select("arm", wait=wait, unit=ROW, time="period")).collect()
+    rows = Judge(by_period=joined.judge.by_period, by_unit=True).assignments(waits)
+    if balance_p_value(waits["wait"].to_numpy(), rows) > LEVEL:
+        return
+    followed = np.sort(joined.context.select(joined.end - pl.col("since")).collect().to_series())
+    shares = 1 - followed.searchsorted(late["wait"].to_numpy()) / len(followed)
+    late = late.with_columns(pl.col("reward") / shares.clip(FEWEST_FOLLOWED))
+    yield joined.weigh(
+        f"Some arms bring their outcomes sooner than others, and many take over {window}, which "
+        "is all that the log allows so far.",
+        f"Export it again later. If only those within {window} matter, add "
+        f"{option('--window', window)}.",
+        joined.with_more(late.lazy()),
     )
 
 
-@check_follow_up.add("unripe-decides", grave=True)
-def _decides(follow_up: FollowUp) -> Texts:
-    if follow_up.reversal:
-        yield f"{follow_up.reversal} {_unequal(follow_up)}"
-
-
-@check_follow_up.add("unripe")
-def _censored(follow_up: FollowUp) -> Texts:
-    if follow_up.window and not follow_up.reversal:
-        yield _unequal(follow_up)
+@check_last_periods.add("unripe-decides", grave=True)
+def _still_coming_in(sample: Sample) -> Doubts:
+    """With no time for each outcome, a mean that sinks towards 0 at the log's end shows it."""
+    settings, rows = sample.log.settings, sample.rows
+    is_waited_for = settings.since or (settings.is_running and settings.delay)
+    if is_waited_for or (rows["reward"] < 0).any() or not (calendar := sample.calendar):
+        return
+    name, numbers, has_dates = calendar
+    periods, places = np.unique(numbers, return_inverse=True)
+    sizes, rewards = rows["count"].to_numpy(), rows["reward"].to_numpy()
+    squares = rewards**2 + (rows["variance"].fill_null(0).to_numpy() if "variance" in rows else 0)
+    tables = np.zeros((3, len(periods), sample.arms.max() + 1))
+    for table, terms in zip(tables, (1.0, rewards, squares), strict=True):
+        np.add.at(table, (places, sample.arms), sizes * terms)
+    if (maturity := maturity_of(periods[-1] - periods, *tables)) is None:
+        return
+    so_far = np.average(maturity, axis=0, weights=tables[0].sum(axis=1))
+    waiting = int(np.clip(np.sum(maturity.min(axis=1) < RIPE), 1, ceil(len(periods) * 2 / 3)))
+    first = period_name(periods[-waiting], settings.period or "day", has_dates)
+    fix = option("--where", f"{name}<{first}")
+    if settings.is_running:
+        fix = f"--delay {periods[-1] - periods[-waiting] + 1:.0f}"
+    slowest = rows["arm"].unique().sort()[int(so_far.argmin())]
+    whole = rows.with_columns(
+        pl.col("reward") / so_far[sample.arms], pl.col("^variance$") / so_far[sample.arms] ** 2
+    )
+    yield sample.log.judge.weigh(
+        f"The rewards of {slowest!r} sink towards 0 on the last dates, as if they were still "
+        "coming in.",
+        f"Leave those dates out, with {fix}.",
+        rows,
+        whole,
+        Reading.MENDED,
+    )

@@ -2,26 +2,28 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import polars as pl
 
-from pipeline.core.checks import Checks, Texts
+from pipeline.core.checks import Checks, Doubt, Doubts, Texts
+from pipeline.core.facts import Facts
 from pipeline.core.words import counted, option, some_of
 from pipeline.io.tables.conditions import condition_of
-from pipeline.io.tables.dates import DAY, likely_seconds
 from pipeline.io.tables.numbers import numbers
 from pipeline.io.tables.table import OTHERS_ROWS, PLACE, ROW, Table
 from pipeline.io.tables.values import ids
+from pipeline.log.checks.judge import Judge, Reading
 from pipeline.log.checks.logged import FEWEST_IDS
 from pipeline.log.checks.other_columns import AGAIN, FILLED, MOST_VALUES, WHEN
+from pipeline.log.clocks import Clocks
 from pipeline.log.column_names import EXPERIMENT_WORDS
+from pipeline.log.columns import Columns
 from pipeline.log.prepared import count
-from pipeline.settings.data import DataSettings
+from pipeline.settings.replay import Settings
 
-MANY_UNKNOWN, MANY_EARLY = 0.2, 0.02  # of the outcomes
+MANY_UNKNOWN = 0.2  # of the outcomes
 WIDEST_ZONE = 14 * 3600.0
 STANDS_OUT = 10  # times the rows of any other id
 PLACEHOLDER = r"(?i)(^| / )(n/?a|nil|missing|unknown|guest|anon(ymous)?|[?.-]+|-1|0[0-]{3,})$"
@@ -31,82 +33,60 @@ OTHER_SCALE = 2  # by which two metrics' typical values differ, where no name gi
 ROUNDED = r"(?i)(^| / )[0-9](\.[0-9]+)?e\+[0-9]+$"
 
 
-class Loss(NamedTuple):
-    code: str
-    text: str
-    mended: pl.LazyFrame | None  # the outcomes that would count without it, if those are known
-
-
 @dataclass(frozen=True)
 class Joined:
     log: Table
     outcomes: Table
-    settings: DataSettings
+    settings: Settings
     names: pl.LazyFrame  # the log's ids as text, row by row, with their places
     units: pl.LazyFrame
     rows: pl.LazyFrame  # all outcomes
     matched: pl.LazyFrame  # those of the log's units, each beside its unit
     is_due: pl.Expr  # whether one of those counts, by its time
+    is_matured: pl.Expr  # whether a unit does
+    end: float  # of the data, if there is a window
     whole: pl.Expr  # a unit's reward
     unknown_share: float  # of the outcomes, whose unit the log lacks
     is_stream: bool  # of all events, also of units outside the experiment
-    has_fine_times: bool
-    zoneless: str | None
+    clocks: Clocks | None
 
     @cached_property
     def counted(self) -> pl.LazyFrame:
         return self.matched.filter(self.is_due).select(ROW, "id", "reward")
 
+    @property
+    def judge(self) -> Judge:
+        return Judge(by_period=bool(self.settings.period), minimize=self.settings.minimize)
+
     @cached_property
-    def losses(self) -> list[tuple[str, str]]:
-        """Each one's code and text. One that decides the leader has a grave code."""
-        found = []
-        for code, text, mended in (*_lost_ids(self), *_placeholders(self), *_clock(self)):
-            leaders = (
-                []
-                if mended is None or self.settings.by
-                else [*map(self._leader, (self.counted, mended))]
-            )
-            if len(set(leaders)) > 1:
-                found.append(
-                    ("uneven-loss", f"{text} Then {leaders[1]!r} leads, and not {leaders[0]!r}.")
-                )
-            else:
-                found.append((code, text))
-        return found
+    def context(self) -> pl.LazyFrame:
+        """The units that count, each with its period as `time`, and any weight."""
+        settings, columns = self.settings, Columns(self.log, Facts(title="", reward=""))
+        cells = {"time": pl.lit(0.0)}
+        if settings.time and settings.period:
+            cells["time"] = columns.periods(settings.time, settings.period)
+        if settings.propensity:
+            cells["weight"] = columns.weights(settings.propensity, settings.weight_cap)
+        units = self.units.filter(self.is_matured).drop_nulls("arm")
+        return units.join(self.log.frame.select(ROW, **cells), on=ROW).collect().lazy()
 
-    def _leader(self, outcomes: pl.LazyFrame) -> str:
-        sums = self.units.join(outcomes.group_by(ROW).agg(self.whole), on=ROW, how="left")
-        means = sums.drop_nulls("arm").group_by("arm").agg(pl.col("reward").fill_null(0).mean())
-        return str(means.sort("reward", "arm").collect()["arm"][-1])
-
-    def texts(self, code: str) -> Texts:
-        return (text for own, text in self.losses if own == code)
+    def observations(self, outcomes: pl.LazyFrame) -> pl.LazyFrame:
+        rewards = outcomes.group_by(ROW).agg(self.whole)
+        rows = self.context.join(rewards, on=ROW, how="left")
+        return rows.with_columns(pl.col("reward").fill_null(0.0)).collect().lazy()
 
     def with_more(self, outcomes: pl.LazyFrame) -> pl.LazyFrame:
-        return pl.concat([self.counted, outcomes.select(ROW, "id", "reward")])
+        return self.observations(pl.concat([self.counted, outcomes.select(ROW, "id", "reward")]))
+
+    def weigh(
+        self, cause: str, fix: str, other: pl.LazyFrame, reading: Reading = Reading.MENDED
+    ) -> Doubt:
+        if self.settings.by:  # an archive has no one answer
+            return Doubt(f"{cause} {fix}", rests=False)
+        return self.judge.weigh(cause, fix, self.observations(self.counted), other, reading)
 
 
 check_outcomes = Checks[Joined]()
-
-
-@check_outcomes.add("uneven-loss", grave=True)
-def _loss_decides(joined: Joined) -> Texts:
-    return joined.texts("uneven-loss")
-
-
-@check_outcomes.add("unknown-units")
-def _unknown_units(joined: Joined) -> Texts:
-    yield from joined.texts("unknown-units")
-    is_cut = joined.is_stream or any(
-        condition_of(text).column in joined.log.names for text in joined.settings.where
-    )
-    if joined.unknown_share > MANY_UNKNOWN and not (is_cut or any(joined.texts("unknown-units"))):
-        yield (
-            f"{joined.unknown_share:.0%} of the rows of {joined.outcomes.name} are of units that "
-            "the log lacks. That is right if they were not in the experiment. Otherwise write the "
-            "ids alike in both tables, or their rewards are lost."
-        )
 
 
 @check_outcomes.add("pooled", grave=True)
@@ -156,55 +136,76 @@ def _several_metrics(joined: Joined) -> Texts:
             return
 
 
-@check_outcomes.add("placeholder-id")
-def _placeholder(joined: Joined) -> Texts:
-    return joined.texts("placeholder-id")
-
-
 def _loosely(name: pl.Expr) -> pl.Expr:
     plain = name.str.normalize("NFKC").str.to_lowercase().str.replace(r"\.0+$", "")
     return plain.str.replace_all(r"""(^| / )['"{]*0*|[-{}'",\s]""", "")
 
 
-def _lost_ids(joined: Joined) -> Iterator[Loss]:
+@check_outcomes.add("uneven-loss", grave=True)
+def _lost_ids(joined: Joined) -> Doubts:
     if not joined.unknown_share:
         return
     lost = joined.rows.join(joined.units, on="id", how="anti", maintain_order="left").collect()
-    name, file, line_at = pl.col("name"), joined.outcomes.name, joined.outcomes.line_at
+    doubts = [*_misspelt(joined, lost), *_nameless(joined, lost)]
+    is_cut = joined.is_stream or any(
+        condition_of(text).column in joined.log.names for text in joined.settings.where
+    )
+    if joined.unknown_share > MANY_UNKNOWN and not (is_cut or doubts):
+        text = (
+            f"{joined.unknown_share:.0%} of the rows of {joined.outcomes.name} are of units that "
+            "the log lacks, and so are taken to be outside the experiment."
+        )
+        doubts.append(Doubt(text, rests=False))
+    yield from doubts
+
+
+def _misspelt(joined: Joined, lost: pl.DataFrame) -> Iterator[Doubt]:
+    name = pl.col("name")
     known = joined.names.drop_nulls().select(own=name, own_place=PLACE, loose=_loosely(name))
     near = lost.lazy().with_columns(loose=_loosely(name)).drop("id")
     known = known.join(near, on="loose", how="semi", maintain_order="left")
-    found = near.join(
-        known.unique("loose", keep="first"), on="loose", maintain_order="left"
-    ).collect()
-    if len(found):
-        theirs, own = found.select(PLACE, "own_place").row(0)
-        rescued = found.lazy().with_columns(id=pl.col("own").hash()).join(joined.units, on="id")
-        yield Loss(
-            "unknown-units",
-            f"Lost: {counted(len(found), 'row')} of {file} whose id differs from one of the log "
-            f"only in its spelling. Compare {line_at(theirs)} with {joined.log.line_at(own)}, and "
-            "write the ids alike in both tables.",
+    found = near.join(known.unique("loose", keep="first"), on="loose", maintain_order="left")
+    if len(rows := found.collect()):
+        theirs, own = rows.select(PLACE, "own_place").row(0)
+        rescued = rows.lazy().with_columns(id=pl.col("own").hash()).join(joined.units, on="id")
+        yield joined.weigh(
+            f"Lost: {counted(len(rows), 'row')} of {joined.outcomes.name} whose id differs from "
+            f"one of the log only in its spelling. Compare {joined.outcomes.line_at(theirs)} with "
+            f"{joined.log.line_at(own)}.",
+            "Write the ids alike in both tables.",
             joined.with_more(rescued.filter(joined.is_due)),
         )
-    if len(rounded := lost.filter(name.str.contains(ROUNDED))):
-        yield Loss(
-            "unknown-units",
-            f"Lost: {counted(len(rounded), 'row')} of {file} whose id was rounded, as in "
-            f"{line_at(rounded[PLACE][0])}. Export the ids as text.",
-            None,
-        )
-    if len(bare := lost.filter(name.is_null() | name.str.contains(PLACEHOLDER))):
-        example = "".join(f", or one such as {each!r}" for each in bare["name"].drop_nulls()[:1])
-        yield Loss(
-            "unknown-units",
-            f"Lost: {counted(len(bare), 'row')} of {file} with no id{example}. If an arm changes "
-            "who has an id, as by asking people to sign in, the means are unfair. Fill the ids in.",
-            None,
-        )
 
 
-def _placeholders(joined: Joined) -> Iterator[Loss]:
+def _nameless(joined: Joined, lost: pl.DataFrame) -> Iterator[Doubt]:
+    """An arm may change who has an id, as by asking people to sign in."""
+    name, is_rounded = pl.col("name"), pl.col("name").str.contains(ROUNDED)
+    bare = lost.filter(name.is_null() | name.str.contains(PLACEHOLDER) | is_rounded)
+    if joined.clocks:
+        bare = bare.filter(pl.col("time") >= joined.units.select(pl.min("since")).collect().item())
+    if bare.is_empty():
+        return
+    what = "whose id is missing or rounded" if len(bare.filter(is_rounded)) else "with no id"
+    cause = (
+        f"Lost: {counted(len(bare), 'row')} of {joined.outcomes.name} {what}, as in "
+        f"{joined.outcomes.line_at(bare[PLACE][0])}."
+    )
+    rows, arm = joined.observations(joined.counted), pl.col("arm")
+    worth = (pl.col("reward") != 0 if joined.settings.per_unit == "any" else pl.col("reward")).sum()
+    if "its arm" in bare and not bare["its arm"].has_nulls():
+        sums = dict(bare.group_by("its arm").agg(worth).iter_rows())
+        more, reading = arm.replace_strict(sums, default=0.0), Reading.MENDED
+    else:  # at worst they are all a rival's
+        leads = arm.is_in(joined.judge.contenders(rows)[:1])
+        more = bare.select(worth).item() * (leads == joined.settings.minimize)
+        cause, reading = f"{cause} They may all be one arm's.", Reading.OTHER_MEASURE
+    share = count(rows) / count(joined.units)  # of them, that units with a closed window made
+    other = rows.with_columns(pl.col("reward") + share * more / pl.len().over("arm"))
+    yield joined.weigh(cause, "Fill the ids in, as text.", other, reading)
+
+
+@check_outcomes.add("uneven-loss", grave=True)
+def _placeholder(joined: Joined) -> Doubts:
     """All rows of such an id are one unit, which gets all of that id's outcomes."""
     sizes = joined.units.drop_nulls("id").group_by("id").agg(pl.sum("rows"))
     top = sizes.top_k(2, by=["rows", "id"]).sort("rows", "id", descending=True).collect()
@@ -215,18 +216,18 @@ def _placeholders(joined: Joined) -> Iterator[Loss]:
     if len(named) and (
         top["rows"][0] >= STANDS_OUT * top["rows"][1] or named["name"].str.contains(PLACEHOLDER)[0]
     ):
-        yield Loss(
-            "placeholder-id",
+        yield joined.weigh(
             f"The id in {joined.outcomes.line_at(named[PLACE][0])} has {top['rows'][0]:,} rows of "
-            "the log, and on each arm it gets all of its outcomes. If it stands for no id, empty "
-            "those cells.",
-            joined.counted.filter(~is_it),
+            "the log, and counts as one unit with all its outcomes.",
+            "If it stands for no id, empty those cells.",
+            joined.observations(joined.counted.filter(~is_it)),
         )
 
 
-def _clock(joined: Joined) -> Iterator[Loss]:
+@check_outcomes.add("uneven-loss", grave=True)
+def _other_clock(joined: Joined) -> Doubts:
     """Clocks that differ put outcomes just before the exposure. Habits spread them evenly."""
-    if not joined.has_fine_times:
+    if not (joined.clocks and joined.clocks.are_fine):
         return
     ahead = pl.col("since") - pl.col("time")
     near, further = (
@@ -238,62 +239,11 @@ def _clock(joined: Joined) -> Iterator[Loss]:
         f"Lost: {counted(lost, 'row')} of {joined.outcomes.name} from up to 14 hours before the "
         "exposure."
     )
-    if joined.zoneless:
-        yield Loss(
-            "before-exposure",
-            f"The times of {joined.zoneless!r} have no zone, and are taken as UTC, but those of "
-            f"the other table have one. {text + ' ' if lost else ''}If they are not UTC, add their "
-            "zone.",
-            joined.with_more(near),
-        )
-    elif lost > 2 * usual + 4 * (usual + 1) ** 0.5:
-        yield Loss(
-            "before-exposure",
-            f"{text} The 14 hours before those have {usual:,}, so the tables' clocks may differ. "
-            "Put both on one clock.",
-            joined.with_more(near),
-        )
-
-
-@check_outcomes.add("before-exposure")
-def _before_exposure(joined: Joined) -> Texts:
-    if joined.settings.since:
-        yield from joined.texts("before-exposure")
-        return
-    exposed, happened = (_dated(table, joined.settings) for table in (joined.log, joined.outcomes))
-    if exposed is None or happened is None:
-        return
-    # The log may have other dates too. Of those that outcomes precede, the earliest is named.
-    first = exposed.group_by("id").min()
-    pairs = happened.join(first, on="id", suffix=" ")
-    early = {
-        (mine, theirs): (pairs[theirs] < pairs[f"{mine} " if mine in happened else mine]).mean()
-        for mine in exposed.columns[1:]
-        for theirs in happened.columns[1:2]
-    }
-    doubtful = {
-        names: share
-        for names, share in early.items()
-        if isinstance(share, float) and share > MANY_EARLY
-    }
-    if doubtful:
-        names = min(doubtful, key=doubtful.__getitem__)
-        columns = ",".join(name.removeprefix("time:") for name in dict.fromkeys(names))
-        yield (
-            f"{doubtful[names]:.0%} of the outcomes lie before their unit's row in the log, so no "
-            "arm can have caused them. They add noise, and shrink a lift. Add "
-            f"{option('--since', columns)}."
-        )
-
-
-def _dated(table: Table, settings: DataSettings) -> pl.DataFrame | None:
-    """The first rows' ids, and the day of each column that holds dates."""
-    head = table.frame.head(OTHERS_ROWS).collect().lazy()
-    few, days = replace(table, frame=head.head(200), read_as={}), {}
-    for name in [*table.names, *table.others]:
-        if name in (settings.unit, settings.reward) or (first := likely_seconds(few, name)) is None:
-            continue
-        is_filled = few.frame.select(first.is_not_null().any()).collect().item()
-        if is_filled and (cells := likely_seconds(replace(few, frame=head), name)) is not None:
-            days[f"time:{name}"] = (cells / DAY).floor()
-    return head.select(id=ids(table, str(settings.unit)), **days).collect() if days else None
+    bare = joined.clocks.zoneless
+    zones = f"The times of {bare!r} have no zone, unlike the other table's, and are taken as UTC."
+    if lost > 2 * usual + 4 * (usual + 1) ** 0.5:
+        cause = zones if bare else f"The 14 hours before those have {usual:,}."
+        fix = "The tables' clocks may differ. Put both on one, or give each its zone."
+        yield joined.weigh(f"{text} {cause}", fix, joined.with_more(near))
+    elif bare:
+        yield Doubt(zones, rests=False)

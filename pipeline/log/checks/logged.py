@@ -1,18 +1,19 @@
-"""A log as the checks on its rows see it, with the sums that several of them need."""
+"""A log as the checks on its rows see it, with the sample that several of them need."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import polars as pl
 
-from pipeline.core.facts import Facts
-from pipeline.core.units import sampled
+from pipeline.core.facts import Finding
 from pipeline.io.tables.table import Table
-from pipeline.log.prepared import count, size_of
-from pipeline.settings.data import DataSettings
+from pipeline.log.checks.judge import Judge
+from pipeline.log.prepared import by_some_units, thinned
+from pipeline.log.settled.items import dated_items, is_grid, on_shared_items
+from pipeline.settings.replay import Settings
 
-MOST_ROWS = 1_000_000
 FEWEST_IDS = 30
+LEVEL = 1e-3  # of the tests by which a check sees something. The judge then says if it matters.
 
 
 @dataclass(frozen=True)
@@ -21,91 +22,63 @@ class Log:
     read: pl.LazyFrame  # the observations, whole or not. A long log has one for each row.
     kept: pl.LazyFrame
     rewards_by_arm: dict[str, int]
-    settings: DataSettings
-    facts: Facts
+    arms: list[str]  # the candidates
+    settings: Settings
+    units_are_people: bool = (
+        True  # or others whose number of rows counts, unlike a shift or a batch
+    )
+    found: list[Finding] = field(default_factory=list)  # by the checks so far
 
     def has_found(self, *codes: str) -> bool:
         """So that one cause gets one warning, and one code to accept."""
-        return any(finding.code in codes for finding in self.facts.findings)
+        return any(finding.grave and finding.code in codes for finding in self.found)
+
+    @property
+    def has_units(self) -> bool:
+        return bool(self.settings.unit) or not self.settings.is_long
 
     @cached_property
-    def missing(self) -> pl.DataFrame:
-        """For each arm: its units, those that lack a value, and those that lack only a reward."""
-        size, unlabelled = size_of(self.read).fill_null(1), pl.col("reward").is_null()
-        broken = pl.any_horizontal(pl.col("^(arm|time|weight|count|variance)$").is_null())
-        if "surrogate" in self.read.collect_schema():  # a label needs no score
-            broken |= pl.col("surrogate").is_null() & unlabelled
-        sizes = self.read.select(
-            "arm",
-            rows=size,
-            missing=size * (broken | unlabelled),
-            bare=size * (~broken & unlabelled),
-        )
-        return sizes.cast({"rows": float, "missing": float}).group_by("arm").sum().collect()
-
-    @cached_property
-    def shares(self) -> tuple[float, float]:
-        """Of a long log's units: those that were dropped, and those that stay with no reward."""
-        rows, missing, bare = self.missing.drop("arm").sum().row(0)
-        if bare and not count(self.kept.filter(pl.col("reward").is_null())):
-            bare = 0
-        return ((missing - bare) / rows, bare / rows) if self.settings.is_long else (0.0, 0.0)
+    def judge(self) -> Judge:
+        by_period = bool(self.settings.period) and not self.is_paired
+        by_unit = self.has_units and (self.has_repeats or self.settings.has_totals)
+        return Judge(by_period, by_unit, self.is_paired, self.settings.minimize)
 
     @property
     def rewarded(self) -> pl.LazyFrame:
         """The candidate arms' rows that have a reward."""
-        return self.kept.filter(pl.col("arm").is_in(self.facts.arms)).drop_nulls("reward")
+        return self.kept.filter(pl.col("arm").is_in(self.arms)).drop_nulls("reward")
+
+    @cached_property
+    def some(self) -> pl.DataFrame:
+        """The candidate arms' rows as they were read. Of a large log, those of some units."""
+        rows = self.read.select(pl.col("^(arm|unit|reward|time|weight|count|variance|early)$"))
+        if self.settings.trials and not self.settings.has_moments:
+            rows = rows.with_columns(variance=pl.col("reward") * (1 - pl.col("reward")))
+        rows = by_some_units(rows) if self.has_units else thinned(rows)
+        return rows.filter(pl.col("arm").is_in(self.arms)).collect()
+
+    @cached_property
+    def some_rewarded(self) -> pl.DataFrame:
+        return self.some.drop_nulls(pl.selectors.exclude("early"))
+
+    @cached_property
+    def has_repeats(self) -> bool:
+        """Whether a unit has several rows."""
+        return self.has_units and self.some["unit"].n_unique() < len(self.some)
+
+    @cached_property
+    def is_paired(self) -> bool:
+        """Whether the arms were meant to have the same units, and are compared on those."""
+        settings, rows = self.settings, self.some_rewarded.lazy()
+        is_plain = not (settings.has_totals or settings.propensity)
+        if not (is_plain and self.has_repeats) or "holes-decide" in settings.accept:
+            return False
+        if not settings.period:
+            return is_grid(rows)
+        return is_grid(dated_items(rows)) and on_shared_items(rows) is not None
 
     @cached_property
     def rewards_by_time(self) -> pl.DataFrame:
         """For each candidate arm and period, the number of rows that have a reward."""
         cells = self.rewarded.group_by("arm", "time").agg(rows=pl.len())
         return cells.sort("arm", "time").collect()
-
-    @cached_property
-    def has_repeats(self) -> bool:
-        """Whether a unit has several rows. A large log is judged by a sample of its units."""
-        ids = self.kept.select(pl.col("unit").hash())
-        ids = ids.filter(pl.col("unit") % (1 + count(self.kept) // (MOST_ROWS // 4)) == 0)
-        return bool(ids.select(pl.n_unique("unit") < pl.len()).collect().item())
-
-    @cached_property
-    def units_by_arm(self) -> pl.DataFrame | None:
-        """What a unit has on each arm, if units keep to one arm and their rows are not merged."""
-        settings = self.settings
-        if not (settings.unit and settings.is_long) or settings.per_unit or settings.has_totals:
-            return None
-        if not self.has_repeats:
-            return None
-        reward = pl.col("reward")
-        units = (
-            sampled(self.rewarded, count(self.rewarded), MOST_ROWS, settings.seed)
-            .group_by("unit", "arm")
-            .agg(
-                rows=pl.len(),
-                sum=reward.sum(),
-                squares=(reward**2).sum(),
-                any=reward.max(),
-                is_binary=reward.is_in([0.0, 1.0]).all(),
-            )
-            .collect()
-        )
-        if len(units) > 1.1 * units["unit"].n_unique() or settings.propensity:
-            return None
-        figures = pl.col("rows", "sum", "any")
-        sizes, sums = pl.col("rows"), pl.col("sum")
-        residuals = (sums - sizes * sums.sum() / sizes.sum()) / sizes.mean()
-        # As in the replay, a unit's rows never count for more than independent ones.
-        apart = (pl.sum("squares") / sizes.sum() - (sums.sum() / sizes.sum()) ** 2) / sizes.mean()
-        variances = figures.var().fill_null(0).name.suffix("_variance")
-        return (
-            units.group_by("arm")
-            .agg(
-                figures.mean(),
-                variances,
-                pl.all("is_binary"),
-                units=pl.len(),
-                by_row_variance=pl.max_horizontal(residuals.var(), apart),
-            )
-            .sort("arm")
-        )

@@ -7,8 +7,9 @@ from typing import NamedTuple
 import polars as pl
 from scipy.special import fdtrc
 
-from pipeline.core.checks import Checks, Texts
+from pipeline.core.checks import Checks, Doubt, Doubts, Texts
 from pipeline.core.words import option, some_of
+from pipeline.log.checks.judge import Reading
 from pipeline.log.checks.logged import FEWEST_IDS
 from pipeline.log.checks.sample import Sample
 from pipeline.log.column_names import EXPERIMENT_WORDS
@@ -31,14 +32,11 @@ class Repetition(NamedTuple):
 
 
 @check_others.add("pooled", grave=True)
-def _pooled(sample: Sample) -> Texts:
-    return (_pooling(r) for r in _repetitions(sample) if r.differs and r.is_other_measure)
-
-
-@check_others.add("repeated")
-def _repeated(sample: Sample) -> Texts:
-    """Days, seeds, raters and segments are often meant to be pooled."""
-    return (_pooling(r) for r in _repetitions(sample) if r.differs != r.is_other_measure)
+def _pooled(sample: Sample) -> Doubts:
+    """Days, seeds, raters and segments are often meant to be pooled. Other measures never are."""
+    for each in _repetitions(sample):
+        if each.differs or each.is_other_measure:
+            yield Doubt(_pooling(each), each.differs and each.is_other_measure)
 
 
 def _pooling(repetition: Repetition) -> str:
@@ -114,47 +112,8 @@ def _several_experiments(sample: Sample) -> Texts:
             return
 
 
-@check_others.add("overlooked-id")
-def _overlooked_id(sample: Sample) -> Texts:
-    """A column whose rows are so alike that they at least double the variance of the gaps."""
-    if sample.log.settings.unit or sample.log.settings.has_totals or not sample.names:
-        return
-    # Of columns that group the rows alike, the first wins. One with fractions is hardly the id.
-    keys = sorted(
-        sample.names, key=lambda key: sample.rows[key].str.contains(r"\.[0-9]*[1-9]").any()
-    )
-    ratios = {sample.names[key]: round(_design_effect(sample.rows, key), 6) for key in keys}
-    if ratios[name := max(ratios, key=ratios.__getitem__)] > 2:
-        yield (
-            f"Rows with the same {name!r} are alike, yet each counts as a unit of its own. The "
-            f"gaps between the arms are about {ratios[name] ** 0.5:.1f} times as uncertain as "
-            f"shown, so chance can pass for a gap. Add {option('--unit', name)}."
-        )
-
-
-def _design_effect(rows: pl.DataFrame, key: str) -> float:
-    """The variance of the arms' means around their average: by groups, over that by rows.
-
-    A feature moves all arms alike, which cancels. An id keeps to one arm, or meets each by design.
-    """
-    rows = rows.select("arm", "residual", key).drop_nulls()
-    if not FEWEST_IDS <= rows[key].n_unique() < len(rows):
-        return 1.0
-    rows = rows.with_columns(term=pl.col("residual") / pl.len().over("arm"))
-    cells = rows.group_by(key, "arm").agg(pl.sum("term"), pl.len())
-    groups = cells.group_by(key).agg(pl.sum("term"), size=pl.sum("len"), most=pl.max("len"))
-    arms, collision = rows["arm"].n_unique(), (rows["arm"].unique_counts() / len(rows)).pow(2).sum()
-    pairs = [float((n.cast(float) * (n - 1)).sum()) for n in (cells["len"], groups["size"])]
-    keeps_to_one = pairs[0] / pairs[1] > (1 + float(collision)) / 2
-    meets_each = (groups["size"] == groups["most"] * arms).mean() == 1
-    apart = float((rows["term"] ** 2).sum()) * (1 - 1 / arms)
-    if not (apart and (keeps_to_one or meets_each)):
-        return 1.0
-    return (float((cells["term"] ** 2).sum()) - float((groups["term"] ** 2).sum()) / arms) / apart
-
-
-@check_others.add("repeated-file")
-def _repeated_file(sample: Sample) -> Texts:
+@check_others.add("duplicates", grave=True)
+def _repeated_file(sample: Sample) -> Doubts:
     """The same rows under another name or in another format."""
     files = sample.rows.group_by("file", maintain_order=True).agg("arm", "unit", "reward")
     files = files.filter(pl.col("reward").list.n_unique() > 1, pl.col("arm").list.len() >= 20)
@@ -162,8 +121,12 @@ def _repeated_file(sample: Sample) -> Texts:
     for numbers in files.group_by(keys, maintain_order=True).agg("file")["file"]:
         if len(numbers) > 1:
             one, other = (sample.log.table.parts[number].path for number in numbers[:2])
-            yield (
+            yield sample.log.judge.weigh(
                 f"{one.parent.name}/{one.name} and {other.parent.name}/{other.name} have the same "
-                "arms and rewards, row for row. If one is a copy, leave it out with a pattern."
+                "arms and rewards, row for row.",
+                "If one is a copy, leave it out with a pattern.",
+                sample.rows,
+                sample.rows.filter(pl.col("file") != numbers[1]),
+                Reading.MENDED,
             )
             return

@@ -2,7 +2,8 @@
 
 import polars as pl
 
-from pipeline.core.checks import Checks, Texts
+from pipeline.core.checks import Checks, Doubts, Texts
+from pipeline.log.checks.judge import Reading
 from pipeline.log.checks.logged import Log
 from pipeline.log.prepared import size_of
 
@@ -20,11 +21,12 @@ def _too_light(log: Log) -> Texts:
             )
 
 
-@check_propensities.add("propensity-sums")
-def _propensity_sums(log: Log) -> Texts:
+@check_propensities.add("propensity-sums", grave=True)
+def _propensity_sums(log: Log) -> Doubts:
     for text, is_one_short in _unequal_masses(log):
         if not is_one_short:
-            yield f"{text} Check that the column is the logged arm's probability."
+            fix, rows = "Check that the column is the logged arm's probability.", log.some_rewarded
+            yield log.judge.weigh(text, fix, rows, rows.drop("weight"), Reading.CONTROLLED)
 
 
 def _unequal_masses(log: Log) -> list[tuple[str, bool]]:
@@ -36,7 +38,7 @@ def _unequal_masses(log: Log) -> list[tuple[str, bool]]:
         return []
     weight, size = pl.col("weight"), size_of(log.kept)
     total, margin = (weight * size).sum(), 5 * (weight**2 * size).sum().sqrt()
-    rows = log.kept.filter(pl.col("arm").is_in(log.facts.arms)).group_by("arm")
+    rows = log.kept.filter(pl.col("arm").is_in(log.arms)).group_by("arm")
     sums = rows.agg(total=total, low=total - margin, high=total + margin).sort("arm").collect()
     heavy, light = sums.sort("low").row(-1, named=True), sums.sort("high").row(0, named=True)
     whole = log.kept.select(size.sum()).collect().item()

@@ -20,14 +20,14 @@ def _files_left_out(table: Table) -> Texts:
         yield f"Left out: {some_of(files, 10)}. To choose other files, give a pattern."
 
 
-@check_table.add("empty-feature")
+@check_table.add("odd-feature")
 def _empty_feature(table: Table) -> Texts:
     for name, kind in table.read_as.items():
         if kind == "empty":
             yield f"The feature {name!r} in {table.name} is empty in every row."
 
 
-@check_table.add("nearly-numbers")
+@check_table.add("odd-feature")
 def _nearly_numbers(table: Table) -> Texts:
     for place in table.nearly_numbers:
         yield (
@@ -41,7 +41,7 @@ def _nearly_numbers(table: Table) -> Texts:
 check_join = Checks[tuple[Table, int, str | None]]()
 
 
-@check_join.add("unmatched-ids")
+@check_join.add("odd-feature")
 def _unmatched_ids(join: tuple[Table, int, str | None]) -> Texts:
     table, missing, arm = join
     if missing:

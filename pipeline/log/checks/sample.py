@@ -1,27 +1,39 @@
-"""The first rows of a log, with the columns that have no role, for the checks on them."""
+"""Some rows of a log, with the columns that have no role, for the checks on them."""
 
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
 from pipeline.core.errors import InputError
 from pipeline.core.words import option
-from pipeline.io.tables.dates import MOMENT, times
+from pipeline.inference.balance import Assignments
+from pipeline.io.tables.dates import DAY, MOMENT, seconds, times
 from pipeline.io.tables.table import FILE_STEP, OTHERS_ROWS, PLACE, column_key
 from pipeline.log.checks.logged import Log
-from pipeline.log.column_names import DATE_WORDS, PAST_WORDS, TIME_WORDS
+from pipeline.log.column_names import DATE_WORDS, LOAD_STAMPS, PAST_WORDS, TIME_WORDS
+from pipeline.log.prepared import count, thinned
 
 FEWEST_DATES = 3
 MOST_SAMPLED_ARMS = 20  # of a wide table. More are models on items, not an experiment's report.
 
 
+class Clock(NamedTuple):
+    values: np.ndarray  # seconds, or plain numbers
+    has_dates: bool
+
+    @property
+    def days(self) -> np.ndarray:
+        return np.asarray(self.values // (DAY if self.has_dates else 1))
+
+
 @dataclass(frozen=True)
 class Sample:
-    # arm, unit, reward, its residual within the arm, count, file, and the columns below as text
+    # arm, unit, reward, count, file, and the columns below as text
     rows: pl.DataFrame
     names: dict[str, str]  # of the columns with no role and the features, by their keys in `rows`
     roles: dict[str, str]  # the same for those of --time, --unit and --count
@@ -44,22 +56,41 @@ class Sample:
         return found
 
     @cached_property
-    def clocks(self) -> dict[str, np.ndarray]:
-        """For each column of dates or of finer times: the rows' places in time, from 0."""
+    def assignments(self) -> Assignments:
+        return self.log.judge.assignments(self.rows)
+
+    @cached_property
+    def clocks(self) -> dict[str, Clock]:
+        """For each column of dates or of finer times that may say when a row got its arm."""
         found = {}
         for key, name in (self.roles | self.names).items():
             text = self.rows[key].drop_nulls().head(100).str.to_lowercase()
             is_time = len(text) and (text.str.contains(MOMENT).all() or TIME_WORDS.search(name))
-            if (is_time or key in self.dates) and not PAST_WORDS.search(name):
+            is_other = (is_time or key in self.dates) and not PAST_WORDS.search(name)
+            if key == "the time" or (is_other and not LOAD_STAMPS.search(name)):
                 cells = self.rows.select(
                     pl.lit(0).alias(PLACE), pl.col(key).alias(column_key(name))
                 )
                 with suppress(InputError):
                     table = replace(self.log.table, frame=cells.lazy(), read_as={})
-                    ranks = cells.select(times(table, name).rank("dense")).to_series()
-                    if ranks.n_unique() >= FEWEST_DATES and not ranks.has_nulls():
-                        found[key] = ranks.to_numpy().astype(np.int64) - 1
+                    moments = seconds(table, name, local=True)
+                    values = cells.select(times(table, name) if moments is None else moments)
+                    if values.n_unique() >= FEWEST_DATES and not values.to_series().has_nulls():
+                        found[key] = Clock(values.to_series().to_numpy(), moments is not None)
         return found
+
+    @cached_property
+    def calendar(self) -> tuple[str, np.ndarray, bool] | None:
+        """A column's name, each row's period or else its day, and whether those are dates."""
+        if self.log.settings.period:
+            clock = self.clocks.get("the time")
+            return clock and (
+                self.name_of("the time"),
+                self.rows["time"].to_numpy(),
+                clock.has_dates,
+            )
+        usable = ((k, c) for k, c in self.clocks.items() if c.has_dates or k in self.dates)
+        return next(((self.name_of(k), c.days, c.has_dates) for k, c in usable), None)
 
     def name_of(self, key: str) -> str:
         return (self.roles | self.names)[key]
@@ -81,27 +112,46 @@ class Sample:
         return values if is_count else None
 
 
-def sample_of(log: Log) -> Sample | None:
-    settings, table = log.settings, log.table
-    if not settings.is_long and len(settings.arms) > MOST_SAMPLED_ARMS:
+def first_rows(log: Log) -> Sample | None:
+    """With every column. Rows that belong together are mostly all among them."""
+    if not log.settings.is_long and len(log.settings.arms) > MOST_SAMPLED_ARMS:
         return None
-    spare = [*table.others, *(name for name in settings.features if name in table.names)]
+    read, others, sample = _parts(log, log.table.others)
+    if log.settings.is_long:
+        rows = read.head(OTHERS_ROWS).collect().hstack(others.head(OTHERS_ROWS).collect())
+    else:
+        rows = _stacked(read, others, log.settings.arms)
+    return _of_candidates(sample, rows.filter("is_uncut"))
+
+
+def rows_throughout(log: Log) -> Sample | None:
+    """From all over a long log, with the columns that were read whole. None for a small one."""
+    if not log.settings.is_long or count(log.read) <= OTHERS_ROWS:
+        return None
+    read, others, sample = _parts(log, [n for n in log.table.others if n not in log.table.cut])
+    return _of_candidates(sample, thinned(read).collect().hstack(thinned(others).collect()))
+
+
+def _parts(log: Log, spare: list[str]) -> tuple[pl.LazyFrame, pl.LazyFrame, Sample]:
+    """The observations, the other cells of their rows, and a sample that lacks only its rows."""
+    settings, table = log.settings, log.table
+    spare = [*spare, *(name for name in settings.features if name in table.names)]
     names = {str(i): name for i, name in enumerate(spare)}
     given = {role: getattr(settings, role) for role in ("time", "unit", "count")}
     roles = {f"the {role}": name for role, name in given.items() if name}
     cells = {key: table.column(name).cast(pl.String) for key, name in (names | roles).items()}
-    others = table.frame.select(**cells, file=pl.col(PLACE) // FILE_STEP)
+    others = table.frame.select(**cells, file=pl.col(PLACE) // FILE_STEP, is_uncut=table.is_uncut)
     size = pl.col("count") if settings.has_totals else pl.lit(1.0)
-    read = log.read.select("arm", "unit", "reward", pl.col("^(variance|weight)$"), count=size)
-    if settings.is_long:
-        rows = read.head(OTHERS_ROWS).collect().hstack(others.head(OTHERS_ROWS).collect())
-    else:
-        rows = _stacked(read, others, settings.arms)
-    rows = rows.filter(pl.col("arm").is_in(log.facts.arms), pl.col("count") > 0).drop_nulls(
-        "reward"
-    )
-    rows = rows.with_columns(residual=pl.col("reward") - pl.mean("reward").over("arm"))
-    return Sample(rows, names, roles, log) if len(rows) else None
+    read = log.read.select("arm", "unit", "reward", pl.col("^(variance|weight|time)$"), count=size)
+    if settings.trials and not settings.has_moments:
+        read = read.with_columns(variance=pl.col("reward") * (1 - pl.col("reward")))
+    return read, others, Sample(pl.DataFrame(), names, roles, log)
+
+
+def _of_candidates(sample: Sample, rows: pl.DataFrame) -> Sample | None:
+    rows = rows.filter(pl.col("arm").is_in(sample.log.arms), pl.col("count") > 0)
+    rows = rows.drop_nulls([name for name in ("reward", "weight", "time") if name in rows])
+    return replace(sample, rows=rows) if len(rows) else None
 
 
 def _stacked(read: pl.LazyFrame, others: pl.LazyFrame, arms: Sequence[str]) -> pl.DataFrame:

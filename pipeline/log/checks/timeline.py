@@ -5,7 +5,7 @@ import polars as pl
 
 from pipeline.core.checks import Checks, Texts
 from pipeline.inference.linking import linked_groups
-from pipeline.log.checks.logged import MOST_ROWS, Log
+from pipeline.log.checks.logged import Log
 
 FEWEST_DATED_ROWS = 50  # of an arm. Fewer may miss the log's ends by luck.
 WHOLE_TIME = 0.8  # of the rows, which an arm's first and last period must span
@@ -42,8 +42,8 @@ def _unlinked(log: Log) -> tuple[str, str] | None:
 
 def _apart(log: Log) -> tuple[str, str] | None:
     """Two arms on either side of a moment that no arm spans. Shared units make up for that."""
-    met = log.rewarded.head(MOST_ROWS).select("unit", "arm").unique()
-    if met.select(pl.len() > 1.5 * pl.n_unique("unit")).collect().item():
+    met = log.some_rewarded.select("unit", "arm").unique()
+    if met.select(pl.len() > 1.5 * pl.n_unique("unit")).item():
         return None
     spans = _spans(log.rewarded, pl.len())
     later = spans.filter(pl.col("first") > pl.col("last").cum_max().shift())

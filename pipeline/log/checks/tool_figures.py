@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from pipeline.core.checks import Checks, Texts
+from pipeline.core.checks import Checks, Doubt, Doubts
 from pipeline.io.tables.conditions import condition_of
 from pipeline.io.tables.numbers import numbers
 from pipeline.io.tables.runs import Run
@@ -30,7 +30,7 @@ class Figures(NamedTuple):
 
 
 @check_tool.add("other-order", grave=True)
-def _other_order(log: Log) -> Texts:
+def _other_order(log: Log) -> Doubts:
     found = _figures(log)
     if pair := _swapped(found):
         one, other = (found[arm] for arm in pair)
@@ -39,17 +39,12 @@ def _other_order(log: Log) -> Texts:
             f"{pair[0]!r} and {other.theirs:.4g} for {pair[1]!r}, where the rows' means are "
             f"{one.ours:.4g} and {other.ours:.4g}. {(one if one.differ else other).cause}"
         )
-
-
-@check_tool.add("other-figure")
-def _other_figure(log: Log) -> Texts:
-    found = _figures(log)
-    differing = [arm for arm, figures in found.items() if figures.differ]
-    if differing and not _swapped(found):
+    elif differing := [arm for arm, figures in found.items() if figures.differ]:
         ours, theirs, cause = found[differing[0]]
-        yield (
+        yield Doubt(
             f"The tool's own figure for {differing[0]!r} is {theirs:.4g}, and the mean of its rows "
-            f"is {ours:.4g}. The models' order is the same. {cause}"
+            f"is {ours:.4g}. The models' order is the same. {cause}",
+            rests=False,
         )
 
 
@@ -89,7 +84,7 @@ def _figures(log: Log) -> dict[str, Figures]:
     for (arm,), own in files.sort("arm", "file").group_by("arm", maintain_order=True):
         runs = [table.parts[number].run for number in own["file"]]
         figures = _of_arm([run for run in runs if run], own, str(settings.reward))
-        if figures and arm in log.facts.arms:
+        if figures and arm in log.arms:
             found[arm] = figures
     return found
 

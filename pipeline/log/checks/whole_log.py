@@ -1,27 +1,63 @@
 """Every check on one experiment's rows. A later one keeps quiet if an earlier one has its cause."""
 
-from pipeline.log.checks.aggregates import check_aggregates
-from pipeline.log.checks.assignment import check_assignment, check_units
+from typing import NamedTuple
+
+from pipeline.core.checks import Checks, Subject
+from pipeline.core.facts import Finding
+from pipeline.log.checks.aggregates import check_aggregates, check_spread
+from pipeline.log.checks.amounts import check_rows_worth
+from pipeline.log.checks.assignment import check_split
+from pipeline.log.checks.causes import check_causes, check_who
+from pipeline.log.checks.follow_up import check_last_periods
+from pipeline.log.checks.holes import check_holes
 from pipeline.log.checks.logged import Log
 from pipeline.log.checks.other_columns import check_others
 from pipeline.log.checks.propensities import check_propensities
-from pipeline.log.checks.reversals import check_mix
 from pipeline.log.checks.rows import check_log
-from pipeline.log.checks.sample import sample_of
-from pipeline.log.checks.scatter import check_scatter, rows_cluster
-from pipeline.log.checks.scores import check_scores
+from pipeline.log.checks.sample import Sample, first_rows, rows_throughout
+from pipeline.log.checks.scores import check_battles, check_marks
 from pipeline.log.checks.timeline import check_timeline
 from pipeline.log.checks.tool_figures import check_tool
-from pipeline.log.checks.unit_ids import check_ids
+from pipeline.log.checks.unit_ids import check_ids, check_placeholder
+from pipeline.log.settled.scatter import Scatter, scatter_of
+
+MISREAD = ("totals", "averages", "summary-rows", "running-totals", "pooled", "several-experiments")
 
 
-def examine(log: Log) -> None:
-    facts = log.facts
-    facts.findings += check_log(log) + check_propensities(log) + check_ids(log)
-    facts.findings += check_units(log) + check_timeline(log) + check_tool(log)
-    if sample := sample_of(log):
-        facts.findings += check_aggregates(sample) + check_scores(sample)
-    if sample and log.settings.is_long:
-        facts.findings += check_others(sample) + check_mix(sample)
-        facts.findings += check_scatter(sample) + check_assignment(sample)
-        facts.rows_cluster = rows_cluster(sample)
+class Examined(NamedTuple):
+    findings: list[Finding]
+    scatter: Scatter = Scatter()
+
+
+def examine(log: Log) -> Examined:
+    def run(subject: Subject, *groups: Checks[Subject]) -> None:
+        for checks in groups:
+            for finding in checks.each(subject):
+                log.found.append(finding)
+
+    run(log, check_log, check_holes, check_propensities, check_split, check_ids)
+    run(log, check_timeline, check_tool)
+    if not (first := first_rows(log)):
+        return Examined(log.found)
+    throughout = rows_throughout(log) or first
+    run(first, check_aggregates, check_battles)
+    run(throughout, check_marks)
+    if log.settings.is_long:
+        run(first, check_others)
+    if not log.settings.is_long or log.has_found(*MISREAD):  # the rest would only see that again
+        return Examined(log.found)
+    scatter = scatter_of(first)
+    run((first, scatter), check_spread)
+    run(throughout, check_rows_worth, check_placeholder, check_last_periods)
+    if not (log.is_paired or log.has_found("never-together")):
+        for sample in _for_each_column(first, throughout):
+            run(sample, check_causes)
+        run(log, check_who)
+    return Examined(log.found, scatter)
+
+
+def _for_each_column(first: Sample, throughout: Sample) -> list[Sample]:
+    if throughout is first:
+        return [first]
+    cut = {key: name for key, name in first.names.items() if name in first.log.table.cut}
+    return [throughout, Sample(first.rows, cut, {}, first.log)]

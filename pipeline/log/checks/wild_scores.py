@@ -29,7 +29,7 @@ class WildScores(NamedTuple):
 check_wild_scores = Checks[WildScores]()
 
 
-@check_wild_scores.add("off-scale")
+@check_wild_scores.add("odd-feature")
 def _wild_score(found: WildScores) -> Texts:
     table, name, is_wild, low, high = found
     others = count(table.frame.filter(is_wild)) - 1

@@ -10,7 +10,6 @@ from pipeline.inference.standard_errors import effective_rows
 from pipeline.replays.checks.sufficiency import (
     FEWEST_ROWS,
     doubt_of,
-    missing_items_decide,
     scarcity_of,
 )
 from pipeline.replays.worlds.world import World
@@ -55,12 +54,6 @@ def _indistinct(world: World) -> Texts:
             yield f"{doubt} The replay takes those differences as real."
 
 
-@check_world.add("holes-decide")
-def _leads_by_missing_items(world: World) -> Texts:
-    if text := missing_items_decide(world):
-        yield text
-
-
 @check_world.add("idle-cost")
 def _idle_cost(world: World) -> Texts:
     return idle_cost(world.settings)
@@ -74,7 +67,7 @@ def idle_cost(settings: Settings) -> Texts:
         )
 
 
-@check_world.add("unlabelled")
+@check_world.add("useless-surrogate")
 def _finite_leaves_out(world: World) -> Texts:
     if world.settings.finite and world.facts.has_unlabelled:
         yield (
@@ -193,9 +186,10 @@ def _shift(world: World) -> Texts:
         )
 
 
-@check_world.add("small-offline-pool")
+@check_world.add("useless-surrogate")
 def _small_offline_pool(world: World) -> Texts:
-    if world.is_scored and (size := int(np.median(world.pools.offline_sizes))) < FEWEST_ROWS:
+    size = int(np.median(world.pools.offline_sizes))
+    if world.is_scored and size < FEWEST_ROWS and not world.settings.is_running:
         yield (
             f"The offline pool has only {size} units per arm, so the surrogate can show little of "
             "its worth. Pass more unlabelled units with --offline."

@@ -11,6 +11,7 @@ from pipeline.inference.standard_errors import MOST_ROWS, effective_rows
 from pipeline.replays.worlds.world import World
 
 FEWEST_EVENTS, FEWEST_ROWS = 10, 30  # on a typical arm
+MISSING_LABELS = "Missing labels change the leader."
 EVENT_WORDS = {"click", "conversion", "install", "order", "purchase", "sale", "signup", "visit"}
 
 
@@ -87,7 +88,7 @@ def missing_items_decide(world: World) -> str | None:
     """That the best mean is owed to the items which that arm lacks, if it is."""
     if world.adjusted:
         return None
-    pools, sign = world.on_equal_items, -1 if world.settings.minimize else 1
+    pools, sign = world.dated, -1 if world.settings.minimize else 1
     seeming, fair = int(pools.truth.gap.argmin()), int(pools.overall_gaps.argmin())
     if pools.item_offsets is None or not pools.truth.gap[fair]:
         return None
@@ -95,7 +96,7 @@ def missing_items_decide(world: World) -> str | None:
     both = items[(items[:, [seeming, fair]] >= 0).all(axis=1)][:, [seeming, fair]]
     lacking = int(np.sum((items[:, seeming] < 0) & (items[:, fair] >= 0)))
     text = (
-        f"Missing labels change the leader. {pools.labels[seeming]!r} has the best plain mean, "
+        f"{MISSING_LABELS} {pools.labels[seeming]!r} has the best plain mean, "
         f"but on other items than {pools.labels[fair]!r}: it lacks {lacking:,} of that arm's."
     )
     if len(both):

@@ -3,6 +3,7 @@
 from pipeline.core.words import sentences, some_of
 from pipeline.policies.catalog import uses_surrogate
 from pipeline.policies.strategies import STRATEGIES
+from pipeline.replays.checks.sufficiency import MISSING_LABELS
 from pipeline.report.summary import Figures, StrategyRow, Verdict
 from pipeline.report.verdict.decision import WORTHWHILE
 from pipeline.report.verdict.rankings import owed_to_surrogate
@@ -23,7 +24,7 @@ def choice_of(figures: Figures) -> Verdict:
 
 
 def missing_items_note(figures: Figures) -> str | None:
-    return next((each.text for each in figures.findings if each.code == "holes-decide"), None)
+    return next((note for note in figures.notes if note.startswith(MISSING_LABELS)), None)
 
 
 def _too_few_items(figures: Figures, verdict: Verdict) -> str | None:

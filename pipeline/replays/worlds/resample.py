@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import pdtr
 
 from pipeline.core.jit import compiled_loop
-from pipeline.core.pools import OfflinePool, Pools, Totals, starts_of
+from pipeline.core.pools import OfflinePool, Pools, starts_of
 from pipeline.core.randomness import RESAMPLE, random_share, stream_key
 from pipeline.core.seeds import random_state
 
@@ -34,9 +34,9 @@ def _online(pools: Pools, key: int, named: bool) -> Pools:
     totals = pools.totals
     if totals and not totals.clustered:
         assert pools.weights is not None
-        counts = _recounted(totals.counts, pools.units, pools.starts, key)
+        counts = _recounted(totals.counts, pools.units, pools.starts, key, totals.dispersion)
         weights = pools.weights / totals.counts * counts
-        return replace(pools, weights=weights, totals=Totals(counts, False))
+        return replace(pools, weights=weights, totals=totals._replace(counts=counts))
     copies, starts = _copies(pools.units, pools.starts, key)
     units = np.repeat(pools.units, copies) if named else None
     weights, totals = pools.weights, pools.totals
@@ -69,10 +69,15 @@ def offline_resampled(pool: OfflinePool, key: int) -> OfflinePool:
     return replace(pool, starts=starts, scores=scores, units=None)
 
 
-def _recounted(counts: np.ndarray, units: np.ndarray, starts: np.ndarray, key: int) -> np.ndarray:
-    """The Poisson(1) copies of a total's units add up to a Poisson(count)."""
+def _recounted(
+    counts: np.ndarray, units: np.ndarray, starts: np.ndarray, key: int, dispersion: float = 1.0
+) -> np.ndarray:
+    """The Poisson(1) copies of a total's units add up to a Poisson(count).
+
+    Units that scatter more than independent ones are drawn in bundles of `dispersion`.
+    """
     _, first, numbers = np.unique(units, return_index=True, return_inverse=True)
-    drawn = random_state(key % 2**64).poisson(counts[first])
+    drawn = dispersion * random_state(key % 2**64).poisson(counts[first] / dispersion)
     again = np.asarray((drawn / counts[first])[numbers] * counts)
     for start, stop in pairwise(starts):
         if not again[start:stop].any():

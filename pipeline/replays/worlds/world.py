@@ -13,18 +13,16 @@ from pipeline.inference.anomalies import Anomaly, anomalies_in, decide_the_answe
 from pipeline.inference.breaks import Break, last_break
 from pipeline.inference.cells import Cells, cells_of
 from pipeline.inference.effects import on_equal_items
-from pipeline.inference.estimates import Estimates
+from pipeline.inference.estimates import Estimates, Z
 from pipeline.inference.heterogeneity import evidence_of
 from pipeline.inference.shrinkage.shrunk_means import DOUBTFUL, Shrinkage
-from pipeline.inference.standard_errors import influences_of, mean_errors
+from pipeline.inference.standard_errors import effective_rows, influences_of, mean_errors
 from pipeline.replays.periods.drift import with_calendar, with_later_periods
 from pipeline.replays.scenario import Scenario
 from pipeline.replays.worlds import sketch
 from pipeline.replays.worlds.likely_world import likely_world
 from pipeline.settings.calendar import CYCLES, period_name
 from pipeline.settings.replay import Settings
-
-MOST_ITEM_ROWS = 5_000_000  # up to which missing values are looked at only for a warning
 
 
 @dataclass(frozen=True)
@@ -35,19 +33,18 @@ class World:
 
     @cached_property
     def dated(self) -> Pools:
-        """With the log's calendar if it has one, and with item effects if the way shares items."""
-        if self.settings.way.shares_items:
-            return self.on_equal_items
+        """With the log's calendar if it has one, and else with item effects if arms share items."""
+        if self.settings.way.shares_items or self._gets_item_effects:
+            has_units = self.facts.units_named or not self.settings.is_long
+            return on_equal_items(self.pools) if has_units else self.pools
         if self.pools.periods is None:
             return self.pools
         return with_later_periods(with_calendar(self.pools), self.facts.unripe_traffic)
 
-    @cached_property
-    def on_equal_items(self) -> Pools:
-        is_small = len(self.pools.values) <= MOST_ITEM_ROWS or self.settings.way.shares_items
-        if is_small and (self.facts.units_named or not self.settings.is_long):
-            return on_equal_items(self.pools)
-        return self.pools
+    @property
+    def _gets_item_effects(self) -> bool:
+        """A calendar keeps only shared items. The paper's protocol takes the plain means."""
+        return self.facts.is_paired and self.pools.periods is None and not self.settings.holds_out
 
     @property
     def labels_are_picked(self) -> bool:
@@ -59,6 +56,8 @@ class World:
     def adjusted(self) -> Adjusted | None:
         """With the scores' help, where further units have them. The paper's protocol has none."""
         if not self.further_scores or self.settings.holds_out or self.settings.finite:
+            return None
+        if self._has_suspect_scores:
             return None
         return adjusted_means(self.dated, self.further_scores, self.labels_are_picked)
 
@@ -134,13 +133,32 @@ class World:
 
     @property
     def has_scores_for_all(self) -> bool:
-        return bool(self.further_scores and (self.pools.scored or self.facts.surrogate in TRAINED))
+        is_for_all = self.pools.scored or self.facts.surrogate in TRAINED
+        return bool(self.further_scores and is_for_all and not self._has_suspect_scores)
+
+    @property
+    def _has_suspect_scores(self) -> bool:
+        """Their features may follow from the arm or the reward, so they must adjust nothing."""
+        codes = {each.code for each in self.facts.findings if each.grave} - {*self.settings.accept}
+        return bool(codes & {"leak", "not-random"})
 
     @cached_property
     def estimates(self) -> Estimates:
         if self.adjusted:
-            return self.adjusted.estimates
-        return Estimates(self.dated.overall_means, self.errors, influences_of(self.pools))
+            found = self.adjusted.estimates
+        else:
+            found = Estimates(self.dated.overall_means, self.errors, influences_of(self.pools))
+        if not self.is_rate or self.pools.truth.variance.all():
+            return found
+        # An arm that was always right may yet be wrong, by as much as Wilson's interval says.
+        least = Z / (effective_rows(self.pools) + Z**2) * (self.pools.truth.variance == 0)
+        return found._replace(errors=np.maximum(found.errors, least))
+
+    @cached_property
+    def is_rate(self) -> bool:
+        """Whether every reward is 0 or 1, as the log has it."""
+        rewards, one = self.pools.values[:, 0], -1 if self.settings.minimize else 1
+        return all(((some == 0) | (some == one)).all() for some in (rewards[:1000], rewards))
 
     @property
     def gaps(self) -> np.ndarray:
@@ -170,6 +188,8 @@ class World:
 
     def to_play(self, scenario: Scenario, resamples: int) -> Pools:
         pools = self.dated
+        if pools.item_offsets is not None and not self.settings.way.shares_items:
+            pools = scenario.moved(replace(pools, item_offsets=None), pools.overall_means)
         if len(pools.values) > sketch.MOST_PLAYED_ROWS and scenario.may_sketch(pools):
             pools = sketch.sketch_of(pools)
         if not self.settings.likely_gaps:
