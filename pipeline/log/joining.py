@@ -48,7 +48,7 @@ def from_outcomes(
         )
     facts.drop(unknown, f"the unit in {outcomes.name} is not in the log")
 
-    matched, is_due = _matched(rows, units), pl.lit(True)
+    matched, is_due = _matched(rows, units).collect().lazy(), pl.lit(True)
     wholes, added = {reward: pl.col("reward")}, {}
     if settings.since:
         is_due = (pl.col("time") >= pl.col("since")).fill_null(False)

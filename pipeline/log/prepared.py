@@ -102,10 +102,10 @@ def thinned(rows: pl.LazyFrame) -> pl.LazyFrame:
     return rows.with_row_index("(row)").filter(is_kept).drop("(row)")
 
 
-def by_some_units(rows: pl.LazyFrame) -> pl.LazyFrame:
-    """As many as the checks look at, with all the rows of each `unit` among them."""
+def by_some_units(rows: pl.LazyFrame, unit: str = "unit") -> pl.LazyFrame:
+    """As many as the checks look at, with all the rows of each unit among them."""
     step = 1 + count(rows) // OTHERS_ROWS
-    return rows.filter(pl.col("unit").hash() % step == 0) if step > 1 else rows
+    return rows.filter(pl.col(unit).hash() % step == 0) if step > 1 else rows
 
 
 def size_of(rows: pl.LazyFrame | pl.DataFrame) -> pl.Expr:

@@ -75,8 +75,8 @@ def _leak(features: Features) -> Texts:
 @check_features.add("leak", grave=True)
 def _holds_own_reward(features: Features) -> Texts:
     """Such as a user's mean reward in this very log. No forecast follows the luck of a mean."""
-    rows, has_units = features.sample, features.prepared.facts.units_named
     for name in features.explained:
+        rows, has_units = features.sample, features.prepared.facts.units_named
         if name not in features.leaks and rows.schema[name].is_float() and "count" not in rows:
             known = rows.drop_nulls(name)
             groupings = [["unit", name], [name]] if has_units else [[name]]

@@ -116,7 +116,7 @@ def first_rows(log: Log) -> Sample | None:
     """With every column. Rows that belong together are mostly all among them."""
     if not log.settings.is_long and len(log.settings.arms) > MOST_SAMPLED_ARMS:
         return None
-    read, others, sample = _parts(log, log.table.others)
+    read, others, sample = _parts(log, log.table.frame, log.table.others)
     if log.settings.is_long:
         rows = read.head(OTHERS_ROWS).collect().hstack(others.head(OTHERS_ROWS).collect())
     else:
@@ -128,11 +128,14 @@ def rows_throughout(log: Log) -> Sample | None:
     """From all over a long log, with the columns that were read whole. None for a small one."""
     if not log.settings.is_long or count(log.read) <= OTHERS_ROWS:
         return None
-    read, others, sample = _parts(log, [n for n in log.table.others if n not in log.table.cut])
-    return _of_candidates(sample, thinned(read).collect().hstack(thinned(others).collect()))
+    whole = [name for name in log.table.others if name not in log.table.cut]
+    read, others, sample = _parts(log, thinned(log.table.frame), whole)
+    return _of_candidates(sample, thinned(read).collect().hstack(others.collect()))
 
 
-def _parts(log: Log, spare: list[str]) -> tuple[pl.LazyFrame, pl.LazyFrame, Sample]:
+def _parts(
+    log: Log, frame: pl.LazyFrame, spare: list[str]
+) -> tuple[pl.LazyFrame, pl.LazyFrame, Sample]:
     """The observations, the other cells of their rows, and a sample that lacks only its rows."""
     settings, table = log.settings, log.table
     spare = [*spare, *(name for name in settings.features if name in table.names)]
@@ -140,7 +143,7 @@ def _parts(log: Log, spare: list[str]) -> tuple[pl.LazyFrame, pl.LazyFrame, Samp
     given = {role: getattr(settings, role) for role in ("time", "unit", "count")}
     roles = {f"the {role}": name for role, name in given.items() if name}
     cells = {key: table.column(name).cast(pl.String) for key, name in (names | roles).items()}
-    others = table.frame.select(**cells, file=pl.col(PLACE) // FILE_STEP, is_uncut=table.is_uncut)
+    others = frame.select(**cells, file=pl.col(PLACE) // FILE_STEP, is_uncut=table.is_uncut)
     size = pl.col("count") if settings.has_totals else pl.lit(1.0)
     read = log.read.select("arm", "unit", "reward", pl.col("^(variance|weight|time)$"), count=size)
     if settings.trials and not settings.has_moments:

@@ -3,10 +3,10 @@
 import polars as pl
 
 from pipeline.core import limits
-from pipeline.io.tables.table import Table
+from pipeline.io.tables.table import Table, column_key
 from pipeline.io.tables.values import ids, labels
 from pipeline.log.column_names import ITEM_IDS, UNIT_IDS, is_effect, speaks_of
-from pipeline.log.prepared import thinned
+from pipeline.log.prepared import by_some_units, thinned
 from pipeline.log.settled import Settled
 from pipeline.log.settled.items import is_grid
 from pipeline.settings.replay import Settings
@@ -29,7 +29,7 @@ def unit_of(table: Table, settings: Settings) -> Settled | None:
     found = []
     for some, frame in ((whole, table.frame), (cut, table.frame.filter(table.is_uncut))):
         if some:
-            rows = thinned(_cells(table.with_frame(frame), some, settings)).collect()
+            rows = _cells(table.with_frame(thinned(frame)), some, settings).collect()
             found += [rows[key] for key in rows.columns[1:] if _keeps_to_one(rows, key, settings)]
     if found:
         name = _coarsest(found)
@@ -97,8 +97,9 @@ def _shared_id(table: Table, settings: Settings) -> Settled | None:
     """As the questions that every model answers."""
     for name in table.others:
         if speaks_of(ITEM_IDS, name) or speaks_of(UNIT_IDS, name):
-            arm = labels(table, str(settings.arm_column))
-            if is_grid(table.frame.select(arm=arm, unit=ids(table, name)).drop_nulls()):
+            cells = {"arm": labels(table, str(settings.arm_column)), "unit": ids(table, name)}
+            rows = by_some_units(table.frame, column_key(name)).select(**cells)
+            if is_grid(rows.drop_nulls()):
                 note = f"The arms share the values of {name!r}, so that is the unit."
                 return Settled({"unit": name}, note)
     return None
