@@ -4,6 +4,7 @@ import pytest
 
 import pipeline
 from pipeline import InputError
+from pipeline.io.tables.table import OTHERS_ROWS
 from tests.exports import DAILY, JOINED, daily_totals, found, users_and_orders
 
 ROWS = {"arm": "arm", "reward": "y"}
@@ -85,3 +86,15 @@ def test_rows_without_their_key_are_kept_and_a_key_of_no_table_is_refused():
     assert not pipeline.check(users, outcomes=bare, unique_by="order", **JOINED).summary["dropped"]
     with pytest.raises(InputError, match=r"has no 'order', and .* has no 'arm'"):
         pipeline.check(users, outcomes=orders, unique_by="order,arm", **JOINED)
+
+
+def test_copies_beyond_the_rows_that_checks_look_at():
+    size, random = OTHERS_ROWS + 20_000, np.random.default_rng(0)
+    arm = random.choice(["old", "new"], size)
+    buy = 1 * (random.random(size) < np.where(arm == "old", 0.05, 0.048))
+    events = pl.DataFrame({"event_id": np.arange(size), "arm": arm, "buy": buy})
+    twice = events.tail(20_000).filter(arm="new", buy=1)
+    found = pipeline.check(events.vstack(twice), arm="arm", reward="buy").arms
+    assert dict(found.select("arm", "mean").rows()) == pytest.approx(
+        dict(events.group_by("arm").agg(pl.mean("buy")).rows())
+    )
