@@ -11,13 +11,16 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
+from pipeline.core.ratios import ratio
 from pipeline.core.words import rounded
-from pipeline.inference.adaptive import Gap, gap_of, leader_of
+from pipeline.inference.adaptive import gap_of, leader_of, period_weights
 from pipeline.inference.cells import Cells
 from pipeline.policies.stopping import DEFAULT_TOLERANCE, FEWEST_LABELS
 
 MOST_TOLERANCE = 0.1  # of the mean, by default
 FEWEST_CYCLES = 2  # the first is the newest to its users, and the second shows whether that fades
+A_TRICKLE = 0.005  # of an even share. A default floor gives four times as much, or more.
+NEARLY_ALL = 0.85  # of their periods. A small share may get no unit on one day of a week.
 FORECASTS = (1, 2, 3, 4, 6, 9, 13, 18, 26, 52)  # cycles that a wait is rounded up to
 LONGEST_WAIT = FORECASTS[-1]
 
@@ -33,7 +36,7 @@ class Rule(NamedTuple):
 class Obstacle(Enum):
     TOO_SOON = auto()
     FEW_UNITS = auto()  # of the rival
-    NEVER_MET = auto()
+    HARDLY_MET = auto()
     MAY_BE_BEATEN = auto()  # by the rival, by over the tolerance
     NOT_ABOVE_CONTROL = auto()
     TRAILS_LATELY = auto()
@@ -65,13 +68,21 @@ def decide(cells: Cells, rule: Rule, leader: int | None = None) -> Decision:
     if rule.waits and count < FEWEST_CYCLES * rule.cycle:
         return Decision(leader, Obstacle.TOO_SOON)
     whole = cells.between(0, count - count % rule.cycle) if rule.waits else cells
-    found = _decision_for(leader, whole, cells.between(max(count - rule.cycle, 0)), offered, rule)
-    if found.obstacle is Obstacle.TRAILS_LATELY or rule.control is None:
-        return found
-    if found.obstacle and rule.control in offered and rule.control != leader:
-        kept = _decision_for(rule.control, whole, None, offered, rule)
+    found = _decision_for(leader, whole, offered, rule)
+    if not found.obstacle:
+        ahead = (j for j in offered.tolist() if j != leader and _trails(cells, leader, j, rule))
+        rival = next(ahead, None)
+        return found if rival is None else Decision(leader, Obstacle.TRAILS_LATELY, rival)
+    if rule.control in offered and rule.control != leader:
+        kept = _decision_for(rule.control, whole, offered, rule)
         return found if kept.obstacle else kept
     return found
+
+
+def periods_together(cells: Cells, k: int, j: int) -> np.ndarray:
+    """The numbers of those in which both arms had more than a trickle. Only they are evidence."""
+    even = ratio(cells.units.sum(axis=1), cells.offered.sum(axis=1))
+    return np.flatnonzero(cells.units[:, [k, j]].min(axis=1) > A_TRICKLE * even)
 
 
 def periods_to_wait(
@@ -102,30 +113,41 @@ def periods_to_wait(
     return None
 
 
-def _decision_for(
-    arm: int, cells: Cells, lately: Cells | None, offered: np.ndarray, rule: Rule
-) -> Decision:
+def _decision_for(arm: int, cells: Cells, offered: np.ndarray, rule: Rule) -> Decision:
     units = cells.units.sum(axis=0)
     if units[fewest := int(offered[units[offered].argmin()])] < FEWEST_LABELS:
         return Decision(arm, Obstacle.FEW_UNITS, fewest)
     rivals, margins = offered[offered != arm].tolist(), {}
+    needed = _busy_periods(cells, NEARLY_ALL * FEWEST_CYCLES * rule.cycle) if rule.waits else 1
     for rival in rivals:
-        if not (gap := gap_of(cells, arm, rival)):
-            return Decision(arm, Obstacle.NEVER_MET, rival)
-        margins[rival] = _lower_bound(gap, rule, len(rivals))
+        if len(periods_together(cells, arm, rival)) < needed:
+            return Decision(arm, Obstacle.HARDLY_MET, rival)
+        margins[rival] = _lower_bound(cells, arm, rival, rule, rule.risk / len(rivals))
     if rivals and not margins[nearest := min(rivals, key=margins.__getitem__)] > -rule.tolerance:
         return Decision(arm, Obstacle.MAY_BE_BEATEN, nearest)
     if rule.control in rivals and not margins[rule.control] > 0:
         return Decision(arm, Obstacle.NOT_ABOVE_CONTROL, rule.control)
-    for rival in rivals:
-        if lately and (gap := gap_of(lately, arm, rival)) and gap.value < 0:
-            return Decision(arm, Obstacle.TRAILS_LATELY, rival)
     return Decision(arm)
 
 
-def _lower_bound(gap: Gap, rule: Rule, rivals: int) -> float:
-    look = gap.periods // rule.cycle - FEWEST_CYCLES + 1 if rule.waits else gap.periods
-    return gap.value + float(ndtri(spent(max(look, 1)) * rule.risk / rivals)) * gap.error
+def _busy_periods(cells: Cells, among: float) -> int:
+    """How many of so many periods have traffic, as a rule: 5 of 7 in a log of weekdays."""
+    return max(round(among * float(cells.units.any(axis=1).mean())), 1)
+
+
+def _trails(cells: Cells, arm: int, rival: int, rule: Rule) -> bool:
+    """In the last cycle's worth of their periods together."""
+    lately = periods_together(cells, arm, rival)[-_busy_periods(cells, rule.cycle) :]
+    gap = gap_of(cells.between(lately[0], lately[-1] + 1), arm, rival)
+    return gap is not None and gap.value < 0
+
+
+def _lower_bound(cells: Cells, arm: int, rival: int, rule: Rule, risk: float) -> float:
+    """Each cycle that brings the two arms together is a look, however few its busy periods."""
+    gap, met = gap_of(cells, arm, rival), np.flatnonzero(period_weights(cells, arm, rival))
+    assert gap is not None
+    look = len(np.unique(met // rule.cycle)) - FEWEST_CYCLES + 1 if rule.waits else len(met)
+    return gap.value + float(ndtri(spent(max(look, 1)) * risk)) * gap.error
 
 
 def spent(look: int) -> float:

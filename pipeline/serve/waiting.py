@@ -9,6 +9,7 @@ from pipeline.inference.shipping import (
     Obstacle,
     Rule,
     periods_to_wait,
+    periods_together,
 )
 from pipeline.replays.worlds.world import World
 from pipeline.report.wording import number
@@ -30,8 +31,25 @@ def waiting_words(world: World, cells: Cells, rule: Rule, decision: Decision) ->
             f"{counted(missing, f'more {period}')}, until {first}, whatever the floor. If you "
             "cannot wait, add --accept too-soon."
         )
+    if decision.obstacle is Obstacle.HARDLY_MET:
+        return _hardly_met(world, cells, decision, period, cycle)
     how_long = _how_long(cells, rule, decision.arm, period, cycle)
     return sentences(_why(world, rule, decision, cycle), how_long)
+
+
+def _hardly_met(world: World, cells: Cells, decision: Decision, period: str, cycle: str) -> str:
+    assert decision.rival is not None
+    leader, rival = (repr(world.pools.labels[k]) for k in (decision.arm, decision.rival))
+    met = len(periods_together(cells, decision.arm, decision.rival))
+    return (
+        f"{leader} and {rival} ran side by side in {met:,} of {counted(len(cells.units), period)}, "
+        f"and an arm ships only on {FEWEST_CYCLES} whole {cycle}s of that. Give both traffic until "
+        f"then, as shares does with --floor {_half_an_even_share(cells):g}."
+    )
+
+
+def _half_an_even_share(cells: Cells) -> float:
+    return float(f"{0.5 / cells.offered[-1].sum():.2g}")
 
 
 def _why(world: World, rule: Rule, decision: Decision, cycle: str) -> str:
@@ -40,7 +58,6 @@ def _why(world: World, rule: Rule, decision: Decision, cycle: str) -> str:
     tolerance = number(rule.tolerance, digits=2)
     return {
         Obstacle.FEW_UNITS: f"The arm {rival} has too few units to be judged.",
-        Obstacle.NEVER_MET: f"{leader} and {rival} have not run side by side for long enough.",
         Obstacle.MAY_BE_BEATEN: f"{rival} may yet beat {leader} by over {tolerance}.",
         Obstacle.NOT_ABOVE_CONTROL: f"{leader} leads, but does not clearly beat {rival}.",
         Obstacle.TRAILS_LATELY: f"{leader} leads overall, but {rival} led in the last {cycle}.",
@@ -48,7 +65,7 @@ def _why(world: World, rule: Rule, decision: Decision, cycle: str) -> str:
 
 
 def _how_long(cells: Cells, rule: Rule, leader: int, period: str, cycle: str) -> str:
-    floor = round(0.5 / cells.offered[-1].sum(), 2)
+    floor = _half_an_even_share(cells)
     usual, faster = (periods_to_wait(cells, rule, each, leader) for each in (0.0, floor))
     if usual is None:
         text = (

@@ -74,7 +74,7 @@ def test_an_arm_with_few_units_or_one_that_the_leader_never_met_does():
     cells.units[:, 1] = 1.4
     assert decide(cells, RULE) == Decision(0, Obstacle.FEW_UNITS, 1)
     cells = cells_from([[99, 0]] * 13 + [[0, 99]], np.zeros((14, 2)))
-    assert decide(cells, RULE) == Decision(0, Obstacle.NEVER_MET, 1)
+    assert decide(cells, RULE) == Decision(0, Obstacle.HARDLY_MET, 1)
 
 
 def test_the_default_tolerance_is_capped_by_the_mean():
@@ -138,5 +138,33 @@ def test_a_log_shorter_than_a_cycle_is_all_lately():
 
 def test_an_arm_that_never_met_the_leader_is_forecast_level_with_it():
     cells = cells_from([[99, 0]] * 13 + [[0, 99]], np.zeros((14, 2)))
-    for tolerance, due in ((0.18, 7), (0.01, None)):
+    for tolerance, due in ((0.18, 14), (0.01, None)):
         assert periods_to_wait(cells, RULE._replace(tolerance=tolerance), 0.5) == due
+
+
+@pytest.mark.parametrize(("later", "ships"), [(0, False), (24, False), (26, True)])
+def test_days_on_which_a_rival_had_a_trickle_are_no_evidence(later, ships):
+    cells = cells_from([[5000, 5000]] + [[later, 10_000 - later]] * 13, np.tile([0, 9], (14, 1)))
+    assert decide(cells, RULE) == (Decision(1) if ships else Decision(1, Obstacle.HARDLY_MET, 0))
+    assert decide(cells, RULE._replace(waits=False)) == Decision(1)
+
+
+@pytest.mark.parametrize(("second_week", "due"), [(0.01, None), (-0.01, Obstacle.TRAILS_LATELY)])
+def test_lately_is_the_last_week_in_which_the_arms_ran_together(second_week, due):
+    means = [[0, 9]] * 7 + [[0, second_week]] * 7 + [[0, 9]] * 7
+    assert decide(cells_from([[99, 99]] * 14 + [[0, 99]] * 7, means), RULE).obstacle is due
+
+
+@pytest.mark.parametrize(("weeks", "risk"), [(2, 1 / 4), (3, 3 / 20), (4, 1 / 10)])
+def test_each_week_of_weekdays_is_a_look_of_its_own(weeks, risk):
+    needed = stats.norm.isf(0.05 * risk) * np.sqrt(2 / (100 * weeks))
+    units = ([[20, 20]] * 5 + [[0, 0]] * 2) * weeks
+    for factor, ships in ((1.01, True), (0.99, False)):
+        cells = cells_from(units, np.tile([0, factor * needed], (7 * weeks, 1)))
+        assert (not decide(cells, RULE).obstacle) == ships
+
+
+@pytest.mark.parametrize(("missed", "due"), [(2, None), (3, Obstacle.HARDLY_MET)])
+def test_a_rival_may_miss_a_day_of_each_week(missed, due):
+    units = [[99, 99]] * (14 - missed) + [[0, 99]] * missed
+    assert decide(cells_from(units, np.tile([0, 9], (14, 1))), RULE).obstacle is due

@@ -275,3 +275,18 @@ def test_json_is_all_that_is_printed_when_a_model_talks(command, tmp_path):
     words = [sys.executable, "-m", "pipeline", command, *flags.split(), "--model", "talker:Talker"]
     ran = subprocess.run(words, cwd=tmp_path, capture_output=True, text=True, check=True)
     assert json.loads(ran.stdout) and "from Python" in ran.stderr and "from C" in ran.stderr
+
+
+def one_day_together():
+    alone = {(day, "a"): None for day in range(1, 14)}
+    return totals(changes=alone | {(0, "b"): (5000, 320), (0, "a"): (5000, 200)}, rates=LATER)
+
+
+LATER = {"a": 0.04, "b": 0.035}
+
+
+def test_arms_that_ran_together_for_a_day_ship_nothing():
+    audit = pipeline.audit(one_day_together(), control="a", **TOTALS)
+    assert audit.winner is None
+    assert "side by side in 1 of 14 days" in audit.summary["waiting_for"]
+    assert "--floor 0.25" in audit.summary["waiting_for"]
