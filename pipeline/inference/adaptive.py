@@ -20,6 +20,7 @@ from pipeline.inference.linking import linked_groups
 # A gain cannot weigh its periods. Over one arm, its error is thus smallest just when that arm was
 # lucky and got the traffic. So where a share has moved by this much, that interval is wider.
 MOVED, ADAPTIVE_Z = 0.1, 2.24
+MOST_GUESSED = 0.1  # of a baseline's units, whose arm was never served again
 OUTLYING = 10.0  # times the modelled variance, from which a cell's own counts
 
 
@@ -36,7 +37,6 @@ class Gain(NamedTuple):
     margin: float  # of its 95% interval
     baseline: float  # what the other way of serving would have earned
     units: float
-    guessed: float  # the share of the baseline's units whose arm was never served again
 
 
 def period_weights(cells: Cells, k: int, j: int) -> np.ndarray:
@@ -68,13 +68,11 @@ def gain_over(cells: Cells, shares: np.ndarray) -> Gain:
     counted = shares.sum(axis=1, keepdims=True) > 0
     due = shares * cells.units.sum(axis=1, keepdims=True)
     fresh, stale = np.where(cells.units > 0, due, 0.0), np.zeros(due.shape)
-    guessed = 0.0
     for period, k in np.argwhere((cells.units == 0) & (due > 0)).tolist():
         usual = int(cells.units[period].argmax())
         weights = period_weights(cells, k, usual)
         later = weights * (np.arange(len(weights)) > period)
         fresh[period, usual] += due[period, k]
-        guessed += due[period, k] * (not later.any())
         if weights.any():
             terms, known = (fresh, later) if later.any() else (stale, weights)
             terms[:, k] += due[period, k] * known / known.sum()
@@ -92,10 +90,20 @@ def gain_over(cells: Cells, shares: np.ndarray) -> Gain:
         margin += widening * float(np.sqrt(np.sum(stale**2 * cells.noises)))
     units = float(served.sum())
     if not cells.is_contextual and np.allclose(served, due, rtol=1e-12):  # but for rounding
-        return Gain(0.0, 0.0, baseline, units, 0.0)
-    return Gain(
-        float(np.sum(served * cells.earned)) - baseline, margin, baseline, units, guessed / units
-    )
+        return Gain(0.0, 0.0, baseline, units)
+    return Gain(float(np.sum(served * cells.earned)) - baseline, margin, baseline, units)
+
+
+def while_known(cells: Cells, shares: np.ndarray) -> np.ndarray:
+    """A baseline's shares, with 0 from when too much of it would rest on arms that are gone.
+
+    A gap may fade, as novelty does, so one day of it says little of the next two weeks.
+    """
+    due = shares * cells.units.sum(axis=1, keepdims=True)
+    is_gone = np.flip(np.flip(cells.units, axis=0).cumsum(axis=0), axis=0) == 0
+    guessed, whole = ((due * each).sum(axis=1).cumsum() for each in (is_gone, 1))
+    last = np.flatnonzero(guessed <= MOST_GUESSED * whole).max(initial=0)
+    return np.asarray(shares * (np.arange(len(shares)) <= last)[:, None])
 
 
 def _shares_moved(cells: Cells) -> bool:

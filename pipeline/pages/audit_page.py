@@ -94,8 +94,14 @@ def _earned(summary: AuditSummary) -> Answer:
     question, (even, *others) = "What did the bandit earn?", summary.gains
     figure, interval = _gain_words(summary, even)
     text = f"That is against an even split, and comes to {number(abs(even.total))} in all."
-    if even.low == even.high == 0:
-        text = "The log is itself an even split."
+    if even.until:
+        text = (
+            f"Up to {even.until}, it is {figure} against an even split ({interval}). What the "
+            "starved arms would have earned since, the log cannot show."
+        )
+        figure, interval = "Not known", ""
+    elif even.low == even.high == 0:
+        figure, interval, text = "Nothing yet", "", "The log is itself an even split."
     elif even.high - even.low > abs(even.per_unit):
         text = (
             f"Against an even split, the estimate is {figure} ({interval}). The interval is wider "
@@ -106,7 +112,8 @@ def _earned(summary: AuditSummary) -> Answer:
             figure = f"A {'gain' if even.low > 0 else 'loss'} of unsure size"
     for gain in others:
         words, ends = _gain_words(summary, gain)
-        text += f" Against serving only {summary.options.control!r}, it is {words} ({ends})."
+        when = f" up to {gain.until}" if gain.until else ""
+        text += f" Against serving only {summary.options.control!r}{when}, it is {words} ({ends})."
     return Answer(question, figure, interval, text)
 
 
@@ -134,6 +141,11 @@ def _compared(summary: AuditSummary) -> Answer:
     text = f"It is clearly {side} every other arm {rivals}."
     if level:
         text = f"The log cannot tell it from {some_of(level, 3)}."
+    met = {arm.arm: arm.periods_with_leader or 0 for arm in others if arm.offered}
+    for rival in sorted(met, key=met.__getitem__)[:1]:
+        if met[rival] < (leader.periods_with_leader or 0) / 2:
+            periods = counted(met[rival], str(summary.options.period))
+            text += f" But it ran beside {rival!r} for only {periods}."
     if summary.since:
         text += f" The arms are judged from {summary.since} on."
     if retired := [repr(arm.arm) for arm in others if not arm.offered]:
@@ -153,19 +165,28 @@ def _may_we_ship(summary: AuditSummary) -> Answer:
         return Answer(question, "No advice", "", "Mend the data first, as the warning above says.")
     if summary.winner is None:  # an earlier release's summary does not say why
         return Answer(question, "Not yet", "", summary.waiting_for or "Keep it running.")
+    rival = "arm" if all(arm.offered for arm in summary.arms) else "arm on offer"
     text = (
-        f"No arm beats it by over {tolerance}, at a risk of {100 * settings.risk:g}%, however "
+        f"No {rival} beats it by over {tolerance}, at a risk of {100 * settings.risk:g}%, however "
         "often you have looked."
     )
     mean = summary.ranked[0].mean
     if summary.gains[0].lift is not None and mean:
         text += f" That gap is {small_percent(summary.tolerance / abs(mean))} of its mean."
     text += " If a smaller one matters, lower --tolerance."
+    if better := [repr(arm.arm) for arm in summary.arms if _did_better(arm, settings.minimize)]:
+        text += f" But of the retired arms, {some_of(better, 3)} did clearly better."
     if summary.winner == settings.control:
         return Answer(question, f"Yes: keep {summary.winner}", "", text)
     if any(arm.offered and arm.arm == settings.control for arm in summary.arms):
         text = f"It clearly beats {settings.control!r}. {text}"
     return Answer(question, f"Yes: {summary.winner}", "", text)
+
+
+def _did_better(arm: AuditedArm, minimize: bool) -> bool:
+    """Than the leader, while both ran."""
+    nearest = -(arm.over_leader_high or 0) if minimize else arm.over_leader_low or 0
+    return not arm.offered and nearest > 0
 
 
 def _arm_table(summary: AuditSummary) -> Table:

@@ -18,6 +18,7 @@ class AuditedArm(BaseModel):
     plain_mean: float
     leads: bool
     offered: bool  # now
+    periods_with_leader: int | None = None  # in which both had traffic
     over_control: float | None = None
     over_control_low: float | None = None
     over_control_high: float | None = None
@@ -35,6 +36,7 @@ class GainRow(BaseModel):
     high: float
     total: float
     lift: float | None
+    until: str | None = None  # its last period, if the baseline's arms were starved after that
 
 
 class AuditSummary(BaseModel):

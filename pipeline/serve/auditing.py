@@ -10,7 +10,7 @@ from pipeline.core.words import some_of
 from pipeline.inference import adaptive
 from pipeline.inference.cells import Cells
 from pipeline.inference.estimates import normal_interval
-from pipeline.inference.shipping import Rule, decide, default_tolerance
+from pipeline.inference.shipping import Rule, decide, default_tolerance, periods_together
 from pipeline.io import storage
 from pipeline.pages.audit_page import audit_page
 from pipeline.replays.checks.audited import Audited, check_audit
@@ -49,7 +49,7 @@ def _summary(log: LogSoFar, tolerance: float | None, risk: float) -> AuditSummar
     baselines = {"uniform": adaptive.even_split(cells)}
     if world.control is not None:
         baselines["control"] = adaptive.only(cells, world.control)
-    gains = {name: adaptive.gain_over(plain, shares) for name, shares in baselines.items()}
+    gains = [_gain_row(world, name, plain, shares) for name, shares in baselines.items()]
 
     since = world.last_break.period if world.last_break else None
     judged = world.among_offered(cells).between(since or 0)
@@ -69,9 +69,9 @@ def _summary(log: LogSoFar, tolerance: float | None, risk: float) -> AuditSummar
     elif decision.obstacle:
         waiting_for = waiting_words(world, judged, rule, decision)
     is_early = not waiting_for and bool(decide(judged, rule._replace(waits=True), leader).obstacle)
-    guessed = max(each.guessed for each in gains.values())
+    until = min((gain.until for gain in gains if gain.until), default=None)
     is_idle = world.is_scored and not world.has_scores_for_all
-    findings = log.findings + check_audit(Audited(pools, cells, guessed, is_idle, is_early))
+    findings = log.findings + check_audit(Audited(pools, cells, until, is_idle, is_early))
     return AuditSummary(
         **facts.model_dump(
             include={
@@ -92,7 +92,7 @@ def _summary(log: LogSoFar, tolerance: float | None, risk: float) -> AuditSummar
         units=int(cells.units.sum()),
         uses_scores=world.has_scores_for_all,
         arms=_arms(world, judged, means, leader),
-        gains=[_gain_row(name, gain, _is_never_negative(world)) for name, gain in gains.items()],
+        gains=gains,
         winner=None if waiting_for else pools.labels[decision.arm],
         waiting_for=waiting_for,
         since=None if since is None else world.period_name(since),
@@ -139,17 +139,26 @@ def _arms(world: World, cells: Cells, means: np.ndarray, leader: int) -> list[Au
                 plain_mean=sign * pools.truth.mean[k],
                 leads=k == leader,
                 offered=cells.offered[-1, k],
+                periods_with_leader=len(periods_together(cells, k, leader)),
                 **gaps,
             )
         )
     return rows
 
 
-def _gain_row(baseline: str, gain: adaptive.Gain, has_lift: bool) -> GainRow:
+def _gain_row(world: World, baseline: str, cells: Cells, shares: np.ndarray) -> GainRow:
+    known = adaptive.while_known(cells, shares)
+    gain, last = adaptive.gain_over(cells, known), int(np.flatnonzero(known.any(axis=1))[-1])
     value, low, high = ((gain.value + z * gain.margin) / gain.units for z in (0, -1, 1))
-    lift = gain.value / abs(gain.baseline) if has_lift and gain.baseline else None
+    has_lift = _is_never_negative(world) and gain.baseline
     return GainRow(
-        baseline=baseline, per_unit=value, low=low, high=high, total=gain.value, lift=lift
+        baseline=baseline,
+        per_unit=value,
+        low=low,
+        high=high,
+        total=gain.value,
+        lift=gain.value / abs(gain.baseline) if has_lift else None,
+        until=None if (known == shares).all() else world.period_name(last),
     )
 
 

@@ -19,27 +19,25 @@ def test_a_gain_by_pencil():
     """Moving 300 units earns 300 times the gap, which has the usual error."""
     cells = cells_from([[200, 800]], [[1, 3]], variance=4)
     gain, error = gain_over(cells, even_split(cells)), np.sqrt(4 / 200 + 4 / 800)
-    assert gain == pytest.approx((600, 1.96 * 300 * error, 2000, 1000, 0))
+    assert gain == pytest.approx((600, 1.96 * 300 * error, 2000, 1000))
     assert gain_over(cells, only(cells, 1))[:2] == pytest.approx((-400, 1.96 * 200 * error))
-    assert gain_over(cells, np.array([[0.2, 0.8]])) == (0, 0, 2600, 1000, 0)
+    assert gain_over(cells, np.array([[0.2, 0.8]])) == (0, 0, 2600, 1000)
 
 
 def test_a_baseline_counts_only_while_it_was_on_offer():
     cells = cells_from([[200, 800], [0, 500]], [[1, 3], [0, 7]], offered=[[1, 1], [0, 1]])
     assert even_split(cells).tolist() == [[0.5, 0.5], [0, 1]]
     error = np.sqrt(1 / 200 + 1 / 800)
-    assert gain_over(cells, only(cells, 0)) == pytest.approx(
-        (1600, 2.24 * 800 * error, 1000, 1000, 0)
-    )
+    assert gain_over(cells, only(cells, 0)) == pytest.approx((1600, 2.24 * 800 * error, 1000, 1000))
 
 
 def test_an_arm_with_no_unit_is_placed_by_later_periods_or_else_by_earlier_ones():
     units, means = np.array([[50, 50], [0, 100], [50, 50]]), np.array([[0, 9], [0, 5], [1, 3]])
     cells = cells_from(units, means)
-    assert gain_over(cells, even_split(cells)) == pytest.approx((100, 98 * 0.2, 1050, 300, 0))
+    assert gain_over(cells, even_split(cells)) == pytest.approx((100, 98 * 0.2, 1050, 300))
     cells = cells_from(units[:2], means[:2])
     margin = stats.norm.isf(0.025 / 4) * 50 * 0.2
-    assert gain_over(cells, even_split(cells)) == pytest.approx((450, margin, 500, 200, 0.25))
+    assert gain_over(cells, even_split(cells)) == pytest.approx((450, margin, 500, 200))
 
 
 def test_fair_means_have_the_gaps_and_add_up_to_what_was_earned():
@@ -98,7 +96,7 @@ def test_gaps_and_gains_come_in_the_rewards_unit_also_beside_an_empty_cell(scale
 
 def test_one_unit_in_a_cell_is_enough_to_compare_it():
     cells = cells_from([[1, 3]], [[0.1, 0.3]], variance=0.03)
-    assert gain_over(cells, even_split(cells)) == pytest.approx((0.2, 1.96 * 0.2, 0.8, 4, 0))
+    assert gain_over(cells, even_split(cells)) == pytest.approx((0.2, 1.96 * 0.2, 0.8, 4))
     cells = cells_from([[1, 1], [0, 2], [1, 1]], [[0, 9], [0, 5], [1, 3]])
     assert gain_over(cells, even_split(cells))[:2] == pytest.approx((2, 1.96 * np.sqrt(2)))
 
@@ -136,3 +134,12 @@ def test_an_arm_that_was_not_yet_on_offer_is_owed_nothing():
     cells = cells_from([[0, 100], [25, 75]], [[0, 5], [1, 3]], offered=[[0, 1], [1, 1]])
     cells.means[0, 0] = 99  # an empty cell's mean must never be read
     assert gain_over(cells, even_split(cells))[:3:2] == pytest.approx((50, 700))
+
+
+@pytest.mark.parametrize(("days", "for_even", "for_one"), [(1, 1, 1), (9, 11, 10), (12, 14, 13)])
+def test_a_baseline_ends_once_a_tenth_of_it_would_be_guessed(days, for_even, for_one):
+    cells = cells_from([[50, 50]] * days + [[0, 100]] * (14 - days), np.zeros((14, 2)))
+    for shares, due in ((even_split(cells), for_even), (only(cells, 0), for_one)):
+        assert adaptive.while_known(cells, shares).sum(axis=1).tolist() == [1] * due + [0] * (
+            14 - due
+        )

@@ -279,10 +279,8 @@ def test_json_is_all_that_is_printed_when_a_model_talks(command, tmp_path):
 
 def one_day_together():
     alone = {(day, "a"): None for day in range(1, 14)}
-    return totals(changes=alone | {(0, "b"): (5000, 320), (0, "a"): (5000, 200)}, rates=LATER)
-
-
-LATER = {"a": 0.04, "b": 0.035}
+    first = {(0, "b"): (5000, 320), (0, "a"): (5000, 200)}
+    return totals(14, alone | first, 10_000, {"a": 0.04, "b": 0.035})
 
 
 def test_arms_that_ran_together_for_a_day_ship_nothing():
@@ -290,3 +288,20 @@ def test_arms_that_ran_together_for_a_day_ship_nothing():
     assert audit.winner is None
     assert "side by side in 1 of 14 days" in audit.summary["waiting_for"]
     assert "--floor 0.25" in audit.summary["waiting_for"]
+
+
+def test_a_gap_of_one_day_stands_for_no_later_one():
+    audit = pipeline.audit(one_day_together(), control="a", **TOTALS)
+    assert audit.gains["total"].to_list() == pytest.approx([0, 120])
+    assert audit.gains["until"].to_list() == ["2025-06-01"] * 2
+    assert "- Not known" in repr(audit) and "beside 'a' for only 1 day" in repr(audit)
+
+
+@pytest.mark.parametrize(("minimize", "rate", "winner"), [(False, 0.2, "b"), (True, 0.005, "a")])
+def test_a_retired_arm_that_did_better_is_named(minimize, rate, winner):
+    def said(rate):
+        log = totals(21, {(day, "c"): None for day in range(10, 21)}, rates=RATES | {"c": rate})
+        return " ".join(repr(pipeline.audit(log, arms="a,b", minimize=minimize, **TOTALS)).split())
+
+    assert f"Yes: {winner}. No arm on offer beats it" in said(rate)
+    assert "'c' did clearly better" in said(rate) and "did clearly better" not in said(0.05)

@@ -11,13 +11,12 @@ from pipeline.inference.cells import Cells
 
 LEVEL = 1e-4
 FEWEST_DUE = 5.0  # units, for a cell to be tested
-MANY_GUESSED = 0.1
 
 
 class Audited(NamedTuple):
     pools: Pools
     cells: Cells
-    guessed: float  # the share of a baseline's units whose arm was never served again
+    until: str | None  # the last period of a gain, if it leaves out later ones
     has_idle_scores: bool
     ships_early: bool  # an arm ships, though on fewer periods than the rule waits for
 
@@ -46,11 +45,10 @@ def _against_counts(audited: Audited) -> Texts:
 
 @check_audit.add("starved")
 def _starved(audited: Audited) -> Texts:
-    if audited.guessed > MANY_GUESSED:
+    if audited.until:
         yield (
-            f"Some arms were starved for good, so {audited.guessed:.0%} of a baseline rests on "
-            "the rewards that starved them. The gain is then too kind, and its interval is "
-            "widened. A floor avoids this."
+            f"Some arms were starved for good, so a gain over them is known only up to "
+            f"{audited.until}. Keep a floor under the shares."
         )
 
 
