@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 import polars as pl
+from numba import njit
 
 from pipeline import Bandit
 from pipeline.inference.breaks import last_break
@@ -64,6 +65,17 @@ WORLDS = {
     "dead": breaking(0.0),
     "halved": breaking(0.025),
     "equal": steady([0.04] * 3, 3000),
+    "holiday": World(lambda day: STEADY / (1 + (16 <= day < 19))),
+    "campaign": World(
+        lambda day: STEADY * (0.4 if 2 <= day < 6 else 1),
+        lambda day: 9000 if 2 <= day < 6 else 3000,
+    ),
+    # The first users are the keenest.
+    "ramp": World(
+        lambda day: STEADY * (1 + max(1 - day / 7, 0)), lambda day: min(300 * 2**day, 10_000)
+    ),
+    "near 100%": steady([0.99, 0.9995, 0.995], 1500),
+    "weekdays only": World(lambda day: STEADY, lambda day: 0 if is_weekend(day) else 3000),
 }
 
 
@@ -134,12 +146,51 @@ def month(world, shares_after, seed):
         yield days, shares
 
 
+def month_by_user(world, policy, seed):
+    """The rows of a "ucb" or a "thompson" that learns after each user, and knows no calendar."""
+    users = [world.users(day) for day in range(DAYS)]
+    day, random = np.repeat(np.arange(DAYS), users), np.random.default_rng(seed)
+    means = world.table[day]
+    if world.is_revenue:
+        amounts = random.lognormal(-(SIGMA**2) / 2, SIGMA, means.shape)
+        rewards = (random.random(means.shape) < BUYING) * means / BUYING * amounts
+    else:
+        rewards = 1.0 * (random.random(means.shape) < means)
+    bonuses = random.standard_normal(means.shape)
+    if policy == "ucb":
+        bonuses[:] = np.sqrt(2 * np.log(np.arange(len(day)) + 2))[:, None]
+    arms = _serve(rewards, bonuses, 1 / BUYING if world.is_revenue else 1.0)
+    moments = day + np.concatenate([np.arange(count) / max(count, 1) for count in users])
+    columns = {"arm": arms, "y": rewards[np.arange(len(day)), arms], "moment": moments}
+    return pl.DataFrame(columns | {"time": day}).with_columns(count=1.0)
+
+
+@njit
+def _serve(rewards, bonuses, usual):
+    """Each arm starts from one reward of 0 and one of the usual size."""
+    counts, sums, squares = np.full(3, 2.0), np.full(3, usual), np.full(3, usual**2)
+    arms = np.zeros(len(rewards), np.int64)
+    for i in range(len(rewards)):
+        best = -np.inf
+        for k in range(3):
+            mean = sums[k] / counts[k]
+            index = mean + bonuses[i, k] * np.sqrt((squares[k] / counts[k] - mean**2) / counts[k])
+            if index > best:
+                best, arms[i] = index, k
+        k = arms[i]
+        counts[k] += 1
+        sums[k] += rewards[i, k]
+        squares[k] += rewards[i, k] ** 2
+    return arms
+
+
 def as_log(days, world=WORLDS["steady"]):
     """The keywords of `pipeline.shares` and `pipeline.audit`. The arms are a, b and c."""
     rows = [
         (MONDAY + timedelta(number), arm, *cell)
         for number, day in enumerate(days)
         for arm, cell in zip("abc", day.T.tolist(), strict=True)
+        if day.any()
     ]
     log = pl.DataFrame(rows, ["day", "arm", "users", "y", "yy"], orient="row")
     roles = {"arm": "arm", "reward": "y", "trials": "users", "time": "day", "period": "day"}

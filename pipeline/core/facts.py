@@ -70,6 +70,7 @@ class Facts(BaseModel):
     rows_cluster: bool = False  # the trials of a row of totals vary together, as one user's do
     dispersion: float = 1.0  # the variance of a row of totals, over that of independent units
     is_paired: bool = False  # the arms were meant to have the same units, and so get item effects
+    shares_move: bool | None = None  # within a period. None if the log has no finer times.
     settled: dict[str, Any] = Field(default_factory=dict)  # options that the files made needless
     has_rows: bool = True  # false for summary statistics, whose rewards are made up to fit
     surrogate: Literal["none", "given", "cold start", "held-out units", "other experiments"] = (

@@ -5,6 +5,10 @@ A period with n and m units on two arms weighs sqrt(n m / (n + m)), which the sh
 At equal variances all periods then add the same noise, and their sum is normal even where the
 shares chased luck. The idea is that of Hadad, Hirshberg, Zhan, Wager and Athey, "Confidence
 intervals for policy evaluation in adaptive experiments" (2021).
+
+Where shares move within a period, a cell is small because its rewards were low, so it must not be
+scaled up. Each unit then counts alike, as in least squares, and the interval is a confidence
+sequence, which holds whenever the bandit chose to stop.
 """
 
 from typing import NamedTuple
@@ -16,11 +20,13 @@ from pipeline.core.ratios import ratio
 from pipeline.inference.cells import Cells
 from pipeline.inference.estimates import Z
 from pipeline.inference.linking import linked_groups
+from pipeline.policies.stopping import threshold
 
 # A gain cannot weigh its periods. Over one arm, its error is thus smallest just when that arm was
 # lucky and got the traffic. So where a share has moved by this much, that interval is wider.
 MOVED, ADAPTIVE_Z = 0.1, 2.24
 MOST_GUESSED = 0.1  # of a baseline's units, whose arm was never served again
+ONE_SIDE = 0.025  # the risk at each end of an interval
 OUTLYING = 10.0  # times the modelled variance, from which a cell's own counts
 
 
@@ -40,8 +46,19 @@ class Gain(NamedTuple):
 
 
 def period_weights(cells: Cells, k: int, j: int) -> np.ndarray:
+    information = information_of(cells, k, j)
+    return information if cells.shares_move else np.sqrt(information)
+
+
+def information_of(cells: Cells, k: int, j: int) -> np.ndarray:
+    """By period: a gap's variance is that of one reward over this."""
     one, other = cells.sizes[:, k], cells.sizes[:, j]
-    return np.asarray(np.sqrt(ratio(one * other, one + other)))
+    return ratio(one * other, one + other)
+
+
+def sequence_width(cells: Cells, k: int, j: int, risk: float) -> float:
+    """In standard errors, on one side."""
+    return threshold(float(information_of(cells, k, j).sum()), risk)
 
 
 def gap_of(cells: Cells, k: int, j: int, power: int = 1) -> Gap | None:
@@ -49,13 +66,15 @@ def gap_of(cells: Cells, k: int, j: int, power: int = 1) -> Gap | None:
 
     With a `power` of 2 the weights are those of least squares, as a policy has them.
     """
-    weights = period_weights(cells, k, j) ** power
+    weights = information_of(cells, k, j) if power == 2 else period_weights(cells, k, j)
     if k == j or not weights.any():
         return Gap(0.0, 0.0, len(weights)) if k == j else None
     weights /= weights.sum()
     noises = sum(ratio(cells.variances[:, arm], cells.sizes[:, arm]) for arm in (k, j))
     value = weights @ (cells.means[:, k] - cells.means[:, j])
-    return Gap(float(value), float(np.sqrt(weights**2 @ noises)), int(np.count_nonzero(weights)))
+    widening = sequence_width(cells, k, j, ONE_SIDE) / Z if cells.shares_move else 1.0
+    error = widening * float(np.sqrt(weights**2 @ noises))
+    return Gap(float(value), error, int(np.count_nonzero(weights)))
 
 
 def gain_over(cells: Cells, shares: np.ndarray) -> Gain:
@@ -67,6 +86,8 @@ def gain_over(cells: Cells, shares: np.ndarray) -> Gain:
     """
     counted = shares.sum(axis=1, keepdims=True) > 0
     due = shares * cells.units.sum(axis=1, keepdims=True)
+    if cells.shares_move:
+        return _gain_by_gaps(cells, cells.units * counted, due)
     fresh, stale = np.where(cells.units > 0, due, 0.0), np.zeros(due.shape)
     for period, k in np.argwhere((cells.units == 0) & (due > 0)).tolist():
         usual = int(cells.units[period].argmax())
@@ -92,6 +113,15 @@ def gain_over(cells: Cells, shares: np.ndarray) -> Gain:
     if not cells.is_contextual and np.allclose(served, due, rtol=1e-12):  # but for rounding
         return Gain(0.0, 0.0, baseline, units)
     return Gain(float(np.sum(served * cells.earned)) - baseline, margin, baseline, units)
+
+
+def _gain_by_gaps(cells: Cells, served: np.ndarray, due: np.ndarray) -> Gain:
+    """Each unit that went to the most served arm, in place of another, earned their gap."""
+    usual, moved = int(served.sum(axis=0).argmax()), (due - served).sum(axis=0)
+    gaps = [gap_of(cells, usual, k) or Gap(0.0, 0.0, 0) for k in range(len(moved))]
+    value = float(moved @ [gap.value for gap in gaps])
+    margin = Z * float(np.linalg.norm(moved * [gap.error for gap in gaps]))
+    return Gain(value, margin, float(np.sum(served * cells.earned)) - value, float(served.sum()))
 
 
 def while_known(cells: Cells, shares: np.ndarray) -> np.ndarray:
@@ -128,7 +158,7 @@ def fair_means(cells: Cells) -> np.ndarray:
     links, totals, differences = np.zeros((3, count, count))
     for sizes, means in zip(cells.sizes, cells.means, strict=True):
         squares = ratio(np.outer(sizes, sizes), np.add.outer(sizes, sizes))
-        weights = np.sqrt(squares)
+        weights = squares if cells.shares_move else np.sqrt(squares)
         links += squares
         totals += weights
         differences += weights * np.subtract.outer(means, means)

@@ -80,7 +80,7 @@ def without(cells: Cells, anomalies: list[Anomaly]) -> Cells:
     )
     clustering = ratio(cells.variances, modelled_variances(cells.sizes, cells.means, cells.spreads))
     variances = clustering.clip(1) * modelled_variances(sizes, means, spreads)
-    return Cells(units, sizes, means, earned, offered, spreads, variances)
+    return cells.with_tables([units, sizes, means, earned, offered, spreads, variances])
 
 
 def decide_the_answer(anomalies: list[Anomaly], cells: Cells, cycle: int) -> bool:

@@ -136,11 +136,10 @@ def _against_the_rest(cells: Cells, k: int) -> Cells:
     """Two columns: the arm, and all the others as one."""
     sizes = cells.sizes * (np.arange(cells.sizes.shape[1]) != k)
     shares = ratio(sizes, sizes.sum(axis=1, keepdims=True))
-    rest = Cells(*((table * shares).sum(axis=1) for table in cells))
+    rest = cells.with_tables((table * shares).sum(axis=1) for table in cells.tables)
     rest = rest._replace(sizes=sizes.sum(axis=1))
-    return Cells(
-        *(np.column_stack([own[:, k], others]) for own, others in zip(cells, rest, strict=True))
-    )
+    pairs = zip(cells.tables, rest.tables, strict=True)
+    return cells.with_tables(np.column_stack([own[:, k], others]) for own, others in pairs)
 
 
 def _new_leader(cells: Cells, shortest: int) -> Break | None:

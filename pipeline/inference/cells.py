@@ -1,8 +1,8 @@
 """A log as a table of periods by arms. Within a period, the arms' units are exchangeable."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,6 +25,7 @@ class Cells(NamedTuple):
     offered: np.ndarray
     spreads: np.ndarray  # one unit's variance, as each cell's own rows have it
     variances: np.ndarray  # the same from all cells, and allowing for units that return
+    shares_move: bool = False  # within a period, so a cell's size may follow from its own rewards
 
     @property
     def is_contextual(self) -> bool:
@@ -47,7 +48,15 @@ class Cells(NamedTuple):
         return ratio(self.units, self.units.sum(axis=1, keepdims=True))
 
     def between(self, start: int, stop: int | None = None) -> "Cells":
-        return Cells(*(table[start:stop] for table in self))
+        return self.with_tables(table[start:stop] for table in self.tables)
+
+    @property
+    def tables(self) -> tuple[np.ndarray, ...]:
+        return self[:-1]
+
+    def with_tables(self, tables: Iterable[np.ndarray]) -> "Cells":
+        changed: dict[str, Any] = dict(zip(self._fields[:-1], tables, strict=True))
+        return self._replace(**changed)
 
 
 def cells_of(pools: Pools, rewards: np.ndarray | None = None) -> Cells:

@@ -13,8 +13,9 @@ from scipy.special import ndtri
 
 from pipeline.core.ratios import ratio
 from pipeline.core.words import rounded
-from pipeline.inference.adaptive import gap_of, leader_of, period_weights
+from pipeline.inference.adaptive import ONE_SIDE, gap_of, leader_of, period_weights, sequence_width
 from pipeline.inference.cells import Cells
+from pipeline.inference.estimates import Z
 from pipeline.policies.stopping import DEFAULT_TOLERANCE, FEWEST_LABELS
 
 MOST_TOLERANCE = 0.1  # of the mean, by default
@@ -73,7 +74,7 @@ def decide(cells: Cells, rule: Rule, leader: int | None = None) -> Decision:
         ahead = (j for j in offered.tolist() if j != leader and _trails(cells, leader, j, rule))
         rival = next(ahead, None)
         return found if rival is None else Decision(leader, Obstacle.TRAILS_LATELY, rival)
-    if rule.control in offered and rule.control != leader:
+    if rule.control is not None and rule.control in offered and rule.control != leader:
         kept = _decision_for(rule.control, whole, offered, rule)
         return found if kept.obstacle else kept
     return found
@@ -95,7 +96,7 @@ def periods_to_wait(
     leader = leader_of(cells) if leader is None else leader
     lately, offered = cells.between(-rule.cycle), cells.offered[-1]
     gaps = [gap_of(cells, k, leader) for k in range(len(offered))]
-    usual = Cells(*(table.mean(axis=0) for table in lately))
+    usual = lately.with_tables(table.mean(axis=0) for table in lately.tables)
     units = offered * (floor * usual.units.sum() + (1 - floor * offered.sum()) * usual.units)
     usual = usual._replace(
         units=units,
@@ -105,10 +106,9 @@ def periods_to_wait(
     )
     for cycles in FORECASTS:
         more = cycles * rule.cycle - len(cells.units) % rule.cycle
-        longer = (
-            np.vstack([table, *[row] * more]) for table, row in zip(cells, usual, strict=True)
-        )
-        if not decide(Cells(*longer), rule, leader).obstacle:
+        pairs = zip(cells.tables, usual.tables, strict=True)
+        longer = cells.with_tables(np.vstack([table, *[row] * more]) for table, row in pairs)
+        if not decide(longer, rule, leader).obstacle:
             return more
     return None
 
@@ -146,6 +146,9 @@ def _lower_bound(cells: Cells, arm: int, rival: int, rule: Rule, risk: float) ->
     """Each cycle that brings the two arms together is a look, however few its busy periods."""
     gap, met = gap_of(cells, arm, rival), np.flatnonzero(period_weights(cells, arm, rival))
     assert gap is not None
+    if cells.shares_move:  # a confidence sequence holds at all looks at once
+        wide, usual = (sequence_width(cells, arm, rival, each) for each in (risk, ONE_SIDE))
+        return gap.value - Z * gap.error * wide / usual
     look = len(np.unique(met // rule.cycle)) - FEWEST_CYCLES + 1 if rule.waits else len(met)
     return gap.value + float(ndtri(spent(max(look, 1)) * risk)) * gap.error
 

@@ -170,9 +170,9 @@ def _examine_each(
             part = replace(table, frame=rows[key].lazy(), others=others)
             log = Log(part, reads[key].lazy(), kept.lazy(), sizes, sorted(sizes), alone)
             try:
-                found, scatter = Examined(check_split(log)) if is_plain[name] else examine(log)
+                found, scatter, _ = Examined(check_split(log)) if is_plain[name] else examine(log)
             except InputError:
-                archive.broken[name], (found, scatter) = MISFIT, Examined([])
+                archive.broken[name], (found, scatter, _) = MISFIT, Examined([])
             if warnings := [each for each in found if not isinstance(each, Note)]:
                 archive.findings[name] = warnings
             facts.rows_cluster |= scatter.rows_cluster

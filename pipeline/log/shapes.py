@@ -111,9 +111,14 @@ def prepare_table(table: Table, settings: Settings, facts: Facts, scratch: Path)
     facts.findings += check_table(table)
     are_people = "unit" not in facts.settled or speaks_of(UNIT_IDS, str(settings.unit))
     log = Log(table, read, observations, rows, facts.arms, settings, are_people)
-    findings, scatter = examine(log)
+    findings, scatter, facts.shares_move = examine(log)
     facts.record(findings)
     facts.notes += scatter.notes + _empty_as_failure(table, settings)
+    if facts.shares_move:
+        facts.notes.append(
+            f"The arms' shares moved within each {settings.period}, so they may have followed its "
+            "rewards. The intervals of the gaps are wider, and hold all the same."
+        )
     facts.dispersion, facts.rows_cluster = scatter.dispersion, scatter.rows_cluster
     facts.is_paired = log.is_paired
     if log.is_paired and settings.period and (shared := on_shared_items(observations)) is not None:

@@ -176,6 +176,11 @@ def _may_we_ship(summary: AuditSummary) -> Answer:
     text += " If a smaller one matters, lower --tolerance."
     if better := [repr(arm.arm) for arm in summary.arms if _did_better(arm, settings.minimize)]:
         text += f" But of the retired arms, {some_of(better, 3)} did clearly better."
+    if summary.shares_move is None:
+        text += (
+            f" This holds if the shares were set once each {settings.period}. If your bandit "
+            "learns sooner, export each unit with its time."
+        )
     if summary.winner == settings.control:
         return Answer(question, f"Yes: keep {summary.winner}", "", text)
     if any(arm.offered and arm.arm == settings.control for arm in summary.arms):

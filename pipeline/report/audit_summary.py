@@ -54,6 +54,7 @@ class AuditSummary(BaseModel):
     waiting_for: str | None = None  # why no arm may ship yet, and about how long that may take
     since: str | None = None  # the first period by which the arms are judged, after a break
     unripe_arms: list[str] = []  # that are being served, and have no reward yet
+    shares_move: bool | None = None  # within a period. None if the log has no finer times.
     shares: list[list[float]]  # by arm and period
     sources: list[Source]
     columns: list[Column]

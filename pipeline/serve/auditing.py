@@ -84,6 +84,7 @@ def _summary(log: LogSoFar, tolerance: float | None, risk: float) -> AuditSummar
                 "dropped",
                 "notes",
                 "settled",
+                "shares_move",
             }
         ),
         dataset=log.dataset.name,

@@ -143,3 +143,15 @@ def test_a_baseline_ends_once_a_tenth_of_it_would_be_guessed(days, for_even, for
         assert adaptive.while_known(cells, shares).sum(axis=1).tolist() == [1] * due + [0] * (
             14 - due
         )
+
+
+def test_where_shares_move_within_periods_each_unit_counts_alike():
+    """The information is 80, so s is 4.2, and the sequence is 3.13 errors wide."""
+    cells = cells_from([[32, 32], [80, 320]], [[11, 10], [24, 20]], 4)._replace(shares_move=True)
+    margin = np.sqrt(2 * 4.2 / 3.2 * np.log(1 + np.sqrt(4.2) / 0.05)) * 2 / np.sqrt(80)
+    assert gap_of(cells.between(0), 0, 1)[:2] == pytest.approx((3.4, margin / 1.96))
+    assert np.diff(fair_means(cells)) == pytest.approx(-3.4)
+    earned = np.sum(cells.units * cells.means)
+    assert gain_over(cells, even_split(cells)) == pytest.approx(
+        (-120 * 3.4, 120 * margin, earned + 120 * 3.4, 464)
+    )

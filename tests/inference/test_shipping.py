@@ -168,3 +168,11 @@ def test_each_week_of_weekdays_is_a_look_of_its_own(weeks, risk):
 def test_a_rival_may_miss_a_day_of_each_week(missed, due):
     units = [[99, 99]] * (14 - missed) + [[0, 99]] * missed
     assert decide(cells_from(units, np.tile([0, 9], (14, 1))), RULE).obstacle is due
+
+
+@pytest.mark.parametrize(("factor", "ships"), [(1.01, True), (0.99, False)])
+def test_a_confidence_sequence_takes_the_place_of_the_looks(factor, ships):
+    """The information is 100, so s is 5."""
+    needed = 0.1 * np.sqrt(2 * 5 / 4 * np.log(1 + np.sqrt(5) / 0.1))
+    cells = days_of(14, [0, factor * needed])._replace(shares_move=True)
+    assert (not decide(cells, RULE).obstacle) == ships

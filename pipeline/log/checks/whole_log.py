@@ -19,6 +19,7 @@ from pipeline.log.checks.scores import check_battles, check_marks
 from pipeline.log.checks.timeline import check_timeline
 from pipeline.log.checks.tool_figures import check_tool
 from pipeline.log.checks.unit_ids import check_ids, check_placeholder
+from pipeline.log.settled.pace import shares_move_in
 from pipeline.log.settled.scatter import Scatter, scatter_of
 
 MISREAD = ("totals", "averages", "summary-rows", "running-totals", "pooled", "several-experiments")
@@ -27,6 +28,7 @@ MISREAD = ("totals", "averages", "summary-rows", "running-totals", "pooled", "se
 class Examined(NamedTuple):
     findings: list[Finding]
     scatter: Scatter = Scatter()
+    shares_move: bool | None = None
 
 
 def examine(log: Log) -> Examined:
@@ -53,7 +55,7 @@ def examine(log: Log) -> Examined:
         for sample in _for_each_column(first, throughout):
             run(sample, check_causes)
         run(log, check_who)
-    return Examined(log.found, scatter)
+    return Examined(log.found, scatter, shares_move_in(throughout))
 
 
 def _for_each_column(first: Sample, throughout: Sample) -> list[Sample]:

@@ -74,7 +74,8 @@ class World:
     @cached_property
     def plain_cells(self) -> Cells:
         """For a calendar. In a running log, `arms` says which are on offer now."""
-        cells, named = cells_of(self.pools), self.settings.arms
+        cells = cells_of(self.pools)._replace(shares_move=bool(self.facts.shares_move))
+        named = self.settings.arms
         if not (named and self.settings.is_running):
             return cells
         is_named = np.isin(self.pools.labels, named)
@@ -87,7 +88,9 @@ class World:
         if not (self.has_scores_for_all and self.further_scores):
             return self.plain_cells
         adjusted = cells_of(self.pools, less_the_scores(self.pools, self.further_scores))
-        return adjusted._replace(offered=self.plain_cells.offered)
+        return self.plain_cells.with_tables(adjusted.tables)._replace(
+            offered=self.plain_cells.offered
+        )
 
     def among_offered(self, cells: Cells) -> Cells:
         """So that an arm which `arms` leaves out neither leads nor stands in another's way."""

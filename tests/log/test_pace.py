@@ -1,0 +1,56 @@
+import numpy as np
+import polars as pl
+import pytest
+
+import pipeline
+from pipeline.log.settled.pace import shares_move
+from tests.months import DAYS, WORLDS, month_by_user
+
+ROLES = {"arm": "arm", "reward": "y", "time": "seen", "period": "day", "control": "0"}
+FEW = WORLDS["equal"]._replace(users=lambda day: 300, means=lambda day: np.full(3, 0.3))
+
+
+def rows_of(arms, moments):
+    frame = pl.DataFrame({"arm": arms, "moment": moments})
+    return frame.with_columns(time=pl.col("moment").floor(), count=1.0)
+
+
+def as_log(rows):
+    seen = pl.datetime(2025, 6, 2) + pl.duration(seconds=(pl.col("moment") * 86_400).cast(int))
+    return rows.select("arm", "y", seen=seen)
+
+
+def test_shares_that_are_set_each_period_do_not_move():
+    random, moments = np.random.default_rng(0), np.arange(14_000) / 1000
+    shares = random.choice([0, 0.003, 0.5, 0.99], 14).repeat(1000)
+    assert shares_move(rows_of(random.random(14_000) < shares, moments)) is False
+
+
+def test_dates_alone_cannot_show_it():
+    assert shares_move(rows_of([0, 1] * 50, np.arange(100.0) // 10)) is None
+
+
+@pytest.mark.parametrize(("step", "moves"), [(14, False), (15, True)])
+def test_the_test_by_pencil(step, moves):
+    """Eight parts of 200 rows each add step² / 50, and the limit for 7 degrees is 35.3."""
+    own = [100 + step, 100 - step] * 4
+    arms = np.concatenate([np.arange(200) < each for each in own])
+    assert shares_move(rows_of(arms, np.arange(1600) / 1600)) is moves
+
+
+def test_a_bandit_that_learns_after_each_user_ships_no_equal_arm():
+    """In this month, periods that weigh alike make another arm seem better than the control."""
+    log = as_log(month_by_user(FEW, "ucb", 5))
+    by_day = pipeline.audit(log.with_columns(pl.col("seen").dt.date()), **ROLES)
+    assert by_day.winner in ("1", "2") and "set once each day" in " ".join(repr(by_day).split())
+    audit = pipeline.audit(log, **ROLES)
+    assert audit.winner in (None, "0") and audit.summary["shares_move"]
+    assert (audit.arms["over_control_low"] <= 0).all() and audit.summary["periods"] == DAYS
+    assert (audit.gains["low"] < 0).all() and (audit.gains["high"] > 0).all()
+
+
+def test_users_who_return_in_bursts_move_no_shares():
+    random, user = np.random.default_rng(0), np.arange(3000).repeat(6)
+    rows = rows_of(random.integers(2, size=3000)[user], np.arange(18_000) / 1500)
+    log = as_log(rows.with_columns(y=random.random(18_000))).with_columns(user=user)
+    assert pipeline.audit(log, unit="user", **ROLES).summary["shares_move"] is False
