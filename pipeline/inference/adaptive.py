@@ -77,17 +77,19 @@ def gap_of(cells: Cells, k: int, j: int, power: int = 1) -> Gap | None:
     return Gap(float(value), error, int(np.count_nonzero(weights)))
 
 
-def gain_over(cells: Cells, shares: np.ndarray) -> Gain:
+def gain_over(cells: Cells, shares: np.ndarray, since: int = 0) -> Gain:
     """What was earned beyond serving these shares, of shape (period, arm). 0 leaves a period out.
 
     An arm with no unit in a period is placed by its gap to that period's most served arm. Later
     periods tell that gap without bias. Earlier ones hold the bad luck that starved the arm, so they
     serve only as a last resort, with an interval that holds for all arms at once.
+
+    Where shares move within periods, the gaps are taken to hold before `since`, and from then on.
     """
     counted = shares.sum(axis=1, keepdims=True) > 0
     due = shares * cells.units.sum(axis=1, keepdims=True)
     if cells.shares_move:
-        return _gain_by_gaps(cells, cells.units * counted, due)
+        return _gain_by_gaps(cells, cells.units * counted, due, since)
     fresh, stale = np.where(cells.units > 0, due, 0.0), np.zeros(due.shape)
     for period, k in np.argwhere((cells.units == 0) & (due > 0)).tolist():
         usual = int(cells.units[period].argmax())
@@ -115,13 +117,18 @@ def gain_over(cells: Cells, shares: np.ndarray) -> Gain:
     return Gain(float(np.sum(served * cells.earned)) - baseline, margin, baseline, units)
 
 
-def _gain_by_gaps(cells: Cells, served: np.ndarray, due: np.ndarray) -> Gain:
+def _gain_by_gaps(cells: Cells, served: np.ndarray, due: np.ndarray, since: int) -> Gain:
     """Each unit that went to the most served arm, in place of another, earned their gap."""
-    usual, moved = int(served.sum(axis=0).argmax()), (due - served).sum(axis=0)
-    gaps = [gap_of(cells, usual, k) or Gap(0.0, 0.0, 0) for k in range(len(moved))]
-    value = float(moved @ [gap.value for gap in gaps])
-    margin = Z * float(np.linalg.norm(moved * [gap.error for gap in gaps]))
-    return Gain(value, margin, float(np.sum(served * cells.earned)) - value, float(served.sum()))
+    value = variance = 0.0
+    for start, stop in ((0, since), (since, len(due))):
+        part, moved = cells.between(start, stop), (due - served)[start:stop].sum(axis=0)
+        usual = int(part.units.sum(axis=0).argmax())
+        for k in np.flatnonzero(moved).tolist():
+            if gap := gap_of(part, usual, k) or gap_of(cells, usual, k):
+                value += moved[k] * gap.value
+                variance += (moved[k] * gap.error) ** 2
+    earned = float(np.sum(served * cells.earned))
+    return Gain(value, Z * variance**0.5, earned - value, float(served.sum()))
 
 
 def while_known(cells: Cells, shares: np.ndarray) -> np.ndarray:

@@ -26,13 +26,20 @@ def test_shares_that_are_set_each_period_do_not_move():
     assert shares_move(rows_of(random.random(14_000) < shares, moments)) is False
 
 
+@pytest.mark.parametrize("hour", [1, 3, 12, 23])
+def test_nor_do_those_that_take_effect_at_a_fixed_hour(hour):
+    random, moments = np.random.default_rng(0), np.arange(14_000) / 1000
+    shares = np.roll(random.random(14).repeat(1000), hour * 1000 // 24)
+    assert shares_move(rows_of(random.random(14_000) < shares, moments)) is False
+
+
 def test_dates_alone_cannot_show_it():
     assert shares_move(rows_of([0, 1] * 50, np.arange(100.0) // 10)) is None
 
 
-@pytest.mark.parametrize(("step", "moves"), [(14, False), (15, True)])
+@pytest.mark.parametrize(("step", "moves"), [(17, False), (18, True)])
 def test_the_test_by_pencil(step, moves):
-    """Eight parts of 200 rows each add step² / 50, and the limit for 7 degrees is 35.3."""
+    """The least is with one part before the change: 4.8 step² / 50, against 28.5."""
     own = [100 + step, 100 - step] * 4
     arms = np.concatenate([np.arange(200) < each for each in own])
     assert shares_move(rows_of(arms, np.arange(1600) / 1600)) is moves

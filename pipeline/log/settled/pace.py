@@ -24,17 +24,24 @@ def shares_move_in(sample: Sample) -> bool | None:
 def shares_move(rows: pl.DataFrame) -> bool | None:
     """Pearson's test that each period's most served arm has one share in all its parts.
 
+    A nightly job's shares may take effect at any hour, so one change at a fixed time is allowed.
     A row has its `arm`, its `count` of units, its period as `time`, and its exact `moment`.
     """
     count, part = pl.col("count"), (pl.col("moment").rank("min") - 1) * PARTS // pl.len()
     rows = rows.with_columns(part=part.over("time"), served=count.sum().over("time", "arm"))
+    if not rows["part"].max():
+        return None
     is_most_served = pl.col("arm") == pl.col("arm").sort_by("served", "arm").last().over("time")
     parts = rows.with_columns(own=count * is_most_served).group_by("time", "part")
-    share = pl.sum("own") / count.sum()
-    squares = (pl.col("own") - share * count) ** 2 / (count * share * (1 - share))
-    periods = parts.agg(pl.sum("own", "count")).group_by("time")
-    found = periods.agg(squares=squares.sum(), freedom=pl.len() - 1).filter(pl.col("freedom") > 0)
-    if found.is_empty():
-        return None
-    found = found.drop_nans("squares")  # of periods with one arm
-    return bool(chdtrc(found["freedom"].sum(), found["squares"].sum()) < LEVEL)
+    table = parts.agg(pl.sum("own", "count"))
+    return all(_p_value(table, change) < LEVEL for change in range(PARTS - 1))
+
+
+def _p_value(parts: pl.DataFrame, change: int) -> float:
+    """Before and after the part `change` and the next, in which that time may lie."""
+    own, count, part = pl.col("own"), pl.col("count"), pl.col("part")
+    share = own.sum() / count.sum()
+    squares = (own - share * count) ** 2 / (count * share * (1 - share))
+    sides = parts.filter(~part.is_between(change, change + 1)).group_by("time", part > change)
+    found = sides.agg(squares=squares.sum(), freedom=pl.len() - 1).drop_nans("squares")
+    return float(chdtrc(max(found["freedom"].sum(), 1), found["squares"].sum()))
