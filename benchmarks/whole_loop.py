@@ -1,36 +1,57 @@
-"""A month of nightly shares and audits, beside a fixed A/B test and a plain Thompson script.
+"""Months of nightly shares and audits, beside a fixed A/B test and a plain Thompson script.
 
-python -m benchmarks.whole_loop [worlds] [low_traffic]
+python -m benchmarks.whole_loop [worlds] [policies] [by-user] [low-traffic]
+
+MONTHS and FIRST_SEED in the environment change how many months there are, and which.
 """
 
-from collections.abc import Callable
+import multiprocessing
+import os
+from collections.abc import Callable, Iterable
+from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
 import numpy as np
+import polars as pl
 from rich.table import Table
 
 from benchmarks.parts import print_parts
 from pipeline.inference import adaptive
 from pipeline.inference.anomalies import anomalies_in, decide_the_answer, silent_since
+from pipeline.inference.breaks import last_break
 from pipeline.inference.cells import Cells
 from pipeline.inference.estimates import Z
-from tests.months import DAYS, WEEK, WORLDS, Nightly, World, month, winner_of
+from pipeline.log.settled.pace import shares_move
+from tests.months import (
+    DAYS,
+    WEEK,
+    WORLDS,
+    Nightly,
+    World,
+    cells_of_days,
+    month,
+    month_by_user,
+    winner_of,
+)
 
-MONTHS, FIRST_SEED = 500, 100_000  # the constants were chosen on lower seeds
+MONTHS = int(os.environ.get("MONTHS", "500"))
+FIRST_SEED = int(os.environ.get("FIRST_SEED", "200000"))  # the constants were chosen on lower ones
 FLOOR, DRAWS, TEST_DAYS = 0.01, 2000, 14
+ADVISED = ("gittins", "ucb", "t-ucb", "ab-sequential")  # beside thompson, and without scores
 Policy = Callable[[list[np.ndarray]], np.ndarray]
+Figures = dict[str, float]  # of one month. NaN for one that it does not have.
 
 
-def script(days: list[np.ndarray], posterior: str, seed: int) -> np.ndarray:
+def script(days: list[np.ndarray], is_revenue: bool, seed: int) -> np.ndarray:
     """Thompson sampling on the totals so far, as a team would write it."""
     if not days:
         return np.full(3, 1 / 3)
     random, (users, sums, squares) = np.random.default_rng([seed, len(days)]), np.sum(days, axis=0)
-    if posterior == "beta":
-        draws = random.beta(1 + sums, 1 + users - sums, (DRAWS, 3))
-    else:
+    if is_revenue:
         means = sums / users
         draws = random.normal(means, np.sqrt((squares / users - means**2) / users), (DRAWS, 3))
+    else:
+        draws = random.beta(1 + sums, 1 + users - sums, (DRAWS, 3))
     return FLOOR + (1 - 3 * FLOOR) * np.bincount(draws.argmax(axis=1), minlength=3) / DRAWS
 
 
@@ -54,90 +75,119 @@ def played(world: World, policy: Policy, seed: int) -> tuple[float, bool]:
     return regret(world, days), shares.argmax() != world.best
 
 
-def is_stopped(cells: Cells) -> bool:
-    found = anomalies_in(cells, WEEK, cells.units == 0)
-    return decide_the_answer(found, cells, WEEK) or silent_since(cells) is not None
-
-
-def our_month(world: World, seed: int) -> dict[str, float]:
-    nightly, first, has_broken, has_stopped, after_fall = Nightly(), {}, False, False, np.nan
-    for days, shares in month(world, nightly, seed):
-        cells = nightly.cells
-        has_broken, has_stopped = has_broken or nightly.since > 0, has_stopped or is_stopped(cells)
-        after_fall = shares[1] if len(days) == 10 else after_fall
+def audited(world: World, nights: Iterable[Cells]) -> Figures:
+    """With a look on every night, and with no control and the first arm as one."""
+    first, has_stopped = {}, False
+    for cells in nights:
+        found, odd = last_break(cells, WEEK), anomalies_in(cells, WEEK, cells.units == 0)
+        has_stopped |= decide_the_answer(odd, cells, WEEK) or silent_since(cells) is not None
         for control in {None, 0} - first.keys():
-            if (winner := winner_of(cells, nightly.since, control)) is not None:
-                first[control] = winner, len(days)
+            if (winner := winner_of(cells, found, control)) is not None:
+                first[control] = winner, len(cells.units)
     (winner, day), (against_control, _) = (first.get(each, (None, np.nan)) for each in (None, 0))
-    gaps, gains, truth = [], [], world.table
+    gaps, gains, truth = [], [], world.table[: len(cells.units)]
     for k in (1, 2):
         gap, weights = adaptive.gap_of(cells, k, 0), adaptive.period_weights(cells, k, 0)
         due = np.average(truth[:, k] - truth[:, 0], weights=weights)
         gaps.append(abs(gap.value - due) <= Z * gap.error)
     for baseline in (adaptive.even_split(cells), adaptive.only(cells, 0)):
-        gain, users = adaptive.gain_over(cells, baseline), cells.units.sum(axis=1, keepdims=True)
-        gains.append(
-            abs(gain.value - np.sum((cells.units - baseline * users) * truth)) <= gain.margin
-        )
-    last_week = truth[-WEEK:].mean(axis=0)
+        known = adaptive.while_known(cells, baseline)
+        served = cells.units * known.sum(axis=1, keepdims=True)
+        due = np.sum((served - known * served.sum(axis=1, keepdims=True)) * truth)
+        gain = adaptive.gain_over(cells, known, found.since if found else 0)
+        gains.append(abs(gain.value - due) <= gain.margin + 1e-9)
+    is_best = world.table[-WEEK:].mean(axis=0) == world.table[-WEEK:].mean(axis=0).max()
     return {
-        "regret": regret(world, days),
-        "wrong Yes": winner is not None and last_week[winner] < last_week.max(),
-        "right Yes": winner is not None and last_week[winner] == last_week.max(),
+        "wrong Yes": winner is not None and not is_best[winner],
+        "with a control": against_control not in (None, world.best),
+        "right Yes": winner is not None and is_best[winner],
         "its median day": day,
-        "with a control: wrong": against_control not in (None, world.best),
-        "right": against_control == world.best,
-        "a break": has_broken,
-        "stopped": has_stopped,
-        "b under half on day 11": after_fall < 0.5,
         "gaps cover": np.mean(gaps),
-        "gain covers": gains[0],
-        "over control": gains[1],
+        "gains cover": np.mean(gains),
+        "stopped": has_stopped,
     }
 
 
-def worlds() -> Table:
-    table, seeds = Table(title=f"{MONTHS} synthetic months of {DAYS} days each"), range(MONTHS)
-    for name, world in WORLDS.items():
-        posterior = "normal" if world.is_revenue else "beta"
-        others: dict[str, Callable[[int], Policy]] = {
-            "A/B test": lambda seed: ab_test,
-            "script": lambda seed, kind=posterior: partial(script, posterior=kind, seed=seed),
-            "no breaks": lambda seed: Nightly(breaks=False),
-        }
-        months = [
-            {key: played(world, each(seed), FIRST_SEED + seed)[0] for key, each in others.items()}
-            | our_month(world, FIRST_SEED + seed)
-            for seed in seeds
-        ]
-        if not table.columns:
-            for column in ("world", *months[0]):
-                table.add_column(column)
-        row = {key: f"{np.mean([each[key] for each in months]):z.1%}" for key in months[0]}
-        days = [each["its median day"] for each in months if each["its median day"] > 0]
-        table.add_row(
-            name, *(row | {"its median day": f"{np.median(days):g}" if days else ""}).values()
-        )
-    return table
-
-
-def low_traffic() -> Table:
-    """The two scripts differ only in their posteriors, and neither has period effects."""
-    policies: dict[str, Callable[[int], Policy]] = {
-        "script, with a beta posterior": lambda seed: partial(script, posterior="beta", seed=seed),
-        "script, with a normal one": lambda seed: partial(script, posterior="normal", seed=seed),
-        **{
-            f"shares --floor {floor}": lambda seed, floor=floor: Nightly(floor, breaks=False)
-            for floor in (0.01, 0.05, 0.1)
-        },
+def our_month(world: World, seed: int, policy: str) -> Figures:
+    horizon = sum(map(world.users, range(DAYS))) if policy == "gittins" else None
+    nightly = Nightly(policy, horizon)
+    days, shares, nights = zip(
+        *((*night, nightly.cells) for night in month(world, nightly, seed)), strict=True
+    )
+    best = np.array(shares)[:, world.best]
+    after_a_lead = best[1:][best[:-1] > 0.5]
+    return {
+        "regret": regret(world, days[-1]),
+        **audited(world, nights),
+        "best under even": np.mean(after_a_lead < 1 / 3 - 1e-9) if len(after_a_lead) else np.nan,
+        "b under half on day 11": shares[9][1] < 0.5,
+        "by day 13": min(each[1] for each in shares[9:12]) < 0.5,
     }
-    table = Table("policy", "regret", "ends on a wrong leader", title=f"{2 * MONTHS:,} months")
-    for name, policy in policies.items():
-        seeds = range(FIRST_SEED, FIRST_SEED + 2 * MONTHS)
-        found = [played(WORLDS["low traffic"], policy(seed), seed) for seed in seeds]
-        table.add_row(name, *(f"{each:.1%}" for each in np.mean(found, axis=0)))
+
+
+def beside_the_others(world: World, seed: int) -> Figures:
+    plain = partial(script, is_revenue=world.is_revenue, seed=seed)
+    others = {"A/B test": played(world, ab_test, seed)[0], "script": played(world, plain, seed)[0]}
+    return others | our_month(world, seed, "thompson")
+
+
+def users_month(world: World, seed: int, policy: str) -> Figures:
+    """Whether the shares move is read off the first two weeks, before which nothing ships."""
+    rows = month_by_user(world, policy, seed)
+    days, cells = np.zeros((DAYS, 3, 3)), (rows["time"].to_numpy(), rows["arm"].to_numpy())
+    for power in range(3):
+        np.add.at(days[:, power], cells, rows["y"].to_numpy() ** power)
+    moves = bool(shares_move(rows.filter(pl.col("time") < 2 * WEEK)))
+    nights = (days[:count] for count in range(1, DAYS + 1) if days[count - 1].any())
+    found = audited(world, (cells_of_days(each)._replace(shares_move=moves) for each in nights))
+    return found | {"seen to move": moves}
+
+
+def low_traffic_month(world: World, seed: int) -> Figures:
+    plain = partial(script, is_revenue=False, seed=seed)
+    names = "script: regret", "wrong leader", "shares: regret", "its wrong leader"
+    return dict(
+        zip(names, played(world, plain, seed) + played(world, Nightly(), seed), strict=True)
+    )
+
+
+def _of_world(figures_of: Callable[[World, int], Figures], name: str, seed: int) -> Figures:
+    return figures_of(WORLDS[name], seed)
+
+
+def table_of(runs: dict[str, Callable[..., Figures]], worlds: Iterable[str], months: int) -> Table:
+    os.environ["POLARS_MAX_THREADS"] = "1"
+    table = Table("", "world", title=f"{months:,} synthetic months of {DAYS} days each")
+    seeds = range(FIRST_SEED, FIRST_SEED + months)
+    with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
+        for run, name in ((run, name) for run in runs for name in worlds):
+            found = [*pool.map(partial(_of_world, runs[run], name), seeds, chunksize=10)]
+            if len(table.columns) == 2:
+                for column in found[0]:
+                    table.add_column(column)
+            table.add_row(run, name, *(_summed_up(key, found) for key in found[0]))
     return table
 
+
+def _summed_up(key: str, months: list[Figures]) -> str:
+    if not (known := [each[key] for each in months if not np.isnan(each[key])]):
+        return ""
+    return f"{np.median(known):g}" if "median" in key else f"{np.mean(known):z.1%}"
+
+
+PARTS = {
+    "worlds": partial(table_of, {"thompson": beside_the_others}, WORLDS, MONTHS),
+    "policies": partial(
+        table_of, {name: partial(our_month, policy=name) for name in ADVISED}, WORLDS, MONTHS // 2
+    ),
+    "by-user": partial(
+        table_of,
+        {name: partial(users_month, policy=name) for name in ("ucb", "thompson")},
+        WORLDS,
+        MONTHS // 2,
+    ),
+    "low-traffic": partial(table_of, {"": low_traffic_month}, ["low traffic"], 6 * MONTHS),
+}
 
 if __name__ == "__main__":
-    print_parts({"worlds": worlds, "low_traffic": low_traffic})
+    print_parts(PARTS)

@@ -9,7 +9,7 @@ import polars as pl
 from numba import njit
 
 from pipeline import Bandit
-from pipeline.inference.breaks import last_break
+from pipeline.inference.breaks import State, last_break, shares_after
 from pipeline.inference.cells import Cells, modelled_variances
 from pipeline.inference.shipping import Rule, decide, default_tolerance
 from pipeline.policies.arm_totals import ArmTotals
@@ -64,6 +64,7 @@ WORLDS = {
     "revenue": steady([1, 1.15, 0.9], 10_000)._replace(is_revenue=True),
     "dead": breaking(0.0),
     "halved": breaking(0.025),
+    "a dip": World(lambda day: np.array([0.04, 0.0225 if 13 <= day < 16 else 0.05, 0.036])),
     "equal": steady([0.04] * 3, 3000),
     "holiday": World(lambda day: STEADY / (1 + (16 <= day < 19))),
     "campaign": World(
@@ -111,38 +112,47 @@ def totals_of(day):
 class Nightly:
     """What `pipeline shares` does with such totals, without its files."""
 
-    def __init__(self, floor=None, breaks=True):
-        self.floor, self.breaks = floor, breaks
+    def __init__(self, policy="thompson", horizon=None):
+        self.policy, self.horizon = policy, horizon
         self.since, self.fed, self.bandit = None, 0, None
 
     def __call__(self, days):
-        self.cells = cells_of_days(days) if days and self.breaks else None
-        found = self.cells and last_break(self.cells, WEEK)
-        if (since := found.period if found else 0) != self.since:
-            self.bandit = Bandit("thompson", arms=range(3), floor=self.floor)
+        if days and not days[-1].any():  # the export has no new row
+            return self.shares
+        self.cells = cells_of_days(days) if days else None
+        self.found = self.cells and last_break(self.cells, WEEK)
+        if (since := self.found.since if self.found else 0) != self.since:
+            served = int(sum(day[0].sum() for day in days[:since]))
+            horizon = self.horizon and max(self.horizon - served, 1)
+            self.bandit = Bandit(self.policy, arms=range(3), horizon=horizon)
             self.since = self.fed = since
         for day in days[self.fed :]:
-            self.bandit.update_period(totals_of(day))
-        self.fed = len(days)
-        return np.array([*self.bandit.shares().values()])
+            if day.any():
+                self.bandit.update_period(totals_of(day))
+        self.fed, self.shares = len(days), np.array([*self.bandit.shares().values()])
+        if self.found:
+            self.shares = shares_after(self.found, self.shares, self.found.arm)
+        return self.shares
 
 
-def winner_of(cells, since, control):
-    """What `pipeline audit` says with its default tolerance."""
+def winner_of(cells, found, control):
+    """What `pipeline audit` says with its default tolerance, after the break that was `found`."""
+    if found and found.state is State.UNEXPLAINED:
+        return None
     mean = np.average(cells.means, weights=cells.units)
     variance = np.average(cells.spreads + (cells.means - mean) ** 2, weights=cells.units)
     rule = Rule(default_tolerance(variance, mean), 0.05, WEEK, control)
-    decision = decide(cells.between(since), rule)
+    decision = decide(cells.between(found.since if found else 0), rule)
     return None if decision.obstacle else decision.arm
 
 
-def month(world, shares_after, seed):
+def month(world, policy, seed):
     """The days so far, on each night."""
     random, days = np.random.default_rng(seed), []
-    shares = shares_after(days)
+    shares = policy(days)
     for day in range(DAYS):
         days = [*days, one_day(world, day, shares, random)]
-        shares = shares_after(days)
+        shares = policy(days)
         yield days, shares
 
 

@@ -1,10 +1,11 @@
 """Structural breaks: the period from which a log's earlier rewards no longer rank its arms.
 
-There are two kinds. The most served arm collapses, or another arm takes the lead. Both are found
-anew from the whole log, so a break is taken back once later periods speak against it. The constants
-were chosen on simulated months: see benchmarks/whole_loop.py.
+The most served arm falls alone, or another arm takes the lead. Both are found anew from the whole
+log, so a break is taken back once later periods speak against it. The constants were chosen on
+simulated months: see benchmarks/whole_loop.py.
 """
 
+from enum import Enum, auto
 from itertools import permutations
 from typing import NamedTuple
 
@@ -13,133 +14,81 @@ import numpy as np
 from pipeline.core.ratios import ratio
 from pipeline.inference.adaptive import gap_of, period_weights
 from pipeline.inference.cells import Cells
+from pipeline.inference.falls import LOOKBACK, Fall, evidence_on, lasting_falls
 from pipeline.inference.group_means import column_means
 
-FEWEST_BEFORE, LOOKBACK = 3, 7  # periods that show an arm's usual level. A whole cycle if longer.
-UNEVEN = 1.3  # times an even share, from which an arm is the most served one
-LONGEST_FALL = 3  # periods that are pooled to see one
-FALL = 4.0  # standard errors under the lowest level that the arm has clearly had lately
-SMALLEST_FALL = 0.2  # of that level
-# Standard errors by which the arm must then do better, beside its rivals, than a lone fall allows.
-# A mistake costs in proportion to the fall, so one that is half the arm's level takes half as many.
-TAKEN_BACK = 3.0
+TOLD = 3.0  # the log-likelihood ratio that tells a lone fall from a shared one
+BEATS = 2.5  # standard errors, by which a rival must lead a fallen arm
 LED_BEFORE, LEADS_AFTER, CHANGE = 2.0, 3.0, 4.5  # standard errors, for a new leader
 MOST_CONTENDERS = 10  # the most served arms, among which the lead may change
 
 
+class State(Enum):
+    UNEXPLAINED = auto()  # the arm fell, and its rivals have had too few units to show if they did
+    FALLEN = auto()  # alone
+    BEATEN = auto()  # since then
+    OVERTAKEN = auto()
+
+
 class Break(NamedTuple):
-    period: int  # the first that still counts
+    state: State
+    period: int
     arm: int  # that led until then
-    successor: int | None  # None if that arm has collapsed
+    since: int  # the first period that counts. An unexplained fall does not move it.
+    successor: int | None = None  # by which it was overtaken
+    evened: float = 0.0  # of the traffic, that is split evenly
+    kept: float = 0.0  # of an even share, that the arm has at least
 
 
 def last_break(cells: Cells, cycle: int) -> Break | None:
     """`cycle` is the number of periods after which traffic repeats itself, such as 7 days."""
     found, start = None, 0
-    while True:
+    while found is None or found.state is not State.UNEXPLAINED:
         rest = cells.between(start)
-        later = _first_collapse(rest, max(cycle, LOOKBACK)) or _new_leader(rest, max(cycle, 2))
-        if later is None:
-            return found
-        start += later.period
-        found = later._replace(period=start)
+        if not (later := _first_fall(rest, cycle) or _new_leader(rest, max(cycle, 2))):
+            break
+        found = later._replace(period=start + later.period, since=start + later.since)
+        start = found.since
+    return found
 
 
-def _first_collapse(cells: Cells, lookback: int) -> Break | None:
-    """Of the most served arm, or under an even split of the one with the best mean until then."""
-    totals = cells.sizes.cumsum(axis=0)
-    so_far = ratio((cells.sizes * cells.means).cumsum(axis=0), totals)
-    is_known = (totals >= totals.max(axis=1, keepdims=True) / 2) & cells.offered
-    best = np.roll(np.where(is_known, so_far, -np.inf).argmax(axis=1), 1)
-    most = cells.units.argmax(axis=1)
-    even_share = ratio(cells.units.sum(axis=1), cells.offered.sum(axis=1))
-    is_even = cells.units.max(axis=1) < UNEVEN * even_share
-    for period, k, fall, error in _falls(cells, np.where(is_even, best, most), lookback):
-        if _is_lone(cells, period, k, fall, error):
-            return Break(period, k, None)
+def shares_after(found: Break, shares: np.ndarray, k: int) -> np.ndarray:
+    """A policy's `shares`, of which the k-th is that of the break's arm."""
+    shares = shares + found.evened * (1 / len(shares) - shares)
+    if (lacking := found.kept / len(shares) - shares[k]) > 0:
+        spare = shares - shares.min()  # so that each rival keeps its floor
+        spare[k] = 0
+        shares -= lacking * ratio(spare, spare.sum())
+        shares[k] += lacking
+    return shares
+
+
+def _first_fall(cells: Cells, cycle: int) -> Break | None:
+    """That the rivals have not shared."""
+    for fall, end in lasting_falls(cells, cycle):
+        alone, is_all_in = evidence_on(cells, fall, end)
+        most, period, k = max(abs(fall.usual), abs(fall.level)), fall.period, fall.arm
+        depth = (fall.usual - fall.level) / most if cells.has_one_sign else 0.5
+        if alone > TOLD or (alone > -TOLD and is_all_in):
+            if not _is_beaten(cells, fall):
+                return Break(State.FALLEN, period, k, period, kept=1.0)
+            # Most outages end within days. The deeper the fall, the fewer units show that.
+            is_recent = len(cells.units) - period <= max(cycle, LOOKBACK)
+            return Break(State.BEATEN, period, k, period, kept=is_recent * (1 - depth) / 2)
+        if alone > -TOLD and end == len(cells.units):
+            # The deeper the fall, the more it is worth to know whether the rivals fell too.
+            return Break(State.UNEXPLAINED, period, k, 0, evened=min(2 * depth, 1), kept=1.0)
     return None
 
 
-def _falls(cells: Cells, served: np.ndarray, lookback: int) -> list[tuple[int, int, float, float]]:
-    """Each period in which its arm in `served` falls, with that arm, its fall, and the error."""
-    periods = np.arange(FEWEST_BEFORE, len(cells.units))
-    if not len(periods):
-        return []
-    arms = served[periods, None]
-    # Both have a row for each period: the periods before it, and those from it on.
-    before = periods[:, None] - np.arange(1, lookback + 1)
-    after = periods[:, None] + np.arange(LONGEST_FALL)
-    sizes = cells.sizes[before.clip(0), arms] * (before >= 0)
-    means, variances = (table[before.clip(0), arms] for table in (cells.means, cells.variances))
-    usual, variance = (column_means(each.T, sizes.T) for each in (means, variances))
-    own_noises = ratio(variances, sizes, np.inf)
-    # A level that the arm has had in the last cycle, as at weekends, is no fall.
-    lowest = np.minimum(usual, (means + 2 * np.sqrt(own_noises)).min(axis=1))
-    # With much traffic, periods differ by far more than their noise.
-    steps = np.where(sizes > 0, (means - usual[:, None]) ** 2 - own_noises, 0)
-    scatter = np.median(steps, axis=1).clip(0)
-
-    inside = after.clip(max=len(served) - 1)
-    later = cells.sizes[inside, arms] * (after == inside)
-    counts = later.cumsum(axis=1)
-    levels = ratio((later * cells.means[inside, arms]).cumsum(axis=1), counts)
-    # With no unit on either side, nothing is known of a fall.
-    noises = ratio(variance[:, None], counts, np.inf)
-    noises += ratio(variance, sizes.sum(axis=1), np.inf)[:, None]
-    falls = lowest[:, None] - levels
-    scores = ratio(falls, np.sqrt(noises + scatter[:, None]))
-    is_large = falls > SMALLEST_FALL * np.abs(lowest[:, None]) * cells.has_one_sign
-    # A fall starts in a period that is itself low.
-    scores *= is_large & (falls[:, :1] > falls / 2)
-    return [
-        (int(periods[i]), int(arms[i, 0]), usual[i] - levels[i, n], np.sqrt(noises[i, n]))
-        for i, n in enumerate(scores.argmax(axis=1))
-        if scores[i, n] > FALL
-    ]
-
-
-def _is_lone(cells: Cells, period: int, k: int, fall: float, error: float) -> bool:
-    """Not if the arm's rivals fell with it, or if it has since held its own beside them."""
-    pair = _against_the_rest(cells, k)
-    # Rewards that have fallen vary less, but the question is whether the rivals' have.
-    pair = pair._replace(variances=np.maximum(pair.variances, pair.variances[:period].mean(axis=0)))
-    earlier = pair.between(0, period)
-    levels = column_means(earlier.means, earlier.sizes)
-    depth = fall / max(abs(levels[0]), fall) if cells.has_one_sign else 1.0
-
-    def refutes(surplus: float, variance: float) -> bool:
-        return bool(surplus > max(TAKEN_BACK * depth * np.sqrt(variance), fall / 2))
-
-    for length in range(1, LONGEST_FALL + 1):
-        (usual, one), (now, other) = map(
-            _rivals_level, (earlier, pair.between(period, period + length))
-        )
-        if refutes(usual - now, one + other):
-            return False
-    before, after = gap_of(earlier, 0, 1), gap_of(pair.between(period), 0, 1)
-    if before is None or after is None:
-        return True
-    return not refutes(
-        after.value - before.value + fall, after.error**2 + before.error**2 + error**2
-    )
-
-
-def _rivals_level(pair: Cells) -> tuple[float, float]:
-    """Their mean, and its variance."""
-    sizes = pair.sizes[:, 1]
-    if not sizes.any():
-        return 0.0, np.inf
-    return sizes @ pair.means[:, 1] / sizes.sum(), sizes @ pair.variances[:, 1] / sizes.sum() ** 2
-
-
-def _against_the_rest(cells: Cells, k: int) -> Cells:
-    """Two columns: the arm, and all the others as one."""
-    sizes = cells.sizes * (np.arange(cells.sizes.shape[1]) != k)
-    shares = ratio(sizes, sizes.sum(axis=1, keepdims=True))
-    rest = cells.with_tables((table * shares).sum(axis=1) for table in cells.tables)
-    rest = rest._replace(sizes=sizes.sum(axis=1))
-    pairs = zip(cells.tables, rest.tables, strict=True)
-    return cells.with_tables(np.column_stack([own[:, k], others]) for own, others in pairs)
+def _is_beaten(cells: Cells, fall: Fall) -> bool:
+    """By the variance that equal arms would have, so a few rewards beat an arm that has none."""
+    since = cells.between(fall.period)
+    steps = since.means - column_means(since.means.T, since.sizes.T)[:, None]
+    pooled = column_means((since.spreads + steps**2).T, since.sizes.T)
+    since = since._replace(variances=np.broadcast_to(pooled[:, None], steps.shape))
+    gaps = (gap_of(since, j, fall.arm, power=2) for j in np.flatnonzero(cells.offered[-1]).tolist())
+    return any(gap and gap.value > BEATS * gap.error for gap in gaps)
 
 
 def _new_leader(cells: Cells, shortest: int) -> Break | None:
@@ -170,4 +119,5 @@ def _new_leader(cells: Cells, shortest: int) -> Break | None:
     changes *= (led > LED_BEFORE * led_error) & (leads > LEADS_AFTER * leads_error)
     if changes[best := changes.argmax()] <= CHANGE:
         return None
-    return Break(int(splits[best]), contenders[old[best]], contenders[new[best]])
+    period = int(splits[best])
+    return Break(State.OVERTAKEN, period, contenders[old[best]], period, contenders[new[best]])

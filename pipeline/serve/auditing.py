@@ -8,6 +8,7 @@ from pipeline import stages
 from pipeline.core.errors import InputError
 from pipeline.core.words import some_of
 from pipeline.inference import adaptive
+from pipeline.inference.breaks import State
 from pipeline.inference.cells import Cells
 from pipeline.inference.estimates import normal_interval
 from pipeline.inference.shipping import Rule, decide, default_tolerance, periods_together
@@ -51,8 +52,7 @@ def _summary(log: LogSoFar, tolerance: float | None, risk: float) -> AuditSummar
         baselines["control"] = adaptive.only(cells, world.control)
     gains = [_gain_row(world, name, plain, shares) for name, shares in baselines.items()]
 
-    since = world.last_break.period if world.last_break else None
-    judged = world.among_offered(cells).between(since or 0)
+    judged = world.among_offered(cells).between(world.since)
     means = adaptive.fair_means(judged)
     leader = adaptive.leader_of(judged, means)
     tolerance = _default_tolerance(world) if tolerance is None else tolerance
@@ -62,6 +62,11 @@ def _summary(log: LogSoFar, tolerance: float | None, risk: float) -> AuditSummar
     waiting_for = None
     if log.grave:
         waiting_for = "Mend the data first, as the warning says."
+    elif (found := world.last_break) and found.state is State.UNEXPLAINED:
+        waiting_for = (
+            f"{pools.labels[found.arm]!r} has fallen, and it is not yet known whether its rivals "
+            "have. Give them traffic, as shares does."
+        )
     elif waiting_arms:
         waiting_for = (
             f"No reward of {some_of(map(repr, waiting_arms), 3)} is in yet. Wait for them."
@@ -96,7 +101,7 @@ def _summary(log: LogSoFar, tolerance: float | None, risk: float) -> AuditSummar
         gains=gains,
         winner=None if waiting_for else pools.labels[decision.arm],
         waiting_for=waiting_for,
-        since=None if since is None else world.period_name(since),
+        since=world.period_name(world.since) if world.since else None,
         unripe_arms=waiting_arms,
         shares=cells.shares.T.round(4).tolist(),
         findings=findings,
@@ -149,7 +154,10 @@ def _arms(world: World, cells: Cells, means: np.ndarray, leader: int) -> list[Au
 
 def _gain_row(world: World, baseline: str, cells: Cells, shares: np.ndarray) -> GainRow:
     known = adaptive.while_known(cells, shares)
-    gain, last = adaptive.gain_over(cells, known), int(np.flatnonzero(known.any(axis=1))[-1])
+    gain, last = (
+        adaptive.gain_over(cells, known, world.since),
+        int(np.flatnonzero(known.any(axis=1))[-1]),
+    )
     value, low, high = ((gain.value + z * gain.margin) / gain.units for z in (0, -1, 1))
     has_lift = _is_never_negative(world) and gain.baseline
     return GainRow(

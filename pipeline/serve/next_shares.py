@@ -4,12 +4,14 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 from pydantic import BaseModel
 
 from pipeline import stages
 from pipeline.core.errors import InputError, NoRowsError, NothingYetError
 from pipeline.core.facts import Facts
 from pipeline.core.words import counted
+from pipeline.inference.breaks import shares_after
 from pipeline.inference.cells import offered_of
 from pipeline.inference.period_totals import Periods, totals_by_period
 from pipeline.io.tables.table import scan
@@ -19,6 +21,7 @@ from pipeline.log.windows import NothingMaturedError
 from pipeline.policies.arm_totals import ArmTotals
 from pipeline.policies.catalog import EARLY_SIGNAL_POLICY, assisted_twins, record_of
 from pipeline.policies.records import Family
+from pipeline.replays.worlds.world import World
 from pipeline.report.wording import settled_words
 from pipeline.serve.from_totals import BanditFromTotals
 from pipeline.serve.log_so_far import LogSoFar, log_so_far
@@ -158,7 +161,7 @@ def _from_log(log: LogSoFar, policy: str, horizon: int | None, prior: Prior) -> 
         key=natural_order,
     )
     offered = [*settings.arms] or _still_offered(log, served)
-    start = log.world.last_break.period if log.world.last_break else 0
+    start = log.world.since
     units = log.world.plain_cells.units
     if horizon:  # the units before a break are served, though they teach nothing
         horizon = max(horizon - int(units[:start].sum()), 1)
@@ -187,7 +190,7 @@ def _from_log(log: LogSoFar, policy: str, horizon: int | None, prior: Prior) -> 
         )
     shares = bandit.shares_beside(censored.values(), traffic, offered)
     return NextShares(
-        shares={arm: shares[arm] for arm in offered},
+        shares=_after_a_break(log.world, [shares[arm] for arm in offered], offered),
         policy=policy,
         period=_next_period(facts, settings.period),
         units=int(units[start:].sum()),
@@ -195,6 +198,12 @@ def _from_log(log: LogSoFar, policy: str, horizon: int | None, prior: Prior) -> 
         notes=notes,
         warnings=[f"{each.text} [{each.code}]" for each in log.findings],
     )
+
+
+def _after_a_break(world: World, shares: list[float], offered: list[str]) -> dict[str, float]:
+    if (found := world.last_break) and (arm := world.pools.labels[found.arm]) in offered:
+        shares = shares_after(found, np.array(shares), offered.index(arm)).tolist()
+    return dict(zip(offered, shares, strict=True))
 
 
 def _scattered(totals: ArmTotals, dispersion: float) -> ArmTotals:

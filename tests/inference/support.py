@@ -61,3 +61,8 @@ def cells_of_rates(units, rates):
     """Rewards of 0 and 1, with just these rates. Both are broadcast to (period, arm)."""
     units, rates = (np.array(each, float) for each in np.broadcast_arrays(units, rates))
     return cells_of_days(np.stack([units, units * rates, units * rates], axis=1))
+
+
+def rates(*stretches):
+    """Each is a number of periods, and the arms' means in them."""
+    return np.vstack([np.tile(each, (days, 1)) for days, each in stretches])

@@ -1,8 +1,18 @@
 """That a running bandit's arms are judged from a later period on, and why."""
 
 from pipeline.core.checks import Checks, Texts
+from pipeline.core.words import sentences
+from pipeline.inference.breaks import State
 from pipeline.inference.group_means import column_means
 from pipeline.replays.worlds.world import World
+
+MEANWHILE = {
+    State.UNEXPLAINED: (
+        "Its rivals have had too few units to show whether they fell too, as on a holiday. Until "
+        "they do, they get more traffic, and nothing ships."
+    ),
+    State.FALLEN: "It keeps an even share until a rival clearly beats it.",
+}
 
 check_leader = Checks[World]()
 
@@ -11,7 +21,7 @@ check_leader = Checks[World]()
 def _break(world: World) -> Texts:
     if not (found := world.last_break):
         return
-    since, labels = world.period_name(found.period), world.pools.labels
+    when, labels = world.period_name(found.period), world.pools.labels
     if found.successor is None:
         sign, cells = -1 if world.settings.minimize else 1, world.plain_cells
         before, after = (
@@ -20,11 +30,13 @@ def _break(world: World) -> Texts:
         )
         cause = (
             f"The leading arm {labels[found.arm]!r} has fallen: its mean {world.facts.reward!r} "
-            f"is {after:z.3g} from {since} on, against {before:z.3g} before. Check that it works."
+            f"is {after:z.3g} from {when} on, against {before:z.3g} before. Check that it works."
         )
     else:
         cause = (
-            f"The arm {labels[found.successor]!r} has clearly led since {since}, where "
+            f"The arm {labels[found.successor]!r} has clearly led since {when}, where "
             f"{labels[found.arm]!r} led before."
         )
-    yield f"{cause} The arms are judged from {since} on. To count all periods, add --accept break."
+    since = found.since and f"The arms are judged from {world.period_name(found.since)} on."
+    way_out = "To count all periods as usual, add --accept break."
+    yield sentences(cause, MEANWHILE.get(found.state, ""), since or "", way_out)

@@ -135,6 +135,11 @@ class World:
         return last_break(self.among_offered(self.plain_cells), self.cycle)
 
     @property
+    def since(self) -> int:
+        """The first period by which the arms are judged."""
+        return self.last_break.since if self.last_break else 0
+
+    @property
     def has_scores_for_all(self) -> bool:
         is_for_all = self.pools.scored or self.facts.surrogate in TRAINED
         return bool(self.further_scores and is_for_all and not self._has_suspect_scores)
