@@ -13,9 +13,10 @@ from scipy.special import ndtr
 
 from pipeline.core.ratios import ratio
 from pipeline.inference.adaptive import gap_of, leader_of
-from pipeline.inference.breaks import LOOKBACK, SMALLEST_FALL, last_break
+from pipeline.inference.breaks import last_break
 from pipeline.inference.cells import Cells, modelled_variances
-from pipeline.inference.expected_means import expectation_of
+from pipeline.inference.expected_means import Expectation, expectation_of
+from pipeline.inference.falls import LOOKBACK, SMALLEST_FALL
 from pipeline.inference.group_means import column_means
 from pipeline.inference.offered import DWINDLED, SURELY_DUE
 
@@ -25,6 +26,7 @@ SURGE = 1.25  # times the most traffic of the last cycle
 SPLIT_RATIO, STEADY = 1.5, 0.8  # of units to the expected ones, if so many periods keep one split
 UNIT_RATIO = 20.0  # of a period's rewards to the usual ones
 WILD, ENOUGH_EVENTS = 20.0, 30.0  # times the squares of all other cells, if they have such events
+MANY_EVENTS = 200.0  # Fewer may all be small by chance, so the factor grows in proportion.
 SURELY_SOME = 9.0  # events, of which none comes in 1 of 8,000 cases
 USUAL_DEPARTURES = 3  # periods in which arms leave, from which that is no surprise
 MOST_ANOMALIES = 10
@@ -93,10 +95,11 @@ def decide_the_answer(anomalies: list[Anomaly], cells: Cells, cycle: int) -> boo
     if not faults or any(each.kind is Kind.SCALE for each in faults):
         return bool(faults)
     mended = without(cells, faults)
-    tables = [
-        each.between(found.period if (found := last_break(each, cycle)) else 0)
-        for each in (cells, mended)
-    ]
+    breaks = [last_break(each, cycle) for each in (cells, mended)]
+    if len({bool(found and found.evened) for found in breaks}) > 1:
+        return True
+    pairs = zip((cells, mended), breaks, strict=True)
+    tables = [each.between(found.since if found else 0) for each, found in pairs]
     for k in {leader_of(table) for table in tables}:
         leads, due = (_leads(table, k) for table in tables)
         is_hasty = (leads > 2) & (due < 3) & (leads > due + 1)
@@ -174,16 +177,20 @@ def _odd_units(cells: Cells) -> list[Anomaly]:
     errors = np.sqrt(expected / (1 - split))
     ratios = units.clip(1e-9) / expected.clip(1e-9)
     is_clear = np.abs(units - expected) > CLEAR * errors
-    if np.mean(~(np.abs(units - expected) > 3 * errors + 0.1 * expected).any(axis=1)) < STEADY:
+    is_kept = ~(np.abs(units - expected) > 3 * errors + 0.1 * expected).any(axis=1)
+    if is_kept.mean() < STEADY:
         return []
-    changes = np.abs(np.log(units.clip(1e-9) / np.median(units, axis=0).clip(1e-9)))
     is_odd = is_clear & (np.maximum(ratios, 1 / ratios) > SPLIT_RATIO)
     is_odd &= units[:, in_split].all(axis=1, keepdims=True) & in_split
+    if split.max() > SPLIT_RATIO / in_split.sum():  # which a bandit takes some periods to reach
+        is_odd[: is_kept.argmax()] = False
     # If a bandit had moved the units, the other arms' would have changed as much.
-    others = np.abs(traffic - units - np.median(traffic - units, axis=0))
-    is_odd &= (changes == changes.max(axis=1, keepdims=True)) & (
-        others < np.abs(units - np.median(units, axis=0)) / 2
-    )
+    is_kept &= units.any(axis=1)
+    places = np.where(is_kept, np.arange(len(units)), is_kept.argmax())
+    before = units[np.maximum.accumulate(places)]  # of the last period with that split
+    steps, changes = units - before, np.abs(np.log(units.clip(1e-9) / before.clip(1e-9)))
+    is_odd &= changes == changes.max(axis=1, keepdims=True)
+    is_odd &= np.abs(steps.sum(axis=1, keepdims=True) - steps) < np.abs(steps) / 2
     return [
         Anomaly(Kind.UNITS, t, k, units[t, k], expected[t, k])
         for t, k in np.argwhere(is_odd).tolist()
@@ -217,9 +224,17 @@ def _wild_cell(cells: Cells) -> Anomaly | None:
         return None
     found = Anomaly(Kind.MEAN, int(period), int(k), float(cells.means[period, k]), 0.0)
     rest = without(cells, [found])
-    if max(_events(rest).sum(), 0 if rest.has_one_sign else rest.sizes.sum()) < ENOUGH_EVENTS:
+    # Many failures among successes vary more too. One reward would have to be this large.
+    mean, size = (np.average(each, weights=rest.sizes) for each in (rest.means, abs(rest.means)))
+    excess = cells.sizes[period, k] * abs(found.found - mean)
+    usual = ratio(np.average(rest.spreads + rest.means**2, weights=rest.sizes), size)
+    if rest.has_one_sign and squares[period, k] < RATIO * usual * excess:
         return None
-    return found._replace(expected=np.average(rest.means, weights=rest.sizes))
+    events = max(_events(rest).sum(), 0 if rest.has_one_sign else rest.sizes.sum())
+    others = squares.sum() - squares[period, k]
+    if events < ENOUGH_EVENTS or squares[period, k] < WILD * others * MANY_EVENTS / events:
+        return None
+    return found._replace(expected=mean)
 
 
 def _oddest_mean(cells: Cells, lookback: int) -> Anomaly | None:
@@ -227,7 +242,8 @@ def _oddest_mean(cells: Cells, lookback: int) -> Anomaly | None:
     sizes, means = cells.sizes, cells.means
     if len(sizes) < 2 or not cells.variances.any():
         return None
-    usual, expected, own, rivals, is_known, has_rivals = expectation_of(cells, lookback)
+    expectation = expectation_of(cells, lookback)
+    _, expected, own, rivals, is_known, has_rivals = expectation
     scores = ratio(means - expected, np.sqrt(own + rivals)) * (is_known & has_rivals)
     larger = np.maximum(np.abs(means), np.abs(expected))
     # A mean near 0 among rewards of both signs is no measure, so their deviation is one.
@@ -237,7 +253,7 @@ def _oddest_mean(cells: Cells, lookback: int) -> Anomaly | None:
     was_as_low = (sizes[:-1] > sizes[1:] / 2) & (means[:-1] - means[1:] < least[1:] / 2)
     scores[1:] *= ~(was_as_low & (scores[1:] < 0))
 
-    if (diluted := _diluted_cell(cells, usual, np.sqrt(own), is_known, lookback)) is not None:
+    if (diluted := _diluted_cell(cells, expectation, lookback)) is not None:
         return diluted
     # A high cell makes its neighbours look low, and not the other way round.
     is_larger = np.abs(means) > np.abs(expected)
@@ -251,21 +267,26 @@ def _oddest_mean(cells: Cells, lookback: int) -> Anomaly | None:
     return Anomaly(kind, period, k, mean, due)
 
 
-def _diluted_cell(
-    cells: Cells, usual: np.ndarray, errors: np.ndarray, is_tested: np.ndarray, lookback: int
-) -> Anomaly | None:
-    """More traffic than in the last cycle, all of it on one arm, whose mean shrinks to match."""
-    units, traffic = cells.units, cells.units.sum(axis=1)
-    shrinks = np.abs(usual) - np.abs(cells.means)
-    is_low = is_tested & (shrinks > np.maximum(SMALLEST_FALL * np.abs(usual), 3.5 * errors))
-    for period, k in np.argwhere(is_low[1:] & cells.has_one_sign).tolist():
-        before, period = period, period + 1
-        added = traffic[period] - traffic[before]
+def _diluted_cell(cells: Cells, expected: Expectation, lookback: int) -> Anomaly | None:
+    """More traffic than in the last cycle, all of it on one arm, whose mean shrinks to match.
+
+    A campaign looks the same on a day when that arm's share grows. So the other arms must have
+    kept their units for three periods, and their means.
+    """
+    units, traffic, usual = cells.units, cells.units.sum(axis=1), np.abs(expected.usual)
+    shrinks = usual - np.abs(cells.means)
+    is_low = shrinks > np.maximum(SMALLEST_FALL * usual, 3.5 * np.sqrt(expected.own_noise))
+    is_shared = usual - np.abs(expected.nearest) > 2 * np.sqrt(expected.rivals_noise)
+    is_tested = expected.is_known & is_low & ~is_shared & cells.has_one_sign
+    for before, k in np.argwhere(is_tested[1:]).tolist():
+        period, lately = before + 1, slice(max(before - 1, 0), before + 2)
+        added, others = traffic[period] - traffic[before], (traffic - units[:, k])[lately]
         is_surge = traffic[period] > SURGE * traffic[max(period - lookback, 0) : period].max()
-        others = (traffic[period] - units[period, k]) / max(traffic[before] - units[before, k], 1)
+        is_steady = others.max() < SURGE * others.min() + 3 * np.sqrt(others.max())
+        is_sudden = traffic[before] < SURGE * traffic[lately][0]
         # The arm's whole reward is no lower than the rest of its units would have brought.
-        is_whole = units[period, k] * shrinks[period, k] < 1.5 * added * abs(usual[period, k])
-        if is_surge and is_whole and others < np.sqrt(traffic[period] / max(traffic[before], 1)):
+        is_whole = units[period, k] * shrinks[period, k] < 1.5 * added * usual[period, k]
+        if is_surge and is_steady and is_sudden and is_whole:
             return Anomaly(
                 Kind.DILUTED, period, k, units[period, k], max(units[period, k] - added, 0)
             )

@@ -1,7 +1,8 @@
 """How much of each period's reward is in, where units count for the period in which they came.
 
 If rewards take an exponential time, a mean sinks along a known curve towards 0 at the log's end.
-A sale, a holiday or a broken arm makes a step instead. So the curve must fit better than any step.
+A sale, a holiday or a broken arm makes a step instead, and a launch a trend that ends well above 0.
+So the curve must fit better than any of those.
 """
 
 import numpy as np
@@ -10,9 +11,10 @@ from scipy.special import xlogy
 from pipeline.core.ratios import ratio
 
 FEWEST_PERIODS = 5
-# Deviances: by which the curve must beat a constant and the best step, and by which a curve for
-# each further arm must beat one for all.
-OVER_A_CONSTANT, OVER_A_STEP, OVER_ONE_CURVE = 16.0, 3.0, 9.0
+# Deviances: by which the curve must beat a constant and the best step or trend, and by which a
+# curve for each further arm must beat one for all.
+OVER_A_CONSTANT, OVER_A_STEP, OVER_ONE_CURVE = 16.0, 7.0, 9.0
+TRENDS = np.linspace(0.1, 1, 10)  # by which the first period may lie above the last, as in a ramp
 
 
 def maturity_of(
@@ -31,13 +33,14 @@ def maturity_of(
         _deviances(units[:cut], sums[:cut]) + _deviances(units[cut:], sums[cut:])
         for cut in range(1, len(ages))
     ]
+    steps += [_deviances(units * (1 + rise * ages / ages[0])[:, None], sums) for rise in TRENDS]
     own, shared = by_wait.min(axis=0).sum(), by_wait.sum(axis=1).min()
     # A unit's variance over its mean, or more if the periods scatter more than that.
     scale = squares.sum() / sums.sum() - sums.sum() / units.sum()
     scale = max(scale, own / max(np.count_nonzero(units) - 2 * units.shape[1], 1))
     if _deviances(units, sums).sum() - own <= OVER_A_CONSTANT * scale:
         return None
-    if np.sum(steps, axis=1).min() - own <= OVER_A_STEP * scale:
+    if np.min(steps, axis=0).sum() - own <= OVER_A_STEP * scale:
         return None
     chosen = by_wait.argmin(axis=0)
     if shared - own <= OVER_ONE_CURVE * (units.shape[1] - 1) * scale:

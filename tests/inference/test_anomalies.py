@@ -47,6 +47,14 @@ def found_in(cells):
         table([1e6] * 3, rates={13: [0.54, 0.56, 0.53]}),  # all rise by one amount
         table([2, 200, 2], rates={(13, 0): 1.0}),
         table(units={(13, 1): 700}),
+        table([500] * 3, usual=(1, 0.998, 1), days=1),
+        table([5000] * 3, usual=(0.9995, 0.97, 0.9995), days=1),
+        # A campaign, on the day that the leader's share grows.
+        table(units={2: [1000, 7000, 1000]}, rates={2: [0.016, 0.024, 0.012]}, days=3),
+        table(units={1: [90, 2820, 90], 2: [90, 8820, 90]}, rates={(2, 1): 0.024}, days=3),
+        table([100, 9800, 100], units={0: [100] * 3, 1: [40, 300, 260]}, days=25),  # a launch
+        # A test that ends, as the traffic grows.
+        table(units={t: [100 * 2**t] * 3 for t in range(6)} | {6: [90, 9800, 90]}, days=7),
     ],
 )
 def test_what_a_row_or_a_column_explains(cells):
@@ -128,9 +136,8 @@ def test_mending_takes_a_cell_out_or_gives_it_its_due():
     cells = table(units={(13, 1): 0, (2, 0): 3000}, rates={(5, 2): 0.9})
     faults = [(Kind.LOST, 13, 1, 0, 9), (Kind.UNITS, 2, 0, 3000, 1000), (Kind.MEAN, 5, 2, 0.9, 0)]
     due = table(units={(13, 1): 0, (5, 2): 0})._replace(offered=np.ones((14, 3)))
-    assert np.array(without(cells, [Anomaly(*each) for each in faults])) == pytest.approx(
-        np.array(due)
-    )
+    mended = without(cells, [Anomaly(*each) for each in faults])
+    assert np.array(mended.tables) == pytest.approx(np.array(due.tables))
 
 
 @pytest.mark.parametrize(
@@ -270,7 +277,8 @@ def test_a_period_in_another_unit(cells, periods):
 
 
 @pytest.mark.parametrize(
-    ("times", "buyers", "count"), [(20.5, 30.5, 1), (19.5, 30.5, 0), (99, 29.5, 0)]
+    ("times", "buyers", "count"),
+    [(20.5, 300, 1), (19.5, 300, 0), (101, 40, 1), (99, 40, 0), (999, 29.5, 0)],
 )
 def test_a_vast_reward_is_judged_against_thirty_others_or_more(times, buyers, count):
     """One of a million users pays so much that its square is `times` those of all the others."""

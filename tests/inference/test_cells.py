@@ -58,7 +58,7 @@ def test_cells_that_never_vary_take_the_variance_between_them():
 def test_totals_are_their_units():
     totals = counted(rows_of()).assign(y=lambda rows: np.exp(rows["x"]))
     found, due = (cells_of(pools_from(each, dated=True)) for each in (totals, expanded(totals)))
-    assert np.array(found) == pytest.approx(np.array(due))
+    assert np.array(found.tables) == pytest.approx(np.array(due.tables))
 
 
 def test_a_small_arms_variance_leans_on_the_pooled_one_by_a_gamma_distributions_kurtosis():

@@ -35,3 +35,7 @@ def test_a_holiday_and_a_broken_arm_are_steps(days, level):
 
 def test_a_novelty_that_wears_off_is_no_wait():
     assert found_in(1 + 0.5 * np.exp((AGES - 20) / 4), np.ones(21)) is None
+
+
+def test_a_launch_whose_first_users_are_keener_is_no_wait():
+    assert found_in(*[1 + AGES / 25] * 2) is None

@@ -120,14 +120,17 @@ def test_shares_weigh_by_the_propensities():
     assert pipeline.shares(log, propensity="p", **TOTALS)["better"] > 0.95
 
 
-@pytest.mark.parametrize("name", ["steady", "dead", "halved", "weekly cycle", "revenue"])
+@pytest.mark.parametrize(
+    "name", ["steady", "dead", "halved", "weekly cycle", "revenue", "weekdays only"]
+)
 def test_the_commands_do_what_the_simulated_months_do(name):
     nightly = Nightly()
     for days, shares in month(WORLDS[name], nightly, 3):
-        if len(days) in (11, 28):
+        if len(days) in (6, 10, 11, 28):
             options = as_log(days, WORLDS[name])
-            assert [*pipeline.shares(**options).values()] == pytest.approx(shares, abs=1e-3)
-    winner = winner_of(nightly.cells, nightly.since, None)
+            slack = 0.01 if WORLDS[name].is_revenue else 1e-6  # whose rows are made up to fit
+            assert [*pipeline.shares(**options).values()] == pytest.approx(shares, abs=slack)
+    winner = winner_of(nightly.cells, nightly.found, None)
     assert pipeline.audit(**options).winner == (None if winner is None else "abc"[winner])
 
 
@@ -305,3 +308,26 @@ def test_a_retired_arm_that_did_better_is_named(minimize, rate, winner):
 
     assert f"Yes: {winner}. No arm on offer beats it" in said(rate)
     assert "'c' did clearly better" in said(rate) and "did clearly better" not in said(0.05)
+
+
+def fed(*later):
+    """A day of an even split, eight with the leader fed, and then each arm's units and hits."""
+    days = [[(30, 1), (2940, 176), (30, 1)]] * 8 + [*later]
+    cells = {(1 + t, arm): each[k] for t, each in enumerate(days) for k, arm in enumerate("abc")}
+    return totals(1, cells)
+
+
+def test_a_fall_buys_the_rivals_traffic_and_a_holiday_gives_it_back():
+    first, second = [(30, 1), (2940, 88), (30, 0)], [(1000, 20), (1000, 30), (1000, 15)]
+    with pytest.warns(UserWarning, match="too few units to show whether they fell too"):
+        assert pipeline.shares(fed(first), **TOTALS) == pytest.approx(dict.fromkeys("abc", 1 / 3))
+    audit = pipeline.audit(fed(first), accept="too-soon", tolerance=9, **TOTALS)
+    assert audit.winner is None and "'b' has fallen" in audit.summary["waiting_for"]
+    assert pipeline.shares(fed(first, second), **TOTALS)["b"] > 0.9
+    assert pipeline.audit(fed(first, second), **TOTALS).warnings == []
+
+
+def test_a_leader_that_passes_through_half_of_everything_is_no_row_of_totals():
+    cells = {(1, "a"): (2000, 90), (1, "b"): (500, 20), (1, "c"): (500, 20)}
+    log = totals(1, cells, rates={"a": 0.05, "b": 0.05, "c": 0.04})
+    assert pipeline.audit(log, **TOTALS).warnings == []

@@ -178,13 +178,25 @@ def _summary_rows(sample: Sample) -> Texts:
         label, *own = sums.sort("count", key).row(-1)
         rest = np.array(sums.drop(key).sum().row(0)) - own
         slack = 0.02 if TOTAL_WORDS.search(label or "") else 1e-12
-        if len(sums) > 2 and own[1] and np.allclose(own, rest, rtol=slack, atol=0):
+        if (
+            len(sums) > 2
+            and own[1]
+            and np.allclose(own, rest, rtol=slack, atol=0)
+            and (TOTAL_WORDS.search(label or "") or _adds_up_on_each_date(sample, key, label))
+        ):
             condition = option("--where", f"{name}!={label or ''}")
             yield (
                 f"The rows whose {name!r} is {label or 'empty'!r} add up all the others, so every "
                 f"unit counts twice. Drop them with {condition}."
             )
             return
+
+
+def _adds_up_on_each_date(sample: Sample, key: str, label: str | None) -> bool:
+    """A bandit's leader may pass through half of all units and rewards by chance."""
+    signed = pl.when(pl.col(key).eq_missing(label)).then("count").otherwise(-pl.col("count"))
+    date = pl.col("the time") if "the time" in sample.roles else pl.lit(0)
+    return bool((sample.rows.group_by(date).agg(excess=signed.sum())["excess"] == 0).all())
 
 
 @check_aggregates.add("running-totals", grave=True)
