@@ -13,7 +13,14 @@ from scipy.special import ndtri
 
 from pipeline.core.ratios import ratio
 from pipeline.core.words import rounded
-from pipeline.inference.adaptive import ONE_SIDE, gap_of, leader_of, period_weights, sequence_width
+from pipeline.inference.adaptive import (
+    ONE_SIDE,
+    Gap,
+    gap_of,
+    leader_of,
+    period_weights,
+    sequence_width,
+)
 from pipeline.inference.cells import Cells
 from pipeline.inference.estimates import Z
 from pipeline.policies.stopping import DEFAULT_TOLERANCE, FEWEST_LABELS
@@ -22,6 +29,7 @@ MOST_TOLERANCE = 0.1  # of the mean, by default
 FEWEST_CYCLES = 2  # the first is the newest to its users, and the second shows whether that fades
 A_TRICKLE = 0.005  # of an even share. A default floor gives four times as much, or more.
 NEARLY_ALL = 0.85  # of their periods. A small share may get no unit on one day of a week.
+STILL_LEADS = 1.0  # standard errors, by which a later gap must clear the tolerance
 FORECASTS = (1, 2, 3, 4, 6, 9, 13, 18, 26, 52)  # cycles that a wait is rounded up to
 LONGEST_WAIT = FORECASTS[-1]
 
@@ -41,6 +49,7 @@ class Obstacle(Enum):
     MAY_BE_BEATEN = auto()  # by the rival, by over the tolerance
     NOT_ABOVE_CONTROL = auto()
     TRAILS_LATELY = auto()
+    MAY_HAVE_FADED = auto()  # the lead rests on the first cycle
 
 
 class Decision(NamedTuple):
@@ -71,9 +80,8 @@ def decide(cells: Cells, rule: Rule, leader: int | None = None) -> Decision:
     whole = cells.between(0, count - count % rule.cycle) if rule.waits else cells
     found = _decision_for(leader, whole, offered, rule)
     if not found.obstacle:
-        ahead = (j for j in offered.tolist() if j != leader and _trails(cells, leader, j, rule))
-        rival = next(ahead, None)
-        return found if rival is None else Decision(leader, Obstacle.TRAILS_LATELY, rival)
+        later = (_lately(cells, whole, leader, j, rule) for j in offered.tolist() if j != leader)
+        return next((each for each in later if each.obstacle), found)
     if rule.control is not None and rule.control in offered and rule.control != leader:
         kept = _decision_for(rule.control, whole, offered, rule)
         return found if kept.obstacle else kept
@@ -135,11 +143,23 @@ def _busy_periods(cells: Cells, among: float) -> int:
     return max(round(among * float(cells.units.any(axis=1).mean())), 1)
 
 
-def _trails(cells: Cells, arm: int, rival: int, rule: Rule) -> bool:
-    """In the last cycle's worth of their periods together."""
-    lately = periods_together(cells, arm, rival)[-_busy_periods(cells, rule.cycle) :]
-    gap = gap_of(cells.between(lately[0], lately[-1] + 1), arm, rival)
-    return gap is not None and gap.value < 0
+def _lately(cells: Cells, whole: Cells, arm: int, rival: int, rule: Rule) -> Decision:
+    """Whether the lead holds in their last cycle together, and in all the whole ones but the first.
+
+    A rival that was starved early has too few units there to show that a novelty has worn off.
+    """
+    cycle = _busy_periods(cells, rule.cycle)
+    last = _gap_in(cells, periods_together(cells, arm, rival)[-cycle:], arm, rival)
+    if last and last.value < 0:
+        return Decision(arm, Obstacle.TRAILS_LATELY, rival)
+    later = _gap_in(whole, periods_together(whole, arm, rival)[cycle:], arm, rival)
+    if rule.waits and later and later.value < max(STILL_LEADS * later.error - rule.tolerance, 0):
+        return Decision(arm, Obstacle.MAY_HAVE_FADED, rival)
+    return Decision(arm)
+
+
+def _gap_in(cells: Cells, periods: np.ndarray, arm: int, rival: int) -> Gap | None:
+    return gap_of(cells.between(periods[0], periods[-1] + 1), arm, rival) if len(periods) else None
 
 
 def _lower_bound(cells: Cells, arm: int, rival: int, rule: Rule, risk: float) -> float:

@@ -61,6 +61,10 @@ def _why(world: World, rule: Rule, decision: Decision, cycle: str) -> str:
         Obstacle.MAY_BE_BEATEN: f"{rival} may yet beat {leader} by over {tolerance}.",
         Obstacle.NOT_ABOVE_CONTROL: f"{leader} leads, but does not clearly beat {rival}.",
         Obstacle.TRAILS_LATELY: f"{leader} leads overall, but {rival} led in the last {cycle}.",
+        Obstacle.MAY_HAVE_FADED: (
+            f"{leader} leads overall, but the later {cycle}s do not yet show that its lead over "
+            f"{rival} has lasted."
+        ),
     }[decision.obstacle]
 
 

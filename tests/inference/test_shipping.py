@@ -39,12 +39,24 @@ def test_nothing_ships_before_two_whole_cycles_unless_the_team_cannot_wait():
         assert (not decide(cells, RULE._replace(waits=False)).obstacle) == ships
 
 
-@pytest.mark.parametrize(("last_week", "due"), [(0.01, None), (-0.01, Obstacle.TRAILS_LATELY)])
+@pytest.mark.parametrize(
+    ("last_week", "due"),
+    [(0.01, None), (-0.01, Obstacle.TRAILS_LATELY)],
+)
 def test_the_leader_must_lead_lately_too(last_week, due):
     cells = days_of(16, [0.0, 9])
     cells.means[9:, 1] = last_week
     assert decide(cells, RULE).obstacle is due
     assert decide(cells, RULE._replace(control=0, tolerance=99)).obstacle is due
+
+
+@pytest.mark.parametrize(("tolerance", "needed"), [(0, 0.1414), (0.1, 0.0414), (1, 0)])
+def test_the_weeks_after_the_first_must_show_that_a_lead_has_lasted(tolerance, needed):
+    """A week's gap has an error of 0.1414."""
+    cells = days_of(16, [0.0, 9])
+    for step, due in ((0.001, None), (-0.001, Obstacle.MAY_HAVE_FADED)):
+        cells.means[7:14, 1] = needed + step
+        assert decide(cells, RULE._replace(tolerance=tolerance)).obstacle is due
 
 
 @pytest.mark.parametrize(
@@ -149,7 +161,7 @@ def test_days_on_which_a_rival_had_a_trickle_are_no_evidence(later, ships):
     assert decide(cells, RULE._replace(waits=False)) == Decision(1)
 
 
-@pytest.mark.parametrize(("second_week", "due"), [(0.01, None), (-0.01, Obstacle.TRAILS_LATELY)])
+@pytest.mark.parametrize(("second_week", "due"), [(0.1, None), (-0.01, Obstacle.TRAILS_LATELY)])
 def test_lately_is_the_last_week_in_which_the_arms_ran_together(second_week, due):
     means = [[0, 9]] * 7 + [[0, second_week]] * 7 + [[0, 9]] * 7
     assert decide(cells_from([[99, 99]] * 14 + [[0, 99]] * 7, means), RULE).obstacle is due
