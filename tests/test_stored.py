@@ -86,7 +86,7 @@ def test_a_taught_a_sequential_and_a_contextual_bandit_go_on_as_they_would_have(
         for name in ("taught", "sequential", "contextual")
     )
     assert taught.shares() == pytest.approx({"a": 0.111493, 7: 0.557455, "c": 0.331052}, abs=1e-6)
-    assert sequential.shares() == {"a": 0.0, 7: 0.5, "c": 0.5}
+    assert sequential.shares() == {"a": 0.01, 7: 0.495, "c": 0.495}
     picks = [personal.select(scores={"a": step / 9, "b": 0.5}) for step in range(10)]
     assert "".join(picks) == "bbbbbaaaaa"
 

@@ -45,6 +45,7 @@ def summarise(rewards: np.ndarray, surrogates: np.ndarray, cell: Arm) -> None:
 def observe_period(arms: Arms, shared: Shared, cells: Arms) -> None:
     total = level = surrogate_level = gain = 0.0
     is_first = True
+    _observe_skew(shared, cells)
     for k in range(len(arms)):
         is_first &= arms[k].count == 0.0
     for k in range(len(arms)):
@@ -68,6 +69,20 @@ def observe_period(arms: Arms, shared: Shared, cells: Arms) -> None:
             _merge(arm, shared, cell, shared.origin + level / total, surrogate_level / total)
         if arm.count:
             _discount(arm, 1.0 / (1.0 / arm.count + drift * drift / total))
+
+
+@inlined
+def _observe_skew(shared: Shared, cells: Arms) -> None:
+    lowest, highest = np.inf, -np.inf
+    for k in range(len(cells)):
+        if cells[k].count:
+            lowest, highest = min(lowest, cells[k].lowest), max(highest, cells[k].highest)
+    for k in range(len(cells)):
+        cell = cells[k]
+        if cell.count:
+            shared.period_squares += cell.reward_squares
+            shared.above_lowest += cell.count * max(cell.reward_mean - lowest, 0.0)
+            shared.below_highest += cell.count * max(highest - cell.reward_mean, 0.0)
 
 
 @inlined

@@ -45,6 +45,7 @@ FITTED = [
     "correlation", "reward_variance", "surrogate_variance", "covariance", "padding",
     "rounds_left", "next_refit", "fitted_range", "trust",
 ]  # fmt: skip
+SKEW = ["period_squares", "above_lowest", "below_highest"]
 SCRATCH = ["index", "plain_boost", "ranked_boost", "boosted_count", "standing", "error"]
 ARM = np.dtype(OBSERVED + DERIVED + PRIORS + [(name, np.float64) for name in SCRATCH])
 
@@ -56,6 +57,9 @@ SHARED = np.dtype(
         ("votes", np.float64),
         ("vote_weights", np.float64),
         ("reward_range", np.float64),
+        # Over whole periods: the rewards' squares around their means, and how far they lay above
+        # their period's lowest and below its highest. These show how skewed rewards are.
+        *((name, np.float64) for name in SKEW),
         ("first_look", np.float64),  # a sequential test's observations an arm, when it first looked
         *((name, np.float64) for name in FITTED),  # pooled over the arms
     ]
@@ -73,6 +77,7 @@ def forget(arms: Arms, shared: Shared) -> None:
         arm.vote = arm.vote_weight = arm.beaten = 0.0
     shared.origin = np.nan
     shared.lowest = shared.highest = shared.reward_range = shared.first_look = 0.0
+    shared.period_squares = shared.above_lowest = shared.below_highest = 0.0
     shared.votes = shared.vote_weights = shared.correlation = shared.next_refit = 0.0
 
 

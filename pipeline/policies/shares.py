@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-from pipeline.core.jit import compiled, inlined
+from pipeline.core.jit import compiled, inlined, squared
 from pipeline.policies import estimators, gittins, indices, sequential
 from pipeline.policies.learnt_prior import new_models
 from pipeline.policies.levels import FEWEST_REWARDS
-from pipeline.policies.moments import ARM, SHARED, Arms, Shared
+from pipeline.policies.moments import ARM, SHARED, Arm, Arms, Shared
 from pipeline.policies.rule import DRAW, FOREVER, GITTINS, SEQUENTIAL, Rule
 
 REACH, STEP = 5.0, 0.35  # in an arm's widths: how far its draws go, and the grid over them
@@ -21,6 +21,7 @@ HALVINGS = 30
 # teaches only by comparison: an arm with all the traffic learns nothing. Chosen on simulated
 # archives, where anything from 3 to 6 does about as well.
 PERIODS_BONUS = 4.0
+PRIOR_REWARDS = 1.5  # of either kind. Laplace takes 1, and Agresti and Coull take 2.
 
 
 class Scratch(NamedTuple):
@@ -72,7 +73,7 @@ def fill_shares(
     if rule.assisted and unanswered:
         _add_offline(arms, waiting, unanswered)
     if rule.multiplier == SEQUENTIAL:
-        return _split_evenly(rule, arms, shared, shares)
+        return _split_evenly(rule, arms, shared, least, shares)
     if rule.multiplier == GITTINS:
         # What this period teaches helps only those who come after its rewards.
         t = served + traffic + unanswered
@@ -112,13 +113,13 @@ def _plan_for_after(part: float, total: float, scratch: Scratch, units: np.ndarr
 
 
 @inlined
-def _split_evenly(rule: Rule, arms: Arms, shared: Shared, shares: np.ndarray) -> int:
-    """A test knows no floor: an arm that it has dropped gets nothing."""
+def _split_evenly(rule: Rule, arms: Arms, shared: Shared, least: float, shares: np.ndarray) -> int:
+    """An arm that the test has dropped keeps the floor, or an audit would have nothing to judge."""
     left = 0.0
     for k in range(len(arms)):
         left += 1.0 - arms[k].beaten
     for k in range(len(arms)):
-        shares[k] = (1.0 - arms[k].beaten) / left
+        shares[k] = least + (1.0 - len(arms) * least) * (1.0 - arms[k].beaten) / left
     indices.start_estimating(rule, arms, shared)
     return sequential.leader_of(arms)
 
@@ -150,11 +151,28 @@ def _upper_bounds(rule: Rule, table: np.ndarray, scratch: Scratch, t: int) -> No
     for k in range(len(scratch.arms)):
         arm = scratch.arms[k]
         if rule.multiplier == DRAW:
+            _allow_for_skew(arm, scratch.shared[0])
             multiplier = sqrt(arm.freedom / (arm.freedom - 2.0))
         else:
             multiplier = indices.multiplier(rule, table, float(floor(arm.freedom)), clock)
         for side in range(2):
             _put(scratch.bounds, side, k, arm.center, arm.width * multiplier, arm.count)
+
+
+@inlined
+def _allow_for_skew(arm: Arm, shared: Shared) -> None:
+    """A normal posterior is too sure of an arm whose rare rewards have not come yet.
+
+    So it gets a few typical high rewards, and as many low ones. For 0 and 1, that is a beta prior.
+    """
+    if shared.above_lowest > 0.0 and shared.below_highest > 0.0:
+        rise = shared.period_squares / shared.above_lowest
+        drop = shared.period_squares / shared.below_highest
+        weight = 1.0 / (arm.count + 2.0 * PRIOR_REWARDS)
+        arm.center += PRIOR_REWARDS * weight * (rise - drop)
+        arm.width = sqrt(
+            squared(arm.width) + PRIOR_REWARDS * squared(weight) * (squared(rise) + squared(drop))
+        )
 
 
 @inlined

@@ -149,6 +149,8 @@ class Learner:
             state["standings"] = self.statuses.tolist()
         if self.levels:
             state["levels"] = self.levels
+        if self.traffic:
+            state["skew"] = fields_of(self.shared[0], moments.SKEW)
         return state | ({"traffic": self.traffic} if self.traffic else {})
 
     def restore(self, saved: SavedBandit) -> None:
@@ -159,6 +161,8 @@ class Learner:
             if not self.statuses.any():
                 raise ValueError("it has no arm on offer")
         saved.restore_moments(self.arms, self.shared)
+        if saved.skew is not None:
+            fill(self.shared, saved.skew, moments.SKEW)
         # Periods count for less than their units.
         counts = self.arms["count"]
         most = self.arms["pulls"] * self.rule.batch_size / self.rule.units_per_observation

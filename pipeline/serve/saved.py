@@ -79,6 +79,7 @@ class SavedBandit(Saved):
     horizon: int | None = None
     traffic: Whole = 0
     levels: float = 0.0
+    skew: dict[str, Amount] | None = None
     after: Whole = 0
     floor: float | None = None
     prior: dict[str, float] | None = None

@@ -14,21 +14,21 @@ from tests.replays.test_likely_world import OPTIONS
 from tests.replays.test_periods import played
 
 
-def test_a_beaten_arm_gets_nothing_for_good_and_the_rest_share_evenly():
+def test_a_beaten_arm_keeps_only_the_floor_for_good_and_the_rest_share_evenly():
     bandit, random = Bandit("ab-sequential", arms=["a", "b", "c"]), np.random.default_rng(0)
     level = random.normal(size=200)
     bandit.update_period({"a": level, "b": level[::-1], "c": level - 1})
-    assert bandit.shares() == {"a": 0.5, "b": 0.5, "c": 0}
+    assert bandit.shares() == {"a": 0.495, "b": 0.495, "c": 0.01}
     bandit = Bandit.from_json(bandit.to_json())
     bandit.update_period({"a": level, "b": level, "c": level + 9})
-    assert bandit.shares()["c"] == 0
+    assert bandit.shares()["c"] == 0.01
 
 
 def test_equal_arms_are_rarely_dropped():
     rewards = np.random.default_rng(0).normal(size=5000)
     pools = pools_of([rewards, rewards], [0 * rewards] * 2)
     ends = [played(pools, Periods(30, 200.0, 0.01, seed=s), "ab-sequential", 1) for s in range(300)]
-    assert np.mean([end.sums["shares"].max() == 1 for end in ends]) < 0.08
+    assert 0 < np.mean([end.sums["shares"].max() > 0.9 for end in ends]) < 0.08
 
 
 def test_the_surrogate_ends_a_test_sooner():

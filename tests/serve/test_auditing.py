@@ -104,7 +104,8 @@ def test_equal_arms_under_a_trend_show_no_gap_and_no_gain(policy):
         gap = adaptive.gap_of(cells, 1, 0)
         gain = adaptive.gain_over(cells, adaptive.even_split(cells))
         scores.append([gap.value / gap.error, 1.96 * gain.value / gain.margin])
-    assert np.abs(np.mean(scores, axis=0)).max() < 0.25
+    # A gain's error moves with the gain, which takes a quarter off the mean of their ratio.
+    assert (np.abs(np.mean(scores, axis=0)) < [0.25, 0.4]).all()
     assert np.std(scores, axis=0) == pytest.approx([1, 1], abs=0.2)
 
 

@@ -247,3 +247,13 @@ def test_units_that_still_wait_count_towards_the_round():
     bandit.update_period({"a": rewards, "b": rewards + 0.03})
     found = bandit.shares(1000, {"a": np.zeros(100), "b": np.zeros(300)})
     assert 100 + 1000 * found["a"] == pytest.approx(1400 * bandit.shares(1400)["a"], abs=0.01)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_an_arm_whose_rare_rewards_have_not_come_yet_keeps_a_betas_share(sign):
+    counts, random = {"a": (8, 100), "b": (0, 40)}, np.random.default_rng(0)
+    a, b = (random.beta(1.5 + hits, 1.5 + n - hits, 200_000) for hits, n in counts.values())
+    bandit = Bandit("thompson", arms=[*counts], floor=0, minimize=sign < 0)
+    bandit.update_period({k: sign * (np.arange(n) < hits) for k, (hits, n) in counts.items()})
+    again = Bandit.from_json(bandit.to_json())
+    assert bandit.shares()["b"] == again.shares()["b"] == pytest.approx(np.mean(b > a), abs=0.03)
