@@ -5,12 +5,10 @@ python -m benchmarks.reading [settled] [unsettled] [clean] [outsiders] [their-cl
 RUNS and FIRST_SEED in the environment change how many logs of each kind there are, and which.
 """
 
-import multiprocessing
 import os
 import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable
-from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from itertools import product
 from typing import Any
@@ -19,7 +17,7 @@ import numpy as np
 from rich.table import Table
 
 import pipeline
-from benchmarks.parts import print_parts
+from benchmarks.parts import on_all_cores, print_parts
 from tests import outsider_troubles, troubles
 
 RUNS = int(os.environ.get("RUNS", "144"))
@@ -59,14 +57,12 @@ def outcome(kind: Kind, number: int) -> list[str]:
 
 
 def table_of(title: str, kinds: Iterable[Kind]) -> Table:
-    os.environ["POLARS_MAX_THREADS"] = "1"
     found = {kind.__name__.replace("_", " "): kind for kind in kinds}
     counts: dict[str, Counter[str]] = {name: Counter() for name in [*found, "all"]}
-    with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
-        for name, kind in found.items():
-            for words in pool.map(partial(outcome, kind), range(RUNS)):
-                counts[name].update(["run", *words])
-                counts["all"].update(["run", *words])
+    for name, kind in found.items():
+        for words in on_all_cores(partial(outcome, kind), range(RUNS)):
+            counts[name].update(["run", *words])
+            counts["all"].update(["run", *words])
     table = Table("kind", "refused", "intervals", "cover", "harm", title=f"{title}, {RUNS} of each")
     for name, own in counts.items():
         cover = f"{own['covers'] / own['interval']:.0%}" if own["interval"] else ""

@@ -5,17 +5,16 @@ python -m benchmarks.whole_loop [worlds] [policies] [by-user] [low-traffic]
 MONTHS and FIRST_SEED in the environment change how many months there are, and which.
 """
 
-import multiprocessing
 import os
 from collections.abc import Callable, Iterable
-from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from itertools import product
 
 import numpy as np
 import polars as pl
 from rich.table import Table
 
-from benchmarks.parts import print_parts
+from benchmarks.parts import on_all_cores, print_parts
 from pipeline.inference import adaptive
 from pipeline.inference.anomalies import anomalies_in, decide_the_answer, silent_since
 from pipeline.inference.breaks import last_break
@@ -156,16 +155,14 @@ def _of_world(figures_of: Callable[[World, int], Figures], name: str, seed: int)
 
 
 def table_of(runs: dict[str, Callable[..., Figures]], worlds: Iterable[str], months: int) -> Table:
-    os.environ["POLARS_MAX_THREADS"] = "1"
     table = Table("", "world", title=f"{months:,} synthetic months of {DAYS} days each")
     seeds = range(FIRST_SEED, FIRST_SEED + months)
-    with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
-        for run, name in ((run, name) for run in runs for name in worlds):
-            found = [*pool.map(partial(_of_world, runs[run], name), seeds, chunksize=10)]
-            if len(table.columns) == 2:
-                for column in found[0]:
-                    table.add_column(column)
-            table.add_row(run, name, *(_summed_up(key, found) for key in found[0]))
+    for run, name in product(runs, worlds):
+        found = on_all_cores(partial(_of_world, runs[run], name), seeds)
+        if len(table.columns) == 2:
+            for column in found[0]:
+                table.add_column(column)
+        table.add_row(run, name, *(_summed_up(key, found) for key in found[0]))
     return table
 
 

@@ -137,8 +137,10 @@ def _usual_policy(log: LogSoFar) -> str:
 
 
 def _from_log(log: LogSoFar, policy: str, horizon: int | None, prior: Prior) -> NextShares:
-    if grave := log.grave:
-        codes = ",".join(dict.fromkeys(each.code for each in grave))
+    codes = ",".join(dict.fromkeys(each.code for each in log.grave))
+    # A log that is still too short for its slowest outcomes mends itself, so no job need stop.
+    is_too_short = codes == "unripe-decides" and "window" in log.world.facts.settled
+    if (grave := log.grave) and not is_too_short:
         raise InputError(
             f"{' '.join(each.text for each in grave)} Until then, no shares are given, so keep the "
             f"last ones. If you know that this does no harm, add --accept {codes}."
@@ -189,6 +191,9 @@ def _from_log(log: LogSoFar, policy: str, horizon: int | None, prior: Prior) -> 
             "--offline, or a column for each arm."
         )
     shares = bandit.shares_beside(censored.values(), traffic, offered)
+    if is_too_short:
+        shares = dict.fromkeys(offered, 1 / len(offered))
+        notes.append("The split is even until the slower arms' outcomes are in.")
     return NextShares(
         shares=_after_a_break(log.world, [shares[arm] for arm in offered], offered),
         policy=policy,

@@ -4,6 +4,7 @@ import json
 import subprocess
 import sys
 
+import numpy as np
 import polars as pl
 import pytest
 
@@ -13,6 +14,7 @@ from tests.mishaps import LEADER, MISHAPS, NEED_REVENUE, SHAPES, clean_case, exp
 from tests.months import WORLDS, Nightly, as_log, month, winner_of
 from tests.serve.test_auditing import codes
 from tests.serve.test_next_shares import FLAGS, TOTALS
+from tests.troubles import much_sooner
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 RATES = {"a": 0.04, "b": 0.06, "c": 0.03}
@@ -331,3 +333,12 @@ def test_a_leader_that_passes_through_half_of_everything_is_no_row_of_totals():
     cells = {(1, "a"): (2000, 90), (1, "b"): (500, 20), (1, "c"): (500, 20)}
     log = totals(1, cells, rates={"a": 0.05, "b": 0.05, "c": 0.04})
     assert pipeline.audit(log, **TOTALS).warnings == []
+
+
+def test_a_log_that_is_too_short_for_its_outcomes_gets_an_even_split():
+    options, _ = much_sooner(np.random.default_rng(0), 20_000, -0.2)
+    options |= {"arm": "variant", "period": "day"}
+    with pytest.warns(UserWarning, match="Some arms bring their outcomes sooner"):
+        assert pipeline.shares(**options) == {"new": 0.5, "old": 0.5}
+    assert pipeline.shares(**options, accept="unripe-decides")["new"] > 0.9
+    assert pipeline.audit(**options).winner is None
