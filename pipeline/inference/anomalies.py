@@ -27,6 +27,7 @@ SPLIT_RATIO, STEADY = 1.5, 0.8  # of units to the expected ones, if so many peri
 UNIT_RATIO = 20.0  # of a period's rewards to the usual ones
 WILD, ENOUGH_EVENTS = 20.0, 30.0  # times the squares of all other cells, if they have such events
 MANY_EVENTS = 200.0  # Fewer may all be small by chance, so the factor grows in proportion.
+VAST, STARVED = 25.0, 0.1  # times a usual reward, in a cell with so little of its period
 SURELY_SOME = 9.0  # events, of which none comes in 1 of 8,000 cases
 USUAL_DEPARTURES = 3  # periods in which arms leave, from which that is no surprise
 MOST_ANOMALIES = 10
@@ -182,7 +183,7 @@ def _odd_units(cells: Cells) -> list[Anomaly]:
         return []
     is_odd = is_clear & (np.maximum(ratios, 1 / ratios) > SPLIT_RATIO)
     is_odd &= units[:, in_split].all(axis=1, keepdims=True) & in_split
-    if split.max() > SPLIT_RATIO / in_split.sum():  # which a bandit takes some periods to reach
+    if split.max() * in_split.sum() > SPLIT_RATIO:  # which a bandit takes some periods to reach
         is_odd[: is_kept.argmax()] = False
     # If a bandit had moved the units, the other arms' would have changed as much.
     is_kept &= units.any(axis=1)
@@ -219,22 +220,24 @@ def _wild_cell(cells: Cells) -> Anomaly | None:
     """One vast reward makes its own cell's error as large as its excess, so no z shows it."""
     squares = cells.sizes * cells.spreads
     period, k = np.unravel_index(squares.argmax(), squares.shape)
-    is_alone = np.count_nonzero(cells.sizes) == 1
-    if is_alone or not squares[period, k] > WILD * (squares.sum() - squares[period, k]):
+    own, is_starved = squares[period, k], cells.shares[period, k] < STARVED
+    others = squares.sum() - own
+    if np.count_nonzero(cells.sizes) == 1 or not (is_starved or own > WILD * others):
         return None
     found = Anomaly(Kind.MEAN, int(period), int(k), float(cells.means[period, k]), 0.0)
     rest = without(cells, [found])
-    # Many failures among successes vary more too. One reward would have to be this large.
-    mean, size = (np.average(each, weights=rest.sizes) for each in (rest.means, abs(rest.means)))
-    excess = cells.sizes[period, k] * abs(found.found - mean)
-    usual = ratio(np.average(rest.spreads + rest.means**2, weights=rest.sizes), size)
-    if rest.has_one_sign and squares[period, k] < RATIO * usual * excess:
-        return None
     events = max(_events(rest).sum(), 0 if rest.has_one_sign else rest.sizes.sum())
-    others = squares.sum() - squares[period, k]
-    if events < ENOUGH_EVENTS or squares[period, k] < WILD * others * MANY_EVENTS / events:
+    if events < ENOUGH_EVENTS:
         return None
-    return found._replace(expected=mean)
+    mean, size = (np.average(each, weights=rest.sizes) for each in (rest.means, abs(rest.means)))
+    usual = ratio(np.average(rest.spreads + rest.means**2, weights=rest.sizes), size)
+    # Many failures among successes vary more too. One reward would have to be own / excess.
+    excess = cells.sizes[period, k] * abs(found.found - mean)
+    if rest.has_one_sign and own < RATIO * usual * excess:
+        return None
+    is_wild = own > WILD * others * max(MANY_EVENTS / events, 1)
+    is_vast = is_starved and rest.has_one_sign and min(own**0.5, excess) > VAST * usual
+    return found._replace(expected=mean) if is_wild or is_vast else None
 
 
 def _oddest_mean(cells: Cells, lookback: int) -> Anomaly | None:
@@ -271,22 +274,29 @@ def _diluted_cell(cells: Cells, expected: Expectation, lookback: int) -> Anomaly
     """More traffic than in the last cycle, all of it on one arm, whose mean shrinks to match.
 
     A campaign looks the same on a day when that arm's share grows. So the other arms must have
-    kept their units for three periods, and their means.
+    kept their means: clearly so, or else also their units for three periods.
     """
     units, traffic, usual = cells.units, cells.units.sum(axis=1), np.abs(expected.usual)
     shrinks = usual - np.abs(cells.means)
     is_low = shrinks > np.maximum(SMALLEST_FALL * usual, 3.5 * np.sqrt(expected.own_noise))
-    is_shared = usual - np.abs(expected.nearest) > 2 * np.sqrt(expected.rivals_noise)
+    is_shared = usual - np.abs(expected.nearest) > np.maximum(
+        2 * np.sqrt(expected.rivals_noise), shrinks / 2
+    )
+    errors = np.sqrt(expected.own_noise + expected.rivals_noise)
+    is_lone = expected.has_rivals & (np.abs(expected.nearest) - np.abs(cells.means) > 3 * errors)
     is_tested = expected.is_known & is_low & ~is_shared & cells.has_one_sign
-    for before, k in np.argwhere(is_tested[1:]).tolist():
-        period, lately = before + 1, slice(max(before - 1, 0), before + 2)
+    for period, k in np.argwhere(is_tested).tolist():
+        before = abs(period - 1)  # the first period has the second instead
+        lately = slice(max(before - 1, 0), max(before, period) + 1)
         added, others = traffic[period] - traffic[before], (traffic - units[:, k])[lately]
-        is_surge = traffic[period] > SURGE * traffic[max(period - lookback, 0) : period].max()
+        is_surge = traffic[period] > SURGE * traffic[max(period - lookback, 0) : period].max(
+            initial=traffic[before]
+        )
         is_steady = others.max() < SURGE * others.min() + 3 * np.sqrt(others.max())
         is_sudden = traffic[before] < SURGE * traffic[lately][0]
         # The arm's whole reward is no lower than the rest of its units would have brought.
         is_whole = units[period, k] * shrinks[period, k] < 1.5 * added * usual[period, k]
-        if is_surge and is_steady and is_sudden and is_whole:
+        if is_surge and is_whole and (is_lone[period, k] or (is_steady and is_sudden)):
             return Anomaly(
                 Kind.DILUTED, period, k, units[period, k], max(units[period, k] - added, 0)
             )

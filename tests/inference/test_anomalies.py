@@ -397,3 +397,20 @@ def test_rewards_that_hardly_vary_may_be_in_another_unit_too():
 
 def test_a_log_that_starts_with_a_silence_has_had_none_between_its_rewards():
     assert silent_since(table(rates={0: 0, 5: 0}, days=6)) == 5
+
+
+@pytest.mark.parametrize(("units", "order", "count"), [(90, 30, 1), (90, 24, 0), (1500, 30, 0)])
+def test_a_starved_arms_order_is_vast_from_25_times_the_usual_one(units, order, count):
+    """The other 500 orders are of 1."""
+    day = [[10_000, units], [500, order], [500, order**2]]
+    assert len(kinds_in(cells_of_days(np.array([day], float)))) == count
+
+
+def test_a_bot_is_found_while_the_shares_move_if_the_rivals_clearly_held():
+    units = {1: [600, 1800, 600], 2: [300, 30_000, 300]}
+    assert kinds_in(table(units=units, rates={(2, 1): 0.005}, days=3)) == [(Kind.DILUTED, 2, 1)]
+
+
+def test_a_bot_on_the_first_day_is_told_by_the_second():
+    cells = table(units={(0, 1): 20_000}, rates={(0, 1): 0.003})
+    assert kinds_in(cells) == [(Kind.DILUTED, 0, 1)]
