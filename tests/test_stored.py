@@ -153,3 +153,8 @@ def test_a_bandit_with_no_seed_and_no_name_still_draws_anew_and_asks_for_one():
     assert {Bandit.from_json(state).select() for _ in range(60)} == {"a", "b"}
     with pytest.raises(ValueError, match="experiment's name"):
         Bandit.from_json(state).assign("user-1")
+
+
+def test_a_bandit_that_knows_how_skewed_its_rewards_are():
+    bandit = Bandit.from_json((V1.with_name("skewed-v1") / "bandit.json").read_text())
+    assert bandit.shares()["b"] == pytest.approx(0.104673, abs=1e-6)

@@ -60,7 +60,7 @@ def shares_after(found: Break, shares: np.ndarray, k: int) -> np.ndarray:
         spare[k] = 0
         shares -= lacking * ratio(spare, spare.sum())
         shares[k] += lacking
-    return shares
+    return np.asarray(shares)
 
 
 def _first_fall(cells: Cells, cycle: int) -> Break | None:
