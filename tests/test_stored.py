@@ -157,4 +157,4 @@ def test_a_bandit_with_no_seed_and_no_name_still_draws_anew_and_asks_for_one():
 
 def test_a_bandit_that_knows_how_skewed_its_rewards_are():
     bandit = Bandit.from_json((V1.with_name("skewed-v1") / "bandit.json").read_text())
-    assert bandit.shares()["b"] == pytest.approx(0.104673, abs=1e-6)
+    assert bandit.shares()["b"] == pytest.approx(0.075206, abs=1e-6)

@@ -21,7 +21,6 @@ HALVINGS = 30
 # teaches only by comparison: an arm with all the traffic learns nothing. Chosen on simulated
 # archives, where anything from 3 to 6 does about as well.
 PERIODS_BONUS = 4.0
-PRIOR_REWARDS = 1.5  # of either kind. Laplace takes 1, and Agresti and Coull take 2.
 
 
 class Scratch(NamedTuple):
@@ -163,16 +162,13 @@ def _upper_bounds(rule: Rule, table: np.ndarray, scratch: Scratch, t: int) -> No
 def _allow_for_skew(arm: Arm, shared: Shared) -> None:
     """A normal posterior is too sure of an arm whose rare rewards have not come yet.
 
-    So it gets a few typical high rewards, and as many low ones. For 0 and 1, that is a beta prior.
+    So it gets a typical high reward and a low one. For 0 and 1, that is Laplace's uniform prior.
     """
     if shared.above_lowest > 0.0 and shared.below_highest > 0.0:
-        rise = shared.period_squares / shared.above_lowest
-        drop = shared.period_squares / shared.below_highest
-        weight = 1.0 / (arm.count + 2.0 * PRIOR_REWARDS)
-        arm.center += PRIOR_REWARDS * weight * (rise - drop)
-        arm.width = sqrt(
-            squared(arm.width) + PRIOR_REWARDS * squared(weight) * (squared(rise) + squared(drop))
-        )
+        rise = shared.period_squares / shared.above_lowest / (arm.count + 2.0)
+        drop = shared.period_squares / shared.below_highest / (arm.count + 2.0)
+        arm.center += rise - drop
+        arm.width = sqrt(squared(arm.width) + squared(rise) + squared(drop))
 
 
 @inlined

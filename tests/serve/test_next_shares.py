@@ -252,7 +252,7 @@ def test_units_that_still_wait_count_towards_the_round():
 @pytest.mark.parametrize("sign", [1, -1])
 def test_an_arm_whose_rare_rewards_have_not_come_yet_keeps_a_betas_share(sign):
     counts, random = {"a": (8, 100), "b": (0, 40)}, np.random.default_rng(0)
-    a, b = (random.beta(1.5 + hits, 1.5 + n - hits, 200_000) for hits, n in counts.values())
+    a, b = (random.beta(1 + hits, 1 + n - hits, 200_000) for hits, n in counts.values())
     bandit = Bandit("thompson", arms=[*counts], floor=0, minimize=sign < 0)
     bandit.update_period({k: sign * (np.arange(n) < hits) for k, (hits, n) in counts.items()})
     again = Bandit.from_json(bandit.to_json())
