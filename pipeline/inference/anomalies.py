@@ -183,8 +183,10 @@ def _odd_units(cells: Cells) -> list[Anomaly]:
         return []
     is_odd = is_clear & (np.maximum(ratios, 1 / ratios) > SPLIT_RATIO)
     is_odd &= units[:, in_split].all(axis=1, keepdims=True) & in_split
-    if split.max() * in_split.sum() > SPLIT_RATIO:  # which a bandit takes some periods to reach
+    if split.max() * in_split.sum() > SPLIT_RATIO:
+        # A bandit takes some periods to reach such a split, and its leader hides small moves.
         is_odd[: is_kept.argmax()] = False
+        is_odd &= np.abs(units - expected) > STARVED * traffic
     # If a bandit had moved the units, the other arms' would have changed as much.
     is_kept &= units.any(axis=1)
     places = np.where(is_kept, np.arange(len(units)), is_kept.argmax())

@@ -19,6 +19,7 @@ UNEVEN = 1.3  # times an even share, from which an arm is the most served one
 LONGEST_FALL = 3  # periods that are pooled to see one
 FALL = 3.5  # standard errors
 SMALLEST_FALL = 0.2  # of the usual level
+TREND = 3.0  # standard errors
 RECOVERED = 6.0  # as a log-likelihood ratio, for the usual level against the fallen one
 
 
@@ -67,13 +68,12 @@ def _falls(cells: Cells, cycle: int, lookback: int) -> list[Fall]:
     is_typical, dips = _calendar_of(cells, before)
     sizes = cells.sizes[before.clip(0), arms] * is_typical
     means, variances = (table[before.clip(0), arms] for table in (cells.means, cells.variances))
-    usual, variance = (column_means(each.T, sizes.T) for each in (means, variances))
-    # With much traffic, periods differ by far more than their noise.
-    steps = np.where(sizes > 0, (means - usual[:, None]) ** 2 - ratio(variances, sizes), np.nan)
-    scatter = _medians(steps).clip(0)
+    variance = column_means(variances.T, sizes.T)
+    usual, unsure = _latest_level(means, sizes, variance)
 
-    # Each period is due as far below the usual level as the one a cycle before it was.
-    due = usual[:, None] + dips[:, (cycle - 1 - np.arange(LONGEST_FALL)).clip(0)] * (cycle > 1)
+    # No fall: a dip that the same weekday had, or one that has already lasted some periods.
+    weekly = dips[:, (cycle - 1 - np.arange(LONGEST_FALL)).clip(0)] * (cycle > 1)
+    due = usual[:, None] + np.minimum(weekly, dips[:, :LONGEST_FALL].max(axis=1, keepdims=True))
     inside = after.clip(max=len(cells.units) - 1)
     later = cells.sizes[inside, arms] * (after == inside)
     counts = later.cumsum(axis=1)
@@ -81,8 +81,7 @@ def _falls(cells: Cells, cycle: int, lookback: int) -> list[Fall]:
         ratio((later * each).cumsum(axis=1), counts) for each in (cells.means[inside, arms], due)
     )
     # With no unit on either side, nothing is known of a fall.
-    noises = ratio(variance[:, None], counts, np.inf)
-    noises += (ratio(variance, sizes.sum(axis=1), np.inf) + scatter)[:, None]
+    noises = ratio(variance[:, None], counts, np.inf) + unsure[:, None]
     falls = due - levels
     scores = ratio(falls, np.sqrt(noises))
     is_large = falls > SMALLEST_FALL * np.abs(due) * cells.has_one_sign
@@ -94,6 +93,26 @@ def _falls(cells: Cells, cycle: int, lookback: int) -> list[Fall]:
         for i, (t, n) in enumerate(zip(periods, shortest, strict=True))
         if scores[i, n] > FALL
     ]
+
+
+def _latest_level(
+    means: np.ndarray, sizes: np.ndarray, variance: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Of each row of periods, which go back in time. With how far a next one may lie, squared.
+
+    A clear trend counts, or a rising season would hide a fall.
+    """
+    level, ages = column_means(means.T, sizes.T), np.indices(means.shape)[1]
+    ages = ages - column_means(ages.T, sizes.T)[:, None]
+    spread, steps = (sizes * ages**2).sum(axis=1), means - level[:, None]
+    slope = ratio((sizes * ages * steps).sum(axis=1), spread)
+    is_clear = slope**2 * spread > TREND**2 * variance
+    slope *= is_clear
+    # With much traffic, periods differ by far more than their noise.
+    excess = (steps - slope[:, None] * ages) ** 2 - ratio(variance[:, None], sizes)
+    scatter = _medians(np.where(sizes > 0, excess, np.nan)).clip(0)
+    leverage = ratio(1, sizes.sum(axis=1), np.inf) + is_clear * ratio(ages[:, 0] ** 2, spread)
+    return level + slope * ages[:, 0], scatter + variance.clip(1e-300) * leverage
 
 
 def _calendar_of(cells: Cells, before: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -123,9 +142,19 @@ def _is_deeper(fall: Fall, earlier: Fall, cells: Cells) -> bool:
 
 
 def _recovery(cells: Cells, fall: Fall) -> int:
-    """The period by which the arm is clearly back, by Page's CUSUM. Else the number of periods."""
-    later = cells.between(fall.period + 1)
-    steps = later.sizes[:, fall.arm] * _support(cells, fall, later.means[:, fall.arm], fall.usual)
+    """The period by which the arm is clearly back, by Page's CUSUM. Else the number of periods.
+
+    A rise that its rivals clearly had too is the season's.
+    """
+    later, (gaps, known) = (
+        cells.between(fall.period + 1),
+        _gaps(cells.between(0, fall.period), fall.arm),
+    )
+    rivals = later.sizes * (known > 0)
+    errors = np.sqrt(ratio(fall.variance, rivals.sum(axis=1)) + ratio(fall.variance, known.sum()))
+    rise = column_means((later.means - fall.usual + gaps).T, rivals.T) - errors
+    seen = later.means[:, fall.arm] - rise.clip(0)
+    steps = later.sizes[:, fall.arm] * _support(cells, fall, seen, fall.usual)
     sums = steps.cumsum()
     is_back = sums - np.minimum.accumulate(sums.clip(max=0)) > RECOVERED
     return fall.period + 1 + int(is_back.argmax() if is_back.any() else len(sums))

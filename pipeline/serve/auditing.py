@@ -130,6 +130,7 @@ def _arms(world: World, cells: Cells, means: np.ndarray, leader: int) -> list[Au
         -1 if world.settings.minimize else 1,
         [],
     )
+    is_never_negative = _is_never_negative(world)
     for k, label in enumerate(pools.labels):
         gaps: dict[str, float] = {}
         for name, other in (("over_control", control), ("over_leader", leader)):
@@ -137,6 +138,7 @@ def _arms(world: World, cells: Cells, means: np.ndarray, leader: int) -> list[Au
                 value, low, high = normal_interval(sign * gap.value, gap.error)
                 gaps |= {name: value, f"{name}_low": low, f"{name}_high": high}
         mean = sign * (pools.truth.mean[k] if np.isnan(means[k]) else means[k])
+        mean = max(mean, 0.0) if is_never_negative else mean  # which a fit to the gaps may be
         rows.append(
             AuditedArm(
                 arm=label,

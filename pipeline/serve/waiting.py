@@ -59,7 +59,9 @@ def _why(world: World, rule: Rule, decision: Decision, cycle: str) -> str:
     return {
         Obstacle.FEW_UNITS: f"The arm {rival} has too few units to be judged.",
         Obstacle.MAY_BE_BEATEN: f"{rival} may yet beat {leader} by over {tolerance}.",
-        Obstacle.NOT_ABOVE_CONTROL: f"{leader} leads, but does not clearly beat {rival}.",
+        Obstacle.NOT_ABOVE_CONTROL: (
+            f"{leader} leads, but allowing for repeated looks it does not clearly beat {rival}."
+        ),
         Obstacle.TRAILS_LATELY: f"{leader} leads overall, but {rival} led in the last {cycle}.",
         Obstacle.MAY_HAVE_FADED: (
             f"{leader} leads overall, but the later {cycle}s do not yet show that its lead over "

@@ -120,3 +120,15 @@ def test_rewards_of_both_signs_fall_by_an_amount():
     cells = two_arms([1.0, -1.0], [0.5, 0.25], units=[(8, 8), (4, 4)])
     found = evidence_on(cells, Fall(1, 0, 1.0, -1.0, 0.0, 4.0), 2)
     assert found == pytest.approx((4 / 3 * (1.75**2 - 0.25**2) / 8, False))
+
+
+def test_the_end_of_a_sale_of_four_days_is_no_fall():
+    assert falls_in(cells_of_rates(FED, rates((10, USUAL), (4, 2.2 * USUAL), (4, USUAL)))) == []
+
+
+def test_a_rising_season_neither_hides_a_fall_nor_passes_for_a_recovery():
+    means = rates((12, [0.05, 0.065, 0.055]), (14, [0.05, 0.047, 0.055]))
+    means *= 1 + 0.04 * np.arange(26)[:, None]
+    units = rates((1, [7000] * 3), (12, [200, 19_600, 200]), (13, [7000] * 3))
+    for days in (13, 26):
+        assert falls_in(cells_of_rates(units[:days], means[:days])) == [(12, 1)]

@@ -342,3 +342,9 @@ def test_a_log_that_is_too_short_for_its_outcomes_gets_an_even_split():
         assert pipeline.shares(**options) == {"new": 0.5, "old": 0.5}
     assert pipeline.shares(**options, accept="unripe-decides")["new"] > 0.9
     assert pipeline.audit(**options).winner is None
+
+
+def test_a_dead_arms_mean_is_not_negative():
+    changes = {(day, "b"): (30, 0) for day in range(9, 16)} | {(9, "b"): (1000, 0)}
+    log = totals(16, changes | {(9, "a"): (1000, 55), (9, "c"): (1000, 45)})
+    assert pipeline.audit(log, **TOTALS).arms["mean"].min() == 0

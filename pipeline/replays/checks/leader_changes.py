@@ -28,8 +28,9 @@ def _break(world: World) -> Texts:
             sign * column_means(part.means, part.sizes)[found.arm]
             for part in (cells.between(0, found.period), cells.between(found.period))
         )
+        worse = "got worse" if world.settings.minimize else "fallen"
         cause = (
-            f"The leading arm {labels[found.arm]!r} has fallen: its mean {world.facts.reward!r} "
+            f"The leading arm {labels[found.arm]!r} has {worse}: its mean {world.facts.reward!r} "
             f"is {after:z.3g} from {when} on, against {before:z.3g} before. Check that it works."
         )
     else:
