@@ -291,9 +291,9 @@ def _diluted_cell(cells: Cells, expected: Expectation, lookback: int) -> Anomaly
         before = abs(period - 1)  # the first period has the second instead
         lately = slice(max(before - 1, 0), max(before, period) + 1)
         added, others = traffic[period] - traffic[before], (traffic - units[:, k])[lately]
-        is_surge = traffic[period] > SURGE * traffic[max(period - lookback, 0) : period].max(
-            initial=traffic[before]
-        )
+        peak = traffic[max(period - lookback, 0) : period].max(initial=traffic[before])
+        is_its_own = SURGE * (units[period, k] - units[before, k]) > added
+        is_surge = traffic[period] > SURGE * peak and is_its_own
         is_steady = others.max() < SURGE * others.min() + 3 * np.sqrt(others.max())
         is_sudden = traffic[before] < SURGE * traffic[lately][0]
         # The arm's whole reward is no lower than the rest of its units would have brought.

@@ -54,6 +54,7 @@ def found_in(cells):
         table(units={1: [90, 2820, 90], 2: [90, 8820, 90]}, rates={(2, 1): 0.024}, days=3),
         table([100, 9800, 100], units={0: [100] * 3, 1: [40, 300, 260]}, days=25),  # a launch
         table([40, 3920, 40], units={5: [133, 3950, 40]}),  # a bandit's second look at an arm
+        table(units={13: [3000] * 3}, rates={(13, 1): 0.033}),  # all arms have more units
         # A test that ends, as the traffic grows.
         table(units={t: [100 * 2**t] * 3 for t in range(6)} | {6: [90, 9800, 90]}, days=7),
     ],
