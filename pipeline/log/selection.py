@@ -16,6 +16,7 @@ from pipeline.io.tables.spool import set_aside
 from pipeline.io.tables.table import FILE_STEP, PLACE, ROW, Table, folded
 from pipeline.io.tables.values import labels
 from pipeline.io.tables.zones import moment_in
+from pipeline.log.checks.reading import check_sheet
 from pipeline.log.prepared import count
 from pipeline.log.settled.repeats import Repeats, copies_in, is_repeated_later
 from pipeline.log.unusable_rows import without_total_rows
@@ -34,7 +35,7 @@ def selected(table: Table, settings: DataSettings, facts: Facts) -> Table:
         settings.outcomes or settings.unit_features or settings.arm_features or settings.offline
     )
     if settings.sheet and not (beside or any(part.sheet for part in table.parts)):
-        facts.notes.append(f"--sheet has no effect, since {table.name} is no workbook.")
+        facts.findings += check_sheet(table)
     rows = count(table.frame)
     if not rows:
         raise NoRowsError(f"{table.name} has a header and no rows. Export it again.")

@@ -59,7 +59,7 @@ CHANGES = {
     "first_exposure": (having("group", unit="group"), True),
     "per_unit": (having("group", unit="group"), "sum"),
     "outcomes": (JOINED, ORDERS[9:]),
-    "since": (JOINED, "day,at"),
+    "since": (JOINED | {"accept": "before-exposure"}, "day,at"),
     "window": (JOINED | {"since": "day,at"}, "1d"),
     "as_of": (ROWS, "2025-03-03"),
     "early": (ROWS | {"log": LOG.select("day", "arm", "x", HALF), "early": "x"}, None),

@@ -36,6 +36,14 @@ def _nearly_numbers(table: Table) -> Texts:
         )
 
 
+check_sheet = Checks[Table]()  # of a log that has none, beside --sheet
+
+
+@check_sheet.add("idle-condition")
+def _idle_sheet(table: Table) -> Texts:
+    yield f"--sheet has no effect, since {table.name} is no workbook. Drop it."
+
+
 # A table of features, how many of the log's rows it has no row for, and one arm among those.
 # A unit's id would reach the report.
 check_join = Checks[tuple[Table, int, str | None]]()

@@ -10,7 +10,7 @@ from pipeline.settings.replay import SETTLED
 
 # A stored params.yaml may accept these, which no check raises.
 RETIRED = """
-    count-table empty-as-failure empty-feature idle-condition lost-rows missing-items
+    count-table empty-as-failure empty-feature lost-rows missing-items
     nearly-numbers not-successes off-scale other-figure placeholder-id repeated repeated-file
     restricted-arm reversed-by-column rows-per-unit shares-change small-offline-pool small-totals
     uneven-holes unknown-units unlabelled unmatched-ids
