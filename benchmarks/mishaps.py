@@ -19,7 +19,7 @@ from tests.mishaps import LEADER, SHAPES, clean_case, exported
 from tests.months import WORLDS, Nightly, as_log, month
 
 CASES, UNSEEN_CASES, CLEAN_MONTHS = 1000, 54, 12
-FIRST_SEED = 300_000  # the constants were chosen on lower ones
+FIRST_SEED = 600_000  # the constants were chosen on lower ones
 OUTCOMES = ("stopped", "right", "even", "harm")
 
 
