@@ -32,11 +32,14 @@ def _window_too_short(joined: Joined) -> Doubts:
     An outcome that came later stands for those of the units that were not followed that long.
     """
     window, wait = str(joined.settings.window), pl.col("time") - pl.col("since")
-    after = joined.matched.filter(wait >= 0).join(joined.context.select(ROW, period="time"), on=ROW)
+    after = joined.matched.filter(wait >= 0, joined.is_matured).drop_nulls("arm")
     late = after.filter(wait >= amount_of(window)).with_columns(wait=wait).collect()
     if late.is_empty():
         return
-    waits = thinned(after.select("arm", wait=wait, unit=ROW, time="period")).collect()
+    if joined.judge.by_period:
+        after = after.join(joined.context.select(ROW, period="time"), on=ROW)
+    columns = after.select("arm", pl.col("^period$").alias("time"), wait=wait, unit=ROW)
+    waits = thinned(columns).collect()
     rows = Judge(by_period=joined.judge.by_period, by_unit=True).assignments(waits)
     if balance_p_value(waits["wait"].to_numpy(), rows) > LEVEL:
         return

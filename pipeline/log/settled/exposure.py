@@ -107,6 +107,9 @@ def names_the_arm(outcomes: Table, settings: DataSettings) -> bool:
 
 def crossed_share(log: Table, settings: Settings) -> float:
     """Of the units, by how many more pairs of a unit and an arm there are."""
+    is_single = log.column(str(settings.unit)).hash().n_unique() == pl.len()
+    if log.frame.select(is_single).collect().item():  # which spares turning the ids into text
+        return 0.0
     scope = [labels(log, settings.by)] if settings.by else []
     rows = log.frame.select(
         unit=pl.concat_str(ids(log, str(settings.unit)), *scope, separator="\0"),

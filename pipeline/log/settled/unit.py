@@ -48,7 +48,7 @@ def _keeps_to_one(rows: pl.DataFrame, key: str, settings: Settings) -> bool:
     """Each value has one vote, so that a placeholder such as `guest` does not hide the rest."""
     is_id = speaks_of(UNIT_IDS, key) and not settings.by
     rows = rows.select("arm", value=key).drop_nulls()
-    if not 2 * limits.FEWEST_ROWS <= rows["value"].n_unique() < len(rows):
+    if not 2 * limits.FEWEST_ROWS <= rows["value"].hash().n_unique() < len(rows):
         return False
     if not is_id and _is_measured(rows):
         return False
@@ -99,7 +99,7 @@ def _shared_id(table: Table, settings: Settings) -> Settled | None:
         if speaks_of(ITEM_IDS, name) or speaks_of(UNIT_IDS, name):
             cells = {"arm": labels(table, str(settings.arm_column)), "unit": ids(table, name)}
             rows = by_some_units(table.frame, column_key(name)).select(**cells)
-            if is_grid(rows.drop_nulls()):
+            if is_grid(rows.collect().drop_nulls().lazy()):
                 note = f"The arms share the values of {name!r}, so that is the unit."
                 return Settled({"unit": name}, note)
     return None
