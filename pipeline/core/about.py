@@ -10,6 +10,7 @@ class Topic(Enum):
     LOG = "Your log"
     UNITS = "Units and totals"
     FILES = "Where a file is ambiguous"
+    RECOMMENDER = "A recommender's log"
     BUILT_IN = "Built-in data sets"
     SURROGATE = "The surrogate"
     TRAINING = "Training"

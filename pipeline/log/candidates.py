@@ -7,6 +7,7 @@ import polars as pl
 
 from pipeline.core import limits
 from pipeline.core.errors import InputError, near_miss, suggest
+from pipeline.core.seeds import random_state
 from pipeline.io.tables.listing import ROUTINE
 from pipeline.io.tables.table import Table
 from pipeline.io.tables.values import labels
@@ -29,7 +30,8 @@ def refuse_an_id(observations: pl.LazyFrame, column: str) -> None:
         raise InputError(
             f"--arm {column!r} has about {arms:,} different values in {rows:,} rows, so it looks "
             "like an id. Pass an id as --unit, and as --arm the column that says what was shown. "
-            f"If these are arms, name up to {limits.MOST_ARMS:,} of them with --arms."
+            "If these are a recommender's items, draw some with --arm-count 20 --min-users 100, "
+            f"or name up to {limits.MOST_ARMS:,} of them with --arms."
         )
 
 
@@ -72,6 +74,46 @@ def choose_candidates(
             "holds the totals of many units, name their number with --trials or --count."
         )
     return arms
+
+
+def draws_of(
+    arms: list[str], observations: pl.LazyFrame, settings: DataSettings
+) -> list[list[str]]:
+    """Each draw's arms, among those with `min_users`. Without `arm_count`, a draw has them all."""
+    enough = f"{limits.FEWEST_ROWS} rewards"
+    if settings.min_users:
+        users, enough = _units_by_arm(observations), f"{settings.min_users:,} units"
+        arms = [arm for arm in arms if users[arm] >= settings.min_users]
+    if len(arms) < (size := settings.arm_count or 2):
+        flags = ["--arm-count"] * bool(settings.arm_count) + ["--min-users"] * bool(
+            settings.min_users
+        )
+        raise InputError(
+            f"The replay needs {size:,} arms with {enough} or more, and the data have "
+            f"{len(arms):,}. Lower {' or '.join(flags)}."
+        )
+    if not settings.arm_count:
+        if len(arms) > limits.MOST_ARMS:
+            raise InputError(
+                f"{len(arms):,} arms have {enough} or more, and the limit is "
+                f"{limits.MOST_ARMS:,}. Draw some of them with --arm-count."
+            )
+        return [arms]
+    random = random_state(settings.seed)
+    places = (random.permutation(len(arms))[:size] for _ in range(settings.draws))
+    draws = [[arms[i] for i in sorted(draw)] for draw in places]
+    if (drawn := len(set().union(*draws))) > limits.MOST_ARMS:
+        raise InputError(
+            f"The draws hold {drawn:,} arms, and the limit is {limits.MOST_ARMS:,}. Lower --draws."
+        )
+    return draws
+
+
+def _units_by_arm(observations: pl.LazyFrame) -> dict[str, int]:
+    if "count" in observations.collect_schema():
+        return rows_by_arm(observations)
+    units = observations.drop_nulls("reward").group_by("arm").agg(pl.n_unique("unit"))
+    return dict(units.collect().iter_rows())
 
 
 def have_history(observations: pl.LazyFrame, candidates: list[str]) -> bool:

@@ -94,7 +94,18 @@ class Columns:
         return period_of(seconds, period)
 
     def features(self, names: Iterable[str], role: str = "feature") -> dict[str, pl.Expr]:
-        return {FEATURE + name: self._read(values.feature, name, role) for name in names}
+        return {
+            key: cells for name in names for key, cells in self.feature(name, role, name).items()
+        }
+
+    def feature(
+        self, name: str, role: str, title: str, is_code: bool = False
+    ) -> dict[str, pl.Expr]:
+        """It is known as `title` from here on."""
+        reader = values.labels if is_code else values.feature
+        cells = reader(self.table.to_examine(name), name)
+        self._record(title, role, self.table.read_as[name])
+        return {FEATURE + title: cells}
 
     def units(self, name: str | None, prefix: str) -> pl.Expr:
         """A row without an id is a unit of its own, named by its number."""

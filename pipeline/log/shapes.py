@@ -5,7 +5,7 @@ from pathlib import Path
 import polars as pl
 
 from pipeline.core.errors import InputError, NothingYetError
-from pipeline.core.facts import Facts
+from pipeline.core.facts import ArchiveFacts, Facts
 from pipeline.io.raw import RawFile, raw_files
 from pipeline.io.tables.files import read_table
 from pipeline.io.tables.table import Table, Wanted, folded
@@ -94,7 +94,7 @@ def prepare_table(table: Table, settings: Settings, facts: Facts, scratch: Path)
         settings.holds_out or settings.offline
     )
     observations = usable(read, settings, facts, keep_unlabelled)
-    if settings.arm and not settings.arms:
+    if settings.arm and not (settings.arms or settings.draws_arms):
         candidates.refuse_an_id(observations, settings.arm)
     rows = candidates.rows_by_arm(observations)
     if settings.is_running:  # every arm tells each period's level, on offer or not
@@ -107,6 +107,12 @@ def prepare_table(table: Table, settings: Settings, facts: Facts, scratch: Path)
             raise NothingYetError("Only one arm has rewards so far.", rows)
     else:
         facts.arms = candidates.choose_candidates(rows, settings.arms, table.left_out)
+    if settings.draws_arms:
+        draws = candidates.draws_of(facts.arms, observations, settings)
+        facts.arms = list(dict.fromkeys(arm for draw in draws for arm in draw))
+        if settings.draws > 1:
+            names = [f"draw {number + 1}" for number in range(len(draws))]
+            facts.archive = ArchiveFacts(experiments=names, draws=draws)
     facts.costs = costs_of(columns, settings, facts.arms)
     facts.findings += check_table(table)
     are_people = "unit" not in facts.settled or speaks_of(UNIT_IDS, str(settings.unit))

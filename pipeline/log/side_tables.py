@@ -8,9 +8,10 @@ from pipeline.core import limits
 from pipeline.core.errors import InputError, suggest
 from pipeline.io.raw import RawFile, paths_of, table_of
 from pipeline.io.tables.table import Table, Wanted, folded
-from pipeline.log.checks.reading import check_join, check_table
-from pipeline.log.columns import NAMELESS, Columns, surrogate_columns
+from pipeline.log.checks.reading import check_table
+from pipeline.log.columns import Columns, surrogate_columns
 from pipeline.log.combined_labels import with_lists
+from pipeline.log.feature_tables import features_in
 from pipeline.log.prepared import FEATURE, JUDGE, Prepared, count, features_of
 from pipeline.log.score_columns import scores_in
 from pipeline.settings.data import DataSettings
@@ -19,10 +20,16 @@ ROLES = ("unit_features", "arm_features", "offline")
 
 
 def attach(prepared: Prepared, files: list[RawFile], settings: DataSettings, scratch: Path) -> None:
-    if paths_of(files, "unit_features"):
-        prepared.unit_features = _feature_table(prepared, "unit", files, settings, scratch)
-    if paths_of(files, "arm_features"):
-        prepared.arm_features = _feature_table(prepared, "arm", files, settings, scratch)
+    def read(key: str) -> pl.LazyFrame | None:
+        if not paths_of(files, f"{key}_features"):
+            return None
+        by = [settings.by] if settings.by else []
+        wanted = Wanted([getattr(settings, key) or key], by, everything=True)
+        table = table_of(files, f"{key}_features", wanted, settings, scratch)
+        return features_in(table, key, prepared, settings)
+
+    prepared.unit_features = read("unit")
+    prepared.arm_features = read("arm")
     tables = (prepared.observations, prepared.unit_features, prepared.arm_features)
     found = [name.removeprefix(FEATURE) for table in tables for name in features_of(table)]
     for name in settings.features:
@@ -41,55 +48,6 @@ def attach(prepared: Prepared, files: list[RawFile], settings: DataSettings, scr
                 "they are drawn from the log."
             )
         prepared.unlabelled = _unlabelled(prepared, files, settings, scratch)
-
-
-def _feature_table(
-    prepared: Prepared, key: str, files: list[RawFile], settings: DataSettings, scratch: Path
-) -> pl.LazyFrame:
-    """Every column but the id is a feature. A wide table's arms are in a column named `arm`."""
-    id_column, by = getattr(settings, key) or key, [settings.by] if settings.by else []
-    table = table_of(
-        files, f"{key}_features", Wanted([id_column], by, everything=True), settings, scratch
-    )
-    names = [name for name in table.names if name not in (id_column, *by)]
-    taken = features_of(prepared.observations) + features_of(prepared.unit_features)
-    for name in names:
-        if FEATURE + name in taken or folded(name) in map(folded, settings.reward_columns):
-            raise InputError(
-                f"{table.name} has a column {name!r}, which is already the reward or a feature. "
-                "Remove or rename it."
-            )
-    if not names:
-        raise InputError(f"{table.name} has no column but {id_column!r}. Add the features to it.")
-    columns = Columns(table, prepared.facts)
-    read = columns.ids if key == "unit" else columns.labels
-    ids = {key: read(id_column, f"id in {table.name}")}
-    if settings.by in table.names:  # an arm's name may come back in other experiments
-        ids["experiment"] = columns.labels(str(settings.by), f"experiment in {table.name}")
-    repeated = (
-        ids[key].is_not_null()
-        & ~pl.struct(cells.alias(name) for name, cells in ids.items()).is_first_distinct()
-    )
-    table.refuse(id_column, repeated, f"appears twice. Keep one row for each {key}.")
-    features = table.frame.select(**ids, **columns.features(names, f"{key} feature"))
-
-    unmatched = prepared.observations.select(*ids).join(
-        features, on=list(ids), how="anti", maintain_order="left"
-    )
-    missing = count(unmatched)
-    example = _first(unmatched.select(key).filter(~pl.col(key).str.contains(f"^{NAMELESS}[0-9]+$")))
-    if missing == count(prepared.observations):
-        raise InputError(
-            f"No id of the log, such as {example!r}, is in {table.name}, whose first is "
-            f"{_first(features.select(key).drop_nulls())!r}. Write the ids alike in both."
-        )
-    arm = example if key == "arm" else None
-    prepared.facts.findings += check_table(table) + check_join((table, missing, arm))
-    return features.drop_nulls(key)
-
-
-def _first(ids: pl.LazyFrame) -> str:
-    return next(iter(ids.head(1).collect().to_series()), "")
 
 
 def _unlabelled(

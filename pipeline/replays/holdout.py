@@ -4,8 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pipeline.core.pools import OfflinePool, Pools, starts_of
-from pipeline.core.units import ROLE, shares_of_keys
+from pipeline.core.pools import Pools
 from pipeline.policies.catalog import CLASSICAL, PAPERS
 from pipeline.replays import intervals, measure
 from pipeline.replays.archive.figures import Played
@@ -13,9 +12,9 @@ from pipeline.replays.archive.scenario import Archive, Trial
 from pipeline.replays.compute.blocks import Run
 from pipeline.replays.compute.experiment import run_experiment
 from pipeline.replays.compute.workers import Workers, play_runs
-from pipeline.replays.load import some_arms
 from pipeline.replays.plan import SWEEP_SIZES
 from pipeline.replays.worlds.offline_samples import UNLIMITED, Offline
+from pipeline.replays.worlds.subsets import held_out, some_arms
 from pipeline.report.summary import Comparison, Figures, SweepRow
 
 PAIR = (CLASSICAL, PAPERS)
@@ -93,19 +92,3 @@ def _again(
 def _unsaved(workers: Workers) -> Workers:
     """Checkpoints know the main run's pools alone."""
     return Workers(workers.jobs, workers.scheduler)
-
-
-def held_out(pools: Pools, seed: int) -> Pools:
-    """The halves that `--offline-from holdout --seed` makes, with the same arms and surrogate."""
-    held = pools.offline
-    assert pools.units is not None and held is not None and held.units is not None
-    online = shares_of_keys(pools.units, seed, ROLE) >= 0.5
-    offline = shares_of_keys(held.units, seed, ROLE) < 0.5
-    offline_starts = starts_of(np.add.reduceat(offline, held.starts[:-1], dtype=int))
-    return Pools(
-        labels=pools.labels,
-        starts=starts_of(np.add.reduceat(online, pools.starts[:-1], dtype=int)),
-        values=pools.values[online],
-        units=pools.units[online],
-        offline=OfflinePool(offline_starts, held.scores[offline], held.units[offline]),
-    )

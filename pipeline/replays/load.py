@@ -9,11 +9,14 @@ import polars as pl
 from pipeline.core import limits
 from pipeline.core.errors import InputError
 from pipeline.core.facts import Facts
-from pipeline.core.pools import Contexts, OfflinePool, Pools, Totals, pools_of, starts_of
+from pipeline.core.pools import Contexts, OfflinePool, Pools, Totals, starts_of
 from pipeline.core.units import key_of, unit_keys
+from pipeline.inference.effects import on_equal_items
 from pipeline.inference.shift import measure_shift
 from pipeline.io import storage
 from pipeline.io.tables.table import scan
+from pipeline.replays.worlds.subsets import some_arms
+from pipeline.replays.worlds.tilting import tilted
 
 FILES = ("online.parquet", "offline.parquet")
 SCORES, SCORED = "scores.parquet", "scored.parquet"
@@ -54,6 +57,8 @@ def load_experiments(folder: Path, minimize: bool) -> tuple[dict[str, Pools], Fa
     assert facts.archive is not None
     if facts.archive.draws:
         pools, _ = load_pools(folder, minimize)
+        if facts.is_paired and pools.periods is None:
+            pools = _as_on_equal_items(pools)
         draws = (some_arms(pools, arms) for arms in facts.archive.draws)
         return dict(zip(facts.archive.experiments, draws, strict=True)), facts
     order = pl.col("experiment").cast(pl.Enum(facts.archive.experiments))
@@ -87,14 +92,9 @@ def load_experiments(folder: Path, minimize: bool) -> tuple[dict[str, Pools], Fa
     return found, facts
 
 
-def some_arms(pools: Pools, labels: list[str]) -> Pools:
-    numbers = [pools.labels.index(label) for label in labels]
-    rewards, surrogates = (
-        [pools.values[pools.online_of(k), column] for k in numbers] for column in (0, 1)
-    )
-    offline = [pools.offline.scores_of(k) for k in numbers] if pools.offline else None
-    units = np.concatenate([pools.units_of(k) for k in numbers])
-    return replace(pools_of(rewards, surrogates, offline), labels=tuple(labels), units=units)
+def _as_on_equal_items(pools: Pools) -> Pools:
+    fair = on_equal_items(pools)
+    return pools if fair.item_offsets is None else tilted(pools, fair.overall_means)
 
 
 def _online(file: Path, facts: Facts) -> Pools:

@@ -23,6 +23,7 @@ KINDS = ("log", "example", "kuairec", "upworthy", "mmlu-pro", "wmt23")
 LOG = ("log",)
 LOG_OR_EXAMPLE = ("log", "example")
 SCORED = ("log", "example", "mmlu-pro", "wmt23")
+DRAWN = ("log", "example", "kuairec")
 DOWNLOADED = ("kuairec", "upworthy", "mmlu-pro", "wmt23")
 
 TRAINS = "features|unit_features|arm_features|history|arm_text"
@@ -87,7 +88,7 @@ class DataSettings(Reading, Protocol):
     seed: Annotated[
         Whole,
         Field(lt=2**63),
-        About(Topic.REPLAY, "S", "Draws KuaiRec's arms, the split, the model and the replay."),
+        About(Topic.REPLAY, "S", "Draws the arms, the split, the model and the replay."),
     ] = 0
     log: Annotated[
         str | None,
@@ -485,7 +486,7 @@ class DataSettings(Reading, Protocol):
         About(
             Topic.SURROGATE,
             "FILE",
-            "A table of features, joined on the `arm` column.",
+            "A table of features, joined on the `arm` column. It may have a row for each day.",
             kinds=LOG,
             is_file=True,
         ),
@@ -524,37 +525,40 @@ class DataSettings(Reading, Protocol):
         ),
     ] = None
     arm_count: Annotated[
-        Count,
-        Field(ge=2, le=limits.MOST_ARMS),
+        Annotated[Count, Field(ge=2, le=limits.MOST_ARMS)] | None,
         About(
-            Topic.BUILT_IN,
+            Topic.RECOMMENDER,
             "K",
-            "The videos in a draw of KuaiRec's arms.",
-            kinds=("kuairec",),
-            flag=False,
+            "Draw so many of the arms at random, by `seed`. The others can train the surrogate.",
+            unset="all",
+            kinds=DRAWN,
+            excludes=("by",),
+            commands=(REPLAY,),
         ),
-    ] = 20
+    ] = None
     min_users: Annotated[
-        Count,
+        Count | None,
         About(
-            Topic.BUILT_IN,
+            Topic.RECOMMENDER,
             "N",
-            "The users that a video needs to be drawn.",
-            kinds=("kuairec",),
-            flag=False,
+            "Only an arm with rewards of so many units is a candidate.",
+            kinds=DRAWN,
+            excludes=("by",),
+            commands=(REPLAY,),
         ),
-    ] = 300
+    ] = None
     draws: Annotated[
         Count,
         Field(le=1000),
         About(
-            Topic.BUILT_IN,
+            Topic.RECOMMENDER,
             "N",
-            "How many such draws to replay.",
-            kinds=("kuairec",),
-            excludes=("arms",),
-            why="It picks the videos at random",
-            flag=False,
+            "Replay so many draws of the arms, and average over them.",
+            kinds=DRAWN,
+            needs=("arm_count",),
+            excludes=("early",),
+            why="Each draw is a replay of so many arms, picked at random",
+            commands=(REPLAY,),
         ),
     ] = 1
 
@@ -584,10 +588,14 @@ class DataSettings(Reading, Protocol):
         return "{arm}" in (self.surrogate or "")
 
     @property
+    def draws_arms(self) -> bool:
+        return bool(self.arm_count or self.min_users)
+
+    @property
     def is_archive(self) -> bool:
         return bool(self.by) or self.draws > 1
 
     @property
     def trains(self) -> bool:
-        tables = self.unit_features or self.arm_features
+        tables = self.unit_features or self.arm_features or self.kind == "kuairec"
         return bool(self.features or tables or self.history or self.arm_text)

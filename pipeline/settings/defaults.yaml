@@ -10,6 +10,8 @@ example:
 kuairec:
   url: https://zenodo.org/records/18164998/files/KuaiRec.zip
   sha256: c23f211cf109c7a060a25a4afe9e8c681b1ccbbc816cca921d87ad37dd11c70c
+  arm_count: 20
+  min_users: 300
   max_train_rows: 2000000
   horizon: 2000
 

@@ -29,6 +29,7 @@ Tree = dict[str, Any]
 NULLS = ("~", "null")
 # In a replay these belong to other ways than a calendar's.
 OF_RUNNING = ("horizon", "tolerance", "risk")
+OF_A_DRAW = ("arm_count", "min_users")
 
 
 @dataclass(frozen=True)
@@ -124,6 +125,8 @@ def layers_for(
     refuse_bad_name(name)
     entry = _section(entries.get(name), f"datasets.{name}")
     kind = str(entry.get("kind") or (name if name in built_in() else "log"))
+    if kind == "kuairec" and entry.get("arms"):  # a project's entry starts out with both
+        entry = without(entry, OF_A_DRAW)
     return name, [
         {"kind": kind, **built_in().get(kind, {})},
         *_layers_of(params.tree, "train", TrainSettings, name, known),
@@ -248,6 +251,8 @@ def merged_layers(layers: list[Tree]) -> Tree:
             )
         if layer.get("features") or is_on(layer.get("history")):
             merged["surrogate"] = None
+        if layer.get("arms"):  # which names them, in place of an earlier layer's draw
+            merged |= dict.fromkeys(OF_A_DRAW)
         # Asking for another way to replay sets aside the earlier layers' settings of the others.
         if asked := way_asked_by(layer):
             merged |= dict.fromkeys([*foreign_to(asked), "periods", "period"])

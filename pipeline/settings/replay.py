@@ -387,7 +387,7 @@ class Settings(ReplaySettings, TrainSettings, DataSettings):
     @property
     def so_far(self) -> tuple[float, int] | None:
         """If the outcomes so far are the signal: a period's length, and the signal's delay."""
-        if not self.window or self.early or self.by or self.delay <= self.early_delay:
+        if not self.window or self.early or self.is_archive or self.delay <= self.early_delay:
             return None
         return length_of(self.window, self.period) or amount_of(
             self.window
@@ -417,7 +417,7 @@ class Settings(ReplaySettings, TrainSettings, DataSettings):
         refuse_misfits(given, ABOUT, self.kind, self.way)
         if self.is_archive:
             self._describe_an_archive()
-        if self.contextual and not (self.surrogate or self.trains or self.kind == "kuairec"):
+        if self.contextual and not (self.surrogate or self.trains):
             raise ValueError(
                 "--contextual needs each unit's score for every arm. Add --surrogate 'pred_{arm}' "
                 "or --features"
@@ -437,16 +437,17 @@ class Settings(ReplaySettings, TrainSettings, DataSettings):
         return self
 
     def _describe_an_archive(self) -> None:
+        what, fix = "an archive", "Pick one experiment with --where, in place of --by"
+        if not self.by:
+            what, fix = "a run of several draws", "Drop --draws, and pick one with --seed"
         if not self.way.has_archives:
             raise ValueError(
-                f"an archive is replayed in rounds or periods, and {self.way.asked_by} takes one "
-                "experiment. Pick it with --where, in place of --by"
+                f"{what} is replayed in rounds or periods, and {self.way.asked_by} takes one "
+                f"experiment. {fix}"
             )
         if self.holds_out or self.control is not None:
-            raise ValueError(
-                "an archive has no --control and no holdout. Pick one experiment with --where"
-            )
-        if self.is_long and self.scores_each_arm:
+            raise ValueError(f"{what} has no --control and no holdout. {fix}")
+        if self.by and self.is_long and self.scores_each_arm:
             raise ValueError("with --by, a long log has one column of predictions. Name it")
 
     def _describe_a_log(self) -> None:

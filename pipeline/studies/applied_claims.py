@@ -15,13 +15,13 @@ from pipeline.replays import intervals
 from pipeline.replays.compute.blocks import Run
 from pipeline.replays.compute.experiment import Experiment, run_experiment
 from pipeline.replays.compute.workers import Workers, play_runs
-from pipeline.replays.holdout import held_out
-from pipeline.replays.load import FILES, facts_of, load_pools, some_arms
+from pipeline.replays.load import FILES, facts_of, load_pools
 from pipeline.replays.rounds.plan import rounds_for
 from pipeline.replays.scenario import Scenario
 from pipeline.replays.worlds.likely_world import likely_world
 from pipeline.replays.worlds.offline_samples import UNLIMITED, Offline
 from pipeline.replays.worlds.resample import resampled
+from pipeline.replays.worlds.subsets import held_out, some_arms
 from pipeline.report.published import APPLICATIONS
 from pipeline.settings import layers
 from pipeline.settings.paths import Dataset

@@ -36,7 +36,7 @@ def test_from_archive_to_pools(cli, members):
     encoding = json.loads(MODEL.with_suffix(".json").read_text())["encoding"]
     assert len(encoding["columns"]) == 30 + 56
     assert len(encoding["categories"]) == 5 + 18 + 7
-    assert "美食" in encoding["categories"]["feature:video.video_tag_name"]
+    assert "美食" in encoding["categories"]["feature:video_tag_name"]
     online, offline = pool("online", "kuairec"), pool("offline", "kuairec")
     assert online.columns == ["arm", "unit", "reward", "surrogate", "weight"]
     assert offline.columns == ["arm", "unit", "surrogate"]
@@ -81,7 +81,7 @@ def test_the_candidates_rewards_never_reach_the_model(cli, members, monkeypatch)
 def test_too_few_videos_and_an_unknown_one(cli, members):
     write_archive(Path("k.zip"), members)
     assert (
-        "Lower arm_count"
+        "Lower --arm-count"
         in cli("prepare --dataset kuairec --source k.zip --set arm_count=31").error
     )
     assert "no arm '77'" in cli("prepare --dataset kuairec --source k.zip --arms 3,77").error

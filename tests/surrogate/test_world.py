@@ -11,7 +11,7 @@ import pipeline
 from pipeline.core.pools import pools_of
 from pipeline.inference.shift import measure_shift
 from pipeline.replays.load import load_pools
-from pipeline.studies.applied_claims import held_out
+from pipeline.replays.worlds.subsets import held_out
 from tests.log.test_logs import HOLDOUT, ROW, check
 from tests.logs import MEANS, QUICKLY, by, long_log, pool
 

@@ -22,7 +22,7 @@ check_log = Checks[Log]()
 @check_log.add("rare-arms")
 def _rare_arms(log: Log) -> Texts:
     rare = [repr(arm) for arm, rows in log.rewards_by_arm.items() if rows < limits.FEWEST_ROWS]
-    if rare and not (log.settings.arms or log.settings.is_running):
+    if rare and not (log.settings.arms or log.settings.draws_arms or log.settings.is_running):
         yield f"Arms with fewer than {limits.FEWEST_ROWS} rewards are left out: {some_of(rare, 5)}."
 
 
