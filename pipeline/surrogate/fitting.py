@@ -1,5 +1,6 @@
 """Fitting the model of units: one member, or one for each fold."""
 
+from dataclasses import replace
 from math import ceil
 from typing import NamedTuple
 
@@ -45,6 +46,35 @@ def fit_model(
     prepared: Prepared, split: Split, settings: Settings, jobs: int
 ) -> tuple[UnitModel, Json]:
     """`prepared` is arranged for it, and gets the notes. The metrics are the first fold's."""
+    model, metrics = _fit_members(prepared, split, settings, jobs)
+    if split.history:
+        model.newcomers = _without_history(model, prepared, split, settings, jobs)
+    prepared.facts.importance = importance(model, prepared)
+    return model, metrics
+
+
+def _without_history(
+    model: UnitModel, prepared: Prepared, split: Split, settings: Settings, jobs: int
+) -> UnitModel:
+    """The very model that a run without a history has. Trees that nearly always had one would
+    send a unit with none down a branch of their own choosing.
+    """
+    plain = replace(
+        prepared,
+        facts=prepared.facts.model_copy(deep=True),
+        observations=prepared.observations.drop(HISTORY),
+    )
+    split = split.model_copy(update={"history": False})
+    if set(model.of_units) - set(HISTORY):
+        return _fit_members(plain, split, settings, jobs)[0]
+    means = UnitModel(model.encoding, None, [])
+    make_servable(means, prepared, split)
+    return means
+
+
+def _fit_members(
+    prepared: Prepared, split: Split, settings: Settings, jobs: int
+) -> tuple[UnitModel, Json]:
     encoding = encoding_of(prepared, is_public=settings.kind == "kuairec")
     rows = split.rows(prepared, "train").drop_nulls("reward")
     most = min(settings.max_train_rows, MOST_CELLS // len(encoding.columns))
@@ -63,7 +93,6 @@ def fit_model(
                 inputs, weighted = _linear_inputs(prepared, unseen, model)
                 model.members[fold] = member.centred_on(inputs, weighted.weights)
     make_servable(model, prepared, split)
-    prepared.facts.importance = importance(model, prepared)
     prepared.facts.notes.append(_note(fits[0], split))
     if (available := count(parts[0])) > most:
         prepared.facts.notes.append(f"Training was capped at about {most:,} of {available:,} rows.")
@@ -79,7 +108,7 @@ def _design(
     model can work that reward out again.
     """
     of_units = set(features_of(prepared.observations) + features_of(prepared.unit_features))
-    is_unsafe = settings.history and of_units - set(HISTORY)
+    is_unsafe = of_units > set(HISTORY)
     if (settings.kind == "kuairec" or is_unsafe) and not settings.model:
         return None
     few = sampled(rows, count(rows), MOST_LINEAR_CELLS // len(encoding.columns), settings.seed)

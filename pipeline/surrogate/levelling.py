@@ -6,7 +6,7 @@ import polars as pl
 from pipeline.core.ratios import ratio
 from pipeline.core.units import FOLD, sampled, share_of
 from pipeline.log.prepared import FEATURE, Prepared, count, features_of, size_of
-from pipeline.surrogate.history import HISTORY
+from pipeline.surrogate.history import HISTORY, MEAN
 from pipeline.surrogate.matrix import ARM_ITSELF, TEXT
 from pipeline.surrogate.members import Blend, slope_on
 from pipeline.surrogate.ridge import Rows
@@ -43,6 +43,8 @@ def make_servable(model: UnitModel, prepared: Prepared, split: Split) -> None:
     )
     model.unit_features = _unit_table(prepared)
     sample = labelled_sample(model, prepared, split)
+    if split.history and sample[MEAN].count():  # newcomers have levels of their own
+        sample = sample.drop_nulls(MEAN)
     folds, places, masses, rewards = (
         sample[name].to_numpy() for name in ("fold", "place", "mass", "reward")
     )

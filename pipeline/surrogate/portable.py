@@ -20,9 +20,10 @@ from pipeline.surrogate.history import HISTORY
 from pipeline.surrogate.levelling import make_servable
 from pipeline.surrogate.matrix import ARM_ITSELF, arranged
 from pipeline.surrogate.members import Blend
+from pipeline.surrogate.model_files import UNITS, read_unit_model, write_unit_model
 from pipeline.surrogate.new_units import Units, opened
 from pipeline.surrogate.split import Split
-from pipeline.surrogate.unit_model import NO_HISTORY, UNITS, Serving, UnitModel, read_unit_model
+from pipeline.surrogate.unit_model import NO_HISTORY, Serving, UnitModel
 
 
 class Surrogate:
@@ -111,7 +112,10 @@ def _to_save(model: UnitModel, units: bool) -> UnitModel:
 
 
 def write_model(model: UnitModel | ArmModel, reading: Reading, draft: storage.Draft) -> None:
-    about = {"arm_model": model.model_dump()} if isinstance(model, ArmModel) else model.write(draft)
+    if isinstance(model, ArmModel):
+        about: storage.Json = {"arm_model": model.model_dump()}
+    else:
+        about = write_unit_model(model, draft)
     about["reading"] = reading.model_dump(include=set(Reading.model_fields))
     # Also here, since `cp model/*` leaves the hidden manifest behind.
     draft.write_json("model.json", about | {"checksums": draft.checksums()})

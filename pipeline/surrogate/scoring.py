@@ -109,8 +109,8 @@ def _part_of_total() -> pl.Expr:
 def _model(prepared: Prepared, split: Split, models: Path, settings: Settings) -> "UnitModel":
     from pipeline.surrogate.fitting import fit_model
     from pipeline.surrogate.levelling import make_servable
+    from pipeline.surrogate.model_files import read_unit_model
     from pipeline.surrogate.portable import Surrogate
-    from pipeline.surrogate.unit_model import read_unit_model
 
     if settings.model:
         model, _ = fit_model(prepared, split, settings, jobs=1)
@@ -126,10 +126,13 @@ def _scorer(prepared: Prepared, split: Split, model: "UnitModel") -> Scorer:
     def predict(rows: pl.Series) -> pl.Series:
         # polars calls this with one chunk at a time, on each of its own threads.
         table = rows.struct.unnest()
-        return pl.Series(model.scores(table, table["fold"].to_numpy()))
+        return pl.Series(
+            model.scores_on(table, table["place"].to_numpy(), table["fold"].to_numpy())
+        )
 
     encoding = model.encoding
-    cells = pl.struct(*encoding.inputs, fold=split.fold)
+    place = pl.col("arm").cast(pl.Enum(prepared.facts.arms)).to_physical()
+    cells = pl.struct(*encoding.inputs, fold=split.fold, place=place)
     scores = cells.map_batches(predict, pl.Float64, is_elementwise=True)
     return lambda rows: encoding.apply(prepared, rows).with_columns(surrogate=scores)
 

@@ -50,7 +50,7 @@ def segments_of(
     if not (len(training) and (questions := list(_questions(model, sample)))):
         return []
     scores = [
-        model.scores(model.on_arm(sample[training], k), 0 * training)
+        model.scores_on(model.on_arm(sample[training], k), np.full(len(training), k), 0 * training)
         for k in range(len(serving.arms))
     ]
     worth = sign * (serving.scale * np.transpose(scores) + serving.levels_without[0])

@@ -1,6 +1,5 @@
 """The model of a unit's reward on each arm: its folds' members, and what serving it takes."""
 
-import re
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -9,20 +8,17 @@ import polars as pl
 from pydantic import BaseModel
 
 from pipeline.core.errors import InputError
-from pipeline.io import storage
-from pipeline.io.file_sets import Files
+from pipeline.core.ratios import ratio
 from pipeline.io.tables.table import Table, Wanted
 from pipeline.io.tables.values import as_dates, as_trained, labels, respelt
 from pipeline.log.prepared import FEATURE, features_of
 from pipeline.surrogate.design import Design
-from pipeline.surrogate.history import HISTORY
+from pipeline.surrogate.history import HISTORY, MEAN
 from pipeline.surrogate.matrix import ARM_ITSELF, Encoding
-from pipeline.surrogate.members import Blend, Inputs, LinearModel
-from pipeline.surrogate.model import Target, load_booster
+from pipeline.surrogate.members import Blend, Inputs
 from pipeline.surrogate.new_units import warn_of_blanks
 from pipeline.surrogate.own_model import Own
 
-LINES, ARMS, UNITS = "lines.parquet", "arm_features.parquet", "unit_features.parquet"
 BATCH_CELLS = 4_000_000
 MOST_STACKED = 10_000  # rows
 NO_HISTORY = (
@@ -56,6 +52,7 @@ class UnitModel:
     arm_features: pl.DataFrame = field(default_factory=pl.DataFrame)  # of the candidates, in order
     unit_features: pl.LazyFrame | None = None
     withheld: list[str] = field(default_factory=list)  # its features, if saved without that table
+    newcomers: "UnitModel | None" = None  # with a history: the model for units that have none
 
     def without_units(self) -> "UnitModel":
         return replace(self, unit_features=None, withheld=self._looked_up)
@@ -86,6 +83,20 @@ class UnitModel:
                     scores[part] += member.predict(inputs) / len(self.members)
                 elif (mine := folds[part] == fold).any():
                     scores[part][mine] = member.predict(inputs.where(mine))
+        return scores
+
+    def scores_on(
+        self, encoded: pl.DataFrame, places: np.ndarray, folds: np.ndarray | None = None
+    ) -> np.ndarray:
+        """Of rows on the candidates at these places. A newcomer's is put on the others' scale."""
+        scores = self.scores(encoded, folds)
+        if self.newcomers and (is_new := encoded[MEAN].is_null().to_numpy()).any():
+            ours, theirs = self.serving, self.newcomers.serving
+            own = self.newcomers.scores(
+                encoded.filter(is_new), None if folds is None else folds[is_new]
+            )
+            steps = np.subtract(theirs.levels, ours.levels)[places[is_new]]
+            scores[is_new] = ratio(steps + theirs.scale * own, ours.scale)
         return scores
 
     def on_arm(self, encoded: pl.DataFrame, k: int) -> pl.DataFrame:
@@ -125,10 +136,12 @@ class UnitModel:
         """Of shape (arm, unit). For a few units, one pass costs no more than one arm's would."""
         arms, units = len(self.serving.arms), len(encoded)
         if arms * units > MOST_STACKED:
-            return np.array([self.scores(self.on_arm(encoded, k)) for k in range(arms)])
+            return np.array(
+                [self.scores_on(self.on_arm(encoded, k), np.full(units, k)) for k in range(arms)]
+            )
         of_arm, of_unit = np.divmod(np.arange(arms * units), max(units, 1))
         stacked = encoded[of_unit].hstack([column[of_arm] for column in self._encoded_arms])
-        return self.scores(stacked).reshape(arms, units)
+        return self.scores_on(stacked, of_arm).reshape(arms, units)
 
     def _feature(self, table: Table, key: str) -> pl.Expr:
         name = key.removeprefix(FEATURE)
@@ -176,65 +189,3 @@ class UnitModel:
                 "features that the model was trained with. Add that table's columns to it."
             )
         return rows
-
-    def write(self, draft: storage.Draft) -> storage.Json:
-        """Write its further files, and return what model.json holds."""
-        blends = [member for member in self.members if isinstance(member, Blend)]
-        if not blends:
-            raise InputError(
-                "Nothing is pickled, so your own model lives only in the Python result. Keep the "
-                "predictions, or fit it again."
-            )
-        for fold, blend in enumerate(blends):
-            # LightGBM appends its options. The number of threads among them must change no file.
-            text = re.sub(
-                r"\[num_threads: \d+\]", "[num_threads: 0]", blend.booster.model_to_string()
-            )
-            draft.write_text(model_file(fold), text)
-        slopes = {
-            f"{fold}/{k}": column
-            for fold, blend in enumerate(blends)
-            if blend.linear
-            for k, column in enumerate(blend.linear.slopes.T)
-        }
-        if slopes:
-            draft.write_table(LINES, pl.DataFrame(slopes))
-        draft.write_table(ARMS, self.arm_features)
-        if self.unit_features is not None:
-            draft.write_table(UNITS, self.unit_features)
-        target, *further = (blend.target.model_dump() for blend in blends)
-        return {
-            "encoding": self.encoding.model_dump(),
-            "target": target,
-            "further_targets": further,
-            "tree_weights": [blend.tree_weight for blend in blends],
-            "design": self.design.model_dump() if slopes and self.design else None,
-            "serving": self.serving.model_dump(),
-            "has_units": self.unit_features is not None,
-            "withheld": self.withheld,
-        }
-
-
-def model_file(fold: int) -> str:
-    return f"model-{fold}.txt" if fold else "model.txt"
-
-
-def read_unit_model(files: Files, about: storage.Json) -> UnitModel:
-    """A model of an earlier release has trees alone, and nothing for serving."""
-    targets = [Target(**each) for each in [about["target"], *about.get("further_targets", [])]]
-    weights = about.get("tree_weights", [1.0] * len(targets))
-    design = Design(**about["design"]) if about.get("design") else None
-    slopes = pl.read_parquet(files.read(LINES)) if design else pl.DataFrame()
-    members: list[Blend | Own] = []
-    for fold, (target, weight) in enumerate(zip(targets, weights, strict=True)):
-        own = slopes.select(pl.col(f"^{fold}/.*$"))
-        linear = LinearModel(own.to_numpy()) if own.width else None
-        members.append(Blend(load_booster(files, model_file(fold)), target, weight, linear))
-    model = UnitModel(Encoding(**about["encoding"]), design, members)
-    if "serving" in about:
-        model.serving = Serving(**about["serving"])
-        model.arm_features = pl.read_parquet(files.read(ARMS))
-        model.withheld = about.get("withheld", [])
-        if about["has_units"]:
-            model.unit_features = pl.read_parquet(files.read(UNITS)).lazy()
-    return model
