@@ -64,6 +64,7 @@ class Facts(BaseModel):
     credit: str | None = None
     sources: list[Source] = Field(default_factory=list)
     columns: list[Column] = Field(default_factory=list)
+    vectors: dict[str, int] = Field(default_factory=dict)  # the lengths of such features
     rows_read: int = 0
     dropped: dict[str, int] = Field(default_factory=dict)  # observations, by reason
     units_named: bool = False  # else every row is a unit of its own

@@ -7,7 +7,7 @@ import polars as pl
 
 from pipeline.core.errors import InputError
 from pipeline.core.facts import Column, Facts
-from pipeline.io.tables import dates, numbers, values
+from pipeline.io.tables import dates, numbers, values, vectors
 from pipeline.io.tables.conditions import holds, refuse_absent
 from pipeline.io.tables.table import ROW, Table
 from pipeline.log.prepared import FEATURE, count
@@ -94,18 +94,18 @@ class Columns:
         return period_of(seconds, period)
 
     def features(self, names: Iterable[str], role: str = "feature") -> dict[str, pl.Expr]:
-        return {
-            key: cells for name in names for key, cells in self.feature(name, role, name).items()
-        }
+        return {FEATURE + name: self.feature(name, role, name) for name in names}
 
-    def feature(
-        self, name: str, role: str, title: str, is_code: bool = False
-    ) -> dict[str, pl.Expr]:
+    def feature(self, name: str, role: str, title: str, is_code: bool = False) -> pl.Expr:
         """It is known as `title` from here on."""
-        reader = values.labels if is_code else values.feature
-        cells = reader(self.table.to_examine(name), name)
+        table = self.table.to_examine(name)
+        if length := vectors.length_of(table, name):
+            self.facts.vectors[title] = length
+            self._record(title, role, f"lists of {length:,} numbers")
+            return vectors.vectors(table, name, length)
+        cells = (values.labels if is_code else values.feature)(table, name)
         self._record(title, role, self.table.read_as[name])
-        return {FEATURE + title: cells}
+        return cells
 
     def units(self, name: str | None, prefix: str) -> pl.Expr:
         """A row without an id is a unit of its own, named by its number."""

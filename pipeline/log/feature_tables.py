@@ -5,11 +5,13 @@ from collections.abc import Callable
 import polars as pl
 
 from pipeline.core.errors import InputError
+from pipeline.core.words import some_of
 from pipeline.io.tables.table import Table, folded
+from pipeline.io.tables.vectors import spread
 from pipeline.log.checks.reading import check_join, check_table
 from pipeline.log.column_names import DATE_WORDS, TIME_WORDS
 from pipeline.log.columns import NAMELESS, Columns
-from pipeline.log.prepared import FEATURE, Prepared, count, features_of
+from pipeline.log.prepared import FEATURE, Prepared, column_of, count, features_of
 from pipeline.settings.data import DataSettings
 
 OF_THE_ARM = "{} of the arm"  # the name of a feature that the units have too
@@ -38,10 +40,11 @@ def features_in(
     cells: dict[str, pl.Expr] = {}
     for name in (name for name in names if name != day):
         title = _title_of(name, table, key, prepared, settings)
-        cells |= columns.feature(name, f"{key} feature", title, is_code(name))
+        cells[FEATURE + title] = columns.feature(name, f"{key} feature", title, is_code(name))
+    _note_unread(table, prepared)
     if not cells:
         raise InputError(f"{table.name} has no column but {id_column!r}. Add the features to it.")
-    features = table.frame.select(**ids, **cells)
+    features = spread(table.frame.select(**ids, **cells))
     _check_ids(features, table, list(ids), prepared)
     if day is None:
         return features.drop_nulls(key)
@@ -72,13 +75,23 @@ def _column_of_days(table: Table, ids: dict[str, pl.Expr], names: list[str]) -> 
 
 def _title_of(name: str, table: Table, key: str, prepared: Prepared, settings: DataSettings) -> str:
     taken = features_of(prepared.observations) + features_of(prepared.unit_features)
-    is_taken = any(FEATURE + each in taken for each in (name, f"{name}.0"))
+    is_taken = name in (column_of(each, prepared.facts.vectors) for each in taken)
     if (is_taken and key == "unit") or folded(name) in map(folded, settings.reward_columns):
         raise InputError(
             f"{table.name} has a column {name!r}, which is already the reward or a feature. "
             "Remove or rename it."
         )
     return OF_THE_ARM.format(name) if is_taken else name
+
+
+def _note_unread(table: Table, prepared: Prepared) -> None:
+    """A record's fields are columns of their own."""
+    read, header = {*map(folded, table.names)}, table.parts[0].header
+    unread = [name for name in header if name.strip() and folded(name) not in read]
+    if unread := [name for name in unread if not any(n.startswith(f"{name}.") for n in header)]:
+        prepared.facts.notes.append(
+            f"Left out of {table.name}, as lists of lists or of records: {some_of(unread, 5)}."
+        )
 
 
 def _check_ids(features: pl.LazyFrame, table: Table, ids: list[str], prepared: Prepared) -> None:

@@ -10,6 +10,7 @@ from pipeline.io.tables.numbers import numbers
 from pipeline.io.tables.spool import set_aside
 from pipeline.io.tables.table import scan
 from pipeline.io.tables.values import labels
+from pipeline.io.tables.vectors import spread
 from pipeline.log import statistics, totals, unusable_rows
 from pipeline.log.columns import NAMELESS, SO_FAR, Columns, cost_columns, surrogate_columns
 from pipeline.log.prepared import SCORE, features_of
@@ -34,7 +35,7 @@ def observations_of(columns: Columns, settings: DataSettings, scratch: Path) -> 
         observations = _long(columns, settings, shared)
     else:
         observations = _wide(columns, settings, shared, scratch)
-    return set_aside(observations, scratch / "observations.parquet")
+    return set_aside(spread(observations), scratch / "observations.parquet")
 
 
 def usable(

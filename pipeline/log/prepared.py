@@ -12,8 +12,10 @@ unlabelled     the user's own offline pool: unit, and surrogate (with arm, or fo
 A long log with a prediction for every arm has them as `score:ARM`. Several scores that are
 yet to be combined are `judge:0`, `judge:1` and so on.
 Ids are text. A feature's column is `feature:NAME`, and holds floats, or text for categories.
+A vector's numbers are `feature:NAME.0` and so on.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -88,6 +90,13 @@ class Prepared:
 def features_of(table: pl.LazyFrame | None) -> list[str]:
     names = [] if table is None else table.collect_schema().names()
     return [name for name in names if name.startswith(FEATURE)]
+
+
+def column_of(feature: str, vectors: Mapping[str, int]) -> str:
+    """The name of the user's column that a feature is from."""
+    name = feature.removeprefix(FEATURE)
+    vector, _, place = name.rpartition(".")
+    return vector if vector in vectors and place.isdigit() else name
 
 
 def count(rows: pl.LazyFrame) -> int:

@@ -7,12 +7,13 @@ import polars as pl
 from pipeline.core import limits
 from pipeline.core.errors import InputError, suggest
 from pipeline.io.raw import RawFile, paths_of, table_of
+from pipeline.io.tables import vectors
 from pipeline.io.tables.table import Table, Wanted, folded
 from pipeline.log.checks.reading import check_table
 from pipeline.log.columns import Columns, surrogate_columns
 from pipeline.log.combined_labels import with_lists
 from pipeline.log.feature_tables import features_in
-from pipeline.log.prepared import FEATURE, JUDGE, Prepared, count, features_of
+from pipeline.log.prepared import FEATURE, JUDGE, Prepared, column_of, count, features_of
 from pipeline.log.score_columns import scores_in
 from pipeline.settings.data import DataSettings
 
@@ -31,7 +32,8 @@ def attach(prepared: Prepared, files: list[RawFile], settings: DataSettings, scr
     prepared.unit_features = read("unit")
     prepared.arm_features = read("arm")
     tables = (prepared.observations, prepared.unit_features, prepared.arm_features)
-    found = [name.removeprefix(FEATURE) for table in tables for name in features_of(table)]
+    lengths = prepared.facts.vectors
+    found = [column_of(name, lengths) for table in tables for name in features_of(table)]
     for name in settings.features:
         if folded(name) not in map(folded, found):
             raise InputError(f"None of the files has the feature {name!r}. {suggest(name, found)}")
@@ -54,7 +56,8 @@ def _unlabelled(
     prepared: Prepared, files: list[RawFile], settings: DataSettings, scratch: Path
 ) -> pl.LazyFrame:
     surrogate_of = surrogate_columns(settings)
-    features = [name.removeprefix(FEATURE) for name in features_of(prepared.observations)]
+    lengths = prepared.facts.vectors
+    features = [*dict.fromkeys(column_of(n, lengths) for n in features_of(prepared.observations))]
     required = [*surrogate_of.values(), *([str(settings.unit)] if settings.unit_features else [])]
     optional = [
         *features,
@@ -72,6 +75,9 @@ def _unlabelled(
     cells = {"unit": columns.units(named, prefix="offline row ")}
     schema = prepared.observations.collect_schema()
     for name in (name for name in features if name in table.names):
+        if name in lengths:
+            cells[FEATURE + name] = vectors.vectors(table, name, lengths[name])
+            continue
         numeric = schema[FEATURE + name].is_float()
         column = columns.features([name])[FEATURE + name]
         if numeric and table.read_as[name] == "categories":
@@ -108,4 +114,4 @@ def _unlabelled(
         rows = apart
     if not count(rows):
         raise InputError(f"{table.name} has no whole row of a unit outside the log. Add some.")
-    return rows
+    return vectors.spread(rows)

@@ -23,6 +23,7 @@ def train(prepared: Prepared, settings: Settings, jobs: int, draft: storage.Draf
         from pipeline.surrogate.portable import write_model
 
         scores, model = arm_scores(prepared, settings.seed, settings.arm_text)
+        model.vectors = facts.vectors
         draft.write_table(SCORES, scores)
         write_model(model, settings, draft)
         facts.surrogate = "other experiments"

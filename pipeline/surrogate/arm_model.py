@@ -7,7 +7,8 @@ from scipy import sparse
 
 from pipeline.io.tables.table import Table, Wanted
 from pipeline.io.tables.values import as_trained, labels
-from pipeline.log.prepared import FEATURE, features_of
+from pipeline.io.tables.vectors import spread, vectors
+from pipeline.log.prepared import FEATURE, column_of, features_of
 from pipeline.surrogate.new_units import warn_of_blanks
 from pipeline.surrogate.vocabulary import Kind, Vocabulary, has_cjk, vocabulary_of
 
@@ -24,6 +25,7 @@ class ArmModel(BaseModel):
     text: str | None = None  # the column
     words: list[Vocabulary] = []
     features: dict[str, Number | list[str]] = {}  # a category has its values
+    vectors: dict[str, int] = {}  # the lengths of the columns that held those
     slopes: list[float] = []
 
     def matrix(self, arms: pl.DataFrame) -> sparse.csr_array:
@@ -48,24 +50,29 @@ class ArmModel(BaseModel):
 
     @property
     def wanted(self) -> Wanted:
-        return Wanted(
-            [*filter(None, [self.text]), *(name.removeprefix(FEATURE) for name in self.features)]
-        )
+        return Wanted([*filter(None, [self.text]), *self._columns], lists=[*self.vectors])
+
+    @property
+    def _columns(self) -> dict[str, str]:
+        """Each with one of its features."""
+        return {column_of(key, self.vectors): key for key in self.features}
 
     def predict(self, table: Table) -> pl.DataFrame:
-        cells = {
-            name: as_trained(table, name.removeprefix(FEATURE), isinstance(known, Number))
-            for name, known in self.features.items()
-        }
+        cells, keys = dict[str, pl.Expr](), self._columns
+        for name, key in keys.items():
+            if name in self.vectors:
+                cells[FEATURE + name] = vectors(table, name, self.vectors[name])
+            else:
+                cells[key] = as_trained(table, name, isinstance(self.features[key], Number))
         if self.text:
-            cells["text"] = labels(table, self.text)
-        arms = table.frame.select(**cells).collect()
+            cells["text"], keys[self.text] = labels(table, self.text), "text"
+        arms = spread(table.frame.select(**cells)).collect()
         seen = arms.with_columns(
             pl.col(name).cast(pl.Enum(known), strict=False)
             for name, known in self.features.items()
             if not isinstance(known, Number)
         )
-        warn_of_blanks(seen, cells, table)
+        warn_of_blanks(seen, keys, table)
         return pl.DataFrame({"pred": self.matrix(arms) @ np.array(self.slopes)})
 
 

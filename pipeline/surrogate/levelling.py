@@ -1,5 +1,7 @@
 """What a model needs beyond the replay: the arms' levels, the reward's scale and side tables."""
 
+from collections import defaultdict
+
 import numpy as np
 import polars as pl
 
@@ -71,6 +73,7 @@ def make_servable(model: UnitModel, prepared: Prepared, split: Split) -> None:
         .row(0),
         levels_without=[levels(folds != fold) for fold in range(split.folds or 2)],
         unit=next(named, "user_id"),
+        vectors=prepared.facts.vectors,
         dates=[
             column.name
             for column in prepared.facts.columns
@@ -98,7 +101,10 @@ def _unit_table(prepared: Prepared) -> pl.LazyFrame | None:
 
 def importance(model: UnitModel, prepared: Prepared) -> dict[str, float]:
     """Each feature's share of how far the first member's scores move when it is shuffled."""
-    names = [name for name in model.encoding.columns if name != ARM_ITSELF]
+    by_column = defaultdict(list)  # a vector is shuffled whole
+    for name in model.encoding.inputs:
+        if name != ARM_ITSELF:
+            by_column[model.column_of(name.removeprefix(TEXT))].append(name)
     rows = model.encoding.apply(prepared, prepared.observations.filter(prepared.is_candidate))
     size = min(MOST_SHUFFLED_ROWS, MOST_SHUFFLED_CELLS // len(model.encoding.columns))
     sample = rows.gather_every(
@@ -106,11 +112,9 @@ def importance(model: UnitModel, prepared: Prepared) -> dict[str, float]:
     ).collect()
     order, first = np.random.RandomState(0).permutation(len(sample)), np.zeros(len(sample))
     usual, moves = model.scores(sample, first), {}
-    for name in names:
-        shuffled = sample.with_columns(
-            pl.col(each).gather(order) for each in (name, TEXT + name) if each in sample
-        )
-        moves[name.removeprefix(FEATURE)] = float(np.var(model.scores(shuffled, first) - usual))
+    for column, names in by_column.items():
+        shuffled = sample.with_columns(pl.col(each).gather(order) for each in names)
+        moves[column] = float(np.var(model.scores(shuffled, first) - usual))
     total = sum(moves.values())
     top = sorted(moves, key=lambda name: -moves[name])[:MOST_NAMED]
     return {name: moves[name] / total for name in top if moves[name] > 0.005 * total}

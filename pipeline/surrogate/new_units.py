@@ -3,7 +3,7 @@
 import math
 import tempfile
 import warnings
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -17,7 +17,6 @@ from pipeline.io.tables.delimited import SHORT
 from pipeline.io.tables.reading import Reading
 from pipeline.io.tables.sources import Source, table_from
 from pipeline.io.tables.table import PLACE, ROW, Part, Table, Wanted, column_key, positions
-from pipeline.log.prepared import FEATURE
 
 Record = Mapping[str, Any]
 Units = Source | Record | Sequence[Record]
@@ -52,7 +51,9 @@ def _from_records(records: Sequence[Any], wanted: Wanted, reading: Reading) -> T
     if lacking := [name for name in wanted.required if name not in places]:
         raise InputError(f"The dict has no key {lacking[0]!r}. {suggest(lacking[0], header)}")
     columns = [
-        _column(name, [record.get(keys[place]) for record in records]).alias(column_key(name))
+        _column(name, [record.get(keys[place]) for record in records], name in wanted.lists).alias(
+            column_key(name)
+        )
         for name, place in places.items()
     ]
     numbers = pl.Series(np.arange(1, len(records) + 1))
@@ -61,12 +62,12 @@ def _from_records(records: Sequence[Any], wanted: Wanted, reading: Reading) -> T
     return Table("the dict", frame, [part], reading, list(places), [], {})
 
 
-def _column(name: str, values: list[Any]) -> pl.Series:
+def _column(name: str, values: list[Any], is_list: bool) -> pl.Series:
     """As a file's: text is trimmed, and an empty one or NaN is missing."""
     cells = []
     for value in values:
         cell = value.item() if isinstance(value, np.number | np.bool_) else value
-        if isinstance(cell, Collection) and not isinstance(cell, str | bytes):
+        if isinstance(cell, Collection) and not (isinstance(cell, str | bytes) or is_list):
             raise InputError(
                 f"{name!r} holds a {type(cell).__name__}. Give one value for each feature, and for "
                 "several units a list of dicts."
@@ -82,12 +83,14 @@ def _column(name: str, values: list[Any]) -> pl.Series:
     return pl.Series([as_text(cell) for cell in cells], dtype=pl.String)
 
 
-def warn_of_blanks(encoded: pl.DataFrame, keys: Iterable[str], table: Table) -> None:
-    """`encoded` is null for an unseen category. In a single unit, that is nothing unusual."""
-    for key in keys:
+def warn_of_blanks(encoded: pl.DataFrame, keys: Mapping[str, str], table: Table) -> None:
+    """`keys` has a column of `encoded` for each of the table's. It is null for an unseen category,
+    which in a single unit is nothing unusual.
+    """
+    for name, key in keys.items():
         if len(encoded) == encoded[key].null_count() > 1:
             warnings.warn(
-                f"The feature {key.removeprefix(FEATURE)!r} is empty or unseen in every "
+                f"The feature {name!r} is empty or unseen in every "
                 f"row of {table.name}, so the predictions go without it. Write it as the log did.",
                 stacklevel=4,
             )

@@ -11,7 +11,7 @@ from pipeline.core.errors import InputError
 from pipeline.core.facts import Facts
 from pipeline.core.seeds import random_state
 from pipeline.core.units import sampled, unit_keys
-from pipeline.log.prepared import FEATURE, SCORE, Prepared, count, features_of
+from pipeline.log.prepared import SCORE, Prepared, column_of, count, features_of
 from pipeline.settings.replay import Settings
 from pipeline.surrogate.split import Split
 
@@ -20,7 +20,7 @@ def units_to_score(prepared: Prepared, split: Split, settings: Settings) -> pl.L
     """Each offline unit with each candidate arm."""
     context, rows = features_of(prepared.observations), _rows(prepared, split)
     if lacking := [name for name in context if name not in features_of(rows)]:
-        name = lacking[0].removeprefix(FEATURE)
+        name = column_of(lacking[0], prepared.facts.vectors)
         raise InputError(f"The --offline file has no column {name!r}. Add that feature to it.")
     kept = [pl.col("unit"), *map(pl.col, context), *_period(prepared, settings.period)]
     if "count" in rows.collect_schema():

@@ -11,7 +11,8 @@ from pipeline.core.errors import InputError
 from pipeline.core.ratios import ratio
 from pipeline.io.tables.table import Table, Wanted
 from pipeline.io.tables.values import as_dates, as_trained, labels, respelt
-from pipeline.log.prepared import FEATURE, features_of
+from pipeline.io.tables.vectors import spread, vectors
+from pipeline.log.prepared import FEATURE, column_of, features_of
 from pipeline.surrogate.design import Design
 from pipeline.surrogate.history import HISTORY, MEAN
 from pipeline.surrogate.matrix import ARM_ITSELF, Encoding
@@ -36,6 +37,7 @@ class Serving(BaseModel):
     levels_without: list[list[float]] = []  # by fold: from the other folds' rewards alone
     unit: str | None = None  # the column that the table of units is joined on
     dates: list[str] = []  # the features that held dates
+    vectors: dict[str, int] = {}  # the lengths of those that held vectors
     reward_range: tuple[float, float] | None = None
 
     def in_rewards_units(self, scores: np.ndarray, k: int) -> np.ndarray:
@@ -113,17 +115,22 @@ class UnitModel:
     def of_units(self) -> list[str]:
         return [name for name in self.encoding.columns if name not in self.arm_features]
 
+    def column_of(self, feature: str) -> str:
+        return column_of(feature, self.serving.vectors)
+
     @property
     def wanted(self) -> Wanted:
+        looked_up = set(self._looked_up)
         own, joined = (
-            [n.removeprefix(FEATURE) for n in self.of_units if (n in self._looked_up) == side]
+            [*dict.fromkeys(self.column_of(n) for n in self.of_units if (n in looked_up) == side)]
             for side in (False, True)
         )
-        return Wanted(own, [*joined, *filter(None, [self.serving.unit])])
+        optional = [*joined, *filter(None, [self.serving.unit])]
+        return Wanted(own, optional, lists=[*self.serving.vectors])
 
     def predict(self, table: Table) -> pl.DataFrame:
         encoded, serving = self.encoding.encoded(self._features(table)).collect(), self.serving
-        warn_of_blanks(encoded, self.of_units, table)
+        warn_of_blanks(encoded, {self.column_of(key): key for key in self.of_units}, table)
         scores = self._on_all_arms(encoded)
         return pl.DataFrame(
             {
@@ -143,26 +150,27 @@ class UnitModel:
         stacked = encoded[of_unit].hstack([column[of_arm] for column in self._encoded_arms])
         return self.scores_on(stacked, of_arm).reshape(arms, units)
 
-    def _feature(self, table: Table, key: str) -> pl.Expr:
-        name = key.removeprefix(FEATURE)
+    def _feature(self, table: Table, name: str) -> pl.Expr:
+        if name in self.serving.vectors:
+            return vectors(table, name, self.serving.vectors[name])
         if name in self.serving.dates:
             return as_dates(table, name)
-        cells = as_trained(table, name, key in self.encoding.origins)
-        known = self.encoding.categories.get(key)
+        cells = as_trained(table, name, FEATURE + name in self.encoding.origins)
+        known = self.encoding.categories.get(FEATURE + name)
         return respelt(table, cells, known) if known else cells
 
     def _features(self, table: Table) -> pl.LazyFrame:
         """From the table's own columns, and failing that from the side table."""
+        names = dict.fromkeys(map(self.column_of, self.of_units))
         cells = {
-            name: self._feature(table, name)
-            for name in self.of_units
-            if name.removeprefix(FEATURE) in table.names
+            FEATURE + name: self._feature(table, name) for name in names if name in table.names
         }
-        rows = table.frame.select("row", **cells)
-        if not (lacking := [name for name in self.of_units if name not in cells]):
-            return rows
+        if not (
+            lacking := [key for key in self.of_units if self.column_of(key) not in table.names]
+        ):
+            return spread(table.frame.select("row", **cells))
         unit = self.serving.unit
-        name = lacking[0].removeprefix(FEATURE)
+        name = self.column_of(lacking[0])
         if self.unit_features is None:
             raise InputError(
                 NO_HISTORY
@@ -177,7 +185,7 @@ class UnitModel:
                 "of the two."
             )
         known = self.unit_features.select("unit", *lacking, is_known=True)
-        rows = table.frame.select(unit=labels(table, unit), **cells).join(
+        rows = spread(table.frame.select(unit=labels(table, unit), **cells)).join(
             known, on="unit", how="left", maintain_order="left"
         )
         if (

@@ -24,7 +24,7 @@ from pipeline.io.tables.table import (
     positions,
 )
 
-BATCH_ROWS = 1 << 17
+BATCH_ROWS, LIST_ROWS = 1 << 17, 1 << 12  # an embedding may have thousands of numbers
 MOST_DIGITS = 38  # of polars' decimals
 Route = tuple[str, ...]  # a column's name, and those of the fields down to a nested one
 Batches = Callable[[list[str]], Iterable[pa.RecordBatch]]  # of the named columns
@@ -33,7 +33,8 @@ Batches = Callable[[list[str]], Iterable[pa.RecordBatch]]  # of the named column
 def read_parquet(path: Path, wanted: Wanted, reading: Reading, scratch: Path) -> list[Part]:
     def opened() -> tuple[pa.Schema, Batches]:
         file = parquet.ParquetFile(pa.OSFile(str(path)), pre_buffer=False)
-        return file.schema_arrow, lambda names: file.iter_batches(BATCH_ROWS, columns=names)
+        schema = file.schema_arrow
+        return schema, lambda names: file.iter_batches(_rows_at_once(schema, names), columns=names)
 
     return [_read(path, "parquet", opened, wanted, scratch)]
 
@@ -43,9 +44,16 @@ def read_arrow(path: Path, wanted: Wanted, reading: Reading, scratch: Path) -> l
         source = pa.memory_map(str(path))
         is_stream = source.read_at(4, 0) == b"\xff" * 4
         table = pa.ipc.open_stream(source).read_all() if is_stream else feather.read_table(source)
-        return table.schema, lambda names: table.select(names).to_batches(BATCH_ROWS)
+        return table.schema, lambda names: table.select(names).to_batches(
+            _rows_at_once(table.schema, names)
+        )
 
     return [_read(path, "Arrow", opened, wanted, scratch)]
+
+
+def _rows_at_once(schema: pa.Schema, names: list[str]) -> int:
+    has_lists = any(_is_list(field.type) for field in schema if field.name in names)
+    return LIST_ROWS if has_lists else BATCH_ROWS
 
 
 def _read(
@@ -64,6 +72,8 @@ def _read(
         columns = {name: fields[i] for name, i in positions(header, wanted, path.name).items()}
         others = others_of(columns, wanted)
         for name, (_, dtype) in list(columns.items()):
+            if _is_list(dtype) and name not in others:
+                continue
             if pa.types.is_nested(dtype) and (name in others or wanted.everything):
                 del columns[name]
             elif pa.types.is_nested(dtype):
@@ -91,6 +101,11 @@ def _read(
     zones = {name: zone for name in routes if (zone := getattr(columns[name][1], "tz", None))}
     names = [name for name in columns if name in types]
     return Part(frame, names, header, f"{shown}, row", kind, zones=zones)
+
+
+def _is_list(dtype: pa.DataType) -> bool:
+    """Of plain values."""
+    return "list" in str(dtype).partition("<")[0] and not pa.types.is_nested(dtype.value_type)
 
 
 def _is_usual(dtype: pa.DataType) -> bool:
@@ -175,6 +190,8 @@ def _plain(array: pa.Array) -> pa.Array:
         return _plain(array.storage)
     if types.is_dictionary(dtype):
         return _plain(array.dictionary).take(array.indices)
+    if _is_list(dtype):
+        return _as_written(array)
     if types.is_timestamp(dtype) and dtype.tz:
         return array.cast(pa.timestamp(dtype.unit, "UTC"))
     if types.is_decimal(dtype):  # never as a float, which would change ids and prices
@@ -192,9 +209,22 @@ def _plain(array: pa.Array) -> pa.Array:
     return array
 
 
+def _as_written(lists: pa.Array) -> pa.Array:
+    """As text files hold them, so that one reading serves all formats."""
+    sizes = compute.list_value_length(lists).fill_null(0).to_numpy()
+    items = _plain(lists.flatten()).cast(pa.large_string()).fill_null("null")
+    ends = as_arrow(np.concatenate([[0], sizes.cumsum()]))
+    comma, opening, closing, nothing = pa.array([", ", "[", "]", ""], pa.large_string())
+    joined = compute.binary_join(pa.LargeListArray.from_arrays(ends, items), comma)
+    text = compute.binary_join_element_wise(opening, joined, closing, nothing)
+    return compute.if_else(lists.is_valid(), text, None).cast(pa.string())
+
+
 def as_text(value: object) -> str | None:
     if isinstance(value, Decimal):
         return re.sub(NEEDLESS_ZEROS, r"\1", f"{value:f}")
+    if isinstance(value, list | tuple | np.ndarray):
+        return f"[{', '.join(as_text(item) or 'null' for item in value)}]"
     if not isinstance(value, bytes):
         return None if value is None else str(value)
     text = value.decode(errors="replace")

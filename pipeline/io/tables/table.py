@@ -33,6 +33,7 @@ class Wanted:
     everything: bool = False  # all other named columns too
     others: bool = False  # the same, but passed over wherever they would raise an error
     may_be_empty: Sequence[str] = ()  # of the names. A line of text may end before these.
+    lists: Sequence[str] = ()  # of the names. In a dict, any other list is a slip.
     is_whole: Callable[[str], bool] = lambda _: False  # of the others: it is read to the last row
 
     @property
