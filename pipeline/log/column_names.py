@@ -35,6 +35,12 @@ UNIT_IDS = re.compile(
     rf"{_KEY}|^(u?id|uuid|email|ip)$"
 )
 ITEM_IDS = re.compile(rf"^(item|question|doc|prompt|instance|sample|example|problem){_KEY}")
+# What a recommender shows, and a column that is called an id whatever it names.
+GOODS = re.compile(
+    r"(^|_)(item|video|movie|film|product|song|track|artist|album|article|news|story|post|ad|book"
+    rf"|game|app|content|listing|recipe|business|course|offer|joke){_KEY}|^(iid|sku|asin|isbn)$"
+)
+ANY_IDS = re.compile(r"(^|_)(id|uuid|guid)$|^(user|item|[ui]id|(user|item|movie|video)id)$")
 EXPOSURES = re.compile(r"expos|assign|enrol|bucket|allocat|shown|seen|entered|sent")
 ANY_TIMES = re.compile(r"date|time|day|hour|week|(^|_)(ts|dt|ds|at|on)$|ordered|purchased")
 PROPENSITIES = re.compile(r"propensit|(^|_)(p|ps|pscore|probs?|probability|chance)($|_)")

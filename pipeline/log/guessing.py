@@ -13,22 +13,34 @@ from pipeline.io.tables.dates import DAY, EARLIEST_SECONDS, likely_seconds
 from pipeline.io.tables.numbers import numbers
 from pipeline.io.tables.table import Table
 from pipeline.log.column_names import (
+    ANY_IDS,
     DATE_WORDS,
     EXPERIMENT_WORDS,
+    GOODS,
     PAST_WORDS,
     RATE_WORDS,
     TIME_WORDS,
     TRIAL_WORDS,
+    UNIT_IDS,
+    USER_IDS,
+    speaks_of,
 )
 
 MOST_ARMS, MOST_LEVELS, MOST_DAYS = 200, 4, 200
+DRAWN_ARMS, AMPLE_USERS = 20, 300
+CROSSED = 1.5  # items of a user, and users of an item
+FEWEST_SHOWINGS = 100  # of an item, in a log with no users. A question is put to fewer models.
+PLAIN_ARMS = (
+    "(ab.?|test.?|exp.*)?(arm|variant|variation|treatment|group|bucket|condition|model|system)"
+    "(.?(id|name))?"
+)
 USUAL_WINDOW = 14  # days
 MEAN_WORDS = r"mean|avg|average|(^|[\W_])per[\W_]"
 HINTS = {
     "arm": "arm|variant|variation|treatment|group|segment|model|system|action|bucket"
     "|condition|product",
     "reward": "reward|conver|click|spend|revenue|sales|correct|match|acc|resolved|visit$|post|value"
-    "|score|human|grade|success|outcome|rating|buyer|bought|purchase|order|mean|^y$|^ok$",
+    "|score|human|grade|success|outcome|rating|liked?$|ratio$|response$|buyer|bought|purchase|order|mean|^y$|^ok$",
     "surrogate": "pred|surrogate|judge|^pre_|proxy",
     "unit": r"^(item|sample|example|prompt).?id$|^item$|^[uq]?id$"
     r"|(user|customer|visitor|doc|question|instance|session)[\W_]?(id)?$",
@@ -54,10 +66,12 @@ class Guess:
     roles: dict[str, str] = field(default_factory=dict)
     taken: set[str] = field(default_factory=set)
     doubts: list[str] = field(default_factory=list)
+    has_items: bool = False  # its arms are a recommender's
 
     @property
     def options(self) -> list[str]:
-        return [word for role, value in self.roles.items() for word in (f"--{role}", value)]
+        words = (word for role, value in self.roles.items() for word in (f"--{role}", value))
+        return [*filter(None, words)]
 
     @property
     def has_arm(self) -> bool:
@@ -101,12 +115,15 @@ def columns_of(table: Table, names: list[str], are_outcomes: bool = False) -> Gu
 def guess_roles(table: Table, names: list[str], outcomes: tuple[str, Guess] | None) -> Guess:
     """`outcomes` is the name of a second table, with its columns."""
     guess = columns_of(table, names)
-    guess.take("unit", guess.free(names, HINTS["unit"]))
+    _users_and_items(guess, names)
+    if "unit" not in guess.roles:
+        guess.take("unit", guess.free(names, HINTS["unit"]))
     predictions = guess.free(guess.numeric, HINTS["surrogate"])
     guess.take("surrogate", predictions)
     guess.taken |= set(predictions)  # none of them is a reward
     tests = [name for name in guess.free(names, EXPERIMENT_WORDS.pattern) if guess.values(name) > 1]
-    _arm(guess, [name for name in names if name not in tests], table, many=bool(tests))
+    if not guess.has_arm:
+        _arm(guess, [name for name in names if name not in tests], table, many=bool(tests))
     if not guess.has_arm:
         _arm(guess, names, table, many=False)  # such a column may hold the arms themselves
     guess.take("by", guess.free(tests))
@@ -120,14 +137,52 @@ def guess_roles(table: Table, names: list[str], outcomes: tuple[str, Guess] | No
             _reward(guess, names)
             _repeated_units(guess)
         _split(guess)
+        _some_items(guess)
     if "by" in guess.roles:
         _archive(guess)
     else:
         _scores_of_each_arm(guess, predictions)
-        if not table.is_evaluation:
+        if not (table.is_evaluation or guess.has_items):
             _calendar(guess)
-    guess.roles = dict(sorted(guess.roles.items(), key=lambda role: not role[0].startswith("arm")))
+    first = ["arm", "arms", "arm-from", *["reward"] * guess.has_items]
+    guess.roles = {
+        role: guess.roles[role] for role in (*first, *guess.roles) if role in guess.roles
+    }
     return guess
+
+
+def _users_and_items(guess: Guess, names: list[str]) -> None:
+    """A recommender's log: users meet several items each, and no column is plainly an arm."""
+    users = [name for name in guess.free(names) if speaks_of(UNIT_IDS, name)]
+    users.sort(key=lambda name: not USER_IDS.search(name))
+    others = [name for name in guess.free(names) if name not in users and guess.values(name) > 1]
+    if any(re.fullmatch(PLAIN_ARMS, name, re.IGNORECASE) for name in others):
+        return
+    items = [name for words in (GOODS, ANY_IDS) for name in others if speaks_of(words, name)]
+    for item in (name for name in items if not EXPERIMENT_WORDS.search(name)):
+        is_crossed, most = False, min(MOST_ARMS, len(guess.cells) / FEWEST_SHOWINGS)
+        if users:
+            pairs = guess.cells.select(users[0], item).n_unique()
+            is_crossed = pairs >= CROSSED * max(guess.values(users[0]), guess.values(item))
+        if is_crossed or (speaks_of(GOODS, item) and guess.values(item) <= most):
+            guess.take("arm", [item])
+            guess.take("unit", users)
+            guess.has_items = is_crossed
+            return
+
+
+def _some_items(guess: Guess) -> None:
+    """The paper's experiment, where there are too many items to try them all."""
+    if not guess.has_items or guess.values(arm := guess.roles["arm"]) <= 2 * DRAWN_ARMS:
+        return
+    users = guess.cells.group_by(arm).agg(_users=pl.n_unique(guess.roles["unit"]))["_users"]
+    enough = min(sorted(users)[-2 * DRAWN_ARMS], AMPLE_USERS)
+    guess.roles |= {"arm-count": str(DRAWN_ARMS), "history": ""}
+    guess.roles["min-users"] = str(enough // 10 * 10 or enough)
+    guess.doubts.append(
+        f"Unsure: {DRAWN_ARMS} of the items are drawn as arms, and the users' rewards on the "
+        "others train a model. To pick them yourself, give --arms."
+    )
 
 
 def _arm(guess: Guess, names: list[str], table: Table, many: bool) -> None:
@@ -157,7 +212,7 @@ def _arm(guess: Guess, names: list[str], table: Table, many: bool) -> None:
 
 def _wide(guess: Guess) -> None:
     guess.take("count", guess.free(guess.numeric, TRIAL_WORDS.pattern))
-    arms = guess.free(guess.numeric)
+    arms = [name for name in guess.free(guess.numeric) if not speaks_of(ANY_IDS, name)]
     guess.roles["arms"] = ",".join(arms[:MOST_LEVELS]) if len(arms) > 1 else "A,B"
     if len(arms) < 2:
         guess.doubts.append(
@@ -310,7 +365,8 @@ def _repeated_units(guess: Guess) -> None:
 
 def _split(guess: Guess) -> None:
     unit, arm = guess.roles.get("unit", ""), guess.roles.get("arm", "")
-    if arm not in guess.cells or {"trials", "count", "propensity"} & set(guess.roles):
+    is_uneven = guess.has_items or {"trials", "count", "propensity"} & set(guess.roles)
+    if arm not in guess.cells or is_uneven:
         return
     size = pl.n_unique(unit) if unit in guess.cells else pl.len()
     sizes = guess.cells.drop_nulls(arm).group_by(arm).agg(size.alias("_units"))["_units"].to_numpy()

@@ -1,17 +1,20 @@
 """From a table, long or wide, to a row for each unit and arm."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import polars as pl
 
 from pipeline.core.errors import InputError
 from pipeline.core.facts import Facts
+from pipeline.io.tables.dates import likely_seconds
 from pipeline.io.tables.numbers import numbers
 from pipeline.io.tables.spool import set_aside
-from pipeline.io.tables.table import scan
+from pipeline.io.tables.table import Table, scan
 from pipeline.io.tables.values import labels
 from pipeline.io.tables.vectors import spread
 from pipeline.log import statistics, totals, unusable_rows
+from pipeline.log.column_names import ANY_IDS, ANY_TIMES, speaks_of
 from pipeline.log.columns import NAMELESS, SO_FAR, Columns, cost_columns, surrogate_columns
 from pipeline.log.prepared import SCORE, features_of
 from pipeline.log.score_columns import score_in, scores_in
@@ -108,9 +111,27 @@ def _long(columns: Columns, settings: DataSettings, shared: dict[str, pl.Expr]) 
     return columns.table.frame.select(**shared | cells)
 
 
+def _refuse_ids_and_dates(table: Table, names: Sequence[str]) -> None:
+    """They read as numbers, and would make the best arm. Name and values must both say so."""
+    for name in names:
+        kind, cells = None, labels(table, name).drop_nulls()
+        if speaks_of(ANY_IDS, name):
+            is_id = cells.str.contains(r"^[0-9]+$").all() & (cells.n_unique() > 2)
+            kind = "ids" if table.frame.select(is_id).collect().item() else None
+        elif speaks_of(ANY_TIMES, name) and likely_seconds(table, name) is not None:
+            kind = "dates"
+        if kind:
+            raise InputError(
+                f"--arms takes each column as an arm's rewards, and {name!r} holds {kind}. For a "
+                "row for each user and item, give --arm, --reward and --unit. If these are "
+                "rewards, rename the column."
+            )
+
+
 def _wide(
     columns: Columns, settings: DataSettings, shared: dict[str, pl.Expr], scratch: Path
 ) -> pl.LazyFrame:
+    _refuse_ids_and_dates(columns.table, settings.arms)
     read = columns.rewards(settings.arms, settings.success)
     rewards = {f"reward {arm}": cells for arm, cells in zip(settings.arms, read, strict=True)}
     surrogate_of = surrogate_columns(settings)

@@ -107,3 +107,50 @@ def test_other_repeats_of_an_id_are_refused(cli, key):
     tables = {"unit": SHOP.users, "arm": SHOP.items}
     tables[key] = tables[key].join(days, how="cross")
     assert f"Keep one row for each {key}" in prepared_with(cli, *tables.values()).error
+
+
+def guess_for(cli, log):
+    log.write_csv("log.csv")
+    return cli("check --log log.csv").error.splitlines()[-1].partition("log.csv ")[2]
+
+
+NUMBERED = SPARSE.with_columns(pl.col("item").str.slice(1).cast(int))
+
+
+@pytest.mark.parametrize(
+    "names", ["user_id item_id response", "userId movieId rating", "uid iid r", "user cat_id stars"]
+)
+def test_the_first_guess_knows_user_item_and_reward(cli, names):
+    user, item, reward = names.split()
+    log = NUMBERED.rename({"user": user, "item": item, "y": reward})
+    log = log.with_columns(timestamp=1_600_000_000 + 500 * pl.int_range(pl.len()))
+    assert guess_for(cli, log) == f"--arm {item} --reward {reward} --unit {user}"
+
+
+def test_the_guess_for_many_items_is_the_papers_experiment_and_runs(cli):
+    log = shop(users=200, items=60).log(0.4).rename({"y": "watch_ratio"})
+    options = guess_for(cli, log.with_columns(play_duration=pl.col("watch_ratio") * 9))
+    assert "--reward watch_ratio --unit user --arm-count 20 --history --min-users 70" in options
+    assert cli(f"check --log log.csv {options} --json").json["surrogate"] == "cold start"
+
+
+def test_a_test_of_recommenders_keeps_its_variant_as_the_arm(cli):
+    log = NUMBERED.with_columns(variant=pl.format("v{}", pl.col("user") % 2))
+    assert guess_for(cli, log.rename({"y": "rating"})).startswith("--arm variant ")
+
+
+@pytest.mark.parametrize(("name", "kind"), [("item", "ids"), ("date", "dates"), ("ts", "dates")])
+def test_a_wide_table_of_ids_or_dates_is_refused(name, kind):
+    log = NUMBERED.with_columns(date=20200701 + pl.col("item"), ts=1.6e9 + pl.col("user"))
+    with pytest.raises(InputError, match=f"{name!r} holds {kind}"):
+        pipeline.check(log, arms=[name, "y"])
+
+
+def test_arms_may_still_be_named_like_those():
+    log = NUMBERED.select(day="y", night="item", with_id=pl.col("y") > 3, android="user")
+    assert len(pipeline.check(log, arms=log.columns).arms) == 4
+
+
+def test_items_that_many_were_shown_are_the_arms_though_no_user_is_named(cli):
+    log = NUMBERED.select(item_id="item", click=(pl.col("y") > 4).cast(int), trait=pl.lit("x"))
+    assert guess_for(cli, log.filter(pl.col("item_id") < 6)) == "--arm item_id --reward click"
