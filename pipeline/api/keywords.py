@@ -44,6 +44,7 @@ class Keywords(TypedDict, total=False):
     unit: str | None
     time: str | None
     propensity: str | None
+    estimate_propensity: bool | None
     weight_cap: float | None
     cost: str | None
     cost_weight: float | None

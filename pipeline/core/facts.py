@@ -47,6 +47,39 @@ class Segment(BaseModel):
     high: float | None
 
 
+class Overlap(BaseModel):
+    """The units' estimated chances of one arm: their 5th, 50th and 95th percentiles."""
+
+    arm: str
+    low: float
+    middle: float
+    high: float
+    unreached: float  # the share of the log's rows whose kind of unit next to never got it
+
+
+class Balance(BaseModel):
+    """How far an arm's mean of a trait is from the whole log's at most, in standard deviations."""
+
+    trait: str
+    before: float
+    after: float
+
+
+class Weighting(BaseModel):
+    """Of estimated propensities."""
+
+    overlap: list[Overlap]
+    balance: list[Balance]  # of the traits that were the least balanced
+    traits: int  # in all
+
+
+class Earned(BaseModel):
+    """The mean reward of the rows as they were served."""
+
+    mean: float
+    error: float
+
+
 class ArchiveFacts(BaseModel):
     experiments: list[str] = Field(default_factory=list)  # from the earliest on, if they have times
     times: list[float] | None = None  # of their first rows
@@ -91,6 +124,8 @@ class Facts(BaseModel):
     last_period: float | None = None  # of a running log, that is whole
     importance: dict[str, float] = Field(default_factory=dict)  # of the features that matter most
     segments: list[Segment] = Field(default_factory=list)
+    weighting: Weighting | None = None
+    earned: Earned | None = None  # of a user's log, unless every unit got every arm
     has_history: bool = False  # units have rewards on arms that are not candidates
     notes: list[str] = Field(default_factory=list)
     findings: list[Finding] = Field(default_factory=list)

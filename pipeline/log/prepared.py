@@ -16,7 +16,7 @@ A vector's numbers are `feature:NAME.0` and so on.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import polars as pl
@@ -79,6 +79,10 @@ class Prepared:
                 clipped = count(self.observations.filter(is_beyond(bound)))
                 self.facts.notes.append(f"{clipped:,} rewards are clipped to {bound:g}.")
         self.observations = self.observations.with_columns(reward.clip(least, most))
+
+    def with_weights(self, weights: pl.LazyFrame) -> "Prepared":
+        rows = pl.concat([self.observations, weights], how="horizontal", strict=True)
+        return replace(self, observations=rows)
 
     def with_features(self, rows: pl.LazyFrame) -> pl.LazyFrame:
         for key, table in (("unit", self.unit_features), ("arm", self.arm_features)):

@@ -132,7 +132,7 @@ def prepare_table(table: Table, settings: Settings, facts: Facts, scratch: Path)
         observations = shared
     if not scored and settings.unit and settings.arm_column:
         facts.has_history = candidates.have_history(observations, facts.arms)
-    if not settings.trains:
+    if not (settings.trains or settings.is_weighted):  # weights stand for all the log's rows
         others = sum(rows.values()) - sum(rows[arm] for arm in facts.arms)
         facts.drop(others, "the arm is not a candidate")
         observations = observations.filter(pl.col("arm").is_in(facts.arms))

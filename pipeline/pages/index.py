@@ -60,7 +60,8 @@ def _why_missing(root: Path, name: str) -> str:
 def _side_by_side(summaries: dict[str, Summary]) -> list[Block]:
     rows, cards = [], list[Block]()
     for name, summary in summaries.items():
-        answers = presenting_of(summary).answers(summary)
+        way = presenting_of(summary)
+        answers = way.answers(summary)
         paper = the_paper(summary).figure if summary.policies else ""
         figures = [answer.figure for answer in answers[:2]]
         rows.append(
@@ -68,6 +69,6 @@ def _side_by_side(summaries: dict[str, Summary]) -> list[Block]:
         )
         text = " ".join([f"{setting_of(summary)}.", *caveats_of(summary)])
         title = f"{name}: {title_of(summary).partition(': ')[2]}"
-        cards.append(Card(title, f"{name}/report.html", text, answers))
+        cards.append(Card(title, f"{name}/report.html", text, way.opening(summary)))
     header = ["data set", "way", "run", "result", "predictions add", "MLA-UCB against UCB"]
     return [Table(header, rows, "lllrrr"), *cards] if rows else []

@@ -8,7 +8,7 @@ from pipeline.pages import reproduction
 from pipeline.pages.how_to_run import how_to_run
 from pipeline.policies.catalog import CLASSICAL, PAPERS, is_own
 from pipeline.replays.registry import presenting_of
-from pipeline.report import markup, sections, tabulate
+from pipeline.report import markup, sections, tabulate, weighting
 from pipeline.report.document import (
     Answers,
     Block,
@@ -21,7 +21,8 @@ from pipeline.report.document import (
     Table,
 )
 from pipeline.report.summary import Data, Summary
-from pipeline.report.verdict.answers import Answer, leading, the_paper
+from pipeline.report.verdict import today
+from pipeline.report.verdict.answers import NO_ADVICE, NOTHING, Answer, leading, the_paper
 from pipeline.report.verdict.rankings import variants_in
 from pipeline.report.wording import offline_words
 
@@ -30,6 +31,9 @@ CITATION = (
     "Wenlong Ji, Yihan Pan, Ruihao Zhu and Lihua Lei. The other policies with predictions are "
     "mla-replay's own, and have no proof."
 )
+
+
+PAPERS_TITLE = "The paper's comparison"
 
 
 def write_report(summary: Summary, curves: pl.DataFrame, draft: Draft) -> None:
@@ -50,7 +54,21 @@ def _as_advice(summary: Summary, curves: pl.DataFrame) -> list[Block]:
     blocks += sections.against_control(summary)
     if steps := way.steps(summary):
         blocks += [Heading("Where the saving comes from"), steps]
-    return [*blocks, *_warnings(summary), *way.sections(summary, curves)]
+    blocks += [*_warnings(summary), *way.sections(summary, curves)]
+    if summary.has_the_papers_comparison:
+        papers = _papers_answers(summary) + reproduction.on_any_log(summary, curves)
+        has_answers = bool(way.opening(summary))
+        blocks += (
+            [Heading(PAPERS_TITLE), *papers] if has_answers else [Details(PAPERS_TITLE, papers)]
+        )
+    return blocks
+
+
+def _papers_answers(summary: Summary) -> list[Block]:
+    """Those that the opening lacks."""
+    opening = presenting_of(summary).opening(summary)
+    cards = [card for card in reproduction.answers(summary) if card not in opening]
+    return [Answers(cards), *map(Paragraph, _of_the_papers_policies(summary))]
 
 
 def _as_a_reproduction(summary: Summary, curves: pl.DataFrame) -> list[Block]:
@@ -64,7 +82,7 @@ def _as_a_reproduction(summary: Summary, curves: pl.DataFrame) -> list[Block]:
     ]
     cards = []
     if set(leading(summary)) - {CLASSICAL, PAPERS}:
-        cards = way.answers(summary)[:2]
+        cards = [card for card in way.answers(summary)[:2] if card.figure != NOTHING]
         blocks += [Heading("A second question: do other policies save more?"), Answers(cards)]
         blocks += [*sections.ranking_caveats(summary), *filter(None, [way.steps(summary)])]
         blocks += sections.other_policies_plots(summary, curves)
@@ -78,7 +96,7 @@ def brief_report(summary: Summary) -> Document:
     opening = _opening(summary)
     if verdict.kind != "unreliable":  # the verdict's own words are the shortest answer
         first, every = way.answers(summary)[0], way.opening(summary)
-        place = every.index(first)
+        place = every.index(first) if first in every else len(every)
         notes = [note for note in verdict.notes if note not in verdict.headline]
         advice = Callout("answer", first.question, [verdict.headline, *notes])
         opening = [Answers(every[:place]), advice, Answers(every[place + 1 :])]
@@ -117,8 +135,9 @@ def remaining_warnings(summary: Summary) -> list[str]:
 
 
 def _of_the_papers_policies(summary: Summary) -> list[str]:
-    """Warnings that a report on personalising folds away, with the policies that they are about."""
-    return [each.text for each in summary.findings if summary.contextual and each.code == "frozen"]
+    """Warnings that go with those policies, where the advice is not against one of them."""
+    is_aside = summary.contextual or (summary.baseline != CLASSICAL and not summary.archive)
+    return [each.text for each in summary.findings if is_aside and each.code == "frozen"]
 
 
 def check_page(data: Data) -> Document:
@@ -129,6 +148,7 @@ def check_page(data: Data) -> Document:
         Heading("How the data were read"),
         *sections.reading(data),
         *_arms_or_experiments(data),
+        *weighting.as_a_table(data),
         *sections.against_control(data),
         *map(Paragraph, filter(None, [data.role_note])),
         Paragraph(outcome),
@@ -197,7 +217,10 @@ def caveats_of(summary: Summary) -> list[str]:
 
 def _opening(summary: Summary) -> list[Block]:
     cards = presenting_of(summary).opening(summary)
-    blocks = [*_grave(summary), Answers(cards), *_notes(summary, cards)]
+    blocks = _grave(summary)
+    if not blocks and presenting_of(summary).answers(summary)[0].figure == NO_ADVICE:
+        blocks.append(Callout("warning", summary.verdict.headline, []))
+    blocks += [*[Answers(cards)] * bool(cards), *_notes(summary, cards)]
     return blocks + sections.corrected_means(summary)
 
 
@@ -209,6 +232,8 @@ def _grave(summary: Summary) -> list[Block]:
 
 def _notes(summary: Summary, cards: list[Answer]) -> list[Block]:
     notes = [n for n in summary.verdict.notes if not any(n in card.sentence for card in cards)]
+    if summary.verdict.policy and (assumed := today.assumption(summary)):
+        notes.insert(0, assumed)
     return [Bullets(notes)] if notes else []
 
 
@@ -227,12 +252,12 @@ def _details(summary: Summary) -> list[Block]:
         Paragraph(way.intervals_explained(summary), small=True),
         Bullets(tabulate.policy_glossary(summary)),
     ]
-    is_shown = summary.asks_the_papers_question or the_paper(summary) in way.opening(summary)
-    if summary.against(PAPERS, CLASSICAL) and not is_shown:
-        folded["The paper's comparison"] = [
-            Answers([the_paper(summary)]),
-            *map(Paragraph, _of_the_papers_policies(summary)),
-        ]
+    if not summary.has_the_papers_comparison:
+        frozen: list[Block] = [*map(Paragraph, _of_the_papers_policies(summary))]
+        if summary.against(PAPERS, CLASSICAL) and the_paper(summary) not in way.opening(summary):
+            folded[PAPERS_TITLE] = [Answers([the_paper(summary)]), *frozen]
+        else:
+            folded["Every policy"] += frozen
     folded |= way.details(summary)
     folded["How the data were read"] = sections.reading(summary)
     folded["Sources and settings"] = [

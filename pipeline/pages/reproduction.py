@@ -33,13 +33,11 @@ def answers(summary: Summary) -> list[Answer]:
     sentence = "That is the share of the reward's variance that it explains, in the mean over arms."
     if summary.is_stand_in:
         sentence += " These are not the published files, so ours need not match."
+    papers = (
+        f"the paper has {application_of(summary).rho2}" if summary.asks_the_papers_question else ""
+    )
     found.append(
-        Answer(
-            "How good is the surrogate?",
-            f"rho² {summary.mean_rho2:.4f}",
-            f"the paper has {application_of(summary).rho2}",
-            sentence,
-        )
+        Answer("How good is the surrogate?", f"rho² {summary.mean_rho2:.4f}", papers, sentence)
     )
     if size := break_even(summary):
         sentence = (
@@ -113,6 +111,14 @@ def comparison(summary: Summary, curves: pl.DataFrame) -> list[Block]:
         figures.rho2_by_arm(summary, application_of(summary).rho2),
         figures.bias_by_arm(summary),
     ]
+
+
+def on_any_log(summary: Summary, curves: pl.DataFrame) -> list[Block]:
+    """The same plots, with no published figure to stand beside."""
+    from pipeline.report import figures
+
+    by_arm = [figures.rho2_by_arm(summary), figures.bias_by_arm(summary)]
+    return [*sections.papers_plots(summary, curves), *by_arm]
 
 
 def _choices(summary: Summary) -> dict[str, str]:

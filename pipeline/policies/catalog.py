@@ -55,6 +55,7 @@ def holder_of(role: Role) -> str:
 
 
 CLASSICAL = holder_of(Role.CLASSICAL)
+STEADY = holder_of(Role.STEADY)
 PAPERS = holder_of(Role.PAPERS)
 EVEN_SPLIT = holder_of(Role.EVEN_SPLIT)
 FIXED_TEST = holder_of(Role.FIXED_TEST)

@@ -23,7 +23,8 @@ class Family(Enum):
 class Role(Enum):
     """What a verdict takes a policy for. Each role has one holder."""
 
-    CLASSICAL = auto()  # the bandit that a team would run otherwise
+    CLASSICAL = auto()  # the paper's baseline
+    STEADY = auto()  # the bandit that a team would run otherwise: a UCB that cannot freeze
     PAPERS = auto()  # the paper's algorithm
     EVEN_SPLIT = auto()
     FIXED_TEST = auto()  # the A/B test that a team would run otherwise

@@ -129,7 +129,7 @@ POLICIES = {
         batch_twin="ucb",
         role=Role.PAPERS,
     ),
-    "t-ucb": _T_UCB,
+    "t-ucb": replace(_T_UCB, role=Role.STEADY),
     "mla-ucb-tight": _T_UCB.with_predictions(
         "t-ucb",
         "Tighter MLA-UCB",

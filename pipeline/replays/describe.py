@@ -9,6 +9,7 @@ from pipeline.core.facts import TRAINED, Finding
 from pipeline.core.pools import Pools
 from pipeline.inference.adaptive import gap_of
 from pipeline.inference.estimates import normal_interval, student_interval
+from pipeline.inference.sensitivity import e_value, risk_ratio
 from pipeline.inference.standard_errors import effective_rows
 from pipeline.replays.checks.leader_changes import check_leader
 from pipeline.replays.checks.odd_cells import check_cells
@@ -16,7 +17,7 @@ from pipeline.replays.checks.pool_quality import check_world
 from pipeline.replays.checks.sufficiency import doubt_of, missing_items_decide, scarcity_of
 from pipeline.replays.roles import role_note
 from pipeline.replays.worlds.world import World
-from pipeline.report.summary import ArmRow, Bin, Data, Distinction
+from pipeline.report.summary import ArmRow, Bin, Data, Distinction, HiddenCause
 from pipeline.settings.replay import ReplaySettings
 
 MOST_BINS, MOST_ROWS = 20, 200_000
@@ -51,11 +52,13 @@ def describe(name: str, world: World, settings: ReplaySettings) -> Data:
     assumption = (
         "No propensities weigh the rows, so the replay assumes random assignment of the arms."
     )
-    if same_units:
+    if facts.weighting:
+        assumption = "Rows are weighted by 1 / propensity, and the propensities are estimated."
+    elif same_units:
         assumption = "Every arm has rewards on the same units, so their means compare fairly."
     elif pools.weights is not None and (pools.weights != pools.row_counts).any():
         assumption = "Rows are weighted by 1 / propensity. The propensities are taken as correct."
-    elif facts.surrogate not in TRAINED:
+    elif facts.surrogate not in TRAINED and not facts.has_history:
         assumption += " Without features, that cannot be tested."
     findings = findings_of(world)
     return Data(
@@ -68,6 +71,7 @@ def describe(name: str, world: World, settings: ReplaySettings) -> Data:
         same_units=same_units,
         level_with_best=[pools.labels[k] for k in world.estimates.level_with_best],
         role_note=role_note(world),
+        hidden_cause=_hidden_cause(world) if facts.weighting else None,
         calibration=_calibration(pools, sign) if truth.surrogate_variance.any() else [],
         scarcity=scarcity_of(world),
         notes=[*facts.notes, *filter(None, [missing_items_decide(world)]), assumption],
@@ -82,6 +86,17 @@ def findings_of(world: World, without: Collection[str] = ()) -> list[Finding]:
     findings = [each for each in world.facts.findings if not (each.of_holes and allows_for_missing)]
     findings = [each for each in findings if each.code not in without]
     return findings + check_cells(world) + check_leader(world) + check_world(world, without)
+
+
+def _hidden_cause(world: World) -> HiddenCause:
+    best, *others = np.sort(world.estimates.means)[::-1]
+    deviation = np.sqrt(world.pools.truth.variance.mean())
+
+    def to_undo(rival: float) -> float:
+        low, high = sorted([abs(best), abs(rival)])
+        return e_value(high / low if world.is_rate and low else risk_ratio(best - rival, deviation))
+
+    return HiddenCause(over_average=to_undo(float(np.mean(others))), over_next=to_undo(others[0]))
 
 
 def _add_other_means(arms: list[ArmRow], world: World, sign: int) -> None:

@@ -21,26 +21,33 @@ PAIR = (CLASSICAL, PAPERS)
 
 
 def has_holdout(figures: Figures) -> bool:
-    """A cross-fitted model has seen both halves, so its pools cannot be split afterwards."""
-    is_splittable = figures.surrogate in ("given", "cold start")
-    is_other = figures.options.offline_from != "holdout"
-    return figures.asks_the_papers_question and is_splittable and is_other
+    """It takes single units, to split. A time split or a pool of the user's own is one already."""
+    settings = figures.options
+    has_units = settings.kind != "log" or settings.unit or not settings.is_long
+    is_split = settings.holds_out or settings.has_totals or settings.offline or settings.time
+    return figures.has_the_papers_comparison and bool(has_units) and not is_split
 
 
 def on_one_log(pools: Pools, main: Run, resamples: int, workers: Workers) -> Comparison | None:
     halves = held_out(pools, main.scenario.seed)
-    if halves.online_sizes.min() < 2 or not halves.offline_sizes.all():
+    if not _has_enough(halves):
         return None
     run = Run(replace(main.scenario, offline=Offline("holdout")), PAIR, main.repeats)
-    experiment = run_experiment(halves, run, resamples, _unsaved(workers))
+    experiment = run_experiment(halves, run, resamples, workers.unsaved())
     return measure.compare(experiment, PAPERS, CLASSICAL)
+
+
+def _has_enough(halves: Pools) -> bool:
+    return bool(halves.online_sizes.min() >= 2 and halves.offline_sizes.all())
 
 
 def over_draws(
     pools: Pools, draws: list[list[str]], played: Played, workers: Workers
-) -> Comparison:
+) -> Comparison | None:
     """The interval covers which arms are drawn."""
     halves = held_out(pools, played.across.seed)
+    if not _has_enough(halves):
+        return None
     trials = [
         Trial(
             some_arms(halves, arms),
@@ -85,10 +92,5 @@ def _again(
     played: Played, trials: list[Trial], policies: tuple[str, ...], workers: Workers
 ) -> Played:
     run = Run(played.across, policies, range(len(trials) * played.across.worlds))
-    (outcomes,) = play_runs(Archive(tuple(trials)), [run], _unsaved(workers))
+    (outcomes,) = play_runs(Archive(tuple(trials)), [run], workers.unsaved())
     return replace(played, outcomes=outcomes)
-
-
-def _unsaved(workers: Workers) -> Workers:
-    """Checkpoints know the main run's pools alone."""
-    return Workers(workers.jobs, workers.scheduler)

@@ -6,13 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeline.core.pools import Pools
+from pipeline.inference.estimates import normal_interval
 from pipeline.policies.catalog import CLASSICAL, record_of
 from pipeline.replays import intervals
 from pipeline.replays.compute.experiment import Experiment
 from pipeline.replays.scenario import Outcome
 from pipeline.replays.worlds.offline_samples import UNLIMITED
 from pipeline.replays.worlds.world import World
-from pipeline.report.summary import Comparison, Parts, PolicyRow, SweepRow, Varied
+from pipeline.report.summary import Comparison, OverTheLog, Parts, PolicyRow, SweepRow, Varied
 
 
 class Replayed(NamedTuple):
@@ -79,6 +80,24 @@ def best_total(replayed: Replayed) -> float | None:
     if units is None or not (is_never_negative or is_far_from_zero):
         return None
     return experiment.scenario.best_total(pools)
+
+
+def over_the_log(replayed: Replayed) -> list[OverTheLog]:
+    """The error is that of the best arm's lead over the log, which far outweighs the regret's."""
+    log, pools, experiment = replayed
+    units, earned = experiment.scenario.units(pools), log.facts.earned
+    if not (units and earned):
+        return []
+    sign, best = -1 if log.settings.minimize else 1, int(pools.overall_gaps.argmin())
+    sizes = log.pools.online_sizes
+    shared = 0.0 if log.settings.is_weighted else sizes[best] / sizes.sum()
+    variance = log.estimates.errors[best] ** 2 * (1 - 2 * shared) + earned.error**2
+    rows, total = [], experiment.scenario.best_total(pools)
+    for name, outcome in experiment.outcomes.items():
+        mean = (total - outcome.loss.mean()) / (units + experiment.scenario.after)
+        gain, low, high = normal_interval(mean - sign * earned.mean, max(variance, 0) ** 0.5)
+        rows.append(OverTheLog(policy=name, mean=sign * mean, gain=gain, low=low, high=high))
+    return rows
 
 
 def add_lift(comparison: Comparison, baselines_total: float) -> None:

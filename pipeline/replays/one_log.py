@@ -4,7 +4,9 @@ from pipeline.replays import holdout, measure
 from pipeline.replays.compute.experiment import run_experiment
 from pipeline.replays.compute.workers import Workers
 from pipeline.replays.describe import describe
+from pipeline.replays.lead_arm import without_the_lead
 from pipeline.replays.load import load_pools
+from pipeline.replays.plan import usual_bandit
 from pipeline.replays.way import Results, Way, concluded
 from pipeline.replays.worlds.world import World
 from pipeline.report.summary import Data, Figures, recorded
@@ -32,6 +34,7 @@ class OneLog:
             **data.model_dump(),
             way=way.settings.name,
             settings=recorded(settings) | settled,
+            usual_bandit=usual_bandit(settings, plan.main.policies),
             sweep=measure.sweep_rows(experiment),
             parts=measure.parts_of(experiment),
             varied=measure.varied_rows(experiment),
@@ -42,5 +45,7 @@ class OneLog:
         way.measure(figures, replayed)
         if holdout.has_holdout(figures):
             figures.holdout = holdout.on_one_log(log.pools, plan.main, resamples, workers)
+        if (advice := self.way.presenting.verdict(figures)).policy:
+            figures.without_the_lead = without_the_lead(figures, advice, world, plan.main, workers)
         summary = concluded(figures, self.way.presenting)
         return Results(summary, {"curves": way.curves(replayed), "repeats": way.repeats(replayed)})

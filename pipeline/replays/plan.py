@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from pipeline.core.errors import InputError
 from pipeline.core.pools import Pools
-from pipeline.policies.catalog import uses_surrogate
+from pipeline.policies.catalog import CLASSICAL, STEADY, uses_surrogate
 from pipeline.replays.compute.blocks import Run
 from pipeline.replays.worlds.offline_samples import MOST_DRAWN, UNLIMITED, Offline
 from pipeline.settings.replay import Settings
@@ -30,6 +30,11 @@ def policies_of(settings: Settings, pools: Pools, usual: tuple[str, ...]) -> tup
         return settings.policies
     possible = [name for name in usual if pools.offline or not uses_surrogate(name)]
     return (*possible, *settings.policies)
+
+
+def usual_bandit(settings: Settings, policies: tuple[str, ...]) -> str:
+    """On rare clicks the paper's UCB freezes, and any policy would seem to save much against it."""
+    return STEADY if settings.kind == "log" and STEADY in policies else CLASSICAL
 
 
 def common_fields(settings: Settings, pools: Pools) -> dict[str, Any]:

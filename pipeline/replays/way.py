@@ -76,6 +76,7 @@ class Planning(ABC):
             measure.compare(experiment, *pair, may_be_zero=self.may_save_nothing(replayed, pair[0]))
             for pair in self.pairs(figures)
         ]
+        figures.over_the_log = measure.over_the_log(replayed)
         figures.may_personalise = self.may_personalise(replayed.log)
         if (best := measure.best_total(replayed)) is not None:
             for comparison in figures.comparisons:
@@ -94,7 +95,8 @@ class Planning(ABC):
     def baselines(self, figures: Figures, policy: str) -> list[str | None]:
         # Any policy may turn out the winner, which a user's own is compared with.
         rivals = figures.played if is_own(policy) else []
-        return [CLASSICAL, EVEN_SPLIT, FIXED_TEST, twin_in(figures, policy), *rivals]
+        usual = [CLASSICAL, figures.usual_bandit, EVEN_SPLIT, FIXED_TEST]
+        return [*usual, twin_in(figures, policy), *rivals]
 
     def pairs(self, figures: Figures) -> list[tuple[str, str]]:
         """Each policy with each of its baselines that ran. Those against ucb come first.

@@ -144,14 +144,16 @@ def ranking_of_arms(summary: Summary) -> Image:
     return finished(figure, axes, "ranking", caption)
 
 
-def rho2_by_arm(summary: Summary, papers: float) -> Image:
+def rho2_by_arm(summary: Summary, papers: float | None = None) -> Image:
     figure, axes = _bars_by_arm(summary, [arm.rho2 for arm in summary.arms], "rho²")
     axes.axvline(summary.mean_rho2, color=BLUE, linewidth=1.3)
-    axes.axvline(papers, color=ARM_COLOURS[1], linewidth=1.3, linestyle="--")
     caption = (
         "The share of each arm's variance that the surrogate explains, from the best arm down. "
-        "The solid line is our mean, and the dashed one the paper's."
+        "The solid line is the mean."
     )
+    if papers:
+        axes.axvline(papers, color=ARM_COLOURS[1], linewidth=1.3, linestyle="--")
+        caption += " The dashed one is the paper's."
     return finished(figure, axes, "rho2_by_arm", caption)
 
 
@@ -163,6 +165,10 @@ def bias_by_arm(summary: Summary) -> Image:
         "The surrogate's bias on each arm. MLA-UCB uses only the difference between its online "
         "and offline means, in which the bias cancels."
     )
+    if summary.surrogate == "held-out units" and not (
+        summary.options.time or summary.options.holds_out
+    ):
+        caption += " This model leaves each arm's level out by design."
     return finished(figure, axes, "bias_by_arm", caption)
 
 

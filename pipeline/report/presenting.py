@@ -7,10 +7,10 @@ import polars as pl
 
 from pipeline.core.words import sentences
 from pipeline.policies.catalog import CLASSICAL, PAPERS, is_own
-from pipeline.report import bars, sections, tabulate
+from pipeline.report import bars, sections, tabulate, weighting
 from pipeline.report.document import Bars, Block, Heading, Paragraph
 from pipeline.report.summary import Comparison, Figures, Summary, Verdict
-from pipeline.report.verdict import answers, best_arm, decision, points, rivals
+from pipeline.report.verdict import answers, best_arm, decision, points, rivals, today
 from pipeline.report.verdict.answers import Answer
 from pipeline.report.verdict.rankings import lead_of, twin_in
 
@@ -66,16 +66,29 @@ class Presenting(ABC):
         return self.length(figures)
 
     def verdict(self, figures: Figures) -> Verdict:
-        verdict = decision.no_verdict(figures) or self.decide(figures)
+        if not (verdict := decision.no_verdict(figures)):
+            advice = self.decide(figures)
+            verdict = today.keep_verdict(figures, advice) or self._put_in_its_place(figures, advice)
+            verdict.headline = sentences(verdict.headline, today.assumption(figures))
         verdict.notes = self.first_notes(figures) + verdict.notes
         if verdict.kind != "unreliable":
             verdict.notes += rivals.own_words(figures, verdict.policy)
             verdict.points = self.points(figures, verdict) + self.limits(figures)
-        if not figures.archive and verdict.kind != "unreliable":
+        if not figures.archive and verdict.kind not in ("unreliable", "keep what you serve"):
             verdict.headline = sentences(best_arm.other_leader(figures), verdict.headline)
         if figures.synthetic:
             verdict.headline = f"Synthetic data. {verdict.headline}"
         return verdict
+
+    def _put_in_its_place(self, figures: Figures, advice: Verdict) -> Verdict:
+        """Beside what the log itself earned, and with how much of its gain rests on one arm."""
+        if words := today.against_the_log(figures, advice.policy):
+            advice.notes.insert(0, words)
+            if today.falls_short(figures, advice.policy):
+                advice.headline += f" But that is worse than what you serve today. {words}"
+        left, rests = points.lead_words(figures, str(advice.policy))
+        (advice.notes if rests else advice.points).extend(left)
+        return advice
 
     def first_notes(self, figures: Figures) -> list[str]:
         """What the first screen says, whatever the verdict."""
@@ -94,7 +107,8 @@ class Presenting(ABC):
         verdict.overtaken = rivals.overtaking(figures, verdict.policy)
         if verdict.overtaken:
             words = rivals.overtaken_words(figures, verdict.policy, verdict.overtaken)
-            (verdict.notes if figures.way_settings.is_the_papers else verdict.points).append(words)
+            is_shown = figures.way_settings.is_the_papers and not figures.level_with_best
+            (verdict.notes if is_shown else verdict.points).append(words)
         return verdict
 
     def points(self, figures: Figures, verdict: Verdict) -> list[str]:
@@ -123,6 +137,8 @@ class Presenting(ABC):
         """The answers that open the report, with its own question first."""
         first, *others = self.answers(summary)
         cards = [first, *(each for each in others if each.figure != answers.NOTHING)]
+        if first.figure == answers.NO_ADVICE:  # and then the rest are figures of noise
+            cards = []
         if summary.asks_the_papers_question and not summary.grave:
             return [
                 answers.the_paper(summary),
@@ -141,6 +157,7 @@ class Presenting(ABC):
         return [
             *self.course(summary, curves),
             *sections.arms(summary),
+            *weighting.section(summary),
             *sections.reward_and_cost(summary),
             *sections.predictions(summary),
         ]
@@ -148,7 +165,8 @@ class Presenting(ABC):
     def course(self, summary: Summary, curves: pl.DataFrame) -> list[Block]:
         from pipeline.report import figures
 
-        regret = figures.regret_over_time(summary, curves, "round")
+        shown = answers.beside_the_papers(summary) if summary.has_the_papers_comparison else []
+        regret = figures.regret_over_time(summary, curves, "round", only=shown)
         return [Heading("As the run goes on"), regret, *sections.variation_plots(summary)]
 
     def columns(self, summary: Summary, brief: bool) -> tabulate.Columns:
@@ -160,7 +178,7 @@ class Presenting(ABC):
 
     def details(self, summary: Summary) -> dict[str, list[Block]]:
         """Folded sections, by their titles."""
-        shown = [CLASSICAL, PAPERS, summary.verdict.policy]
+        shown = [summary.usual_bandit, PAPERS, summary.verdict.policy]
         pulls = {row.policy: row.pull_shares for row in summary.policies if row.policy in shown}
         caption = Paragraph(tabulate.arm_caption(summary), small=True)
         return {

@@ -10,7 +10,7 @@ from pipeline.report import bars, tabulate
 from pipeline.report.audit_summary import AuditSummary
 from pipeline.report.document import Block, Bullets, Heading, Paragraph, Table
 from pipeline.report.summary import Data, Summary
-from pipeline.report.verdict.answers import leading
+from pipeline.report.verdict.answers import beside_the_papers, leading
 from pipeline.report.wording import dropped_words, named, percent, settled_words
 
 FEWEST_POINTS = 3  # of a plot
@@ -33,8 +33,10 @@ def variation_plots(summary: Summary, loss: str = "regret") -> list[Block]:
         rows = next(filter(None, (summary.variations(setting, n) for n in names)), [])
         if len(rows) >= FEWEST_POINTS:
             blocks.append(figures.by_setting(summary, rows, label, caption, loss))
-    if _has_a_sweep(summary) and summary.way_settings.asks_offline_size:
-        blocks.append(figures.by_offline_size(summary, loss))
+    shown = beside_the_papers(summary) if summary.has_the_papers_comparison else []
+    is_swept = _has_a_sweep(summary) and (not shown or any(map(summary.swept, shown)))
+    if is_swept and summary.way_settings.asks_offline_size:
+        blocks.append(figures.by_offline_size(summary, loss, shown))
     return blocks
 
 

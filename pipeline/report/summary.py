@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 from pydantic import BaseModel
 
-from pipeline.core.facts import Column, Finding, Segment, Source
+from pipeline.core.facts import Column, Earned, Finding, Segment, Source, Weighting
 from pipeline.inference.estimates import Interval, normal_interval, wilson_interval
 from pipeline.policies.catalog import CLASSICAL, FIXED_TEST, PAPERS
 from pipeline.report.published import APPLICATIONS
@@ -80,6 +80,13 @@ class Distinction(BaseModel):
 
     chance: float  # the p-value of equal arms
     doubt: str | None  # in words, if the log does not
+
+
+class HiddenCause(BaseModel):
+    """How many times as likely it must make both the best arm and a good reward, to undo a lead."""
+
+    over_average: float  # of the other arms
+    over_next: float
 
 
 class StrictRow(BaseModel):
@@ -164,6 +171,9 @@ class Data(BaseModel):
     has_unlabelled: bool = False  # some of the log's rows have a score and no reward
     level_with_best: list[str] = []  # arms that the log cannot tell from its best
     role_note: str | None = None  # on what a lone column of scores is taken for
+    weighting: Weighting | None = None  # with estimated propensities, as is the next
+    hidden_cause: HiddenCause | None = None
+    earned: Earned | None = None
     calibration: list[Bin] = []
     scarcity: str | None  # why the log is too small to rank policies, if it is
     notes: list[str]
@@ -376,6 +386,7 @@ class Verdict(BaseModel):
         "run",
         "surrogate not worth it",
         "no clear difference",
+        "keep what you serve",
         "too little data",
         "unreliable",
         "none",
@@ -386,6 +397,16 @@ class Verdict(BaseModel):
     notes: list[str] = []  # what the first screen says beside the headline
     simpler: Simpler | None = None
     overtaken: Overtaken | None = None
+
+
+class OverTheLog(BaseModel):
+    """What a policy earns a unit in a whole run, beside what the log itself did."""
+
+    policy: str
+    mean: float
+    gain: float  # which for a cost is a saving
+    low: float
+    high: float
 
 
 class Figures(Data):
@@ -404,6 +425,10 @@ class Figures(Data):
     early: EarlyFigures | None = None
     holdout: Comparison | None = None  # MLA-UCB against UCB, under the paper's protocol
     may_personalise: bool = False  # the log suggests that a contextual policy would gain
+    usual_bandit: str = CLASSICAL  # the baseline, where no A/B test is
+    over_the_log: list[OverTheLog] = []
+    # The advised policy's savings, if the best arm were no better than the next.
+    without_the_lead: list[Comparison] = []
 
     @property
     def options(self) -> Settings:
@@ -414,7 +439,7 @@ class Figures(Data):
         """What a team would do otherwise."""
         if self.strategies:
             return "paired-even" if self.strategy("paired-even") else "even"
-        return FIXED_TEST if self.row(FIXED_TEST) else CLASSICAL
+        return FIXED_TEST if self.row(FIXED_TEST) else self.usual_bandit
 
     @property
     def played(self) -> list[str]:
@@ -430,6 +455,11 @@ class Figures(Data):
         return self.options.tolerance or 0.0
 
     @property
+    def sign(self) -> int:
+        """Times which more of the reward is better."""
+        return -1 if self.options.minimize else 1
+
+    @property
     def after(self) -> int:
         return int(self.options.after)
 
@@ -438,11 +468,15 @@ class Figures(Data):
         return WAY_SETTINGS[self.way]
 
     @property
+    def has_the_papers_comparison(self) -> bool:
+        """An archive has no arms, and nor have the draws that an earlier release stored."""
+        has_both = {PAPERS, CLASSICAL} <= set(self.played)
+        return self.way_settings.is_the_papers and bool(self.arms) and has_both
+
+    @property
     def asks_the_papers_question(self) -> bool:
         """The data are those of one of the paper's applications, and are replayed as there."""
-        is_papers = self.options.kind in APPLICATIONS and self.way_settings.is_the_papers
-        # Draws that an earlier release stored have no arms, and are shown as any archive is.
-        return is_papers and bool(self.arms) and {PAPERS, CLASSICAL} <= set(self.played)
+        return self.options.kind in APPLICATIONS and self.has_the_papers_comparison
 
     @property
     def has_likely_gaps(self) -> bool:

@@ -10,6 +10,8 @@ from pipeline.report.audit_summary import AuditSummary
 from pipeline.report.summary import Comparison, Data, Figures
 from pipeline.settings.field_types import written_list
 
+UNSEEN = 0.0005  # a share that is written as 0.0%
+
 
 def number(value: float, like: float | None = None, digits: int = 3) -> str:
     """With the decimals that show `digits` figures of `like`, which is the value by default."""
@@ -30,12 +32,20 @@ def span(low: float, high: float) -> str:
 
 
 def change(reduction: float, less: str = "less") -> str:
-    """As in "12% less". A loss stays a negative saving, as in every table and file."""
-    return f"{percent(reduction)} {less}" if reduction >= 0 else f"a saving of {percent(reduction)}"
+    """As in "12% fewer labels", and for a loss "4.0% more labels". Tables and files keep signs."""
+    words = less if reduction > -UNSEEN else " ".join(["more", *less.split()[1:]])
+    return f"{percent(abs(reduction))} {words}"
+
+
+def _as_worded(value: float, low: float, high: float) -> tuple[float, float]:
+    """The ends of an interval, for a loss that words state without its sign."""
+    return (low, high) if value >= 0 else (-high, -low)
 
 
 def saving_span(comparison: Comparison) -> str:
-    return span(comparison.resampled_low, comparison.resampled_high)
+    """To go with `change`."""
+    ends = comparison.resampled_low, comparison.resampled_high
+    return span(*_as_worded(comparison.reduction + UNSEEN, *ends))
 
 
 def named(policy: str) -> str:
@@ -47,17 +57,25 @@ def plain_name(policy: str) -> str:
     return record_of(policy).title
 
 
+def more_or_less(figures: Figures, gain: float) -> str:
+    """A gain in a cost is less of it."""
+    return "more" if (gain >= 0) != figures.options.minimize else "less"
+
+
 def lift_words(figures: Figures, lift: float) -> str:
-    """As in "1.9% more spend". A saving in a cost is less of it, and a loss keeps its sign."""
-    if lift < 0:
-        return f"{small_percent(lift)} lift in {figures.reward}"
-    direction = "less" if figures.options.minimize else "more"
-    return f"{small_percent(lift)} {direction} {figures.reward}"
+    """As in "1.9% more spend"."""
+    return f"{small_percent(abs(lift))} {more_or_less(figures, lift)} {figures.reward}"
 
 
 def lift_span(comparison: Comparison) -> str:
-    low, high = comparison.lift_low or 0, comparison.lift_high or 0
-    return f"{small_percent(low)} to {small_percent(high)}"
+    ends = comparison.lift_low or 0, comparison.lift_high or 0
+    return " to ".join(map(small_percent, _as_worded(comparison.lift or 0, *ends)))
+
+
+def amount_and_span(value: float, low: float, high: float, digits: int = 3) -> tuple[str, str]:
+    """Without the sign, which the words around them have to give."""
+    ends = (number(end, value or high, digits) for end in _as_worded(value, low, high))
+    return number(abs(value), digits=digits), " to ".join(ends)
 
 
 def small_percent(share: float) -> str:
@@ -68,7 +86,9 @@ def small_percent(share: float) -> str:
 def saving_and_span(comparison: Comparison) -> tuple[str, str]:
     """As in "12%" and "3.0% to 20%", or in the reward's units where a share says nothing."""
     if comparison.has_share:
-        return percent(comparison.reduction), saving_span(comparison)
+        return percent(comparison.reduction), span(
+            comparison.resampled_low, comparison.resampled_high
+        )
     ends = comparison.saving_low, comparison.saving_high
     saving, low, high = (number(x, max(map(abs, ends))) for x in (comparison.saving, *ends))
     return saving, f"{low} to {high}"
@@ -79,12 +99,19 @@ def with_interval(comparison: Comparison) -> str:
     return "{} ({})".format(*saving_and_span(comparison))
 
 
+def regret_change(comparison: Comparison) -> tuple[str, str]:
+    """As in "12% less regret" and "3.0% to 20%"."""
+    if comparison.has_share:
+        return change(comparison.reduction, "less regret"), saving_span(comparison)
+    ends = _as_worded(comparison.saving, comparison.saving_low, comparison.saving_high)
+    size, low, high = (number(x, max(map(abs, ends))) for x in (abs(comparison.saving), *ends))
+    return f"{size} {'less' if comparison.saving >= 0 else 'more'} regret", f"{low} to {high}"
+
+
 def compared(comparison: Comparison) -> str:
     """As in "12% less regret than ucb (95% interval 3.0% to 20%)"."""
-    (saving, ends), rival = saving_and_span(comparison), comparison.baseline
-    if comparison.saving < 0:
-        return f"more regret than {rival}, a saving of {saving} (95% interval {ends})"
-    return f"{saving} less regret than {rival} (95% interval {ends})"
+    figure, ends = regret_change(comparison)
+    return f"{figure} than {comparison.baseline} (95% interval {ends})"
 
 
 def fewer(reduction: float) -> str:

@@ -407,6 +407,20 @@ class DataSettings(Reading, Protocol):
             why="It takes a log with a row per decision",
         ),
     ] = None
+    estimate_propensity: Annotated[
+        bool,
+        About(
+            Topic.RECOMMENDER,
+            "",
+            "The arms were not assigned at random: estimate the weights, from the features and "
+            "each unit's other rewards.",
+            kinds=LOG,
+            needs=("arm|arm_from",),
+            excludes=("propensity", "trials", "count", "by"),
+            why="It works out the propensities of one log, which has a row for each decision",
+            commands=(REPLAY,),
+        ),
+    ] = False
     weight_cap: Annotated[
         Annotated[float, Field(ge=1)] | None,
         About(
@@ -414,8 +428,8 @@ class DataSettings(Reading, Protocol):
             "W",
             "The largest 1 / propensity.",
             kinds=LOG,
-            needs=("propensity",),
-            why="It caps that column's weights",
+            needs=("propensity|estimate_propensity",),
+            why="It caps those weights",
         ),
     ] = None
     cost: Annotated[
@@ -586,6 +600,10 @@ class DataSettings(Reading, Protocol):
     @property
     def scores_each_arm(self) -> bool:
         return "{arm}" in (self.surrogate or "")
+
+    @property
+    def is_weighted(self) -> bool:
+        return bool(self.propensity or self.estimate_propensity)
 
     @property
     def draws_arms(self) -> bool:

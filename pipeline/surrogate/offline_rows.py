@@ -1,7 +1,8 @@
 """Which rows make up the offline pool.
 
 It must weigh units as the online pool does, by their rows and propensities. Policies take its rows
-as independent and equal. So it is resampled by weight, to its effective number of units.
+as equal, so it is resampled by weight. A replay draws offline units anew, and gets as many as have
+a score. Under the holdout, policies get these very rows, and so only their effective number.
 """
 
 import numpy as np
@@ -35,7 +36,7 @@ def units_to_score(prepared: Prepared, split: Split, settings: Settings) -> pl.L
     # Units stand in a row, and the rows of each at random, so every unit gets its due share.
     shuffled = random_state(split.seed).permutation(len(keys))
     order = shuffled[np.argsort(keys[shuffled], kind="stable")]
-    chosen = order[_resampled(keys[order], np.ones(len(keys)))]
+    chosen = order[_resampled(keys[order], np.ones(len(keys)), settings.holds_out)]
     held = rows.filter(pl.col("index").is_in(pl.Series(chosen, dtype=pl.UInt32).implode()))
     return _for_each_arm(held.select(kept).collect().lazy(), prepared.facts)
 
@@ -79,8 +80,8 @@ def scores_of_all(prepared: Prepared, settings: Settings) -> pl.LazyFrame | None
     return pl.concat(each).drop_nulls("surrogate")
 
 
-def given_scores(prepared: Prepared, split: Split, max_offline_rows: int) -> pl.LazyFrame:
-    facts, rows, most = prepared.facts, _rows(prepared, split), max_offline_rows
+def given_scores(prepared: Prepared, split: Split, settings: Settings) -> pl.LazyFrame:
+    facts, rows, most = prepared.facts, _rows(prepared, split), settings.max_offline_rows
     if "arm" in rows.collect_schema():
         if prepared.unlabelled is not None:
             _refuse_absent_arms(rows, facts)
@@ -94,11 +95,12 @@ def given_scores(prepared: Prepared, split: Split, max_offline_rows: int) -> pl.
     held = rows.collect()
     if held.is_empty():
         return held.lazy()
-    pool = pl.concat(map(_effective, held.partition_by("arm", maintain_order=True)))
+    by_arm = held.partition_by("arm", maintain_order=True)
+    pool = pl.concat(_of_equal_weight(own, settings.holds_out) for own in by_arm)
     if len(pool) < len(held):
         facts.notes.append(
-            f"The {len(held):,} offline rows are resampled to their effective number, "
-            f"{len(pool):,}, because they repeat units or differ in weight."
+            f"The {len(held):,} offline rows are resampled to {len(pool):,}, because they repeat "
+            "units or differ in weight."
         )
     return pool.lazy()
 
@@ -131,23 +133,23 @@ def _for_each_arm(rows: pl.LazyFrame, facts: Facts) -> pl.LazyFrame:
     return pl.LazyFrame({"arm": facts.arms}).join(rows, how="cross", maintain_order="left_right")
 
 
-def _effective(rows: pl.DataFrame) -> pl.DataFrame:
+def _of_equal_weight(rows: pl.DataFrame, is_effective: bool) -> pl.DataFrame:
     """One arm's rows, resampled along the sorted scores, which adds no noise to their mean."""
     weights = rows["weight"].to_numpy() if "weight" in rows else np.ones(len(rows))
     keys = unit_keys(rows["unit"])
     if not np.ptp(weights) and np.diff(np.sort(keys)).all():
         return rows
     order = np.argsort(rows["surrogate"].to_numpy(), kind="stable")
-    chosen = order[_resampled(keys[order], weights[order])]
+    chosen = order[_resampled(keys[order], weights[order], is_effective)]
     return rows[pl.Series(np.sort(chosen))]
 
 
-def _resampled(units: np.ndarray, weights: np.ndarray) -> np.ndarray:
+def _resampled(units: np.ndarray, weights: np.ndarray, is_effective: bool) -> np.ndarray:
     """Rows at even steps of weight. Equal units of one row each are all kept."""
     if not len(units):
         return np.empty(0, np.int64)
     by_unit = np.bincount(np.unique(units, return_inverse=True)[1], weights)
-    size = round(by_unit.sum() ** 2 / (by_unit**2).sum())
+    size = round(by_unit.sum() ** 2 / (by_unit**2).sum()) if is_effective else len(by_unit)
     return np.asarray(weights.cumsum().searchsorted((np.arange(size) + 0.5) / size * weights.sum()))
 
 

@@ -3,15 +3,13 @@
 from pathlib import Path
 
 from pipeline.core.errors import InputError
-from pipeline.core.facts import Facts
 from pipeline.io import storage
 from pipeline.log.prepared import read_prepared
 from pipeline.settings.replay import Settings
 from pipeline.surrogate.fitting import fit_model
 from pipeline.surrogate.matrix import arranged
 from pipeline.surrogate.portable import Surrogate
-from pipeline.surrogate.split import Split
-from pipeline.surrogate.train import RECIPE
+from pipeline.surrogate.train import RECIPE, as_planned
 
 
 def is_refittable(models: Path, rows: Path) -> bool:
@@ -30,8 +28,7 @@ def refitted(models: Path, rows: Path, model: str) -> Surrogate:
         raise InputError(
             f"The last replay of {rows.name} did not use your own model. Run it again with --model."
         )
-    saved, prepared = storage.read_json(models / "split.json"), read_prepared(rows)
-    split, prepared.facts = Split(**saved["split"]), Facts(**saved["facts"])
+    prepared, split = as_planned(read_prepared(rows), models)
     options = storage.read_json(models / RECIPE)["settings"]
     settings = Settings.model_construct(**options | {"model": model})
     return Surrogate(fit_model(arranged(prepared, split), split, settings, jobs=1)[0], settings)

@@ -11,6 +11,7 @@ from pipeline.core.facts import TRAINED, Facts
 from pipeline.io import storage
 from pipeline.io.file_sets import Files
 from pipeline.log.checks.features import Features, check_features
+from pipeline.log.earnings import earned_by
 from pipeline.log.prepared import Prepared
 from pipeline.settings.replay import Settings
 from pipeline.surrogate.judges import with_combined_scores
@@ -18,6 +19,7 @@ from pipeline.surrogate.matrix import arranged
 from pipeline.surrogate.offline_rows import given_scores, scores_of_all, units_to_score
 from pipeline.surrogate.score_table import Scorer, score_table
 from pipeline.surrogate.split import Split
+from pipeline.surrogate.train import as_planned
 
 if TYPE_CHECKING:
     from pipeline.surrogate.unit_model import UnitModel
@@ -26,14 +28,17 @@ OFFLINE_SCHEMA = pl.Schema({"arm": pl.String, "unit": pl.String, "surrogate": pl
 
 
 def write_pools(prepared: Prepared, models: Path, settings: Settings, draft: storage.Draft) -> None:
-    saved = storage.read_json(models / "split.json")
-    split, facts = Split(**saved["split"]), Facts(**saved["facts"])
-    prepared.facts = facts
+    prepared, split = as_planned(prepared, models)
+    facts = prepared.facts
     trained = facts.surrogate in TRAINED
     prepared = arranged(prepared, split) if trained else with_combined_scores(prepared, split.seed)
     if (scored := scores_of_all(prepared, settings)) is not None:
         draft.write_table("scored.parquet", scored)
     online = split.rows(prepared, "online").filter(prepared.is_candidate).drop_nulls("reward")
+    if settings.kind == "log" and settings.is_long and not (facts.is_paired or settings.is_running):
+        # Weighted arms stand for all the log's rows, whichever arm those got.
+        served = split.rows(prepared, "online") if prepared.has("weight") else online
+        facts.earned = earned_by(served, facts)
     facts.record(
         check_features(Features(prepared, split.seed, settings.with_settled(facts.settled)))
     )
@@ -55,7 +60,7 @@ def write_pools(prepared: Prepared, models: Path, settings: Settings, draft: sto
     if score:
         online, offline = score(online), score(units_to_score(prepared, split, settings))
     elif facts.surrogate == "given":
-        offline = given_scores(prepared, split, settings.max_offline_rows)
+        offline = given_scores(prepared, split, settings)
     else:
         offline = pl.LazyFrame(schema=OFFLINE_SCHEMA)
     write_pool("online", online_pool(online, prepared, settings), facts, draft)

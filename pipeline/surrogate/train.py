@@ -1,18 +1,26 @@
 """The train stage: plan the split and, if there are features, fit the surrogate."""
 
+from pathlib import Path
+
 import polars as pl
 
-from pipeline.io.storage import Draft, Json
+from pipeline.core.facts import Facts
+from pipeline.io.storage import Draft, Json, read_json
 from pipeline.io.tables.reading import Reading
+from pipeline.io.tables.table import scan
 from pipeline.log.prepared import Prepared, count, features_of
 from pipeline.settings.replay import Settings, TrainSettings
 from pipeline.surrogate.matrix import arranged
-from pipeline.surrogate.split import plan_split
+from pipeline.surrogate.split import Split, plan_split
 
-RECIPE = "recipe.json"
+RECIPE, WEIGHTS = "recipe.json", "weights.parquet"
 
 
 def train(prepared: Prepared, settings: Settings, jobs: int, draft: Draft) -> None:
+    if settings.estimate_propensity:
+        from pipeline.surrogate.weighting import estimate_weights
+
+        prepared = estimate_weights(prepared, settings, draft)
     tables = (prepared.observations, prepared.unit_features, prepared.arm_features)
     trains = settings.history or any(map(features_of, tables))
     split, facts = plan_split(prepared, settings, trains), prepared.facts
@@ -40,6 +48,15 @@ def train(prepared: Prepared, settings: Settings, jobs: int, draft: Draft) -> No
         facts.notes.append("Nothing is trained or held out, so the rows of all times are online.")
     draft.write_json("split.json", {"split": split.model_dump(), "facts": facts.model_dump()})
     draft.write_json("metrics.json", {"surrogate": facts.surrogate, **metrics})
+
+
+def as_planned(prepared: Prepared, models: Path) -> tuple[Prepared, Split]:
+    """With the facts and any weights that the train stage left."""
+    saved = read_json(models / "split.json")
+    prepared.facts = Facts(**saved["facts"])
+    if prepared.facts.weighting:
+        prepared = prepared.with_weights(scan(models / WEIGHTS))
+    return prepared, Split(**saved["split"])
 
 
 def write_recipe(settings: Settings, prepared: str, draft: Draft) -> None:

@@ -85,7 +85,7 @@ THOUSANDS = SHOWN.cast(str).str.replace(r"(\d)(\d{3})$", "${1}.${2}")
         ),
         (two_goals(), "--trials shown", "pooled", "--where goal=buy"),
         (ramp(), "--trials shown", "reversed", "--time day --period day"),
-        (easy_items_for_one(), "--unit doc_id", "reversed", "kind of 'doc_id'"),
+        (easy_items_for_one(), "--unit doc_id", "not-random", "kind of 'doc_id'"),
         (scored_twice(["loose", "strict"])[:-60], "--unit doc_id", "pooled", "'how'"),
         (
             scored_twice(["loose", "strict"]).join(pl.DataFrame({"try": [1, 2]}), how="cross"),

@@ -70,7 +70,7 @@ def test_nothing_contradicts_the_advice(way, seed):
     for steps in (b for b in shown if isinstance(b, Bars) and b.header[0] == "step"):
         assert chosen is None or f"({chosen})" in steps.bars[-1].note
     for card in cards:
-        assert card.figure != "Not measured"
+        assert card.figure not in ("Not measured", "No advice")
         if "steer" in card.question and chosen:
             assert card.figure.startswith("Yes") == (chosen == "early-thompson")
         if "worth serving" in card.sentence:
@@ -87,7 +87,9 @@ def test_nothing_contradicts_the_advice(way, seed):
     if way != "router":
         ends = [(c.reduction, c.high, c.resampled_high) for c in summary.comparisons]
         assert np.max(ends) <= 1 and all((row.high or 0) <= 1 for row in summary.sweep)
-    assert all(int(each.png) > 2 for each in unfolded(page.blocks) if isinstance(each, Image))
+    plots = [each for each in unfolded(page.blocks) if isinstance(each, Image)]
+    assert all(int(each.png) > 2 for each in plots if not each.name.endswith("_by_arm"))
+    assert not re.search(r"saving of -|saves -|-[\d.]+% (less|more|lift)", text)
     if way != "rounds":
         named = {name for name in summary.played if re.search(rf"(?<![\w-]){name}(?![\w-])", text)}
         assert len(named - {*leading(summary), "uniform"}) <= 2

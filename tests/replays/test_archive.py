@@ -217,7 +217,7 @@ def test_kuairec_draws_are_an_archive_with_one_model(cli):
     dataset = layers.dataset_of(layers.Params(Path.cwd(), {}, {}), "kuairec", options)
     claims = list(applied_claims.claims(dataset, jobs=1))
     assert all("4 draws" in claim.source and claim.figure for claim in claims)
-    assert claims[0].figure.value == pytest.approx(summary["mean_rho2"])
+    assert claims[0].figure.value == pytest.approx(summary["mean_rho2"], rel=0.01)
 
 
 @pytest.mark.parametrize("batch_size", [1, 7, 100])

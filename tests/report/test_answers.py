@@ -61,8 +61,8 @@ def test_five_policies_at_most_lead_the_report():
     assert answers.leading(found) == due
 
 
-@pytest.mark.parametrize(("regret", "due"), [(0.9, "10% less regret"), (1.1, "A saving of -10%")])
-def test_a_loss_is_a_negative_saving_however_small(regret, due):
+@pytest.mark.parametrize(("regret", "due"), [(0.9, "10% less regret"), (1.1, "10% more regret")])
+def test_a_loss_is_more_regret_however_small(regret, due):
     small = comparison("gittins", "ucb", {"gittins": regret, "ucb": 1}, 0.04)
     assert answers.regret_figure(small)[0] == due
 

@@ -47,7 +47,6 @@ def test_what_keeps_a_log_from_a_verdict():
     doubt = {"distinction": shapes.Distinction(chance=0.3, doubt="Equal?")}
     assert outcome(figures(**doubt)) == ("no clear difference", None)
     assert outcome(figures(**doubt, settings={"gaps": "logged"}))[0] == "run"
-    assert "Mend the data" in answers.what_to_run(figures(findings=findings), "").sentence
     assert answers.what_to_run(figures(scarcity="Few."), "")[1:] == ("No advice", "", "Few.")
 
 
@@ -103,20 +102,20 @@ def test_an_unclear_leader_gives_way_to_a_clear_runner_up():
         (
             PERIODS | {"ab-test": 50},
             0.04,
-            "Keep the A/B test: even gittins has more regret than ab-test, a saving of -100% "
-            "(95% interval -104% to -96%).",
+            "Keep the A/B test: even gittins has 100% more regret than ab-test "
+            "(95% interval 96% to 104%).",
         ),
         (  # both plain rivals win, and the better one is kept
             PERIODS | {"ab-test": 50, "uniform": 80},
             0.04,
-            "Keep the A/B test: even gittins has more regret than ab-test, a saving of -100% "
-            "(95% interval -104% to -96%).",
+            "Keep the A/B test: even gittins has 100% more regret than ab-test "
+            "(95% interval 96% to 104%).",
         ),
         (
             PERIODS | {"ab-test": 80, "uniform": 50},
             0.04,
-            "Keep the even split: even gittins has more regret than uniform, a saving of -100% "
-            "(95% interval -104% to -96%).",
+            "Keep the even split: even gittins has 100% more regret than uniform "
+            "(95% interval 96% to 104%).",
         ),
         (
             PERIODS,

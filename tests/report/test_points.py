@@ -18,14 +18,15 @@ from tests.report.made_up import USUAL, comparison, figures, swept
 def test_where_the_papers_policy_breaks_even(reductions, words):
     found, last = figures(sweep=swept(*reductions)), reductions[-1]
     text = points.surrogate_points(found, "mla-gittins")[-1]
-    assert words in text and f"{last - 0.01:.0%} to {last:.0%} on this log" in text
+    low, high = sorted([abs(last - 0.01), abs(last)])
+    assert words in text and f"{low:.0%} to {high:.0%} on this log" in text
     assert ("unlimited" in answers.the_paper(found).sentence) == (last > 0.13)
 
 
 def test_the_points_give_the_savings_the_bad_case_and_the_surrogates_part():
     found = figures(parts=shapes.Parts(policy="mla-gittins", within_arms=0.15, ranking=0.05))
     saved, bad = points.policy_points(found, "mla-gittins", "a month")
-    assert "120 against ucb (112 to 128) and 320 against an even split (304 to 336)" in saved
+    assert "120 against ucb (112 to 128) and saves 320 against an even split (304 to 336)" in saved
     assert "240 or more" in bad and bad.endswith("For ucb these are 600 and 20%.")
     part = points.surrogate_points(found, "mla-gittins")[0]
     assert "17% of its saving against ucb" in part and "within the arms brings 15%" in part
@@ -80,7 +81,9 @@ def test_with_no_twin_one_is_asked_for():
     ]
 
 
-@pytest.mark.parametrize(("last", "due"), [(0.4, "40% against ucb (39% to 40%"), (0.0, "0.0% ag")])
+@pytest.mark.parametrize(
+    ("last", "due"), [(0.4, "40% less regret than ucb (39% to 40%"), (-0.2, "20% more")]
+)
 def test_the_last_point_of_the_sweep_is_unlimited_offline_data(last, due):
     found = figures(sweep=swept(0.1, 0.2, 0.3, last))
-    assert f"offline data it saves {due}" in points.surrogate_points(found, "mla-gittins")[-1]
+    assert f"offline data it has {due}" in points.surrogate_points(found, "mla-gittins")[-1]

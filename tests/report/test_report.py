@@ -60,7 +60,8 @@ def test_labels_stay_text_everywhere(cli, tmp_path):
         assert label in markdown.texts
     assert not (html.tags | markdown.tags) & {"script", "b", "i", "a", "em", "code"}
     assert {link[:22] for link in html.links} == {"data:image/png;base64,"}
-    assert markdown.links == [f"figures/{name}.png" for name in ("regret", "surrogate", "ranking")]
+    plots = ("regret", "surrogate", "ranking", "paper_regret", "rho2_by_arm", "bias_by_arm")
+    assert markdown.links == [f"figures/{name}.png" for name in plots]
     assert {path.name for path in tmp_path.iterdir()} == {"<i>[1].csv", "data", "reports"}
 
 
@@ -77,16 +78,20 @@ def test_the_example_is_labelled_synthetic_and_has_every_section(cli):
         "offline_size.png",
         "surrogate.png",
         "ranking.png",
+        "paper_regret.png",
+        "paper_offline_size.png",
+        "rho2_by_arm.png",
+        "bias_by_arm.png",
     }
     cli(f"replay --dataset example {QUICK}")
     assert not Path("reports/example/figures/offline_size.png").exists()
 
 
-def test_a_grave_warning_comes_before_the_answers(cli):
+def test_a_grave_warning_takes_the_place_of_the_answers(cli):
     long_log().with_columns(x="spend").write_csv("log.csv")
     shown = cli(f"replay {LONG} --features x {QUICK}").out
     for text in (shown, Path("reports/log/report.html").read_text()):
-        assert text.index("looks like a leak") < text.index("What should") < text.index("No advice")
+        assert "looks like a leak" in text and "What should" not in text
 
 
 @pytest.mark.parametrize("name", ["my log.csv", "log.parquet"])
@@ -109,7 +114,9 @@ def test_a_good_surrogate_is_recommended_on_the_wider_interval():
     summary = verdict(long_log(20_000), surrogate="predicted")
     assert (summary["verdict"]["kind"], summary["verdict"]["policy"]) == ("run", "mla-gittins")
     (lead,) = (
-        c for c in summary["comparisons"] if (c["policy"], c["baseline"]) == ("mla-gittins", "ucb")
+        c
+        for c in summary["comparisons"]
+        if (c["policy"], c["baseline"]) == ("mla-gittins", "t-ucb")
     )
     assert lead["resampled_high"] - lead["resampled_low"] > lead["high"] - lead["low"]
     assert (
@@ -142,8 +149,9 @@ def test_a_loss_is_reported_as_one():
     _, _, saving, interval, *_ = table.rows[1]
     card = the_paper(summary)
     assert saving.startswith("-")
-    for text in (point, f"{card.figure} ({card.interval})"):
-        assert f"saving of {saving} (95% interval {interval})" in text
+    ends = " to ".join(end[1:] for end in interval.split(" to ")[::-1])
+    assert (card.figure, card.interval) == (f"{saving[1:]} more regret", f"95% interval {ends}")
+    assert f"{card.figure} than ucb ({card.interval})" in point
 
 
 def test_a_verdict_says_what_it_could_not_check():
@@ -247,14 +255,15 @@ def test_a_named_policy_is_shown_against_ucb_and_mla_ucb(cli, policies, tried):
         (row,) = (
             dict(zip(table.header, r, strict=True)) for r in table.rows if r[0] == named(name)
         )
-        assert row["saving against ucb"] == percent(summary.against(name, "ucb").reduction)
+        usual = summary.baseline
+        assert row[f"saving against {usual}"] == percent(summary.against(name, usual).reduction)
         assert row["against mla-ucb"] == with_interval(summary.against(name, "mla-ucb"))
         assert name in ran.out
 
 
 @pytest.mark.parametrize(
     ("options", "baseline"),
-    [("--horizon 300", "ucb"), ("--periods 6", "ab-test"), ("--goal choose", "paired-even|even")],
+    [("--horizon 300", "t-ucb"), ("--periods 6", "ab-test"), ("--goal choose", "paired-even|even")],
 )
 def test_the_metrics_have_the_verdicts_figure_and_its_baseline(cli, options, baseline):
     long_log().write_csv("log.csv")
@@ -264,7 +273,7 @@ def test_the_metrics_have_the_verdicts_figure_and_its_baseline(cli, options, bas
     found = metrics["verdict"]
     assert found["against"] in baseline.split("|") and f"Run {found['policy']}:" in headline
     assert f"{percent(found['reduction'])} " in headline
-    if baseline == "ucb":
+    if baseline == "t-ucb":
         assert f"{percent(found['low'])} to {percent(found['high'])})" in headline
         assert metrics["reduction_against"] == "ucb"
         drawn = pl.read_csv("reports/log/plots/regret.csv").filter(round=300)

@@ -1,6 +1,4 @@
-"""Arms that got units of other kinds: by a column with no role, by date, or by who they are."""
-
-from dataclasses import replace
+"""Arms that got units of other kinds: by a column with no role, or by date."""
 
 import numpy as np
 import polars as pl
@@ -9,7 +7,7 @@ from pipeline.core.checks import Checks, Doubt, Doubts
 from pipeline.core.words import option
 from pipeline.inference.balance import balance_p_value, prognostic_scores
 from pipeline.log.checks.judge import Reading, codes_of
-from pipeline.log.checks.logged import FEWEST_IDS, LEVEL, Log
+from pipeline.log.checks.logged import LEVEL
 from pipeline.log.checks.sample import Sample
 from pipeline.log.column_names import CAUSES, PROPENSITIES, is_effect, speaks_of
 
@@ -18,8 +16,9 @@ FEWEST_A_VALUE = 10  # units, on average
 SURELY_DUE = 20  # units that an arm would have had with a value, if it could
 ADDS_UP, NAMED_ADDS_UP = 0.1, 0.5  # by which an arm's weights may miss the whole log
 
+ADD_IT = "Add {!r} to --features, so that the weights allow for it."
+
 check_causes = Checks[Sample]()
-check_who = Checks[Log]()
 
 
 @check_causes.add("not-random", grave=True)
@@ -49,9 +48,12 @@ def _unnamed_propensity(sample: Sample) -> Doubts:
 @check_causes.add("drift-and-shares", grave=True)
 def _by_date(sample: Sample) -> Doubts:
     """As in a deployed bandit's log, or a ramp. A calendar compares within its periods anyway."""
-    if sample.log.settings.period or sample.log.has_found("not-random"):
+    settings = sample.log.settings
+    if settings.period or sample.log.has_found("not-random"):
         return
     for key, clock in sample.clocks.items():
+        if settings.estimate_propensity and sample.name_of(key) in settings.features:
+            continue
         places = np.unique(
             clock.days if key in sample.dates else clock.values, return_inverse=True
         )[1]
@@ -60,8 +62,10 @@ def _by_date(sample: Sample) -> Doubts:
             name, rows = sample.name_of(key), sample.rows.with_columns(stratum=bins)
             cause = f"The arms' shares change with {name!r}, and so does the reward."
             fix = f"Compare them day by day, with {option('--time', name)} --period day."
+            if settings.estimate_propensity:
+                fix = ADD_IT.format(name)
             doubt = sample.log.judge.weigh(cause, fix, sample.rows, rows, Reading.CONTROLLED)
-            if not sample.log.settings.time:
+            if not settings.time:
                 turned = sample.log.judge.weigh("", "", sample.rows, rows, Reading.MERELY_POSSIBLE)
                 doubt = doubt._replace(code="reversed" if turned.rests else None)
             yield doubt
@@ -104,6 +108,8 @@ def _within(
     fix = "Give each row's probability of its arm as --propensity."
     if has_values:
         fix = f"Compare them on one value, as with {sample.keeping_one(key)}, or give --propensity."
+    if sample.log.settings.estimate_propensity and barred is None:
+        fix = ADD_IT.format(name)
     doubt = sample.log.judge.weigh(
         cause,
         fix if is_cause else f"{fix} If the arm causes {name!r}, there is no fault.",
@@ -144,30 +150,3 @@ def _barred_arm(sample: Sample, levels: np.ndarray) -> str | None:
     if lacking.max() < SURELY_DUE:
         return None
     return str(sample.rows["arm"].unique().sort()[int(lacking.sum(axis=1).argmax())])
-
-
-@check_who.add("reversed", grave=True, of_holes=True)
-def _by_unit(log: Log) -> Doubts:
-    """Where units get several arms, their rewards on the others show what kind they are."""
-    rows, reward = log.some_rewarded, pl.col("reward")
-    if not log.judge.by_unit or log.is_paired or log.settings.has_totals or not log.has_repeats:
-        return
-    rows = rows.with_columns(step=reward - reward.mean().over("arm"))
-    elsewhere = [
-        each.over("unit") - each.over("unit", "arm")
-        for each in (pl.sum("step"), pl.len().cast(float))
-    ]
-    scored = rows.with_columns(score=elsewhere[0] / elsewhere[1]).filter(elsewhere[1] > 0)
-    if len(scored) < FEWEST_IDS:
-        return
-    is_seen = balance_p_value(scored["score"].to_numpy(), log.judge.assignments(scored)) < LEVEL
-    doubt = replace(log.judge, by_period=False).weigh(
-        f"The arms did not get the same kind of {log.settings.unit!r}.",
-        "Give each row's probability of its arm as --propensity, or keep the traffic that was "
-        "randomised.",
-        rows,
-        rows.with_columns(stratum="unit"),
-        Reading.CONTROLLED if is_seen else Reading.MERELY_POSSIBLE,
-    )
-    if is_seen or doubt.rests:
-        yield doubt

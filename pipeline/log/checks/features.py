@@ -14,6 +14,7 @@ from pipeline.inference.group_means import demeaned, group_means
 from pipeline.log.checks.causes import levels_of
 from pipeline.log.checks.judge import Reading, codes_of, judge_for
 from pipeline.log.checks.logged import FEWEST_IDS, LEVEL
+from pipeline.log.checks.who import remedy_for
 from pipeline.log.column_names import EARLIER, is_effect, speaks_of
 from pipeline.log.prepared import FEATURE, Prepared, count, features_of
 from pipeline.settings.replay import Settings
@@ -117,6 +118,8 @@ def _unbalanced(features: Features) -> Doubts:
     # Capped weights do not balance the arms, and where every unit has all, none was assigned.
     if not names or settings.weight_cap or prepared.is_full:
         return
+    if any(each.grave and each.code == "not-random" for each in prepared.facts.findings):
+        return
     is_named = prepared.facts.units_named or prepared.has("count")
     rows = features.sample if is_named else _without_twins(features.sample, names)
     judge, rewards = judge_for(settings), rows["reward"].to_numpy()
@@ -128,9 +131,11 @@ def _unbalanced(features: Features) -> Doubts:
         if balance_p_value(scores, assignments) > level / len(names):
             continue
         cause = f"The arms differ in the feature {name!r} by more than chance"
-        fix = "If the arm was aimed by it, pass the logged probabilities with --propensity."
+        fix = remedy_for(settings)
         if prepared.has("weight"):
-            cause, fix = f"{cause}, also after weighting", "Check that the propensities are right."
+            cause = f"{cause}, also after weighting"
+        else:
+            fix = f"Otherwise it was aimed by it. {fix}"
         doubt = judge.weigh(
             f"{cause}.",
             f"If the arm changes it, remove it from the features. {fix}",

@@ -60,6 +60,7 @@ class Judge:
     by_unit: bool = False  # a unit's rows vary together
     is_paired: bool = False
     minimize: bool = False
+    most_contenders: int = CONTENDERS
 
     def weigh(self, cause: str, fix: str, as_read: Rows, other: Rows, reading: Reading) -> Doubt:
         """`cause` says what was seen, and `fix` how to settle it."""
@@ -98,7 +99,7 @@ class Judge:
         mass = size_of(rows) * (pl.col("weight") if "weight" in rows.collect_schema() else 1.0)
         means = rows.group_by("arm").agg(mean=(mass * pl.col("reward")).sum() / mass.sum())
         ranked = means.drop_nans().sort("mean", "arm", descending=not self.minimize)
-        return ranked.head(CONTENDERS).collect()["arm"].to_list()
+        return ranked.head(self.most_contenders).collect()["arm"].to_list()
 
     def _answer(self, rows: Rows, arms: list[str]) -> "_Answer":
         names = rows.collect_schema()

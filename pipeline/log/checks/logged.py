@@ -54,8 +54,8 @@ class Log:
         rows = self.read.select(pl.col("^(arm|unit|reward|time|weight|count|variance|early)$"))
         if self.settings.trials and not self.settings.has_moments:
             rows = rows.with_columns(variance=pl.col("reward") * (1 - pl.col("reward")))
-        rows = by_some_units(rows) if self.has_units else thinned(rows)
-        return rows.filter(pl.col("arm").is_in(self.arms)).collect()
+        rows = rows.filter(pl.col("arm").is_in(self.arms))
+        return (by_some_units(rows) if self.has_units else thinned(rows)).collect()
 
     @cached_property
     def some_rewarded(self) -> pl.DataFrame:
@@ -70,7 +70,7 @@ class Log:
     def is_paired(self) -> bool:
         """Whether the arms were meant to have the same units, and are compared on those."""
         settings, rows = self.settings, self.some_rewarded.lazy()
-        is_plain = not (settings.has_totals or settings.propensity)
+        is_plain = not (settings.has_totals or settings.is_weighted)
         if not (is_plain and self.has_repeats) or "holes-decide" in settings.accept:
             return False
         if not settings.period:

@@ -1,13 +1,32 @@
-"""Logged propensities that cannot be those of a random assignment."""
+"""Propensities that cannot be those of a random assignment."""
 
 import polars as pl
 
 from pipeline.core.checks import Checks, Doubts, Texts
+from pipeline.core.facts import Overlap
+from pipeline.core.words import sentences, some_of
 from pipeline.log.checks.judge import Reading
 from pipeline.log.checks.logged import Log
 from pipeline.log.prepared import size_of
 
+FEW_UNREACHED = 0.02  # of the rows
+
 check_propensities = Checks[Log]()
+check_overlap = Checks[list[Overlap]]()
+
+
+@check_overlap.add("not-eligible", grave=True)
+def _never_served(overlap: list[Overlap]) -> Texts:
+    if barred := [each for each in overlap if each.unreached > FEW_UNREACHED]:
+        worst = max(barred, key=lambda each: each.unreached)
+        others = some_of((repr(each.arm) for each in barred if each is not worst), 5)
+        yield sentences(
+            f"Some kinds of unit next to never got the arm {worst.arm!r}, and they have "
+            f"{worst.unreached:.0%} of the rows or more. No weight can stand in for them.",
+            others and f"The same holds for {others}.",
+            "Name the other arms with --arms, or keep the units that could get every arm with "
+            "--where.",
+        )
 
 
 @check_propensities.add("not-eligible", grave=True)

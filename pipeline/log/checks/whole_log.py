@@ -7,7 +7,7 @@ from pipeline.core.facts import Finding
 from pipeline.log.checks.aggregates import check_aggregates, check_spread
 from pipeline.log.checks.amounts import check_rows_worth
 from pipeline.log.checks.assignment import check_split
-from pipeline.log.checks.causes import check_causes, check_who
+from pipeline.log.checks.causes import check_causes
 from pipeline.log.checks.follow_up import check_last_periods
 from pipeline.log.checks.holes import check_holes
 from pipeline.log.checks.logged import Log
@@ -19,6 +19,9 @@ from pipeline.log.checks.scores import check_battles, check_marks
 from pipeline.log.checks.timeline import check_timeline
 from pipeline.log.checks.tool_figures import check_tool
 from pipeline.log.checks.unit_ids import check_ids, check_placeholder
+from pipeline.log.checks.who import Who, check_who
+from pipeline.log.column_names import USER_IDS
+from pipeline.log.prepared import FULL
 from pipeline.log.settled.pace import shares_move_in
 from pipeline.log.settled.scatter import Scatter, scatter_of
 
@@ -54,8 +57,22 @@ def examine(log: Log) -> Examined:
     if not (log.is_paired or log.has_found("never-together")):
         for sample in _for_each_column(first, throughout):
             run(sample, check_causes)
-        run(log, check_who)
+    if _may_be_ranked(log):
+        run(Who(log.kept, log.arms, log.settings, log.judge), check_who)
     return Examined(log.found, scatter, shares_move_in(throughout))
+
+
+def _may_be_ranked(log: Log) -> bool:
+    """Item effects allow for the questions that a model lacks. Users are no such fixed set."""
+    settings = log.settings
+    if not settings.unit or settings.has_totals or settings.estimate_propensity:
+        return False
+    if log.is_paired:
+        pairs = log.some_rewarded.select("unit", "arm")
+        is_full = pairs.n_unique() >= FULL * len(log.arms) * pairs["unit"].n_unique()
+        return bool(USER_IDS.search(settings.unit)) and not is_full
+    has_rest = len(log.rewards_by_arm) > len(log.arms)
+    return (log.has_repeats or has_rest) and not log.has_found("never-together", "not-random")
 
 
 def _for_each_column(first: Sample, throughout: Sample) -> list[Sample]:

@@ -28,7 +28,7 @@ from pipeline.replays.compute.workers import Workers, play_runs
 from pipeline.replays.describe import describe
 from pipeline.replays.load import load_experiments, load_pools, refuse_odd_calendar
 from pipeline.replays.periods.drift import with_calendar
-from pipeline.replays.plan import Plan, logged_units
+from pipeline.replays.plan import Plan, logged_units, usual_bandit
 from pipeline.replays.scenario import Scenario
 from pipeline.replays.way import Results, Way, concluded
 from pipeline.replays.worlds.world import World
@@ -197,7 +197,7 @@ class ManyLogs:
             worlds=worlds,
             repeats=ceil(each / worlds),
             shuffles=min(ceil(SHUFFLES_IN_ALL / (count * worlds)), ceil(each / worlds)),
-            baseline=self.presenting.usual,
+            baseline=self._baseline(policies),
             effort=int(np.mean([trial.scenario.work for trial in trials])),
             shared_checkpoints=tuple(checkpoints.tolist()) if self.about.draws else (),
         )
@@ -211,7 +211,10 @@ class ManyLogs:
         )
         settled = {"policies": list(policies), "sweep": False} | self._settled_alike()
         figures = Figures(
-            **data.model_dump(), way=self.way.settings.name, settings=recorded(settings) | settled
+            **data.model_dump(),
+            way=self.way.settings.name,
+            settings=recorded(settings) | settled,
+            usual_bandit=usual_bandit(settings, policies),
         )
         played = archive_figures.Played(
             list(self.pools), self.times, trials, across, outcomes, likely
@@ -221,7 +224,8 @@ class ManyLogs:
             draws = dict(zip(self.about.experiments, self.about.draws, strict=True))
             kept = [draws[name] for name in self.pools]
             figures.holdout = holdout.over_draws(self.whole_log, kept, played, workers)
-            figures.sweep = holdout.sweep_over_draws(played, workers) if self.sweeps else []
+        if self.about.draws and self.sweeps and figures.has_the_papers_comparison:
+            figures.sweep = holdout.sweep_over_draws(played, workers)
         if self.about.draws:
             average_over_draws(figures, played)
         summary = concluded(figures, self.presenting)
@@ -241,10 +245,16 @@ class ManyLogs:
         def is_wanted(name: str) -> bool:
             record = record_of(name)
             if record.family in (Family.PAPERS, Family.UPPER_BOUND):
-                return name == self.presenting.usual or (is_helped and name in (CLASSICAL, PAPERS))
+                return name in (self.presenting.usual, self._baseline(policies)) or (
+                    is_helped and name in (CLASSICAL, PAPERS)
+                )
             return is_helped or not record.uses_surrogate or record.family is Family.HORIZON_AWARE
 
         return tuple(filter(is_wanted, policies))
+
+    def _baseline(self, policies: tuple[str, ...]) -> str:
+        usual = self.presenting.usual
+        return usual_bandit(self.settings, policies) if usual == CLASSICAL else usual
 
     def _settled_alike(self) -> dict[str, object]:
         """The settings that came out the same for every experiment."""

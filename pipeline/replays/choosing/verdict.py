@@ -89,8 +89,7 @@ def _decided(figures: Figures) -> Verdict:
     if figures.options.finite:
         headline += f", which is {share_of_all(figures, best)}"
     elif lead := figures.against(best.strategy, figures.baseline):
-        than = "than" if lead.reduction >= 0 else "against"
-        headline += f", {fewer(lead.reduction)} {than} {figures.baseline} ({saving_span(lead)})"
+        headline += f", {fewer(lead.reduction)} than {figures.baseline} ({saving_span(lead)})"
     return Verdict(
         kind="surrogate not worth it" if opening else "run",
         policy=best.strategy,

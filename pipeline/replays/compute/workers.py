@@ -23,6 +23,10 @@ class Workers:
     on_progress: Callable[[int, int], None] = lambda done, total: None
     on_resume: Callable[[int, int], None] = lambda kept, total: None
 
+    def unsaved(self) -> "Workers":
+        """For other pools than the main run's, which alone the saved blocks are of."""
+        return Workers(self.jobs, self.scheduler)
+
 
 def cores() -> int:
     if hasattr(os, "sched_getaffinity"):

@@ -13,10 +13,19 @@ from pipeline.report.document import Bar, Bars, Block, Bullets, Heading, Paragra
 from pipeline.report.summary import Comparison, Figures, Served, Summary, Verdict
 from pipeline.report.verdict.answers import Answer
 from pipeline.report.verdict.spending import spending_words
-from pipeline.report.wording import lift_span, lift_words, named, number, percent
+from pipeline.report.wording import (
+    amount_and_span,
+    lift_span,
+    lift_words,
+    more_or_less,
+    named,
+    number,
+    percent,
+)
 
 TWIN = str(record_of(CONTEXTUAL_BANDIT).twin)
 MOST_BARS = 12
+NO_CHOICE = ("unreliable", "too little data", "keep what you serve")
 NEEDS_THIS_LOG = (
     "The rule is fixed, and learns nothing as it runs. It needs a log like this one to be "
     "fitted or checked on, where the bandits start from nothing."
@@ -54,9 +63,8 @@ def _gain(figures: Figures, comparison: Comparison) -> tuple[str, str]:
     gain, low, high = (
         x / units for x in (comparison.saving, comparison.saving_low, comparison.saving_high)
     )
-    side = "gain in" if gain < 0 else "less" if figures.options.minimize else "more"
-    ends = " to ".join(number(end, gain, 2) for end in (low, high))
-    return f"{number(gain, digits=2)} {side} {figures.reward} a unit", f"95% interval {ends}"
+    amount, ends = amount_and_span(gain, low, high, 2)
+    return f"{amount} {more_or_less(figures, gain)} {figures.reward} a unit", f"95% interval {ends}"
 
 
 def gain_words(figures: Figures) -> str:
@@ -65,8 +73,7 @@ def gain_words(figures: Figures) -> str:
     for comparison in (_over_twin(figures), figures.contextual.over_best_arm):
         if comparison:
             figure, interval = _gain(figures, comparison)
-            than = "than" if comparison.saving >= 0 else "against"
-            parts.append(f"{figure} {than} {comparison.baseline} ({interval})")
+            parts.append(f"{figure} than {comparison.baseline} ({interval})")
     return f"it gives {', and '.join(parts)}."
 
 
@@ -267,7 +274,7 @@ class ContextualPresenting(RoundsPresenting):
         return super().points(figures, verdict)
 
     def answers(self, summary: Summary) -> list[Answer]:
-        if not summary.contextual or summary.verdict.kind in ("unreliable", "too little data"):
+        if not summary.contextual or summary.verdict.kind in NO_CHOICE:
             return super().answers(summary)
         return present.answers_of(summary)
 

@@ -29,11 +29,10 @@ from pipeline.report.wording import (
     named,
     number,
     percent,
-    saving_and_span,
-    with_interval,
+    regret_change,
 )
 
-NOTHING = "Not measured"
+NOTHING, NO_ADVICE = "Not measured", "No advice"  # the figures of questions that get no card
 WHAT_TO_RUN = "What should we run, and what does it save?"
 
 
@@ -68,14 +67,20 @@ def leading(summary: Summary) -> list[str]:
         names += [EARLY_SIGNAL_POLICY, record_of(EARLY_SIGNAL_POLICY).twin]
     if not summary.contextual:
         names += [best, best and twin_in(summary, best)]
-    names += summary.way_settings.references
+    if set(summary.way_settings.references) <= set(played):
+        names += summary.way_settings.references
     return [name for name in dict.fromkeys(names) if name and name in played][:5] or played[:5]
+
+
+def beside_the_papers(summary: Summary) -> list[str]:
+    """The same, for plots that leave the paper's two policies to their own."""
+    papers = {CLASSICAL, PAPERS} - {summary.baseline, summary.verdict.policy}
+    return [name for name in leading(summary) if name not in papers]
 
 
 def regret_figure(comparison: Comparison) -> tuple[str, str]:
     """A saving as an answer's figure and interval."""
-    saving, ends = saving_and_span(comparison)
-    figure = f"A saving of {saving}" if comparison.saving < 0 else f"{saving} less regret"
+    figure, ends = regret_change(comparison)
     return figure, f"95% interval {ends}"
 
 
@@ -84,11 +89,8 @@ def _is_clear(comparison: Comparison) -> bool:
 
 
 def no_advice(verdict: Verdict) -> Answer:
-    if verdict.kind == "unreliable":
-        return Answer(
-            WHAT_TO_RUN, "No advice", "", "Mend the data first, as the warning above says."
-        )
-    return Answer(WHAT_TO_RUN, "No advice", "", verdict.headline)
+    figure = "Keep what you serve" if verdict.kind == "keep what you serve" else NO_ADVICE
+    return Answer(WHAT_TO_RUN, figure, "", verdict.headline)
 
 
 def what_to_run(summary: Summary, extent: str) -> Answer:
@@ -148,10 +150,10 @@ def the_paper(summary: Summary) -> Answer:
     sentence = f"{named(paper.policy)} {outcome} {named(paper.baseline)}."
     swept = summary.swept(PAPERS)
     if swept and (ample := swept[-1].reduction) is not None and ample > paper.reduction + 0.03:
-        sentence += f" With unlimited offline predictions it would save {percent(ample)}."
+        sentence += f" With unlimited offline predictions it would have {change(ample)}."
     if summary.holdout:
+        figure, ends = regret_change(summary.holdout)
         sentence += (
-            " Under the paper's holdout, on one split of the units, it saves "
-            f"{with_interval(summary.holdout)}."
+            f" Under the paper's holdout, on one split of the units, it has {figure} ({ends})."
         )
     return Answer(question, *regret_figure(paper), sentence)

@@ -21,6 +21,11 @@ def best_arm_note(figures: Figures) -> str:
         f"{opening} best arm in the log is {best.arm!r}, with a mean {figures.reward} of "
         f"{means[0]}. Next is {second.arm!r}, with {means[1]}."
     )
+    if means[0] == means[1]:
+        pair = f"{best.arm!r} and {second.arm!r}"
+        return f"{pair} tie for the best arm, with a mean {figures.reward} of {means[0]}."
+    if second.arm in figures.level_with_best:
+        text += " That is a tie, since chance may explain so small a gap."
     likeliest = max(figures.arms, key=lambda arm: sign * (arm.likely_mean or 0))
     is_level = figures.distinction and figures.distinction.doubt  # which the headline says
     if likeliest.likely_mean != best.likely_mean and not is_level:

@@ -1,7 +1,6 @@
 """The headline, and the policy that it names."""
 
 from pipeline.policies.catalog import (
-    CLASSICAL,
     EARLY_SIGNAL_POLICY,
     EVEN_SPLIT,
     FIXED_TEST,
@@ -19,7 +18,14 @@ from pipeline.report.verdict.rankings import (
     simpler_policies,
     twin_in,
 )
-from pipeline.report.wording import change, compared, lift_span, lift_words, number, saving_span
+from pipeline.report.wording import (
+    amount_and_span,
+    change,
+    compared,
+    lift_span,
+    lift_words,
+    saving_span,
+)
 
 # A surrogate, a signal or a bandit has to be built. Under this saving it does not pay for that.
 WORTHWHILE = 0.02
@@ -53,9 +59,9 @@ def by_regret(figures: Figures, usual: str) -> Verdict:
     if not ranked or not (lead := lead_of(figures, ranked[0])):
         headline = f"No verdict: it takes {usual} or uniform, and a policy to compare with them."
         return Verdict(kind="none", policy=None, headline=headline)
-    # ucb is the default, so it is recommended only if nothing does better on average.
+    # The baseline is the default, so it is recommended only if nothing does better on average.
     is_default = figures.baseline in ranked
-    contenders = ranked[: max(ranked.index(CLASSICAL), 1)] if is_default else ranked
+    contenders = ranked[: max(ranked.index(figures.baseline), 1)] if is_default else ranked
     best = next((name for name in contenders if not _doubt(figures, name)), None)
     if best is None:
         doubt = _doubt(figures, ranked[0]) or lead
@@ -117,10 +123,10 @@ def _gain(figures: Figures, lead: Comparison) -> str:
     if lead.lift is None:
         if lead.baseline != FIXED_TEST or not lead.has_share:
             return f"has {compared(lead)}"
-        low, high = (number(end, lead.saving) for end in (lead.saving_low, lead.saving_high))
+        amount, ends = amount_and_span(lead.saving, lead.saving_low, lead.saving_high)
         return (
-            f"saves {number(lead.saving)} in {figures.reward} against the A/B test (95% interval "
-            f"{low} to {high}), which is {change(lead.reduction, 'less regret')}"
+            f"{'saves' if lead.saving >= 0 else 'loses'} {amount} in {figures.reward} against the "
+            f"A/B test (95% interval {ends}), which is {change(lead.reduction, 'less regret')}"
         )
     rival = "the A/B test" if lead.baseline == FIXED_TEST else lead.baseline
     regret = f"{change(lead.reduction, 'less regret')} ({saving_span(lead)})"

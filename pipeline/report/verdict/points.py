@@ -1,12 +1,21 @@
 """The sentences under the headline."""
 
 from pipeline.core.facts import TRAINED
-from pipeline.policies.catalog import CLASSICAL, EVEN_SPLIT, PAPERS, uses_surrogate
+from pipeline.policies.catalog import CLASSICAL, EVEN_SPLIT, FIXED_TEST, PAPERS, uses_surrogate
 from pipeline.report.summary import Comparison, Figures
 from pipeline.report.verdict.rankings import owed_to_surrogate, ranking, twin_in
-from pipeline.report.wording import compared, number, offline_words, percent, span
+from pipeline.report.wording import (
+    amount_and_span,
+    change,
+    compared,
+    number,
+    offline_words,
+    percent,
+    span,
+)
 
 ENOUGH_REPEATS = 200
+MOST_OF_IT = 0.75  # of a gain
 TRY_CONTEXTUAL = (
     "The scores favour different arms for different units, and the log bears that out. In rounds, "
     "--contextual shows what giving each unit its own arm would gain."
@@ -32,24 +41,50 @@ def more_repeats(figures: Figures, unclear: Comparison) -> list[str]:
 
 def _savings(figures: Figures, policy: str, extent: str) -> list[str]:
     parts = []
-    for baseline, words in ((CLASSICAL, CLASSICAL), (EVEN_SPLIT, "an even split")):
+    for baseline in (figures.usual_bandit, EVEN_SPLIT):
         if c := figures.against(policy, baseline):
-            low, high = (number(end, like=c.saving) for end in (c.saving_low, c.saving_high))
-            parts.append(f"{number(c.saving)} against {words} ({low} to {high})")
+            amount, ends = amount_and_span(c.saving, c.saving_low, c.saving_high)
+            verb = "saves" if c.saving >= 0 else "loses"
+            parts.append(f"{verb} {amount} against {_rival(c)} ({ends})")
     if not parts:
         return []
-    return [f"Over {extent}, in {figures.reward}, {policy} saves {' and '.join(parts)}."]
+    return [f"Over {extent}, in {figures.reward}, {policy} {' and '.join(parts)}."]
+
+
+def _rival(comparison: Comparison) -> str:
+    words = {EVEN_SPLIT: "an even split", FIXED_TEST: "the A/B test"}
+    return words.get(comparison.baseline, comparison.baseline)
+
+
+def lead_words(figures: Figures, policy: str) -> tuple[list[str], bool]:
+    """What is left without the best arm's lead, and whether the gain rests on that."""
+    parts, rests = [], False
+    for left in figures.without_the_lead:
+        whole = figures.against(policy, left.baseline)
+        if left.policy == policy and whole and whole.saving > 0:
+            share = left.saving / whole.saving
+            size = "none" if share <= 0 else "all" if share >= 1 else f"{share:.0%}"
+            parts.append(f"{size} of its gain over {_rival(left)}")
+            rests |= share < MOST_OF_IT
+    if not parts:
+        return [], False
+    best = max(figures.arms, key=lambda arm: (arm.likely_mean or 0) * figures.sign).arm
+    text = f"If {best!r} is no better than the next arm, {policy} keeps {', and '.join(parts)}."
+    return [f"Much of the gain rests on one arm. {text}" if rests else text], rests
 
 
 def _bad_case(figures: Figures, policy: str) -> list[str]:
-    row, ucb = figures.row(policy), figures.row(CLASSICAL)
+    row, usual = figures.row(policy), figures.row(figures.usual_bandit)
     assert row is not None
     text = (
         f"The bad case: 1 repeat in 100 loses {number(row.regret_p99)} or more, where the mean is "
         f"{number(row.regret)}, and {percent(row.wrong_arm_share)} end on a wrong arm."
     )
-    if ucb and policy != CLASSICAL:
-        text += f" For ucb these are {number(ucb.regret_p99)} and {percent(ucb.wrong_arm_share)}."
+    if usual and usual is not row:
+        text += (
+            f" For {usual.policy} these are {number(usual.regret_p99)} and "
+            f"{percent(usual.wrong_arm_share)}."
+        )
     lowest = figures.row(ranking(figures)[0])
     if lowest and lowest.regret < row.regret and lowest.regret_p99 > row.regret_p99:
         text += (
@@ -64,9 +99,12 @@ def _surrogates_share(figures: Figures, chosen: str | None) -> list[str]:
     for policy in assisted:
         if owed := owed_to_surrogate(figures, policy):
             text = f"The surrogate's part: {policy} has {compared(owed)}, its twin without one."
-            total = figures.against(policy, CLASSICAL)
+            total = figures.against(policy, figures.usual_bandit)
             if total and 0 < owed.saving <= total.saving:
-                text += f" That is {percent(owed.saving / total.saving)} of its saving against ucb."
+                text += (
+                    f" That is {percent(owed.saving / total.saving)} of its saving against "
+                    f"{total.baseline}."
+                )
             if (parts := figures.parts) and parts.policy == policy:
                 text += (
                     f" Less noise within the arms brings {percent(parts.within_arms)}, and its "
@@ -88,9 +126,10 @@ def _the_papers_policy(figures: Figures) -> list[str]:
         return [text]
     text += f" On this log it breaks even {break_even(figures)}."
     reduction, low, high = (x or 0 for x in (points[-1].reduction, points[-1].low, points[-1].high))
+    ends = span(low, high) if reduction >= 0 else span(-high, -low)
     return [
-        f"{text} With unlimited offline data it saves {percent(reduction)} against ucb "
-        f"({span(low, high)} on this log)."
+        f"{text} With unlimited offline data it has {change(reduction, 'less regret')} than ucb "
+        f"({ends} on this log)."
     ]
 
 
@@ -114,7 +153,7 @@ def limits(figures: Figures) -> list[str]:
     if accepted := [each.code for each in figures.findings if each.grave]:
         points.append(f"This sets aside grave warnings, as you asked: {', '.join(accepted)}.")
     is_long = settings.arm and not figures.same_units and figures.best_arm.item_mean is None
-    if is_long and not (settings.propensity or could_test):
+    if is_long and not (settings.is_weighted or could_test):
         points.append(
             "This holds only if the arms were assigned at random. A run with --features, and "
             "no given surrogate, tests that."

@@ -44,7 +44,10 @@ def variants_in(figures: Figures) -> list[str]:
         return []
     usual = [n for n in DEFAULT_POLICIES if figures.surrogate != "none" or not uses_surrogate(n)]
     if figures.archive:
-        usual = [name for name in usual if record_of(name).family is not Family.UPPER_BOUND]
+        dropped = {n for n in usual if record_of(n).family is Family.UPPER_BOUND} - {
+            figures.baseline
+        }
+        usual = [name for name in usual if name not in dropped]
     are_usual = [name for name in figures.played if not is_own(name)] == usual
     named = filter(is_own, figures.played) if are_usual else figures.played
     return [name for name in named if name not in (CLASSICAL, PAPERS)]
