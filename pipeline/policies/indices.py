@@ -33,9 +33,10 @@ def share(rule: Rule, arm: Arm, shared: Shared) -> bool:
     correlation = 0.0
     if rule.assisted:
         correlation = estimators.pool_correlation(arm, shared, rule.prior_count, rule.doubt)
-    changed: bool = reward_range != shared.reward_range or correlation != shared.correlation
+    if reward_range == shared.reward_range and correlation == shared.correlation:
+        return False  # and with nothing stored, the estimate need not wait for the correlation
     shared.reward_range, shared.correlation = reward_range, correlation
-    return changed
+    return True
 
 
 @compiled

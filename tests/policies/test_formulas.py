@@ -9,7 +9,7 @@ from pipeline.policies import moments, theory
 from pipeline.policies.mla_ucb import algorithm_1, paper_depth
 from pipeline.policies.quantiles import quantile_table, t_quantile
 from pipeline.policies.regret import rule_of
-from pipeline.policies.sampling import surely_below, t_variate
+from pipeline.policies.sampling import t_bounds, t_ceiling, t_variate
 from tests import paper
 
 REWARDS, SURROGATES = [1, 2, 4, 3, 6], [0.5, 1, 1.5, 2.5, 3]
@@ -78,8 +78,20 @@ def test_thompsons_draws_follow_t_and_the_shortcut_never_hides_a_winner(freedom)
     all_bits = np.random.default_rng(0).integers(-(2**63), 2**63, 20_000).tolist()
     draws = [t_variate(bits, freedom) for bits in all_bits]
     assert stats.kstest(draws, stats.t(freedom).cdf).pvalue > 0.01
-    assert not any(map(lambda b, x: surely_below(b, freedom, 1.0, x), all_bits, draws))
-    assert sum(surely_below(bits, freedom, 1.0, 5.0) for bits in all_bits) > 15_000
+
+
+@pytest.mark.parametrize("freedom", [1.0, 2.0, 7.0, 1e6])
+def test_the_bounds_of_a_variate_hold_also_in_the_far_tail_and_are_close(freedom):
+    random = np.random.default_rng(0)
+    high = np.concatenate(
+        [[0, 2**32 - 1], np.geomspace(1, 2**32 - 1, 3000), random.random(3000) * 2**32]
+    )
+    halves = high.astype(np.uint64) << 32 | random.integers(2**32, size=len(high), dtype=np.uint64)
+    all_bits = halves.view(np.int64).tolist()
+    draws, ceilings = (np.array([f(b, freedom) for b in all_bits]) for f in (t_variate, t_ceiling))
+    lows, highs = np.transpose([t_bounds(bits, freedom) for bits in all_bits])
+    assert (lows < draws).all() and (draws < highs).all() and (draws <= ceilings).all()
+    assert np.median((highs - lows)[-3000:]) < 0.1 and np.mean(ceilings[-3000:] < 5) > 0.7
 
 
 def test_bounds_by_pencil():

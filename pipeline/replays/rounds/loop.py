@@ -13,6 +13,7 @@ from pipeline.core.jit import compiled, compiled_loop, inlined, prefetch
 from pipeline.core.randomness import DRAWS, TIES, random_bits, stream_key
 from pipeline.policies import gittins, indices, sequential
 from pipeline.policies.moments import (
+    Arm,
     Arms,
     Shared,
     forget,
@@ -22,7 +23,7 @@ from pipeline.policies.moments import (
     reward_varies,
 )
 from pipeline.policies.rule import DRAW, GITTINS, SEQUENTIAL, Clock, Rule
-from pipeline.policies.sampling import surely_below
+from pipeline.policies.sampling import t_bounds, t_ceiling
 from pipeline.replays.rounds import tournament
 from pipeline.replays.worlds.draws import Rows, draw_row, fill_units, row_key
 
@@ -30,6 +31,7 @@ from pipeline.replays.worlds.draws import Rows, draw_row, fill_units, row_key
 PADDING = 1e-8
 # The work between two looks at the stop flag, in units times arms.
 STRETCH = 2**24
+WINDOW = 32  # rounds of Thompson sampling
 
 
 class Workspace(NamedTuple):
@@ -40,6 +42,8 @@ class Workspace(NamedTuple):
     ceilings: np.ndarray  # a tournament tree
     losers: np.ndarray
     loser_ceilings: np.ndarray
+    round_keys: np.ndarray  # of a window of draws
+    variates: np.ndarray  # (arm, round of the window): their ceilings
     leaders: np.ndarray  # a tournament tree of arms, by their indices
     models: np.ndarray  # for the learnt prior
     rewards: np.ndarray  # one batch
@@ -106,33 +110,58 @@ def play_sequential(rule: Rule, rows: Rows, work: Workspace, t: int, last: int) 
 def play_thompson(
     rule: Rule, rows: Rows, work: Workspace, seed: int, repeat: int, t: int, last: int
 ) -> None:
-    """Thompson sampling, which computes only the draws that might win.
+    """Thompson sampling, which computes draws only where their bounds leave the winner open.
 
-    A draw is a function of bits keyed by round and arm, so skipping one changes no other. The most
-    pulled arm goes first, because a high draw early rules out the most rivals.
+    A draw is a function of bits keyed by round and arm, so skipping one changes no other. A
+    variate's ceiling falls as its arm learns, so those of a whole window are worked out at once.
+    The most pulled arm goes first, because a high draw early rules out the most rivals.
     """
-    arms, shared = work.arms, work.shared[0]
-    tie_key = stream_key(seed, repeat, TIES)
-    draw_key = stream_key(seed, repeat, DRAWS)
-    favourite = 0
-    for k in range(len(arms)):
-        if arms[k].pulls > arms[favourite].pulls:
-            favourite = k
-    for now in range(t, last + 1):
-        round_key = random_bits(draw_key, now)
-        winner = favourite
-        best = indices.posterior_draw(arms[winner], random_bits(round_key, winner))
+    arms, shared, keys = work.arms, work.shared[0], work.round_keys
+    tie_key, draw_key = stream_key(seed, repeat, TIES), stream_key(seed, repeat, DRAWS)
+    for first in range(t, last + 1, WINDOW):
+        favourite = 0
+        for i in range(WINDOW):
+            keys[i] = random_bits(draw_key, first + i)
         for k in range(len(arms)):
-            arm, bits = arms[k], random_bits(round_key, k)
-            if surely_below(bits, arm.freedom, arm.width, best - arm.center) | (k == favourite):
-                continue
-            draw = indices.posterior_draw(arm, bits)
-            if indices.beats(draw, k, best, winner, tie_key, now):
-                best, winner = draw, k
-        pull(rule, rows, work, winner, now)
-        learn(rule, arms, shared, winner)
-        if arms[winner].pulls > arms[favourite].pulls:
-            favourite = winner
+            fill_ceilings(keys, k, arms[k].freedom, work.variates[k])
+            favourite = k if arms[k].pulls > arms[favourite].pulls else favourite
+        for i in range(min(WINDOW, last + 1 - first)):
+            winner = drawn_arm(arms, work.variates[:, i], keys[i], favourite, tie_key, first + i)
+            pull(rule, rows, work, winner, first + i)
+            learn(rule, arms, shared, winner)
+
+
+@inlined
+def fill_ceilings(round_keys: np.ndarray, k: int, freedom: float, ceilings: np.ndarray) -> None:
+    for i in range(len(round_keys)):
+        ceilings[i] = t_ceiling(random_bits(round_keys[i], k), freedom)
+
+
+@inlined
+def drawn_arm(
+    arms: Arms, ceilings: np.ndarray, round_key: int, favourite: int, tie_key: int, t: int
+) -> int:
+    winner = favourite
+    least, most = draw_bounds(arms[winner], random_bits(round_key, winner))
+    for k in range(len(arms)):
+        arm = arms[k]
+        if (arm.center + arm.width * ceilings[k] < least) | (k == favourite):
+            continue
+        low, high = draw_bounds(arm, random_bits(round_key, k))
+        if low > most:
+            winner, least, most = k, low, high
+        elif not high < least:
+            best = indices.posterior_draw(arms[winner], random_bits(round_key, winner))
+            draw = indices.posterior_draw(arm, random_bits(round_key, k))
+            if indices.beats(draw, k, best, winner, tie_key, t):
+                winner, least, most = k, low, high
+    return winner
+
+
+@inlined
+def draw_bounds(arm: Arm, bits: int) -> tuple[float, float]:
+    low, high = t_bounds(bits, arm.freedom)
+    return arm.center + arm.width * low, arm.center + arm.width * high
 
 
 @inlined

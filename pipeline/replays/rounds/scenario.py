@@ -10,7 +10,7 @@ from pipeline.policies.quantiles import quantile_table
 from pipeline.policies.records import Family
 from pipeline.policies.regret import POLICIES
 from pipeline.policies.rule import Rule
-from pipeline.replays.rounds.loop import RoundTrace, Workspace, play_repeats
+from pipeline.replays.rounds.loop import WINDOW, RoundTrace, Workspace, play_repeats
 from pipeline.replays.rounds.own_policy import play_custom
 from pipeline.replays.rounds.schedule import Schedule, new_record
 from pipeline.replays.rounds.tournament import new_tree
@@ -68,6 +68,8 @@ def play(
         ceilings=new_tree(count),
         losers=np.empty(count, np.int64),
         loser_ceilings=np.empty(count),
+        round_keys=np.empty(WINDOW, np.int64),
+        variates=np.empty((count, WINDOW)),
         leaders=np.zeros(2 * count, np.int64),
         models=new_models(),
         rewards=np.empty(rule.batch_size),
