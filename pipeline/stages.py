@@ -41,6 +41,7 @@ CODE = {
     "replay": ("policies", "replays", "report"),
     "report": ("pages",),
 }
+UNSAVED_SECONDS = 3.0  # of a replay, which a kill may cost
 SETTINGS: dict[str, type[Group]] = {
     "prepare": DataSettings,
     "train": TrainSettings,
@@ -202,7 +203,9 @@ def replay(dataset: Dataset, out: Path, compute: Compute) -> Summary:
     )
     saved_blocks = SavedBlocks(out / storage.SAVED_BLOCKS, key)
     with progress("Replaying") as advance:
-        workers = Workers(compute.jobs, compute.scheduler, saved_blocks, advance, resumed)
+        workers = Workers(
+            compute.jobs, compute.scheduler, saved_blocks, advance, resumed, UNSAVED_SECONDS
+        )
         results = loaded.replay(workers)
     with storage.publishing(out, "replay", fingerprint) as draft:
         # dvc.yaml has to name one set of files for all entries.

@@ -1,6 +1,7 @@
 """The log as a table of items by arms."""
 
 import numpy as np
+import polars as pl
 
 from pipeline.core.pools import Pools
 from pipeline.inference.standard_errors import rows_of_some_units
@@ -44,3 +45,14 @@ def item_numbers(pools: Pools) -> np.ndarray:
         mine = units[rows][order]
         keys[rows][order] = mine + len(units) * (np.arange(len(mine)) - mine.searchsorted(mine))
     return np.unique(keys, return_inverse=True)[1]
+
+
+def have_same_units(pools: Pools) -> bool:
+    """Nearly, by a sample of the first arm's, which is looked for on a few of the others."""
+    some, arms = pl.Series(pools.units_of(0)[:1000]), len(pools.labels)
+    others = map(pools.units_of, {1, arms // 2, arms - 1})
+    is_even = pools.online_sizes.min() > 0.9 * pools.online_sizes.max()
+    # Only the sample is hashed, since an arm may have many millions of units.
+    found = (units.filter(units.is_in(some.implode())) for units in map(pl.Series, others))
+    shares = (some.is_in(units.implode()).to_numpy().mean() for units in found)
+    return bool(is_even) and all(share > 0.9 for share in shares)

@@ -3,12 +3,12 @@
 from collections.abc import Collection
 
 import numpy as np
-import polars as pl
 
 from pipeline.core.facts import TRAINED, Finding
 from pipeline.core.pools import Pools
 from pipeline.inference.adaptive import gap_of
 from pipeline.inference.estimates import normal_interval, student_interval
+from pipeline.inference.items import have_same_units
 from pipeline.inference.sensitivity import e_value, risk_ratio
 from pipeline.inference.standard_errors import effective_rows
 from pipeline.replays.checks.leader_changes import check_leader
@@ -48,7 +48,7 @@ def describe(name: str, world: World, settings: ReplaySettings) -> Data:
         arm.cost = cost
     if world.control is not None:
         _compare_with(world.control, arms, world, sign)
-    same_units = _have_same_units(pools)
+    same_units = have_same_units(pools)
     assumption = (
         "No propensities weigh the rows, so the replay assumes random assignment of the arms."
     )
@@ -125,17 +125,6 @@ def _compare_with(control: int, arms: list[ArmRow], world: World, sign: int) -> 
         if world.pools.periods is not None and (gap := gap_of(world.cells, k, control)):
             found = normal_interval(sign * gap.value, gap.error)
         arm.over_control, arm.over_control_low, arm.over_control_high = found
-
-
-def _have_same_units(pools: Pools) -> bool:
-    """Nearly, by a sample of the first arm's, which is looked for on a few of the others."""
-    some, arms = pl.Series(pools.units_of(0)[:1000]), len(pools.labels)
-    others = map(pools.units_of, {1, arms // 2, arms - 1})
-    is_even = pools.online_sizes.min() > 0.9 * pools.online_sizes.max()
-    # Only the sample is hashed, since an arm may have many millions of units.
-    found = (units.filter(units.is_in(some.implode())) for units in map(pl.Series, others))
-    shares = (some.is_in(units.implode()).to_numpy().mean() for units in found)
-    return bool(is_even) and all(share > 0.9 for share in shares)
 
 
 def _calibration(pools: Pools, sign: int) -> list[Bin]:

@@ -18,6 +18,8 @@ from pipeline.replays.worlds.subsets import held_out, some_arms
 from pipeline.report.summary import Comparison, Figures, SweepRow
 
 PAIR = (CLASSICAL, PAPERS)
+PART = 5  # of the main run's repeats
+MOST_ROWS = 500_000  # since each resample of its halves copies them
 
 
 def has_holdout(figures: Figures) -> bool:
@@ -25,15 +27,19 @@ def has_holdout(figures: Figures) -> bool:
     settings = figures.options
     has_units = settings.kind != "log" or settings.unit or not settings.is_long
     is_split = settings.holds_out or settings.has_totals or settings.offline or settings.time
-    return figures.has_the_papers_comparison and bool(has_units) and not is_split
+    is_small = sum(arm.online_rows for arm in figures.arms) <= MOST_ROWS
+    return figures.has_the_papers_comparison and bool(has_units) and is_small and not is_split
 
 
-def on_one_log(pools: Pools, main: Run, resamples: int, workers: Workers) -> Comparison | None:
+def on_one_log(figures: Figures, pools: Pools, main: Run, workers: Workers) -> Comparison | None:
     halves = held_out(pools, main.scenario.seed)
     if not _has_enough(halves):
         return None
-    run = Run(replace(main.scenario, offline=Offline("holdout")), PAIR, main.repeats)
-    experiment = run_experiment(halves, run, resamples, workers.unsaved())
+    repeats = main.repeats  # in full where it is one of the paper's own results
+    if not figures.asks_the_papers_question:
+        repeats = repeats[: max(len(repeats) // PART, 20)]
+    run = Run(replace(main.scenario, offline=Offline("holdout")), PAIR, repeats)
+    experiment = run_experiment(halves, run, figures.options.resamples, workers.unsaved())
     return measure.compare(experiment, PAPERS, CLASSICAL)
 
 

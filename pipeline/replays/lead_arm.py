@@ -13,16 +13,18 @@ from pipeline.replays import measure
 from pipeline.replays.compute.blocks import Run
 from pipeline.replays.compute.experiment import run_experiment
 from pipeline.replays.compute.workers import Workers
-from pipeline.report.summary import Comparison, Figures, Verdict
+from pipeline.report.summary import Comparison, Summary
 
 PART = 4  # of the main run's repeats
 
 
 def without_the_lead(
-    figures: Figures, advice: Verdict, world: Pools, main: Run, workers: Workers
+    figures: Summary, world: Pools, main: Run, workers: Workers
 ) -> list[Comparison]:
     """Of two arms nothing would be left, and a personalised gain rests on no one arm."""
-    policy, means = str(advice.policy), world.overall_means
+    advice, means = figures.verdict, world.overall_means
+    if not (policy := advice.policy):
+        return []
     is_one_for_all = figures.policies and not (figures.contextual or is_own(policy))
     if advice.kind == "no clear difference" or len(means) < 3 or not is_one_for_all:
         return []

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeline.core.pools import Pools
+from pipeline.core.ratios import ratio
 from pipeline.inference.estimates import normal_interval
 from pipeline.policies.catalog import CLASSICAL, record_of
 from pipeline.replays import intervals
@@ -155,7 +156,8 @@ def parts_of(experiment: Experiment) -> Parts | None:
         if not varied.ranking:
             ((name, (unranked, _, _)),) = outcomes.items()
             twin, whole = (experiment.outcomes[n].loss for n in (str(record_of(name).twin), name))
-            within = intervals.reduction_interval(unranked, twin).value
             total = intervals.reduction_interval(whole, twin).value
+            # It may have fewer repeats, so what the ranking adds is taken from those alone.
+            within = total - float(ratio(np.mean(unranked - whole[: len(unranked)]), twin.mean()))
             return Parts(policy=name, within_arms=within, ranking=total - within)
     return None

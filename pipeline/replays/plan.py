@@ -19,6 +19,7 @@ class Plan(NamedTuple):
     main: Run
     variants: list[Run]  # each differs from the main run in one setting
     settled: dict[str, Any]  # the settings that were left open
+    resample_repeats: int | None = None  # if not the usual number
 
 
 def policies_of(settings: Settings, pools: Pools, usual: tuple[str, ...]) -> tuple[str, ...]:

@@ -65,9 +65,15 @@ class Presenting(ABC):
             return f"{self.length(figures)}, and {figures.after:,} units after"
         return self.length(figures)
 
+    def size_words(self, figures: Figures) -> str | None:
+        """For the headline, where a user may not expect the length of the run."""
+        return None
+
     def verdict(self, figures: Figures) -> Verdict:
         if not (verdict := decision.no_verdict(figures)):
             advice = self.decide(figures)
+            if advice.policy:
+                advice.headline = sentences(advice.headline, self.size_words(figures))
             verdict = today.keep_verdict(figures, advice) or self._put_in_its_place(figures, advice)
             verdict.headline = sentences(verdict.headline, today.assumption(figures))
         verdict.notes = self.first_notes(figures) + verdict.notes

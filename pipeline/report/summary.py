@@ -425,6 +425,8 @@ class Figures(Data):
     early: EarlyFigures | None = None
     holdout: Comparison | None = None  # MLA-UCB against UCB, under the paper's protocol
     may_personalise: bool = False  # the log suggests that a contextual policy would gain
+    logged_units: int | None = None  # in rounds: the online ones
+    in_strides: bool = False  # a long run of rounds gave an arm many pulls at once
     usual_bandit: str = CLASSICAL  # the baseline, where no A/B test is
     over_the_log: list[OverTheLog] = []
     # The advised policy's savings, if the best arm were no better than the next.

@@ -106,7 +106,7 @@ class ReplaySettings(Protocol):
             Topic.ROUNDS,
             "T",
             "The number of rounds.",
-            unset="5,000, or 20 an arm if that is more",
+            unset="as many as your log has units, and at least 5,000, and 20 an arm",
             ways=("rounds", "contextual"),
             commands=(REPLAY, SHARES),
         ),
@@ -117,8 +117,8 @@ class ReplaySettings(Protocol):
         About(
             Topic.REPLAY,
             "R",
-            "How often each policy is played. In an archive of over 20 experiments, each gets"
-            " fewer, down to 4.",
+            "How often each policy is played. At the default, a long run gets fewer, down to"
+            " 200. In an archive of over 20 experiments, each gets fewer, down to 4.",
             commands=(REPLAY,),
         ),
     ] = 1000

@@ -95,6 +95,8 @@ def given_scores(prepared: Prepared, split: Split, settings: Settings) -> pl.Laz
     held = rows.collect()
     if held.is_empty():
         return held.lazy()
+    if not (facts.units_named or "weight" in held or prepared.unlabelled is not None):
+        return held.lazy()  # each row is a unit of its own
     by_arm = held.partition_by("arm", maintain_order=True)
     pool = pl.concat(_of_equal_weight(own, settings.holds_out) for own in by_arm)
     if len(pool) < len(held):

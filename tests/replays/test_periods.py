@@ -18,9 +18,9 @@ from pipeline.replays.compute.saved_blocks import SavedBlocks
 from pipeline.replays.compute.workers import Workers, play_runs
 from pipeline.replays.periods.drift import with_calendar
 from pipeline.replays.periods.scenario import Periods
-from pipeline.replays.periods.strata import binomial, draw_cell, strata_of
 from pipeline.replays.rounds.scenario import Rounds
 from pipeline.replays.worlds.draws import fill_units, row_key, rows_of
+from pipeline.replays.worlds.strata import binomial, draw_cell, strata_of
 from tests.log.test_logs import ROW, check
 from tests.log.test_shapes import daily_totals
 from tests.logs import LONG, by, long_log

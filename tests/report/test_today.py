@@ -67,7 +67,7 @@ def test_a_log_that_has_found_its_best_arm_is_not_told_that_a_fresh_bandit_gains
 
 
 def test_on_rare_clicks_the_headline_is_not_against_a_frozen_ucb():
-    result = pipeline.replay(totals(0.043, 0.058, n=5000), **TOTALS, **FEW)
+    result = pipeline.replay(totals(0.043, 0.058), **TOTALS, **FEW)
     rows = by("policy", result.summary["policies"])
     assert rows["ucb"]["frozen_share"] > 0.2 and rows["t-ucb"]["frozen_share"] < 0.02
     assert "than t-ucb" in result.verdict or "against t-ucb" in result.verdict

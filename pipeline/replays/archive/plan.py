@@ -73,10 +73,7 @@ class ManyLogs:
             try:
                 refuse_odd_calendar(pools)
                 dated = pools if pools.periods is None else with_calendar(pools)
-                own = self.way.serving(
-                    self.settings, int(logged_units(pools, self.settings)), False
-                )
-                self.plans[name], self.pools[name] = self.way.plan(own, dated), dated
+                self.plans[name], self.pools[name] = self._plan(dated, loaded), dated
             except InputError as error:
                 self.left_out[name] = "the settings do not fit it"
                 refusals.append(f"In {name!r}: {error}")
@@ -92,6 +89,16 @@ class ManyLogs:
             self.facts.notes.append(
                 f"The first experiment that the settings do not fit. {refusals[0]}"
             )
+
+    def _plan(self, pools: Pools, loaded: dict[str, Pools]) -> Plan:
+        """Draws are repeats of one experiment, so in rounds all are as long as a typical one."""
+        settings = self.settings
+        if self.about.draws and self.way.settings.is_the_papers:
+            by_size = sorted(loaded.values(), key=lambda each: each.online_sizes.sum())
+            return self.way.plan(settings, by_size[len(by_size) // 2])
+        return self.way.plan(
+            self.way.serving(settings, int(logged_units(pools, settings)), False), pools
+        )
 
     @cached_property
     def effects(self) -> list[meta_analysis.Effects]:
@@ -177,6 +184,8 @@ class ManyLogs:
     def replay(self, workers: Workers) -> Results:
         settings, data, count = self.settings, self.describe(), len(self.pools)
         assert data.archive is not None
+        repeats = min(len(plan.main.repeats) for plan in self.plans.values())
+        settings = settings.model_copy(update={"repeats": repeats})
         policies = self._policies(data.archive.only_ranks)
         each = min(
             max(ceil(REPEATS_IN_ALL * settings.repeats / count), FEWEST_REPEATS), settings.repeats
@@ -209,7 +218,8 @@ class ManyLogs:
         (outcomes,) = play_runs(
             Archive(trials), [Run(across, policies, range(count * worlds))], workers
         )
-        settled = {"policies": list(policies), "sweep": False} | self._settled_alike()
+        settled = self._settled_alike() | {"policies": list(policies), "sweep": False}
+        settled["repeats"] = settings.repeats
         figures = Figures(
             **data.model_dump(),
             way=self.way.settings.name,

@@ -43,13 +43,19 @@ class Experiment:
 
 
 def run_experiment(
-    pools: Pools, main: Run, resamples: int, workers: Workers, variants: Sequence[Run] = ()
+    pools: Pools,
+    main: Run,
+    resamples: int,
+    workers: Workers,
+    variants: Sequence[Run] = (),
+    few: int | None = None,
 ) -> Experiment:
+    """`few` is the number of repeats in each resample."""
     repeats, scenario = len(main.repeats), replace(main.scenario, curve=True)
     # The noise of so few repeats is taken out again, so more would narrow the interval only a
     # little. Long repeats, on which that would cost the most, get the fewest.
     parts = 20 if scenario.offline.source == "holdout" else min(max(scenario.work / 60, 20), 90)
-    few = max(ceil(repeats / parts), 10)
+    few = few or max(ceil(repeats / parts), 10)
     runs = [replace(main, scenario=scenario), *variants]
     for number in range(resamples):
         fresh = range(repeats + number * few, repeats + (number + 1) * few)

@@ -1,6 +1,7 @@
 """Playing runs on threads or on a cluster. Where a block is played never changes its result."""
 
 import os
+import time
 from collections.abc import Callable, Generator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
@@ -22,6 +23,7 @@ class Workers:
     saved_blocks: SavedBlocks | None = None
     on_progress: Callable[[int, int], None] = lambda done, total: None
     on_resume: Callable[[int, int], None] = lambda kept, total: None
+    patience: float = 0.0  # seconds before any block is saved. Saving slows a short run down.
 
     def unsaved(self) -> "Workers":
         """For other pools than the main run's, which alone the saved blocks are of."""
@@ -59,10 +61,12 @@ def play_runs(
         if not block.is_built_in:
             finish(block, play_block(pools, block))
     if waiting := [block for block in built_in if block not in done]:
+        unsaved, due = dict[AnyRun, Outcomes](), time.monotonic() + workers.patience
         with closing(_play(pools, waiting, workers)) as outcomes:
             for block, outcome in outcomes:
-                if saved:
-                    saved.save(block, outcome)
+                unsaved[block] = outcome
+                while saved and unsaved and time.monotonic() >= due:
+                    saved.save(*unsaved.popitem())
                 finish(block, outcome)
     return [
         {name: joined([done[b][name] for b in cut if name in b.policies]) for name in run.policies}

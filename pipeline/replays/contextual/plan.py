@@ -31,12 +31,15 @@ class ContextualPlanning(RoundsPlanning):
 
     def plan(self, settings: Settings, pools: Pools) -> Plan:
         """The offline size hardly matters to those that look, so they are not swept."""
-        main, variants, settled = super().plan(settings, pools)
+        main, variants, settled, _ = super().plan(settings, pools)
         blind = [
             replace(run, policies=tuple(n for n in run.policies if n not in CONTEXTUAL_POLICIES))
             for run in variants
         ]
         return Plan(main, [run for run in blind if run.policies], settled)
+
+    def takes_the_logs_size(self, settings: Settings) -> bool:
+        return False  # a policy that looks at each unit can take no strides
 
     def may_save_nothing(self, replayed: Replayed, policy: str) -> bool:
         """Arms that are equal on average may still suit different units."""

@@ -13,8 +13,8 @@ from pipeline.policies.offers import OFF, Packed, fill_offered_shares
 from pipeline.policies.rule import SEQUENTIAL, Rule
 from pipeline.policies.sequential import drop_beaten
 from pipeline.policies.shares import Scratch, fill_shares
-from pipeline.replays.periods.strata import draw_cell
 from pipeline.replays.worlds.draws import Rows, fill_units, row_key
+from pipeline.replays.worlds.strata import draw_cell
 
 
 class Stage(NamedTuple):

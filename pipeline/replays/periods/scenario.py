@@ -18,9 +18,9 @@ from pipeline.replays.own_policies import IN_PERIODS, blamed_on, new_bandit
 from pipeline.replays.periods.early_loop import link_of, play_early, rising
 from pipeline.replays.periods.loop import PeriodTrace, Stage, Workspace, play_periods
 from pipeline.replays.periods.own_policy import play_own
-from pipeline.replays.periods.strata import MOST_STRATA, strata_of
 from pipeline.replays.scenario import Outcome, Scenario, regret_outcome
 from pipeline.replays.worlds.draws import rows_of
+from pipeline.replays.worlds.strata import MOST_STRATA, strata_of
 
 MOST_CHECKPOINTS = 200
 WORK_PER_ARM = 12  # and period, in rounds

@@ -255,9 +255,9 @@ def play_ucb(
 
 
 @inlined
-def match(arms: Arms, one: int, other: int, tie_key: int) -> int:
-    """Lots are drawn once for the whole repeat, so a match's winner stands until an index moves."""
-    wins = indices.beats(arms[one].index, one, arms[other].index, other, tie_key, 0)
+def match(arms: Arms, one: int, other: int, tie_key: int, t: int) -> int:
+    """With one `t`, lots hold for the whole repeat, so a winner stands until an index moves."""
+    wins = indices.beats(arms[one].index, one, arms[other].index, other, tie_key, t)
     return one if wins else other
 
 
@@ -274,15 +274,54 @@ def play_gittins(
             for k in range(count):
                 tree[count + k] = k
             for node in range(count - 1, 0, -1):
-                tree[node] = match(arms, tree[2 * node], tree[2 * node + 1], tie_key)
+                tree[node] = match(arms, tree[2 * node], tree[2 * node + 1], tie_key, 0)
         leader = tree[1]
         pull(rule, rows, work, leader, now)
         gittins.renew(rule, arms[leader], shared)
         node = count + leader
         while node > 1:
-            leader = match(arms, leader, tree[node ^ 1], tie_key)
+            leader = match(arms, leader, tree[node ^ 1], tie_key, 0)
             node >>= 1
             tree[node] = leader
+
+
+@inlined
+def start(rows: Rows, work: Workspace, offline_means: np.ndarray, seed: int, repeat: int) -> None:
+    arms = work.arms
+    forget(arms, work.shared[0])
+    for k in range(len(arms)):
+        arms[k].offline_mean = offline_means[k]
+        arms[k].row_key = row_key(seed, repeat, k)
+        arms[k].next_row = draw_row(rows, k, arms[k].row_key, 0)
+
+
+@inlined
+def record(
+    rule: Rule,
+    arms: Arms,
+    gaps: np.ndarray,
+    trace: RoundTrace,
+    i: int,
+    checkpoint: int,
+    is_late: bool,
+) -> None:
+    regret = 0.0
+    for k in range(len(arms)):
+        regret += arms[k].pulls * gaps[k]
+        if is_late:
+            trace.late_pulls[i, k] = -arms[k].pulls
+    trace.regret[i, checkpoint] = regret * rule.batch_size
+
+
+@inlined
+def finish(rule: Rule, arms: Arms, shared: Shared, trace: RoundTrace, i: int) -> None:
+    for k in range(len(arms)):
+        trace.pulls[i, k] = arms[k].pulls
+        trace.late_pulls[i, k] += arms[k].pulls
+        trace.means[i, k] = arms[k].reward_mean
+        if rule.multiplier == GITTINS and rule.after:
+            trace.means[i, k] = gittins.expected(rule, arms[k], shared)
+        trace.constant[i, k] = not reward_varies(arms[k])
 
 
 @compiled_loop
@@ -306,11 +345,7 @@ def play_repeats(
     stretch = 1 + STRETCH // (rule.batch_size + len(arms))
     for i in range(len(offline_means)):
         repeat = first_repeat + i
-        forget(arms, shared)
-        for k in range(len(arms)):
-            arms[k].offline_mean = offline_means[i, k]
-            arms[k].row_key = row_key(seed, repeat, k)
-            arms[k].next_row = draw_row(rows, k, arms[k].row_key, 0)
+        start(rows, work, offline_means[i], seed, repeat)
         t = 1
         for checkpoint in range(len(rounds)):
             while t <= rounds[checkpoint]:
@@ -331,16 +366,5 @@ def play_repeats(
                 else:
                     play_ucb(rule, table, rows, work, seed, repeat, t, last)
                 t = last + 1
-            regret = 0.0
-            for k in range(len(arms)):
-                regret += arms[k].pulls * gaps[k]
-                if rounds[checkpoint] == late_from:
-                    trace.late_pulls[i, k] = -arms[k].pulls
-            trace.regret[i, checkpoint] = regret * rule.batch_size
-        for k in range(len(arms)):
-            trace.pulls[i, k] = arms[k].pulls
-            trace.late_pulls[i, k] += arms[k].pulls
-            trace.means[i, k] = arms[k].reward_mean
-            if rule.multiplier == GITTINS and rule.after:
-                trace.means[i, k] = gittins.expected(rule, arms[k], shared)
-            trace.constant[i, k] = not reward_varies(arms[k])
+            record(rule, arms, gaps, trace, i, checkpoint, rounds[checkpoint] == late_from)
+        finish(rule, arms, shared, trace, i)

@@ -7,6 +7,7 @@ import numpy as np
 from pipeline.core import limits
 from pipeline.core.errors import InputError
 from pipeline.core.pools import Pools
+from pipeline.inference.items import have_same_units
 from pipeline.policies import theory
 from pipeline.policies.catalog import CLASSICAL, PAPERS
 from pipeline.policies.regret import DEFAULT_POLICIES, POLICIES, rule_of
@@ -15,6 +16,7 @@ from pipeline.replays.compute.blocks import Run
 from pipeline.replays.measure import Replayed
 from pipeline.replays.plan import Plan, common_fields, offline_sweep, policies_of, without_ranking
 from pipeline.replays.rounds.scenario import Rounds
+from pipeline.replays.rounds.strides import decisions_in
 from pipeline.replays.way import Planning
 from pipeline.report.published import APPLICATIONS
 from pipeline.report.summary import Figures, Theory
@@ -23,6 +25,8 @@ from pipeline.settings.replay import Settings
 from pipeline.settings.ways import ROUNDS
 
 SHORTEST_DEFAULT_HORIZON, DEFAULT_ROUNDS_PER_ARM = 5000, 20
+MOST_DEFAULT_UNITS, FEWEST_DEFAULT_REPEATS = 10**12, 200
+RESAMPLE_REPEATS = 5  # in the longest runs. Elsewhere, so few would widen the intervals.
 
 
 class RoundsPlanning(Planning):
@@ -36,12 +40,23 @@ class RoundsPlanning(Planning):
 
     def plan(self, settings: Settings, pools: Pools) -> Plan:
         policies = policies_of(settings, pools, self.policies)
-        scenario = rounds_for(settings, pools, policies, self.scenario)
-        main, size = Run(scenario, policies, range(settings.repeats)), scenario.batch_size
+        scenario, repeats = rounds_for(settings, pools, policies, self.scenario), settings.repeats
+        if self.takes_the_logs_size(settings):
+            scenario, repeats = _at_the_logs_size(scenario, settings, pools)
+        main, size = Run(scenario, policies, range(repeats)), scenario.batch_size
         sweep = offline_sweep(main, pools, scenario.horizon * size, size) if settings.sweep else []
         if settings.kind in APPLICATIONS:
             sweep = [run for point in sweep for run in _papers_in_full(point, main.repeats)]
-        return Plan(main, sweep + without_ranking(main), {"horizon": scenario.horizon})
+        settled = {"horizon": scenario.horizon, "repeats": repeats}
+        if settings.kind != "log":
+            return Plan(main, sweep + without_ranking(main), settled)
+        unranked = without_ranking(replace(main, repeats=main.repeats[: max(repeats // 3, 100)]))
+        few = RESAMPLE_REPEATS if repeats == FEWEST_DEFAULT_REPEATS < settings.repeats else None
+        return Plan(main, sweep + unranked, settled, few)
+
+    def takes_the_logs_size(self, settings: Settings) -> bool:
+        """A user's own class is played unit by unit in Python, which would take hours."""
+        return settings.kind == "log" and not (settings.horizon or settings.own_policies)
 
     def serving(self, settings: Settings, units: int, at_most: bool) -> Settings:
         horizon = max(units // settings.batch_size, 1)
@@ -59,11 +74,30 @@ class RoundsPlanning(Planning):
         super().measure(figures, replayed)
         scenario = replayed.experiment.scenario
         assert isinstance(scenario, Rounds)
+        figures.logged_units = units_of(replayed.log.pools)
+        figures.in_strides = bool(scenario.decisions)
         if replayed.pools.offline:
             figures.theory = _theory(replayed.pools, scenario)
         figures.findings += check_rounds(
             Played(replayed.pools, scenario, replayed.experiment.outcomes)
         )
+
+
+def _at_the_logs_size(short: Rounds, settings: Settings, pools: Pools) -> tuple[Rounds, int]:
+    """In strides. The more decisions a run has, the less it varies, so it gets fewer repeats."""
+    horizon = min(units_of(pools), MOST_DEFAULT_UNITS) // short.batch_size
+    if horizon <= short.horizon:
+        return short, settings.repeats
+    long = replace(short, horizon=horizon, decisions=decisions_in(horizon, len(pools.labels)))
+    if settings.repeats != Settings.model_fields["repeats"].default:
+        return long, settings.repeats
+    hundreds = round(settings.repeats * min(short.horizon / long.work, 1) / 100)
+    return long, max(100 * hundreds, FEWEST_DEFAULT_REPEATS)
+
+
+def units_of(pools: Pools) -> int:
+    """Where every arm has the same units, each counts once."""
+    return int(pools.online_sizes.sum()) // (len(pools.labels) if have_same_units(pools) else 1)
 
 
 def _papers_in_full(point: Run, repeats: range) -> list[Run]:

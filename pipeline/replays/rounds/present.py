@@ -13,6 +13,24 @@ class RoundsPresenting(Presenting):
     def length(self, figures: Figures) -> str:
         return rounds_words(figures)
 
+    def size_words(self, figures: Figures) -> str | None:
+        if figures.options.kind != "log" or not figures.logged_units:
+            return None
+        units, settings = figures.units_in_rounds, figures.options
+        is_split = settings.holds_out or (settings.time and figures.surrogate != "none")
+        has = "the log has online" if is_split else "the log has"
+        if 0 <= figures.logged_units - units < settings.batch_size:
+            return f"That is over {units:,} units, as many as {has}."
+        return f"That is over {units:,} units, and {has} {figures.logged_units:,}."
+
+    def limits(self, figures: Figures) -> list[str]:
+        strides = (
+            f"So long a run is played {figures.options.repeats:,} times, and in strides: an arm "
+            "gets up to 3% more pulls at once. That adds about 3% to each policy's regret. With "
+            f"--horizon {figures.options.horizon} it is played unit by unit."
+        )
+        return [*super().limits(figures), *[strides] * figures.in_strides]
+
     def answers(self, summary: Summary) -> list[Answer]:
         return [*super().answers(summary), the_paper(summary)]
 

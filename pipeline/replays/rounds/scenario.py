@@ -13,6 +13,7 @@ from pipeline.policies.rule import Rule
 from pipeline.replays.rounds.loop import WINDOW, RoundTrace, Workspace, play_repeats
 from pipeline.replays.rounds.own_policy import play_custom
 from pipeline.replays.rounds.schedule import Schedule, new_record
+from pipeline.replays.rounds.strides import stride_repeats, sums_for
 from pipeline.replays.rounds.tournament import new_tree
 from pipeline.replays.scenario import Outcome, regret_outcome
 from pipeline.replays.worlds.draws import rows_of
@@ -77,7 +78,7 @@ def play(
         choices=np.empty(0, np.int64) if choices is None else choices,
     )
     trace = new_record(len(repeats), count, scenario)
-    play_repeats(
+    arguments = (
         rule,
         quantile_table(),
         rows_of(pools),
@@ -91,4 +92,8 @@ def play(
         trace,
         np.zeros(1, np.int64) if stop is None else stop,
     )
+    if scenario.decisions:
+        stride_repeats(*arguments, sums_for(pools, rule.batch_size))
+    else:
+        play_repeats(*arguments)
     return trace

@@ -10,6 +10,7 @@ from pipeline.replays.rounds.loop import RoundTrace
 from pipeline.replays.scenario import Scenario
 
 UNITS_PER_ROUND = 10  # so many units of a batch take as long as a round
+STRIDE_ROUNDS = 2  # and a stride as long as so many rounds
 
 
 @dataclass(frozen=True)
@@ -17,9 +18,12 @@ class Schedule(Scenario):
     horizon: int
     batch_size: int = 1
     batch_rule: str = "units"
+    decisions: int | None = None  # about so many, if the run is played in strides
 
     @property
     def work(self) -> int:
+        if self.decisions:
+            return STRIDE_ROUNDS * self.decisions
         return self.horizon * (1 + self.batch_size // UNITS_PER_ROUND)
 
     def units(self, pools: Pools) -> float:
