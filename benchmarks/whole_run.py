@@ -4,6 +4,7 @@ PIPELINE_REAL_DATA=DIR python -m benchmarks.whole_run COMMIT [UNITS ...]
 """
 
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -64,7 +65,8 @@ def main(commit: str, *sizes: str) -> None:
         persuasion = settings_of("persuasion")
         compare("persuasion, 5,000 rounds, first run", persuasion | {"horizon": 5000}, 1)
         compare("persuasion, 5,000 rounds", persuasion | {"horizon": 5000})
-        compare("persuasion, first run at its own size", persuasion, 1)
+        shutil.rmtree(folder / "cache")
+        compare("persuasion, first run", persuasion, 1)
         compare("persuasion", persuasion)
         for units in map(int, sizes or SIZES):
             # In a process of its own, since a child's peak of memory starts from its parent's.

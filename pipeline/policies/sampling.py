@@ -40,11 +40,21 @@ def t_variate(bits: int, freedom: float) -> float:
 
 
 @inlined
+def _row_of(bits: int) -> np.uint64:
+    u = np.float64(((bits >> 32) & HALF) + 0.5).view(np.int64)
+    return np.uint64((u >> (52 - U_BITS)) - FIRST_BIN)
+
+
+@inlined
+def rough_normal(bits: int) -> float:
+    """The variate at unlimited degrees of freedom, from the middles of its bins."""
+    return float(RADII[_row_of(bits), 0] * COSINES[np.uint64((bits & HALF) >> (32 - V_BITS))])
+
+
+@inlined
 def t_bounds(bits: int, freedom: float) -> tuple[float, float]:
     """Two numbers that t_variate(bits, freedom) lies between, by no transcendental function."""
-    u = np.float64(((bits >> 32) & HALF) + 0.5).view(np.int64)
-    row = np.uint64((u >> (52 - U_BITS)) - FIRST_BIN)
-    middle = RADII[row, 0] * COSINES[np.uint64((bits & HALF) >> (32 - V_BITS))]
+    row, middle = _row_of(bits), rough_normal(bits)
     stretch = STRETCHES[np.uint64(np.int64(RADII[row, 2] / freedom))]
     return stretch * (middle - RADII[row, 1]), stretch * (middle + RADII[row, 1])
 

@@ -11,9 +11,11 @@ import pipeline
 from pipeline.core.pools import pools_of
 from pipeline.policies.moments import ARM
 from pipeline.policies.regret import POLICIES
+from pipeline.policies.sampling import rough_normal
 from pipeline.replays.rounds.scenario import Rounds
 from pipeline.replays.rounds.strides import decisions_in, odds_against, stride_of
 from pipeline.replays.worlds.offline_samples import Offline
+from pipeline.replays.worlds.strata import normal
 from tests.logs import long_log
 
 FEW = {"repeats": 40, "resamples": 20, "sweep": False}
@@ -116,3 +118,9 @@ def test_only_the_policies_that_the_report_plots_are_swept():
     options = {"arm": "variant", "reward": "spend", "surrogate": "predicted", "horizon": 300}
     result = pipeline.replay(long_log(), **options, repeats=40, resamples=0)
     assert set(result.sweep["policy"]) == {"mla-ucb", "mla-gittins"}
+
+
+def test_a_rough_normal_has_the_moments_of_a_true_one():
+    all_bits = np.random.default_rng(0).integers(-(2**63), 2**63, 20_000).tolist()
+    rough, true = (np.array([*map(f, all_bits)]) for f in (rough_normal, normal))
+    assert np.abs(rough - true).max() < 0.1 and rough.var() == pytest.approx(true.var(), rel=2e-3)

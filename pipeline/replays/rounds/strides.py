@@ -5,18 +5,19 @@ n / 32 pulls, whose sums are drawn at once. Its first 64 pulls are single ones. 
 the same counts under every policy, so all still see the same rewards.
 """
 
-from math import erfc, log1p, sqrt
+from math import copysign, erfc, log1p, sqrt
 from typing import NamedTuple
 
 import numpy as np
 
 from pipeline.core.jit import compiled, compiled_loop, inlined
-from pipeline.core.pools import Pools
+from pipeline.core.pools import Pools, Truth
 from pipeline.core.randomness import DRAWS, TIES, random_bits, random_share, stream_key
 from pipeline.policies import gittins, indices, sequential
 from pipeline.policies.levels import CELL, summarise
 from pipeline.policies.moments import Arm, observe, relative
 from pipeline.policies.rule import DRAW, FOREVER, GITTINS, SEQUENTIAL, Rule
+from pipeline.policies.sampling import rough_normal
 from pipeline.replays.rounds.loop import (
     RoundTrace,
     Workspace,
@@ -28,11 +29,10 @@ from pipeline.replays.rounds.loop import (
     start,
 )
 from pipeline.replays.worlds.draws import Rows, draw_row, fill_units
-from pipeline.replays.worlds.strata import draw_cell, one_stratum_of, strata_of
+from pipeline.replays.worlds.strata import draw_cell, strata_of
 
 DIGITS = 6  # binary ones, to which a count of pulls is rounded
-# Units of a stride that are drawn one by one, where its sums are normal, and where they are not.
-FEW_UNITS, MOST_UNITS = 12, 128
+MOST_UNITS = 128  # of a stride, that are drawn one by one
 AMPLE = 100  # times the kurtosis: the units from which an arm's further sums are as good as normal
 DRAWN_ROUNDS = 1000  # in which Thompson sampling still draws for every arm
 
@@ -40,9 +40,9 @@ DRAWN_ROUNDS = 1000  # in which Thompson sampling still draws for every arm
 class Sums(NamedTuple):
     """What the sums of a stride are drawn from, and room for them."""
 
-    strata: np.ndarray
-    normals: np.ndarray  # each arm as one stratum
-    ample: np.ndarray  # by arm: the units from which that serves
+    strata: np.ndarray  # empty if no arm has heavy tails
+    truth: Truth
+    ample: np.ndarray  # by arm: the units from which its sums are drawn as normal ones
     cell: np.ndarray  # one record
     rewards: np.ndarray
     surrogates: np.ndarray
@@ -55,11 +55,11 @@ def decisions_in(horizon: int, arms: int) -> int:
 
 
 def sums_for(pools: Pools, batch_size: int) -> Sums:
-    ample, normals = pools.derived(_ample_units), pools.derived(one_stratum_of)
+    ample = pools.derived(_ample_units)
     # Sorting the rows into strata takes time, and light tails never need them.
     is_needed = batch_size > 1 or ample.max() > MOST_UNITS * 2 ** (DIGITS - 1)
-    strata = pools.derived(strata_of) if is_needed else normals
-    return Sums(strata, normals, ample, np.zeros(1, CELL), *np.empty((2, MOST_UNITS)))
+    strata = pools.derived(strata_of) if is_needed else np.empty((0, 0, 0))
+    return Sums(strata, pools.truth, ample, np.zeros(1, CELL), *np.empty((2, MOST_UNITS)))
 
 
 def _ample_units(pools: Pools) -> np.ndarray:
@@ -80,18 +80,35 @@ def stride_of(arm: Arm) -> int:
     return int(step - (arm.pulls & (step - 1)))
 
 
+@inlined
+def draw_normal_cell(truth: Truth, k: int, size: float, key: int, cell: Arm) -> None:
+    """The squares are their expectations, since by now the arm's variances are well known."""
+    one, other = rough_normal(random_bits(key, 0)), rough_normal(random_bits(key, 1))
+    rho = copysign(sqrt(truth.rho2[k]), truth.covariance[k])
+    shared = rho * one + sqrt(1.0 - truth.rho2[k]) * other
+    cell.reward_mean = truth.mean[k] + sqrt(truth.variance[k] / size) * one
+    cell.surrogate_mean = (
+        truth.surrogate_mean[k] + sqrt(truth.surrogate_variance[k] / size) * shared
+    )
+    cell.reward_squares = (size - 1.0) * truth.variance[k]
+    cell.surrogate_squares = (size - 1.0) * truth.surrogate_variance[k]
+    cell.products = (size - 1.0) * truth.covariance[k]
+    cell.lowest = cell.highest = truth.mean[k]
+
+
 @compiled
 def serve(rule: Rule, rows: Rows, work: Workspace, sums: Sums, k: int, pulls: int) -> None:
     arm, shared, cell = work.arms[k], work.shared[0], sums.cell[0]
     units, served = pulls * rule.batch_size, arm.pulls * rule.batch_size
-    is_normal = max(served, units) >= sums.ample[k]
-    if units <= (FEW_UNITS if is_normal else MOST_UNITS):
+    is_light = units > MOST_UNITS and not len(sums.strata)  # as in an even split's long strides
+    if is_light or (units > 1 and max(served, units) >= sums.ample[k]):
+        draw_normal_cell(sums.truth, k, float(units), random_bits(arm.row_key, served), cell)
+    elif units > MOST_UNITS:
+        draw_cell(sums.strata[k], float(units), random_bits(arm.row_key, served), cell)
+    else:
         rewards, surrogates = sums.rewards[:units], sums.surrogates[:units]
         fill_units(rows, k, arm.row_key, served, rewards, surrogates)
         summarise(rewards, surrogates, cell)
-    else:
-        strata = sums.normals[k] if is_normal else sums.strata[k]
-        draw_cell(strata, float(units), random_bits(arm.row_key, served), cell)
     mean, kept = relative(shared, cell.reward_mean), 1.0
     observe(arm, shared, mean, cell.surrogate_mean, float(pulls if rule.averaged else units))
     if rule.averaged:  # the spread of the batches' means follows from that of their units

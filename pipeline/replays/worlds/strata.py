@@ -49,15 +49,6 @@ def strata_of(pools: Pools) -> np.ndarray:
     return strata
 
 
-def one_stratum_of(pools: Pools) -> np.ndarray:
-    """The same, for sums that are drawn from their normal limit alone."""
-    truth = pools.truth
-    means, squares = (truth.mean, truth.surrogate_mean), (truth.variance, truth.surrogate_variance)
-    return np.column_stack([np.ones(len(pools.labels)), *means, *squares, truth.covariance])[
-        :, None
-    ].copy()
-
-
 @inlined
 def draw_cell(strata: np.ndarray, size: float, key: int, cell: Arm) -> None:
     left, s, first = size, 0, -1
