@@ -58,6 +58,8 @@ CAUSES = re.compile(
 CURRENCIES = re.compile(r"(^|_)(currency|ccy)(_code)?$")
 STATUSES = re.compile(r"(^|_)(status|state)$")
 SAMPLING = re.compile(r"(^|_)sampl(e|ing)_(rate|prob|probability|fraction|weight|interval)$")
+# A model's score for the arm that a row got, which differs between arms by design.
+PREDICTIONS = re.compile(r"(^|_)(pred|preds|predicted|predictions?|surrogate|forecast)($|_)")
 # What an arm shows, or makes its units do.
 EFFECTS = re.compile(
     r"(^|_)(click|view|pageview|visits?($|_)|page|cart|basket|checkout|step|stage|funnel|scroll"

@@ -143,9 +143,8 @@ class Presenting(ABC):
         """The answers that open the report, with its own question first."""
         first, *others = self.answers(summary)
         cards = [first, *(each for each in others if each.figure != answers.NOTHING)]
-        if first.figure == answers.NO_ADVICE:
-            # The rest are figures of noise too, unless a budget alone kept the races from ending.
-            cards = cards[1:] if summary.only_guesses and not summary.grave else []
+        if first.figure == answers.NO_ADVICE:  # and then the rest are figures of noise
+            cards = []
         if summary.asks_the_papers_question and not summary.grave:
             return [
                 answers.the_paper(summary),

@@ -9,7 +9,7 @@ from pipeline.inference.balance import balance_p_value, prognostic_scores
 from pipeline.log.checks.judge import Reading, codes_of
 from pipeline.log.checks.logged import LEVEL
 from pipeline.log.checks.sample import Sample
-from pipeline.log.column_names import CAUSES, PROPENSITIES, is_effect, speaks_of
+from pipeline.log.column_names import CAUSES, PREDICTIONS, PROPENSITIES, is_effect, speaks_of
 
 FEW_VALUES, QUANTILES, TIME_BINS = 12, 10, 60
 FEWEST_A_VALUE = 10  # units, on average
@@ -79,7 +79,8 @@ def _by_column(sample: Sample) -> Doubts:
     if sample.log.has_found("not-random", "reversed", "drift-and-shares", "uneven-loss"):
         return
     for key, name in sample.names.items():
-        if key in sample.clocks or name in settings.features or is_effect(name):
+        is_of_the_arm = is_effect(name) or speaks_of(PREDICTIONS, name)
+        if key in sample.clocks or name in settings.features or is_of_the_arm:
             continue
         levels, ranks = levels_of(sample.rows[key])
         if not 0 < levels.max() < sample.rows["count"].sum() / FEWEST_A_VALUE:
