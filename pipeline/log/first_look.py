@@ -24,6 +24,12 @@ def _head(file: str, reading: Reading) -> tuple[Table, list[str]]:
     return head, [*table.names, *table.others]
 
 
+def _as_typed(reading: Reading) -> list[str]:
+    given = {key: getattr(reading, key) for key in Reading.model_fields}
+    header = {True: ["--no-header"], False: ["--header"], None: []}[given.pop("no_header")]
+    return header + [f"--{key.replace('_', '-')}={value}" for key, value in given.items() if value]
+
+
 def advice_on(log: str, outcomes: str | None, reading: Reading) -> str:
     table, names = _head(log, reading)
     second = (
@@ -38,7 +44,7 @@ def advice_on(log: str, outcomes: str | None, reading: Reading) -> str:
         else f"  {name}: empty, or a list, whose items are {name}.0 and so on"
         for name, column in list(cells.items())[:MOST_SHOWN]
     ]
-    command = ["pipeline", "replay", "--log", log, *guess.options]
+    command = ["pipeline", "replay", "--log", log, *_as_typed(reading), *guess.options]
     return "\n".join(
         [
             "Say which columns to use: --arm COL and --reward COL, or --arms A,B,C for a reward "

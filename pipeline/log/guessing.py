@@ -3,6 +3,7 @@
 import re
 from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import compress
 
 import numpy as np
 import polars as pl
@@ -28,6 +29,7 @@ from pipeline.log.column_names import (
 
 MOST_ARMS, MOST_LEVELS, MOST_DAYS = 200, 4, 200
 DRAWN_ARMS, AMPLE_USERS = 20, 300
+RATERS = re.compile(r"^(reviewer|rater|reader|listener)(_?id)?$")
 CROSSED = 1.5  # items of a user, and users of an item
 FEWEST_SHOWINGS = 100  # of an item, in a log with no users. A question is put to fewer models.
 PLAIN_ARMS = (
@@ -40,7 +42,7 @@ HINTS = {
     "arm": "arm|variant|variation|treatment|group|segment|model|system|action|bucket"
     "|condition|product",
     "reward": "reward|conver|click|spend|revenue|sales|correct|match|acc|resolved|visit$|post|value"
-    "|score|human|grade|success|outcome|rating|liked?$|ratio$|response$|buyer|bought|purchase|order|mean|^y$|^ok$",
+    "|score|human|grade|success|outcome|rating|stars|^overall$|liked?$|ratio$|response$|buyer|bought|purchase|order|mean|^y$|^ok$",
     "surrogate": "pred|surrogate|judge|^pre_|proxy",
     "unit": r"^(item|sample|example|prompt).?id$|^item$|^[uq]?id$"
     r"|(user|customer|visitor|doc|question|instance|session)[\W_]?(id)?$",
@@ -153,7 +155,15 @@ def guess_roles(table: Table, names: list[str], outcomes: tuple[str, Guess] | No
 
 def _users_and_items(guess: Guess, names: list[str]) -> None:
     """A recommender's log: users meet several items each, and no column is plainly an arm."""
-    users = [name for name in guess.free(names) if speaks_of(UNIT_IDS, name)]
+    if names[:3] == ["0", "1", "2"] and _are_crossed_ids(guess, "0", "1"):  # with no header
+        guess.take("unit", ["0"])
+        guess.take("arm", ["1"])
+        guess.taken |= set(names[3:])
+        guess.has_items = True
+        guess.doubts.append("Unsure: the first columns are taken as user, item and reward.")
+        return
+    is_user = (speaks_of(UNIT_IDS, name) or speaks_of(RATERS, name) for name in names)
+    users = guess.free([*compress(names, is_user)])
     users.sort(key=lambda name: not USER_IDS.search(name))
     others = [name for name in guess.free(names) if name not in users and guess.values(name) > 1]
     if any(re.fullmatch(PLAIN_ARMS, name, re.IGNORECASE) for name in others):
@@ -169,6 +179,14 @@ def _users_and_items(guess: Guess, names: list[str]) -> None:
             guess.take("unit", users)
             guess.has_items = is_crossed
             return
+
+
+def _are_crossed_ids(guess: Guess, one: str, other: str) -> bool:
+    """Both hold many whole numbers that repeat, and a pair of them comes once."""
+    are_whole = all(guess.cells[name].str.contains(r"^\d+$").all() for name in (one, other))
+    fewer, more = sorted([guess.values(one), guess.values(other)])
+    pairs = guess.cells.select(one, other).n_unique()
+    return are_whole and fewer > MOST_LEVELS and pairs == len(guess.cells) >= CROSSED * more
 
 
 def _some_items(guess: Guess) -> None:

@@ -184,8 +184,8 @@ def _arms_and_surrogate(data: Data) -> str:
         surrogate = "a prediction for each arm"
     arms = f"{len(data.arms):,} arms"
     if archive := data.archive:
-        drawn = f"{archive.experiments:,} draws of {archive.arms // archive.experiments:,} from"
-        arms = f"{drawn} {arms}" if data.arms else f"{archive.arms:,} arms"
+        drawn = f"{archive.experiments:,} draws of {archive.arms // archive.experiments:,} arms"
+        arms = f"{drawn}, {len(data.arms):,} in all" if data.arms else f"{archive.arms:,} arms"
     return f"{arms} · {surrogate}"
 
 

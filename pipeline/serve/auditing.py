@@ -20,7 +20,7 @@ from pipeline.report import markup
 from pipeline.report.audit_summary import AuditedArm, AuditSummary, GainRow
 from pipeline.report.summary import recorded
 from pipeline.serve.log_so_far import LogSoFar, log_so_far
-from pipeline.serve.waiting import waiting_words
+from pipeline.serve.waiting import PERSONALISED, waiting_words
 from pipeline.settings.paths import Dataset
 
 PERSONAL = (
@@ -62,6 +62,8 @@ def _summary(log: LogSoFar, tolerance: float | None, risk: float) -> AuditSummar
     waiting_for = None
     if log.grave:
         waiting_for = "Mend the data first, as the warning says."
+    elif world.beats_every_arm:
+        waiting_for = PERSONALISED
     elif (found := world.last_break) and found.state is State.UNEXPLAINED:
         waiting_for = (
             f"{pools.labels[found.arm]!r} has fallen, and it is not yet known whether its rivals "

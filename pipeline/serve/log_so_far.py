@@ -28,8 +28,8 @@ OF_A_REPLAY = {
     "part-time",
     "extreme-weights",
 }
-
-
+# Of an entry. A running bandit's arms are those that it serves, by shares that are known.
+OF_ITS_REPLAY = ("contextual", *layers.OF_A_DRAW, "draws", "estimate_propensity")
 KEYS = {about.flag: key for key, about in ABOUT.items() if isinstance(about.flag, str)}
 
 
@@ -64,7 +64,7 @@ def request_of(
     own = {key: layer[key] for layer in every for key in layers.OF_RUNNING if key in layer}
     own = {key: value for key, value in own.items() if value is not None}
     own["contextual"] = given.get("contextual", False)
-    rest = [layers.without(layer, [*layers.OF_RUNNING, "contextual"]) for layer in every]
+    rest = [layers.without(layer, [*layers.OF_RUNNING, *OF_ITS_REPLAY]) for layer in every]
     dataset = layers.dataset_from_layers(params, name, rest, RunningSettings)
     settings = dataset.settings
     if not (settings.period and settings.is_long) or settings.is_archive or settings.holds_out:

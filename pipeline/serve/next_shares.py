@@ -25,6 +25,7 @@ from pipeline.replays.worlds.world import World
 from pipeline.report.wording import settled_words
 from pipeline.serve.from_totals import BanditFromTotals
 from pipeline.serve.log_so_far import LogSoFar, log_so_far
+from pipeline.serve.waiting import PERSONALISED
 from pipeline.settings.calendar import period_name
 from pipeline.settings.paths import Dataset
 from pipeline.settings.replay import Settings
@@ -201,7 +202,8 @@ def _from_log(log: LogSoFar, policy: str, horizon: int | None, prior: Prior) -> 
         units=int(units[start:].sum()),
         since=log.world.period_name(start) if start else None,
         notes=notes,
-        warnings=[f"{each.text} [{each.code}]" for each in log.findings],
+        warnings=[f"{each.text} [{each.code}]" for each in log.findings]
+        + [PERSONALISED] * log.world.beats_every_arm,
     )
 
 

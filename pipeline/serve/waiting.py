@@ -15,6 +15,10 @@ from pipeline.replays.worlds.world import World
 from pipeline.report.wording import number
 from pipeline.settings.calendar import CYCLES
 
+PERSONALISED = (
+    "What you serve today earns more than any single arm would, since it matches arms to units. "
+    "One arm for all would lose that."
+)
 WORTH_A_FLOOR = 0.7  # of the wait, to which a higher floor must cut it
 
 

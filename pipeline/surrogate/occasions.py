@@ -9,7 +9,7 @@ from scipy import sparse
 
 from pipeline.core.units import FOLD, share_of
 from pipeline.inference.propensity import FOLDS
-from pipeline.log.checks.who import EXCESS, PRIOR_ROWS
+from pipeline.log.checks.who import EXCESS, ONCE_EACH, PRIOR_ROWS
 from pipeline.log.prepared import FEATURE, SCORE, Prepared, column_of, features_of
 from pipeline.surrogate.design import Design, design_of
 from pipeline.surrogate.matrix import Encoding, encoding_of
@@ -24,7 +24,7 @@ MOST_LEVELS = 10  # of a category, whose balance is shown
 
 @dataclass(frozen=True)
 class Occasions:
-    """An occasion is a unit. If a unit's rows have features of their own, it is a row."""
+    """An occasion is a unit, or a row if units repeat arms or rows have features of their own."""
 
     prepared: Prepared  # without the features of the arms
     table: pl.DataFrame  # unit, the log's features, `mass` in rows, and the unit's `history`
@@ -104,8 +104,9 @@ def occasions_of(prepared: Prepared, seed: int) -> Occasions:
     rows = prepared.observations.rename(scores)
     # A feature of the arm alone would tell it from the others at once.
     context = _varying(rows, features_of(rows), "arm")
-    is_by_row = bool(_varying(rows, context, "unit"))
     every = rows.select("unit", "arm", *context, excess=EXCESS).collect()
+    has_repeats = every.n_unique(["unit", "arm"]) < ONCE_EACH * len(every)
+    is_by_row = has_repeats or bool(_varying(rows, context, "unit"))
     every = every.with_columns(number=pl.col("unit").rank("dense").cast(pl.Int64) - 1)
     every = every.with_columns(occasion=pl.int_range(pl.len()) if is_by_row else "number")
     history = every.group_by("number").agg(

@@ -12,9 +12,11 @@ from pipeline.core.errors import InputError
 from pipeline.core.facts import Facts
 from pipeline.core.seeds import random_state
 from pipeline.core.units import sampled, unit_keys
-from pipeline.log.prepared import SCORE, Prepared, column_of, count, features_of
+from pipeline.log.prepared import SCORE, Prepared, by_some_units, column_of, count, features_of
 from pipeline.settings.replay import Settings
 from pipeline.surrogate.split import Split
+
+APART = 4.0  # standard errors
 
 
 def units_to_score(prepared: Prepared, split: Split, settings: Settings) -> pl.LazyFrame:
@@ -29,6 +31,8 @@ def units_to_score(prepared: Prepared, split: Split, settings: Settings) -> pl.L
     if prepared.unlabelled is None and _describe_answers(prepared, context):
         own = rows.filter(prepared.is_candidate).select("arm", *kept)
         return _capped(own, count(own), settings.max_offline_rows, split, prepared.facts)
+    if prepared.unlabelled is None and _is_apart(prepared):
+        rows = rows.filter(prepared.is_candidate)
     units = rows.select("unit").unique()
     most = max(settings.max_offline_rows // len(prepared.facts.arms), 1)
     rows = _capped(rows, count(units), most, split, prepared.facts).with_row_index()
@@ -39,6 +43,20 @@ def units_to_score(prepared: Prepared, split: Split, settings: Settings) -> pl.L
     chosen = order[_resampled(keys[order], np.ones(len(keys)), settings.holds_out)]
     held = rows.filter(pl.col("index").is_in(pl.Series(chosen, dtype=pl.UInt32).implode()))
     return _for_each_arm(held.select(kept).collect().lazy(), prepared.facts)
+
+
+def _is_apart(prepared: Prepared) -> bool:
+    """Whether the candidates' rows have other units than the log's, as a test with many newcomers
+    has. Their units are then more or less active. Weights would stand for the whole log anyway.
+    """
+    is_rest = ~prepared.is_candidate
+    if prepared.has("weight") or not count(prepared.observations.filter(is_rest).head(1)):
+        return False
+    units = by_some_units(prepared.observations).group_by("unit")
+    own, rows = units.agg(own=(~is_rest).sum(), rows=pl.len()).drop("unit").collect().to_numpy().T
+    activity = np.log(rows) - np.average(np.log(rows), weights=rows)
+    terms = (own - rows * (own.sum() / rows.sum())) * activity
+    return bool(np.ptp(rows) and abs(terms.sum()) > APART * np.linalg.norm(terms))
 
 
 def _period(prepared: Prepared, period: str | None) -> list[pl.Expr]:

@@ -35,7 +35,8 @@ def write_pools(prepared: Prepared, models: Path, settings: Settings, draft: sto
     if (scored := scores_of_all(prepared, settings)) is not None:
         draft.write_table("scored.parquet", scored)
     online = split.rows(prepared, "online").filter(prepared.is_candidate).drop_nulls("reward")
-    if settings.kind == "log" and settings.is_long and not (facts.is_paired or settings.is_running):
+    is_asked = settings.is_weighted or not settings.is_running
+    if settings.kind == "log" and settings.is_long and is_asked and not facts.is_paired:
         # Weighted arms stand for all the log's rows, whichever arm those got.
         served = split.rows(prepared, "online") if prepared.has("weight") else online
         facts.earned = earned_by(served, facts)

@@ -131,3 +131,48 @@ def test_a_served_model_has_the_weighted_levels():
     model = pipeline.replay(RANKED, **ROLES, **options, **QUICKLY, policies="ucb").surrogate
     means = model.predict(SHOP.users).mean().row(0)
     assert means == pytest.approx([SHOP.means[arm] for arm in first(6)], abs=0.15)
+
+
+def returning(seed, is_a_ramp):
+    """Each row's arm is drawn anew, by its day or by its user's kind. `a` leads by 0.15."""
+    random = np.random.default_rng(seed)
+    day = np.sort(random.integers(20, size=12_000))
+    user = day * 50 + random.integers(200, size=len(day))
+    kind = (random.normal(size=1200) + np.arange(1200) / 600)[user]
+    chance = 0.8 - 0.03 * day if is_a_ramp else expit(0.8 * (kind - 1))
+    is_a = random.random(len(day)) < chance
+    rows = {"user": user, "day": day, "x": kind, "p": np.where(is_a, chance, 1 - chance)}
+    y = kind + 0.15 * is_a + random.normal(size=len(day))
+    return pl.DataFrame(rows | {"item": np.where(is_a, "a", "b"), "y": y})
+
+
+@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize(
+    ("is_a_ramp", "options"),
+    [
+        (True, {"time": "day", "period": "day"}),
+        (True, {"propensity": "p"}),
+        (False, {"propensity": "p"}),
+        (False, {"features": "x", "estimate_propensity": True}),
+    ],
+)
+def test_returning_users_whose_rows_are_dealt_by_known_rules_pass(seed, is_a_ramp, options):
+    log = returning(seed, is_a_ramp).select(
+        *ROLES.values(), *{*options.values()} & {"day", "p", "x"}
+    )
+    assert not grave(pipeline.check(log, **ROLES, **options).summary)
+
+
+def test_they_are_refused_if_the_rule_is_not_known():
+    log = returning(0, is_a_ramp=False).select(*ROLES.values())
+    assert "not-random" in grave(pipeline.check(log, **ROLES).summary)
+
+
+def test_users_who_return_after_a_click_are_not_called_unlike():
+    random, users, visits = np.random.default_rng(0), np.arange(6000), []
+    while len(users):
+        arm = random.integers(2, size=len(users))
+        click = random.random(len(users)) < 0.2 + 0.4 * arm
+        visits.append(pl.DataFrame({"user": users, "item": arm, "y": click}))
+        users = users[random.random(len(users)) < 0.3 + 0.6 * click]
+    assert "not assigned at random" not in str(pipeline.check(pl.concat(visits), **ROLES).summary)

@@ -154,3 +154,22 @@ def test_arms_may_still_be_named_like_those():
 def test_items_that_many_were_shown_are_the_arms_though_no_user_is_named(cli):
     log = NUMBERED.select(item_id="item", click=(pl.col("y") > 4).cast(int), trait=pl.lit("x"))
     assert guess_for(cli, log.filter(pl.col("item_id") < 6)) == "--arm item_id --reward click"
+
+
+@pytest.mark.parametrize("mark", ["\t", "::"])
+def test_the_guess_for_movielens_own_files_runs(cli, mark):
+    rows = NUMBERED.with_columns(
+        pl.col("y").round().cast(int), ts=880_000_000 + pl.col("user") * 9999
+    )
+    Path("u.data").write_text(rows.write_csv(include_header=False).replace(",", mark))
+    command = cli("check --log u.data --no-header").error.splitlines()[-1].partition("replay ")[2]
+    assert command == "--log u.data --no-header --arm 1 --reward 2 --unit 0"
+    assert len(cli(f"check {command} --json").json["arms"]) == 12
+
+
+def test_the_shares_of_a_saved_entry_go_by_the_served_arms_and_not_by_its_draws(cli):
+    SPARSE.with_columns(day=pl.col("user") % 5).write_parquet("log.parquet")
+    assert (
+        cli(f"check {LOG} --time day --period day --arm-count 3 --draws 2 --save shop").status == 0
+    )
+    assert len(cli("shares --dataset shop --json").json["shares"]) == 12

@@ -35,6 +35,7 @@ SAVED = {
     "arrow": lambda: as_file(USERS.write_ipc, "users.arrow"),
     "csv": lambda: as_file(written(lambda row: json.dumps(row.tolist())).write_csv, "users.csv"),
     "numpy's text": lambda: written(str),
+    "numpy's numbers": lambda: written(lambda row: str(list(row))),
     "postgres": lambda: written(lambda row: "{" + ",".join(map(str, row)) + "}"),
 }
 

@@ -211,7 +211,7 @@ def test_kuairec_draws_are_an_archive_with_one_model(cli):
     page = Path("reports/kuairec/report.md").read_text()
     losses = sum(draw["regret"]["mla-ucb"] > draw["regret"]["ucb"] for draw in draws)
     assert re.search(rf"\(mla-ucb\) .* {losses} of 4 \|", page)
-    assert "4 draws of 3 from" in page and not re.search("experiments|trict replay", page)
+    assert "4 draws of 3 arms" in page and not re.search("experiments|trict replay", page)
     assert comparison(summary, "mla-ucb", "ucb")["saving"] != 0
     options = {"source": "k.zip", "horizon": 200, "repeats": 8}
     dataset = layers.dataset_of(layers.Params(Path.cwd(), {}, {}), "kuairec", options)

@@ -79,7 +79,7 @@ def test_a_gain_that_rests_on_one_arm_says_what_is_left_without_it():
         pipeline.replay(totals(*rates), **TOTALS, **FEW).summary
         for rates in ([0.1, 0.1, 0.11, 0.3], [0.1, 0.1, 0.29, 0.3])
     )
-    said = "Much of the gain rests on one arm. If 'd' is no better than the next arm"
+    said = "rests on one arm. If 'd' is no better than the next arm"
     assert said in " ".join(lone["verdict"]["notes"]) and said not in str(broad["verdict"])
     left = by("baseline", broad["without_the_lead"])["uniform"]["saving"]
     assert left == pytest.approx(2000 * 0.095, rel=0.1)
@@ -114,3 +114,23 @@ def test_any_log_with_a_surrogate_has_the_papers_section_and_all_its_units_offli
     assert "breaks even" in str(section[1]) and result.summary["holdout"]
     assert set(result.arms["offline_rows"]) == {log["user"].n_unique()}
     assert "the paper has" not in str(blocks)
+
+
+DATED = {"arm": "arm", "reward": "y", "time": "day", "period": "day"}
+
+
+def test_no_single_arm_ships_in_place_of_a_ranker_that_beats_them_all():
+    log = personalised().with_columns(
+        pl.col("y") + 0.5 * pl.col("arm"), day=pl.int_range(4000) % 15
+    )
+    audited = pipeline.audit(log, **DATED, propensity="p").summary
+    assert audited["winner"] is None and "more than any single arm" in audited["waiting_for"]
+    with pytest.warns(UserWarning, match="more than any single arm"):
+        pipeline.shares(log, **DATED, propensity="p")
+
+
+def test_unnamed_propensities_that_would_show_such_a_ranker_stop_the_verdict():
+    log = pl.concat([personalised()] * 3).select("arm", "p", y=pl.col("y") + 3 * pl.col("arm"))
+    result = pipeline.replay(log, arm="arm", reward="y", **QUICKLY)
+    assert "Add --propensity p" in result.verdict
+    assert result.summary["verdict"]["kind"] == "unreliable"

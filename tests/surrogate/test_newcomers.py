@@ -49,3 +49,14 @@ def test_in_the_pools_they_are_on_the_scale_of_the_others(cli):
     rows = rows.with_columns(pl.col("error") - pl.col("error").mean().over("arm"))
     errors = rows.filter(pl.col("unit").cast(int) >= 500)["error"]
     assert abs(errors.mean()) < 0.15 and errors.std() < 1.02  # the best that age allows is 0.92
+
+
+def test_a_test_with_many_newcomers_is_not_adjusted_to_the_users_with_a_history():
+    made = shop(users=1500, items=14)
+    arm, items = np.random.default_rng(0).integers(3, size=1500), np.arange(14)
+    is_new = np.arange(1500) >= 500
+    log = made.log(np.where(items < 3, items == arm[:, None], 0.8 * ~is_new[:, None]))
+    likes_it = (pl.col("user") >= 500) & (pl.col("item") == "i0")
+    log = log.with_columns(pl.col("y") + likes_it + (pl.col("user") >= 500))
+    arms = pipeline.check(log, **ROLES, arms=first(3), history=True).arms
+    assert ((arms["adjusted_mean"] - arms["mean"]).abs() < 2 * arms["mean_se"]).all()

@@ -4,7 +4,7 @@ import csv
 import re
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
 
@@ -21,6 +21,7 @@ from pipeline.io.tables.spool import as_arrow, batches_of, spool
 from pipeline.io.tables.table import Part, Wanted, matches, positions
 
 DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}
+DOUBLE_COLON = "::"  # as MovieLens has it. It is read as a tab, since parsers take one sign.
 SAMPLE_LINES = 500
 FEW_SHORT = 0.05  # of the rows
 SHORT = "the line has too few fields"
@@ -34,6 +35,7 @@ class Layout:
     rows: list[list[str]]  # the first ones
     header: Header
     header_end: int  # the number of the header's last line
+    has_colons: bool = False
 
 
 class NotPlainError(Exception):
@@ -48,6 +50,11 @@ def read_delimited(path: Path, wanted: Wanted, reading: Reading, scratch: Path) 
     if not any(line.strip() for line in lines):
         raise InputError(f"{path.name} is empty. Export it again.")
 
+    if has_colons := all(DOUBLE_COLON in line for line in lines if line.strip()) and not any(
+        mark in lines[0] for mark in ",;\t"
+    ):
+        lines = [line.replace(DOUBLE_COLON, "\t") for line in lines]
+
     def merit(layout: Layout) -> tuple[int, bool, bool, int]:
         """Spaces are in many a value, so they win only if nothing else separates columns."""
         names = layout.header.names
@@ -59,7 +66,8 @@ def read_delimited(path: Path, wanted: Wanted, reading: Reading, scratch: Path) 
         layouts.append(_layout(path, encoding, mark, lines, wanted, reading))
         if 1 < len(wanted.required) == merit(layouts[-1])[0]:  # no other can do better
             break
-    layout = max(layouts, key=merit)
+    layout = replace(max(layouts, key=merit), has_colons=has_colons)
+    marks = "double colons" if has_colons else DELIMITERS[layout.delimiter]
     header, where = layout.header, f"{path.name}, line"
     if reading.no_header is None:
         refuse_data(layout.rows, header, wanted, where)
@@ -75,7 +83,7 @@ def read_delimited(path: Path, wanted: Wanted, reading: Reading, scratch: Path) 
         list(columns),
         header.names,
         where,
-        description=f"{encoding} text separated by {DELIMITERS[layout.delimiter]}, with {heading}",
+        description=f"{encoding} text separated by {marks}, with {heading}",
         sample=[c for row in layout.rows[header.rows :] for c in row if "." in c or "," in c],
         point_is_usual=layout.delimiter != ";",
         guessed_encoding=encodings.is_guessed(encoding, reading.encoding),
@@ -133,7 +141,7 @@ def _spooled(
 
 def _plain_batches(layout: Layout, columns: list[int]) -> Iterator[list[pa.Array]]:
     """Arrow's parser: many times faster than `_records`, but it cannot say where a fault is."""
-    if layout.delimiter == " " or not columns:
+    if layout.delimiter == " " or layout.has_colons or not columns:
         raise NotPlainError
     lines, empty_lines = _survey(layout)
     names = [str(i) for i in range(len(layout.header.names))]
@@ -212,8 +220,11 @@ def _records(
         )
 
     with encodings.open_text(layout.path, layout.encoding) as file:
+        lines: Iterator[str] = islice(file, layout.header_end, None)
+        if layout.has_colons:
+            lines = (text.replace(DOUBLE_COLON, delimiter) for text in lines)
         reader = csv.reader(
-            _tidied(islice(file, layout.header_end, None), delimiter, escaped),
+            _tidied(lines, delimiter, escaped),
             delimiter=delimiter,
             escapechar="\\" if escaped else None,
             skipinitialspace=True,

@@ -11,16 +11,27 @@ PART = r"[^\s,\[\]{}()]+"
 SAMPLED, MOSTLY = 200, 0.9
 
 
+def _bare(text: pl.Expr) -> pl.Expr:
+    """NumPy 2 writes each number of a list as np.float32(0.5)."""
+    return text.str.replace_all(r"np\.\w+\(([^)]*)\)", "${1}")
+
+
 def length_of(table: Table, name: str) -> int | None:
     """None if its cells are no vectors. Lists of whole numbers that differ in length are tags."""
     if table.dtype(name) != pl.String:
         return None
-    cells = table.frame.select(table.column(name)).drop_nulls().head(SAMPLED).collect().to_series()
+    cells = (
+        table.frame.select(_bare(table.column(name)))
+        .drop_nulls()
+        .head(SAMPLED)
+        .collect()
+        .to_series()
+    )
     vectors = cells.filter(cells.str.contains(VECTOR))
     sizes = vectors.str.count_matches(PART)
     if len(vectors) <= MOSTLY * len(cells) or (sizes := sizes.filter(sizes > 0)).is_empty():
         return None
-    length, size = int(sizes.mode().max()), table.column(name).str.count_matches(PART)  # type: ignore[arg-type]
+    length, size = int(sizes.mode().max()), _bare(table.column(name)).str.count_matches(PART)  # type: ignore[arg-type]
     if vectors.str.contains(".", literal=True).any():
         return length
     return None if table.first(name, ~size.is_in([0, length])) else length
@@ -28,7 +39,7 @@ def length_of(table: Table, name: str) -> int | None:
 
 def vectors(table: Table, name: str, length: int) -> pl.Expr:
     """As arrays. An empty one is missing."""
-    text = present(table, name).cast(pl.String)
+    text = _bare(present(table, name).cast(pl.String))
     cut = "was cut short when it was printed. Export it as a list, in parquet or JSON."
     table.refuse(name, text.str.contains("...", literal=True), cut)
     is_whole = text.str.contains(VECTOR) & text.str.count_matches(PART).is_in([0, length])

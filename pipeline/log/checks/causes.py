@@ -34,14 +34,18 @@ def _unnamed_propensity(sample: Sample) -> Doubts:
             adds_up = bool(abs(np.median(masses) - 1) < NAMED_ADDS_UP)
         else:
             adds_up = not is_effect(name) and np.abs(masses - 1).max() < ADDS_UP
-        if adds_up and chances.n_unique() > len(masses):
-            yield sample.log.judge.weigh(
-                f"{name!r} looks like each row's propensity, and no option names it.",
+        if adds_up and rows.n_unique(["arm", key]) > len(masses):  # else they weigh nothing
+            cause = f"{name!r} looks like each row's propensity, and no option names it."
+            fix, weighted = (
                 f"Add {option('--propensity', name)}.",
-                rows,
                 rows.with_columns(weight=1 / chances),
-                Reading.CONTROLLED,
             )
+            doubt = sample.log.judge.weigh(cause, fix, rows, weighted, Reading.CONTROLLED)
+            if not doubt.rests and sample.log.judge.beats_every_arm(rows, weighted):
+                doubt = Doubt(
+                    f"{cause} With it, the log earned more than any one arm would. {fix}", True
+                )
+            yield doubt
             return
 
 

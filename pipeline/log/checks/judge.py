@@ -6,7 +6,7 @@ Both readings are rows with an `arm` and a `reward`. They may have a `unit`, a `
 the `variance` within a row of totals, the period as `time`, and a further `stratum`.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum, auto
 from typing import NamedTuple
 
@@ -81,6 +81,14 @@ class Judge:
                 )
                 return Doubt(sentences(cause, stakes, fix), True)
         return Doubt(sentences(cause, "The answer does not rest on that."), False)
+
+    def beats_every_arm(self, as_read: pl.DataFrame, weighted: pl.DataFrame) -> bool:
+        """Whether the log's own mean is clearly above each arm's weighted one."""
+        answer = replace(self, by_period=False)._answer(weighted, self.contenders(weighted))
+        sign, sizes = -1 if self.minimize else 1, as_read.select(size_of(as_read)).to_series()
+        earned = sign * np.average(as_read["reward"], weights=sizes)
+        found = answer.estimates
+        return bool(found and (earned > found.means + BEYOND_CHANCE * found.errors).all())
 
     def assignments(self, rows: pl.DataFrame) -> Assignments:
         """For a test of balance."""

@@ -16,6 +16,7 @@ from pipeline.log.prepared import by_some_units
 from pipeline.settings.data import DataSettings
 
 PRIOR_ROWS = 3  # at the usual reward, beside a unit's own
+MANY_ROWS, ONCE_EACH = 5, 0.95  # of a unit, and the share of the rows that repeat no arm
 MOST_JUDGED = 30  # arms
 SEVERAL, STRATA = 1.5, 5  # candidates of a unit, and of the units by their other rewards
 
@@ -35,17 +36,22 @@ class Who:
 
     @cached_property
     def rows(self) -> pl.DataFrame:
-        """The candidates' rows of some units. `others` is the unit's excess on all other arms."""
+        """The candidates' rows of some units. `others` is the excess of the unit's other rows."""
         some = by_some_units(self._rewarded.filter(pl.col("arm").is_in(self.arms)))
         rows = some.select(pl.col("^(arm|unit|reward|weight|time)$"), excess=EXCESS).collect()
         rows = rows.join(self.rest, "unit", "left", maintain_order="left").fill_null(0)
-        excess, others = (
-            each.over("unit") - each.over("unit", "arm") for each in (pl.sum("excess"), pl.len())
+        # Only the row itself is left out. How many rows a unit has on other arms may depend on
+        # this one's arm, even if each row was dealt at random.
+        others = pl.len().over("unit") - 1 + pl.col("rest_rows")
+        excess = pl.sum("excess").over("unit") - pl.col("excess") + pl.col("rest")
+        # A reward may bring a unit back. That hardly shows among many rows, each on another arm.
+        is_browsing = (others.median() >= MANY_ROWS) & (
+            pl.struct("unit", "arm").n_unique() >= ONCE_EACH * pl.len()
         )
         return rows.with_columns(
-            others=(excess + pl.col("rest")) / (others + pl.col("rest_rows") + PRIOR_ROWS),
-            has_others=others + pl.col("rest_rows") > 0,
-            activity=(pl.len().over("unit") + pl.col("rest_rows")).log(),
+            others=excess / (others + PRIOR_ROWS),
+            has_others=(pl.n_unique("arm").over("unit") > 1) | (pl.col("rest_rows") > 0),
+            activity=(others + 1).log() * is_browsing,
         )
 
     @property
@@ -73,7 +79,7 @@ def _unlike_units(who: Who) -> Doubts:
     rows = who.rows
     if rows["has_others"].sum() < FEWEST_IDS:
         return
-    judge, unit = replace(who.judge, by_period=False), who.settings.unit
+    unit = who.settings.unit
     scores, fix = _expected_excess(rows), remedy_for(who.settings)
     if balance_p_value(scores, who.judge.assignments(rows)) < LEVEL:
         cause = f"The arms were not assigned at random: each went to another kind of {unit!r}"
@@ -83,8 +89,8 @@ def _unlike_units(who: Who) -> Doubts:
         other = rows.with_columns(weight=weights)
     else:
         cause = f"The arms did not get the same kind of {unit!r}."
-        within = rows.with_columns(stratum="unit")
-        doubt = judge.weigh(cause, fix, rows, within, Reading.MERELY_POSSIBLE)
+        within = rows.with_columns(stratum="unit", time=0)
+        doubt = who.judge.weigh(cause, fix, rows, within, Reading.MERELY_POSSIBLE)
         yield from [doubt._replace(code="reversed")] * doubt.rests
         return
     # A ranker knows more than the log shows, so any arm that it moves may be moved further.

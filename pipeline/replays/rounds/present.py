@@ -18,7 +18,7 @@ class RoundsPresenting(Presenting):
             return None
         units, settings = figures.units_in_rounds, figures.options
         is_split = settings.holds_out or (settings.time and figures.surrogate != "none")
-        has = "the log has online" if is_split else "the log has"
+        has = "the log's online part has" if is_split else "the log has"
         if 0 <= figures.logged_units - units < settings.batch_size:
             return f"That is over {units:,} units, as many as {has}."
         return f"That is over {units:,} units, and {has} {figures.logged_units:,}."

@@ -135,6 +135,18 @@ class World:
         return last_break(self.among_offered(self.plain_cells), self.cycle)
 
     @property
+    def beats_every_arm(self) -> bool:
+        """Whether a calendar's log clearly earned more than each period's best arm would have."""
+        if not (earned := self.facts.earned):
+            return False
+        cells = self.plain_cells
+        is_served = cells.units.sum(axis=1) > 0
+        best = np.where(cells.units > 0, cells.means, -np.inf).max(axis=1)[is_served]
+        level = np.average(best, weights=cells.units.sum(axis=1)[is_served])
+        lead = (-1 if self.settings.minimize else 1) * earned.mean - level
+        return bool(lead > Z * np.hypot(earned.error, self.errors[self.gaps.argmin()]))
+
+    @property
     def since(self) -> int:
         """The first period by which the arms are judged."""
         return self.last_break.since if self.last_break else 0

@@ -1,6 +1,7 @@
 """The sentences under the headline."""
 
 from pipeline.core.facts import TRAINED
+from pipeline.core.words import sentences
 from pipeline.policies.catalog import CLASSICAL, EVEN_SPLIT, FIXED_TEST, PAPERS, uses_surrogate
 from pipeline.report.summary import Comparison, Figures
 from pipeline.report.verdict.rankings import owed_to_surrogate, ranking, twin_in
@@ -58,19 +59,20 @@ def _rival(comparison: Comparison) -> str:
 
 def lead_words(figures: Figures, policy: str) -> tuple[list[str], bool]:
     """What is left without the best arm's lead, and whether the gain rests on that."""
-    parts, rests = [], False
+    parts, resting = [], []
     for left in figures.without_the_lead:
         whole = figures.against(policy, left.baseline)
         if left.policy == policy and whole and whole.saving > 0:
             share = left.saving / whole.saving
             size = "none" if share <= 0 else "all" if share >= 1 else f"{share:.0%}"
             parts.append(f"{size} of its gain over {_rival(left)}")
-            rests |= share < MOST_OF_IT
+            resting += [_rival(left)] * (share < MOST_OF_IT)
     if not parts:
         return [], False
     best = max(figures.arms, key=lambda arm: (arm.likely_mean or 0) * figures.sign).arm
     text = f"If {best!r} is no better than the next arm, {policy} keeps {', and '.join(parts)}."
-    return [f"Much of the gain rests on one arm. {text}" if rests else text], rests
+    opening = f"Much of the gain over {resting[0]} rests on one arm." if resting else None
+    return [sentences(opening, text)], bool(resting)
 
 
 def _bad_case(figures: Figures, policy: str) -> list[str]:

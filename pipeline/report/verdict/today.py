@@ -20,7 +20,8 @@ def keep_verdict(figures: Figures, advice: Verdict) -> Verdict | None:
         return None
     log, arm = (number(mean, best.error or None, 2) for mean in (earned.mean, best.worth))
     reason = (
-        "A bandit that seeks one arm for all would do worse. --contextual tries one that does not."
+        "A bandit that seeks one arm for all would do worse. Given features, or a score for each "
+        "arm, --contextual tries one that personalises."
     )
     if figures.contextual:
         reason = "No policy here clearly does better."
