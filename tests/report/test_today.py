@@ -39,7 +39,8 @@ def personalised(sign=1):
 @pytest.mark.parametrize("how", [{"propensity": "p"}, {"estimate_propensity": True}])
 def test_a_ranker_that_beats_every_single_arm_is_to_be_kept(sign, how):
     options = {"arm": "arm", "reward": "y", "features": "taste", "minimize": sign < 0}
-    result = pipeline.replay(personalised(sign), **options, **how, **QUICKLY)
+    log = personalised(sign).drop([] if "propensity" in how else "p")
+    result = pipeline.replay(log, **options, **how, **QUICKLY)
     assert result.verdict.startswith("What you serve today beats every single arm")
     assert result.summary["earned"]["mean"] == pytest.approx(sign * 0.85, abs=0.06)
     assert result.summary["verdict"]["policy"] is None and "Run " not in str(page_of(result))
@@ -129,7 +130,7 @@ def test_no_single_arm_ships_in_place_of_a_ranker_that_beats_them_all():
         pipeline.shares(log, **DATED, propensity="p")
 
 
-def test_unnamed_propensities_that_would_show_such_a_ranker_stop_the_verdict():
+def test_unnamed_propensities_that_move_no_gap_but_the_lead_over_the_log_stop_the_verdict():
     log = pl.concat([personalised()] * 3).select("arm", "p", y=pl.col("y") + 3 * pl.col("arm"))
     result = pipeline.replay(log, arm="arm", reward="y", **QUICKLY)
     assert "Add --propensity p" in result.verdict

@@ -41,9 +41,9 @@ def _unnamed_propensity(sample: Sample) -> Doubts:
                 rows.with_columns(weight=1 / chances),
             )
             doubt = sample.log.judge.weigh(cause, fix, rows, weighted, Reading.CONTROLLED)
-            if not doubt.rests and sample.log.judge.beats_every_arm(rows, weighted):
+            if not doubt.rests and sample.log.judge.moves_the_lead(rows, weighted):
                 doubt = Doubt(
-                    f"{cause} With it, the log earned more than any one arm would. {fix}", True
+                    f"{cause} It changes what the best arm would gain over the log. {fix}", True
                 )
             yield doubt
             return

@@ -82,13 +82,22 @@ class Judge:
                 return Doubt(sentences(cause, stakes, fix), True)
         return Doubt(sentences(cause, "The answer does not rest on that."), False)
 
-    def beats_every_arm(self, as_read: pl.DataFrame, weighted: pl.DataFrame) -> bool:
-        """Whether the log's own mean is clearly above each arm's weighted one."""
-        answer = replace(self, by_period=False)._answer(weighted, self.contenders(weighted))
+    def moves_the_lead(self, as_read: pl.DataFrame, weighted: pl.DataFrame) -> bool:
+        """Whether weights change the best arm's lead over the log's own mean, as a ranker's do.
+
+        On a calendar they also undo its drift, so there the lead must turn into a loss.
+        """
+        judge, arms = replace(self, by_period=False), self.contenders(weighted)
+        before, after = (judge._answer(rows, arms).estimates for rows in (as_read, weighted))
+        if not (before and after):
+            return False
         sign, sizes = -1 if self.minimize else 1, as_read.select(size_of(as_read)).to_series()
-        earned = sign * np.average(as_read["reward"], weights=sizes)
-        found = answer.estimates
-        return bool(found and (earned > found.means + BEYOND_CHANCE * found.errors).all())
+        earned, best = sign * np.average(as_read["reward"], weights=sizes), after.means.argmax()
+        noise = BEYOND_CHANCE * after.errors[best]
+        if self.by_period:
+            return bool(earned - after.means[best] > noise)
+        shift = abs(after.means[best] - before.means[best])
+        return bool(shift > max(noise, OF_THE_GAP * abs(before.means[best] - earned)))
 
     def assignments(self, rows: pl.DataFrame) -> Assignments:
         """For a test of balance."""
