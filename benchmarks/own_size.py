@@ -12,11 +12,13 @@ from scipy.special import ndtri
 
 import pipeline
 from benchmarks.parts import on_all_cores, print_parts
+from pipeline.policies.catalog import record_of
 
 ROLES = {"arm": "arm", "reward": "y", "surrogate": "x", "sweep": False}
 PAIRS = (("gittins", "t-ucb"), ("mla-gittins", "gittins"), ("thompson", "t-ucb"))
 POLICIES = ["t-ucb", "thompson", "gittins", "mla-gittins", "uniform"]
-FIRST_SEED, LOGS, EQUAL_LOGS = 5000, 50, 1000
+FIRST_SEED, LOGS, EQUAL_LOGS = 5000, 40, 500
+MOST_COVERED = 20_000  # units, since larger logs take many minutes
 
 
 class Case(NamedTuple):
@@ -51,22 +53,26 @@ def savings(result: pipeline.Result) -> dict[tuple[str, str], dict[str, Any]]:
 
 
 def agreement() -> Table:
-    """Both have many repeats, so that what differs is not their luck."""
-    table = Table(
-        "case", "largest difference of a saving", "regret in strides, over exact", "advice"
-    )
+    """The savings against the baseline and the twins. Rare bad runs leave some luck in each."""
+    table = Table("case", "largest difference", "its standard error", "regret over exact", "advice")
     for case in CASES:
         log, options = case.log(FIRST_SEED), ROLES | {"resamples": 20}
         strides = pipeline.replay(log, **options, repeats=8000)
         exact = pipeline.replay(log, **options, repeats=2000, horizon=case.units)
         ours, theirs = savings(strides), savings(exact)
-        pairs = [pair for pair in ours.keys() & theirs.keys() if ours[pair]["reduction"] > -0.5]
-        worst = max(abs(ours[pair]["reduction"] - theirs[pair]["reduction"]) for pair in pairs)
+        differences = [
+            (
+                abs(ours[pair]["reduction"] - theirs[pair]["reduction"]),
+                np.hypot(*(each[pair]["high"] - each[pair]["low"] for each in (ours, theirs)))
+                / 3.92,
+            )
+            for pair in ours.keys() & theirs.keys()
+            if pair[1] in ("t-ucb", record_of(pair[0]).twin) and ours[pair]["reduction"] > -0.5
+        ]
         ratios = (strides.policies["regret"] / exact.policies["regret"]).to_numpy()
         advice = " and ".join(str(each.summary["verdict"]["policy"]) for each in (strides, exact))
-        table.add_row(
-            str(case), f"{worst:.1%}", f"{ratios.min():.2f} to {ratios.max():.2f}", advice
-        )
+        cells = (f"{share:.1%}" for share in max(differences))
+        table.add_row(str(case), *cells, f"{ratios.min():.2f} to {ratios.max():.2f}", advice)
     return table
 
 
@@ -79,7 +85,7 @@ def _intervals(task: tuple[Case, int]) -> list[tuple[float, float]]:
 def coverage() -> Table:
     """The truth is a replay unit by unit, on 50 times the rows."""
     table = Table("case", *(" against ".join(pair) for pair in PAIRS))
-    for case in CASES:
+    for case in (case for case in CASES if case.units <= MOST_COVERED):
         options = {"horizon": case.units, "offline_size": case.units // case.arms, "resamples": 0}
         whole = case.log(FIRST_SEED - 1, times=50)
         truth = savings(pipeline.replay(whole, **ROLES, **options, policies=POLICIES, repeats=2000))

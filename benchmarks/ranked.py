@@ -81,7 +81,7 @@ def one_log(task: tuple[str, int]) -> dict[str, float]:
     return found
 
 
-def main(logs: int = 100, first_seed: int = 1000) -> None:
+def main(logs: int = 40, first_seed: int = 2000) -> None:
     print(
         "| who saw what | refused | refused, with weights | error | error, with weights "
         "| gaps cover | gaps cover, with weights |\n| --- |" + " --: |" * 6

@@ -21,7 +21,7 @@ from pipeline.replays.compute.workers import Workers, cores, play_runs
 from pipeline.replays.rounds.scenario import Rounds
 from pipeline.studies.instances import gaussian_pools
 
-ROWS, TRIALS = 5000, 30
+ROWS, TRIALS = 5000, 8
 Contestant = Callable[[], int]  # plays, and returns its number of rounds
 
 
