@@ -169,7 +169,7 @@ def eligible():
     [
         (deployed, "--trials users", "reversed"),
         (lambda: deployed(lead=0), "--trials users", "drift-and-shares"),
-        (eligible, "", "not-eligible"),
+        (lambda: eligible().drop("p"), "", "not-eligible"),
         (lambda: eligible().drop("member"), "--propensity p", "not-eligible"),
         (
             lambda: long_log().filter((pl.col("variant") != "a") | (ROW % 4 > 0)),

@@ -84,7 +84,7 @@ def test_a_headers_figures_are_those_of_the_pools(cli, sources, name, options):
             "rounds": pl.read_parquet(f"reports/{name}/curves.parquet")["round"].max(),
             "offline": pool("offline", name)["arm"].value_counts()["count"].min(),
         }
-        expected |= {"draws": 3, "from": 4} if options else {}
+        expected |= {"draws": 3, "arms": 4, "in": len(rho2)} if options else {}
         expected |= {"units": 20} if name == "mmlu-pro" else {}
     assert figures_in(header) == pytest.approx(expected, abs=5e-4)
 
