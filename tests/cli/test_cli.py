@@ -165,7 +165,9 @@ LENGTHY = (
 
 
 def start(options):
-    command = [sys.executable, "-m", "pipeline", *options.split()]
+    """It saves its blocks from the first on, however fast the machine is."""
+    eager = "from pipeline import cli, stages; stages.UNSAVED_SECONDS = 0; cli.main()"
+    command = [sys.executable, "-c", eager, *options.split()]
     return subprocess.Popen(
         command,
         stdout=subprocess.PIPE,

@@ -73,7 +73,7 @@ def test_no_outside_request_no_overflow_and_labels_as_text(tmp_path):
                 tab.set_viewport_size({"width": width, "height": 800})
                 tab.goto(page.as_uri())
                 if width > 1000 and page.name == "report.html":
-                    box = tab.locator(".answers").first.bounding_box()
+                    box = tab.locator(".answers, .grave, .warning").first.bounding_box()
                     assert box["y"] + box["height"] < 800
                 tab.evaluate("document.querySelectorAll('details').forEach(d => d.open = true)")
                 assert tab.evaluate("document.documentElement.scrollWidth") <= width, page
