@@ -261,28 +261,41 @@ def match(arms: Arms, one: int, other: int, tie_key: int, t: int) -> int:
     return one if wins else other
 
 
+@inlined
+def play_all_matches(arms: Arms, tree: np.ndarray, tie_key: int, t: int) -> None:
+    """Afterwards tree[1] is the arm with the highest index."""
+    count = len(arms)
+    for k in range(count):
+        tree[count + k] = k
+    for node in range(count - 1, 0, -1):
+        tree[node] = match(arms, tree[2 * node], tree[2 * node + 1], tie_key, t)
+
+
+@inlined
+def play_matches_of(arms: Arms, tree: np.ndarray, k: int, tie_key: int, t: int) -> None:
+    """The same, if only arm k's index has moved."""
+    winner, node = k, len(arms) + k
+    while node > 1:
+        winner = match(arms, winner, tree[node ^ 1], tie_key, t)
+        node >>= 1
+        tree[node] = winner
+
+
 @compiled
 def play_gittins(
     rule: Rule, rows: Rows, work: Workspace, seed: int, repeat: int, t: int, last: int
 ) -> None:
     """Between refits only the pulled arm's index moves, so only its matches are played again."""
     arms, shared, tree = work.arms, work.shared[0], work.leaders
-    tie_key, count = stream_key(seed, repeat, TIES), len(work.arms)
+    tie_key = stream_key(seed, repeat, TIES)
     for now in range(t, last + 1):
         if gittins.is_due(shared, now):
             gittins.refit(rule, arms, shared, work.models, now)
-            for k in range(count):
-                tree[count + k] = k
-            for node in range(count - 1, 0, -1):
-                tree[node] = match(arms, tree[2 * node], tree[2 * node + 1], tie_key, 0)
+            play_all_matches(arms, tree, tie_key, 0)
         leader = tree[1]
         pull(rule, rows, work, leader, now)
         gittins.renew(rule, arms[leader], shared)
-        node = count + leader
-        while node > 1:
-            leader = match(arms, leader, tree[node ^ 1], tie_key, 0)
-            node >>= 1
-            tree[node] = leader
+        play_matches_of(arms, tree, leader, tie_key, 0)
 
 
 @inlined

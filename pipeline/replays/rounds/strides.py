@@ -23,7 +23,8 @@ from pipeline.replays.rounds.loop import (
     Workspace,
     finish,
     learn,
-    match,
+    play_all_matches,
+    play_matches_of,
     play_thompson,
     record,
     start,
@@ -157,7 +158,7 @@ def stride_by_index(
     last: int,
 ) -> None:
     """Upper bounds rise slowly with the round, so all are renewed once it has grown a little."""
-    arms, shared, tree, count = work.arms, work.shared[0], work.leaders, len(work.arms)
+    arms, shared, tree = work.arms, work.shared[0], work.leaders
     is_gittins, renewal = rule.multiplier == GITTINS, t
     clock = indices.clock_of(rule, table, max(t, 2))
     while t <= last:
@@ -169,14 +170,9 @@ def stride_by_index(
                     indices.clock_of(rule, table, max(t, 2)),
                     t + 1 + (t >> (DIGITS - 1)),
                 )
-                for k in range(count):
+                for k in range(len(arms)):
                     arms[k].index = indices.upper_bound(rule, table, arms[k], clock)
-            for k in range(count):
-                tree[count + k] = k
-            for node in range(count - 1, 0, -1):
-                tree[node] = match(
-                    arms, tree[2 * node], tree[2 * node + 1], tie_key, 0 if is_gittins else t
-                )
+            play_all_matches(arms, tree, tie_key, 0 if is_gittins else t)
         leader = tree[1]
         size = min(stride_of(arms[leader]), last - t + 1)
         serve(rule, rows, work, sums, leader, size)
@@ -187,11 +183,7 @@ def stride_by_index(
             renewal = t
         else:
             arms[leader].index = indices.upper_bound(rule, table, arms[leader], clock)
-        node = count + leader
-        while node > 1:
-            leader = match(arms, leader, tree[node ^ 1], tie_key, 0 if is_gittins else t)
-            node >>= 1
-            tree[node] = leader
+        play_matches_of(arms, tree, leader, tie_key, 0 if is_gittins else t)
 
 
 @inlined
