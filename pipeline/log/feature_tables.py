@@ -37,9 +37,11 @@ def features_in(
         fix = "for each unit" if key == "unit" else "for each arm, or add a column `date`"
         table.refuse(id_column, _is_repeat(ids), f"appears twice. Keep one row {fix}.")
 
+    features_so_far = features_of(prepared.observations) + features_of(prepared.unit_features)
+    taken = {column_of(each, prepared.facts.vectors) for each in features_so_far}
     cells: dict[str, pl.Expr] = {}
     for name in (name for name in names if name != day):
-        title = _title_of(name, table, key, prepared, settings)
+        title = _title_of(name, name in taken, table, key, settings)
         cells[FEATURE + title] = columns.feature(name, f"{key} feature", title, is_code(name))
     _note_unread(table, prepared)
     if not cells:
@@ -73,9 +75,7 @@ def _column_of_days(table: Table, ids: dict[str, pl.Expr], names: list[str]) -> 
     return None
 
 
-def _title_of(name: str, table: Table, key: str, prepared: Prepared, settings: DataSettings) -> str:
-    taken = features_of(prepared.observations) + features_of(prepared.unit_features)
-    is_taken = name in (column_of(each, prepared.facts.vectors) for each in taken)
+def _title_of(name: str, is_taken: bool, table: Table, key: str, settings: DataSettings) -> str:
     if (is_taken and key == "unit") or folded(name) in map(folded, settings.reward_columns):
         raise InputError(
             f"{table.name} has a column {name!r}, which is already the reward or a feature. "

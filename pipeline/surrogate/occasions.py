@@ -48,20 +48,26 @@ class Occasions:
         return self.encoding.apply(self.prepared, self.table[numbers].lazy()).collect()
 
     @cached_property
-    def _sampled(self) -> pl.DataFrame:
+    def encoded_sample(self) -> pl.DataFrame:
         return self.encoded(self.sample)
 
     @cached_property
     def _design(self) -> Design:
-        owners = owners_of(self._sampled, self.prepared.facts)
-        return design_of(self._sampled, owners, self.encoding)
+        owners = owners_of(self.encoded_sample, self.prepared.facts)
+        return design_of(self.encoded_sample, owners, self.encoding)
+
+    @cached_property
+    def _quantiles(self) -> dict[str, np.ndarray]:
+        if len(self.encoding.columns) > MOST_BENT:
+            return {}
+        bent = [name for name in self._design.numbers if name not in self._design.values]
+        shares = np.arange(1, BINS) / BINS
+        return {name: np.nanquantile(self.encoded_sample[name].to_numpy(), shares) for name in bent}
 
     def features(self, encoded: pl.DataFrame) -> sparse.csr_array:
         """With a step at each quantile of a number, since a ranker's rule is seldom a line."""
         blocks = [self._design.matrix(encoded)] if self.encoding.columns else []
-        bent = [name for name in self._design.numbers if name not in self._design.values]
-        for name in bent if len(self.encoding.columns) <= MOST_BENT else []:
-            edges = np.nanquantile(self._sampled[name].to_numpy(), np.arange(1, BINS) / BINS)
+        for name, edges in self._quantiles.items():
             values = encoded[name].to_numpy()[:, None]
             blocks.append(sparse.csr_array(np.hstack([values > edges, np.isnan(values)]) / 2))
         return sparse.csr_array(sparse.hstack([*blocks, sparse.csr_array((len(encoded), 0))]))

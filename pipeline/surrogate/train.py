@@ -20,7 +20,9 @@ def train(prepared: Prepared, settings: Settings, jobs: int, draft: Draft) -> No
     if settings.estimate_propensity:
         from pipeline.surrogate.weighting import estimate_weights
 
-        prepared = estimate_weights(prepared, settings, draft)
+        weights = estimate_weights(prepared, settings)
+        draft.write_table(WEIGHTS, weights)
+        prepared = prepared.with_weights(weights.lazy())
     tables = (prepared.observations, prepared.unit_features, prepared.arm_features)
     trains = settings.history or any(map(features_of, tables))
     split, facts = plan_split(prepared, settings, trains), prepared.facts

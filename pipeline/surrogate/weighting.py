@@ -7,6 +7,7 @@ arm's rows stand for the whole log's, as they do under logged propensities.
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import islice
 
 import numpy as np
 import polars as pl
@@ -15,14 +16,12 @@ from scipy import sparse
 from pipeline.core.errors import InputError
 from pipeline.core.facts import Balance, Overlap, Weighting
 from pipeline.inference import propensity
-from pipeline.io.storage import Draft
 from pipeline.log.checks.judge import judge_for
 from pipeline.log.checks.propensities import check_overlap
 from pipeline.log.checks.who import Who, check_who
 from pipeline.log.prepared import Prepared
 from pipeline.settings.replay import Settings
 from pipeline.surrogate.occasions import OTHERS, Occasions, occasions_of
-from pipeline.surrogate.train import WEIGHTS
 
 SCALES = (0.03, 0.1, 0.3, 1.0, 3.0)  # of a feature's likely slope. The history's is 1.
 MOST_TRIED_ARMS, MOST_SHOWN = 5, 8
@@ -72,8 +71,8 @@ class Arm:
         return np.concatenate(served), everyone
 
 
-def estimate_weights(prepared: Prepared, settings: Settings, draft: Draft) -> Prepared:
-    """The facts get the overlap and the balance, and any doubts about them."""
+def estimate_weights(prepared: Prepared, settings: Settings) -> pl.DataFrame:
+    """One for each row. The facts get the overlap and the balance, and any doubts about them."""
     occasions, facts = occasions_of(prepared, settings.seed), prepared.facts
     own = occasions.rows.with_row_index().filter(prepared.is_candidate)
     by_arm = own.partition_by("arm", as_dict=True)
@@ -98,20 +97,18 @@ def estimate_weights(prepared: Prepared, settings: Settings, draft: Draft) -> Pr
     worst = sorted(balance, key=lambda name: -balance[name][0])
     shown = [Balance(trait=n, before=balance[n][0], after=balance[n][1]) for n in worst]
     facts.weighting = Weighting(overlap=overlap, balance=shown[:MOST_SHOWN], traits=len(shown))
-    draft.write_table(WEIGHTS, pl.DataFrame({"weight": weights}))
-    weighted = prepared.with_weights(pl.LazyFrame({"weight": weights}))
+    table = pl.DataFrame({"weight": weights})
     facts.record(barred := check_overlap(overlap))
     if OTHERS in balance and not (barred or settings.weight_cap):
-        facts.record(
-            check_who(Who(weighted.observations, facts.arms, settings, judge_for(settings)))
-        )
-    return weighted
+        weighted = prepared.with_weights(table.lazy()).observations
+        facts.record(check_who(Who(weighted, facts.arms, settings, judge_for(settings))))
+    return table
 
 
 def _scale_for(occasions: Occasions, arms: Iterator[Arm]) -> float:
     """The one that best foretells who got the first few arms."""
-    tried = [arm for arm, _ in zip(arms, range(MOST_TRIED_ARMS), strict=False)]
-    if occasions.features(occasions.encoded(occasions.sample)).shape[1]:
+    tried = list(islice(arms, MOST_TRIED_ARMS))
+    if occasions.features(occasions.encoded_sample).shape[1]:
         return min(SCALES, key=lambda s: sum(propensity.log_loss(arm.cases(s)) for arm in tried))
     if OTHERS not in tried[0].history:
         raise InputError(
@@ -127,9 +124,12 @@ def _differences(
     """Of each trait's mean on the arm from the whole log's, in deviations, before and after."""
     occasions, kept = arm.occasions, arm.served.searchsorted(arm.some_served)
     own, everyone = (
-        occasions.traits(occasions.encoded(numbers))
+        occasions.traits(encoded)
         | {name: [values[numbers]] for name, values in arm.history.items() if name}
-        for numbers in (arm.some_served, occasions.sample)
+        for numbers, encoded in (
+            (arm.some_served, occasions.encoded(arm.some_served)),
+            (occasions.sample, occasions.encoded_sample),
+        )
     )
     masses = occasions.table["mass"].to_numpy()[occasions.sample]
     for name in own:
