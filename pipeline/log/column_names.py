@@ -34,6 +34,7 @@ UNIT_IDS = re.compile(
     r"|profile|store|shop|school|city|market|team|company|org|cluster|seller|merchant|driver|geo)"
     rf"{_KEY}|^(u?id|uuid|email|ip)$"
 )
+RATERS = re.compile(r"^(reviewer|rater|reader|listener)(_?id)?$")
 ITEM_IDS = re.compile(rf"^(item|question|doc|prompt|instance|sample|example|problem){_KEY}")
 # What a recommender shows, and a column that is called an id whatever it names.
 GOODS = re.compile(

@@ -20,6 +20,7 @@ from pipeline.log.column_names import (
     GOODS,
     PAST_WORDS,
     RATE_WORDS,
+    RATERS,
     TIME_WORDS,
     TRIAL_WORDS,
     UNIT_IDS,
@@ -29,7 +30,6 @@ from pipeline.log.column_names import (
 
 MOST_ARMS, MOST_LEVELS, MOST_DAYS = 200, 4, 200
 DRAWN_ARMS, AMPLE_USERS = 20, 300
-RATERS = re.compile(r"^(reviewer|rater|reader|listener)(_?id)?$")
 CROSSED = 1.5  # items of a user, and users of an item
 FEWEST_SHOWINGS = 100  # of an item, in a log with no users. A question is put to fewer models.
 PLAIN_ARMS = (
@@ -42,7 +42,8 @@ HINTS = {
     "arm": "arm|variant|variation|treatment|group|segment|model|system|action|bucket"
     "|condition|product",
     "reward": "reward|conver|click|spend|revenue|sales|correct|match|acc|resolved|visit$|post|value"
-    "|score|human|grade|success|outcome|rating|stars|^overall$|liked?$|ratio$|response$|buyer|bought|purchase|order|mean|^y$|^ok$",
+    "|score|human|grade|success|outcome|rating|stars|^overall$|liked?$|ratio$|response$"
+    "|buyer|bought|purchase|order|mean|^y$|^ok$",
     "surrogate": "pred|surrogate|judge|^pre_|proxy",
     "unit": r"^(item|sample|example|prompt).?id$|^item$|^[uq]?id$"
     r"|(user|customer|visitor|doc|question|instance|session)[\W_]?(id)?$",

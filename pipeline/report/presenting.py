@@ -171,7 +171,7 @@ class Presenting(ABC):
     def course(self, summary: Summary, curves: pl.DataFrame) -> list[Block]:
         from pipeline.report import figures
 
-        shown = answers.beside_the_papers(summary) if summary.has_the_papers_comparison else []
+        shown = answers.beside_the_papers(summary)
         regret = figures.regret_over_time(summary, curves, "round", only=shown)
         return [Heading("As the run goes on"), regret, *sections.variation_plots(summary)]
 

@@ -33,7 +33,7 @@ def variation_plots(summary: Summary, loss: str = "regret") -> list[Block]:
         rows = next(filter(None, (summary.variations(setting, n) for n in names)), [])
         if len(rows) >= FEWEST_POINTS:
             blocks.append(figures.by_setting(summary, rows, label, caption, loss))
-    shown = beside_the_papers(summary) if summary.has_the_papers_comparison else []
+    shown = beside_the_papers(summary)
     is_swept = _has_a_sweep(summary) and (not shown or any(map(summary.swept, shown)))
     if is_swept and summary.way_settings.asks_offline_size:
         blocks.append(figures.by_offline_size(summary, loss, shown))

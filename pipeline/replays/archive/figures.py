@@ -86,7 +86,7 @@ def add_figures(
 
 
 def _has_lifts(figures: Figures, played: Played) -> bool:
-    sign = -1 if figures.options.minimize else 1
+    sign = figures.sign
     return all((sign * trial.pools.truth.mean >= 0).all() for trial in played.trials)
 
 
@@ -217,7 +217,7 @@ def _slices(by: str, values: np.ndarray, savings: np.ndarray, scales: np.ndarray
 
 
 def tables_of(summary: Summary, played: Played) -> dict[str, pl.DataFrame]:
-    sign = -1 if summary.options.minimize else 1
+    sign = summary.sign
     about = {
         "experiment": played.names,
         "time": pl.Series(played.times or [None] * len(played.names), dtype=pl.Float64),

@@ -45,7 +45,7 @@ def quality_by_cost(summary: Summary) -> Image:
     costs, means, lows, highs = np.transpose(
         [(arm.cost or 0, *arm.interval) for arm in summary.arms]
     )
-    best, sign = summary.best_arm, -1 if summary.options.minimize else 1
+    best, sign = summary.best_arm, summary.sign
     axes.axhspan(best.worth, best.worth - sign * summary.tolerance, color="#e3eefa")
     margins = None if summary.options.finite else [means - lows, highs - means]
     axes.errorbar(costs, means, margins, fmt="o", color=GREY, markersize=4, linewidth=0.8)

@@ -73,7 +73,9 @@ def leading(summary: Summary) -> list[str]:
 
 
 def beside_the_papers(summary: Summary) -> list[str]:
-    """The same, for plots that leave the paper's two policies to their own."""
+    """The same, for plots that leave the paper's two policies to their own, if they have any."""
+    if not summary.has_the_papers_comparison:
+        return []
     papers = {CLASSICAL, PAPERS} - {summary.baseline, summary.verdict.policy}
     return [name for name in leading(summary) if name not in papers]
 

@@ -10,7 +10,7 @@ from pipeline.report.wording import number
 
 def best_arm_note(figures: Figures) -> str:
     """So that a misread log shows at once."""
-    best, sign = figures.best_arm, -1 if figures.options.minimize else 1
+    best, sign = figures.best_arm, figures.sign
     second = max((arm for arm in figures.arms if arm is not best), key=lambda a: sign * a.worth)
     scale = max(best.error, abs(best.worth - second.worth) / 10)
     means = [number(arm.worth, min(scale, abs(best.worth) or scale), 2) for arm in (best, second)]
@@ -35,8 +35,7 @@ def best_arm_note(figures: Figures) -> str:
 
 def other_leader(figures: Figures) -> str | None:
     """That the scores change which arm is best, if they do."""
-    sign = -1 if figures.options.minimize else 1
-    best, seeming = figures.best_arm, max(figures.arms, key=lambda arm: sign * arm.plain)
+    best, seeming = figures.best_arm, max(figures.arms, key=lambda arm: figures.sign * arm.plain)
     if not figures.is_adjusted or seeming.plain == best.plain:
         return None
     return (
