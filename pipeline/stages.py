@@ -104,9 +104,9 @@ def prepare(dataset: Dataset) -> str:
         read = [file for file in files if not file.left_out]
         say(f"Reading {some_of((file.name for file in read), 1)}")
         prepared: Prepared = _source_module(dataset).prepare(files, settings, draft.scratch)
-        prepared.facts.sources = [file.source for file in read]
+        prepared = prepared.knowing(sources=[file.source for file in read])
         if settings.clip is not None or settings.clip_below is not None:
-            prepared.clip_rewards(settings.clip_below, settings.clip)
+            prepared = prepared.clipped(settings.clip_below, settings.clip)
         write_prepared(prepared, draft)
 
     # A partition's folder name is part of the data, so the paths count too.

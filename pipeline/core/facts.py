@@ -1,6 +1,11 @@
-"""What is known about a data set. Each stage adds to it, and the report prints it."""
+"""What is known about a data set, and the remarks by which a step adds to that.
 
-from typing import Any, Literal
+Nothing here changes in place. A step returns its remarks, alone or on the table that it made, so a
+check can try another reading of a log and leave no trace.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal, NamedTuple, Self
 
 from pydantic import BaseModel, Field, model_validator
 
@@ -33,6 +38,28 @@ class Finding(BaseModel):
 
 class Note(Finding):
     """A doubt on which the answer does not rest. It goes among the notes, and is no warning."""
+
+
+class Dropped(NamedTuple):
+    rows: int
+    reason: str
+
+
+class Settled(NamedTuple):
+    """A reading that the log's files make plain."""
+
+    options: dict[str, Any]  # that would give the same reading
+    note: str  # why
+
+
+class Vector(NamedTuple):
+    """A feature that is a list of numbers."""
+
+    name: str
+    length: int
+
+
+Remark = str | Finding | Column | Dropped | Settled | Vector  # text is a note
 
 
 class Segment(BaseModel):
@@ -89,23 +116,23 @@ class ArchiveFacts(BaseModel):
     draws: list[list[str]] | None = None  # if they are draws of one log's arms: those of each
 
 
-class Facts(BaseModel):
+class Facts(BaseModel, frozen=True):
     title: str
     reward: str
     arms: list[str] = Field(default_factory=list)  # the candidates
     synthetic: bool = False
     credit: str | None = None
     sources: list[Source] = Field(default_factory=list)
-    columns: list[Column] = Field(default_factory=list)
-    vectors: dict[str, int] = Field(default_factory=dict)  # the lengths of such features
+    columns: Sequence[Column] = Field(default_factory=list)
+    vectors: Mapping[str, int] = Field(default_factory=dict)  # the lengths of such features
     rows_read: int = 0
-    dropped: dict[str, int] = Field(default_factory=dict)  # observations, by reason
+    dropped: Mapping[str, int] = Field(default_factory=dict)  # observations, by reason
     units_named: bool = False  # else every row is a unit of its own
     rows_cluster: bool = False  # the trials of a row of totals vary together, as one user's do
     dispersion: float = 1.0  # the variance of a row of totals, over that of independent units
     is_paired: bool = False  # the arms were meant to have the same units, and so get item effects
     shares_move: bool | None = None  # within a period. None if the log has no finer times.
-    settled: dict[str, Any] = Field(default_factory=dict)  # options that the files made needless
+    settled: Mapping[str, Any] = Field(default_factory=dict)  # options that the files made needless
     has_rows: bool = True  # false for summary statistics, whose rewards are made up to fit
     surrogate: Literal["none", "given", "cold start", "held-out units", "other experiments"] = (
         "none"
@@ -127,8 +154,8 @@ class Facts(BaseModel):
     weighting: Weighting | None = None
     earned: Earned | None = None  # of a user's log, unless every unit got every arm
     has_history: bool = False  # units have rewards on arms that are not candidates
-    notes: list[str] = Field(default_factory=list)
-    findings: list[Finding] = Field(default_factory=list)
+    notes: Sequence[str] = Field(default_factory=list)
+    findings: Sequence[Finding] = Field(default_factory=list)
     archive: ArchiveFacts | None = None
 
     @model_validator(mode="before")
@@ -142,10 +169,35 @@ class Facts(BaseModel):
     def clustered(self) -> bool:
         return self.units_named or self.rows_cluster
 
-    def drop(self, count: int, reason: str) -> None:
-        if count:
-            self.dropped[reason] = self.dropped.get(reason, 0) + count
+    def knowing(self, **fields: Any) -> Self:
+        return self.model_validate(dict(self) | fields)
 
-    def record(self, found: list[Finding]) -> None:
-        self.findings += [each for each in found if not isinstance(each, Note)]
-        self.notes += [each.text for each in found if isinstance(each, Note)]
+    def noting(self, *remarks: Remark) -> Self:
+        """Nothing is said twice. Of a column that was read again, the first reading is told."""
+        notes, findings, columns = [*self.notes], [*self.findings], [*self.columns]
+        dropped, settled, vectors = {**self.dropped}, {**self.settled}, {**self.vectors}
+        told = {(each.name, each.role) for each in columns}
+        for remark in remarks:
+            match remark:
+                case str(text) | Note(text=text):
+                    notes.append(text)
+                case Finding() if remark not in findings:
+                    findings.append(remark)
+                case Column(name=name, role=role) if (name, role) not in told:
+                    told.add((name, role))
+                    columns.append(remark)
+                case Dropped(rows, reason) if rows:
+                    dropped[reason] = dropped.get(reason, 0) + rows
+                case Settled(options, note):
+                    settled |= options
+                    notes.append(note)
+                case Vector(name, length):
+                    vectors[name] = length
+        return self.knowing(
+            notes=[*dict.fromkeys(notes)],
+            findings=findings,
+            columns=columns,
+            dropped=dropped,
+            settled=settled,
+            vectors=vectors,
+        )

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import polars as pl
 
 from pipeline.core.errors import InputError
-from pipeline.core.facts import Facts
+from pipeline.core.facts import Remark
 from pipeline.io.tables.dates import DAY, EARLIEST_SECONDS, has_zone, times
 from pipeline.io.tables.table import Table
 from pipeline.io.tables.zones import Zone, moment_in, zone_of
@@ -23,12 +23,19 @@ class Clocks(NamedTuple):
     by_clock: pl.Expr  # the exposure, by its own zone's
     are_fine: bool  # both are dates with times of day
     zoneless: str | None  # the column whose times lack the zone that the other's have
+    remarks: list[Remark]
 
 
-def clocks_of(log: Table, outcomes: Table, since: Sequence[str], facts: Facts) -> Clocks:
+def clocks_of(log: Table, outcomes: Table, since: Sequence[str]) -> Clocks:
     """A date has no zone. Beside one, a time counts by its own clock."""
     sides = (log, since[0]), (outcomes, since[-1])
-    local = [_moments(*side, facts, local=True) for side in sides]
+    remarks: list[Remark] = []  # of both tables
+
+    def moments(table: Table, name: str, local: bool) -> pl.Expr:
+        seconds = Columns(table, remarks).seconds(name, f"time in {table.name}", local)
+        return times(table, name) if seconds is None else seconds
+
+    local = [moments(*side, local=True) for side in sides]
     log.refuse(
         since[0],
         local[0].is_null(),
@@ -44,25 +51,18 @@ def clocks_of(log: Table, outcomes: Table, since: Sequence[str], facts: Facts) -
             "of them holds dates. Name two columns of one kind."
         )
     if end < EARLIEST_SECONDS:
-        return Clocks(local[0], local[1], local[0], False, None)
+        return Clocks(local[0], local[1], local[0], False, None, remarks)
     if outcomes_by_day:
-        facts.notes.append(
-            "The outcomes have dates alone, so those on the day of the exposure count."
-        )
+        remarks.append("The outcomes have dates alone, so those on the day of the exposure count.")
     if by_day or outcomes_by_day:
-        return Clocks((local[0] / DAY).floor() * DAY, local[1], local[0], False, None)
+        return Clocks((local[0] / DAY).floor() * DAY, local[1], local[0], False, None, remarks)
     zoned = [has_zone(*side) for side in sides]
     exposed, happened = (
-        _moments(*side, facts, local=False) if is_zoned else cells
+        moments(*side, local=False) if is_zoned else cells
         for side, cells, is_zoned in zip(sides, local, zoned, strict=True)
     )
     bare = [name for (_, name), is_zoned in zip(sides, zoned, strict=True) if not is_zoned]
-    return Clocks(exposed, happened, local[0], True, bare[0] if len(bare) == 1 else None)
-
-
-def _moments(table: Table, name: str, facts: Facts, local: bool) -> pl.Expr:
-    seconds = Columns(table, facts).seconds(name, f"time in {table.name}", local)
-    return times(table, name) if seconds is None else seconds
+    return Clocks(exposed, happened, local[0], True, bare[0] if len(bare) == 1 else None, remarks)
 
 
 def window_of(settings: DataSettings, units: pl.LazyFrame) -> float:

@@ -1,12 +1,12 @@
 """A table's columns in their roles, with a record of how each was read."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import polars as pl
 
 from pipeline.core.errors import InputError
-from pipeline.core.facts import Column, Facts
+from pipeline.core.facts import Column, Remark, Vector
 from pipeline.io.tables import dates, numbers, values, vectors
 from pipeline.io.tables.conditions import holds, refuse_absent
 from pipeline.io.tables.table import ROW, Table
@@ -25,8 +25,23 @@ SMALLEST_PROPENSITY = 1e-12
 
 @dataclass(frozen=True)
 class Columns:
+    """One step's reading of a table. The step hands the remarks on, or drops them after a trial."""
+
     table: Table
-    facts: Facts
+    remarks: list[Remark] = field(default_factory=list)
+
+    @property
+    def noted(self) -> Table:
+        return self.table.noting(*self.remarks)
+
+    @property
+    def readings(self) -> list[Column]:
+        """By this step and the earlier ones."""
+        return [each for each in self.noted.remarks if isinstance(each, Column)]
+
+    def has_dates(self, time: str) -> bool:
+        """Of a column that has been read as the time. Otherwise it holds plain numbers."""
+        return Column(name=time, role="time", read_as="dates") in self.readings
 
     def _read(self, reader: Callable[[Table, str], pl.Expr], name: str, role: str) -> pl.Expr:
         column = reader(self.table.to_examine(name), name)
@@ -34,9 +49,7 @@ class Columns:
         return column
 
     def _record(self, name: str, role: str, read_as: str) -> None:
-        """A column may be read again once it is numbers. The first reading is the one to tell."""
-        if not any((each.name, each.role) == (name, role) for each in self.facts.columns):
-            self.facts.columns.append(Column(name=name, role=role, read_as=read_as))
+        self.remarks.append(Column(name=name, role=role, read_as=read_as))
 
     def labels(self, name: str, role: str) -> pl.Expr:
         return self._read(values.labels, name, role)
@@ -84,12 +97,8 @@ class Columns:
             return self.table.column(PERIOD)
         # A change to summer time skips an hour of the clock, and no time.
         seconds = self.seconds(name, local=period != "hour")
-        self.facts.has_dates = seconds is not None
         if seconds is None:
-            if (
-                note := f"Each whole number of {name!r} is taken as one {period}."
-            ) not in self.facts.notes:
-                self.facts.notes.append(note)
+            self.remarks.append(f"Each whole number of {name!r} is taken as one {period}.")
             return numbers.numbers(self.table, name)
         return period_of(seconds, period)
 
@@ -100,7 +109,7 @@ class Columns:
         """It is known as `title` from here on."""
         table = self.table.to_examine(name)
         if length := vectors.length_of(table, name):
-            self.facts.vectors[title] = length
+            self.remarks.append(Vector(title, length))
             self._record(title, role, f"lists of {length:,} numbers")
             return vectors.vectors(table, name, length)
         cells = (values.labels if is_code else values.feature)(table, name)
@@ -117,7 +126,7 @@ class Columns:
         is_nameless = (self.table.column(name) if is_whole else ids).is_null()
         if not (nameless := count(self.table.frame.filter(is_nameless))):
             return ids
-        self.facts.notes.append(f"{nameless:,} rows have no {name!r}, and count as a unit each.")
+        self.remarks.append(f"{nameless:,} rows have no {name!r}, and count as a unit each.")
         return pl.coalesce(ids, numbered)
 
     def weights(self, name: str, cap: float | None) -> pl.Expr:
@@ -126,7 +135,7 @@ class Columns:
         self.table.refuse(name, ~propensity.is_between(SMALLEST_PROPENSITY, 1), problem)
         if cap:
             capped = count(self.table.frame.filter(1 / propensity > cap))
-            self.facts.notes.append(
+            self.remarks.append(
                 f"{capped:,} weights are capped at {cap:g}, which trades some bias for less noise."
             )
         return (1 / propensity).clip(upper_bound=cap) if cap else 1 / propensity

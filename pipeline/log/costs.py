@@ -1,19 +1,21 @@
 """Rewards net of what they cost."""
 
+from dataclasses import replace
+
 import polars as pl
 
 from pipeline.core.errors import InputError
-from pipeline.core.facts import Facts
-from pipeline.log.prepared import SCORE, count, size_of
+from pipeline.log.prepared import SCORE, Prepared, count, size_of
 from pipeline.settings.data import DataSettings
 
 
-def net_of_cost(observations: pl.LazyFrame, settings: DataSettings, facts: Facts) -> pl.LazyFrame:
+def net_of_cost(prepared: Prepared, settings: DataSettings) -> Prepared:
     """A row without a cost has its arm's mean. Given scores lose that mean, which is known
     beforehand.
     """
     if settings.cost_weight is None:
-        return observations
+        return prepared
+    observations, facts = prepared.observations, prepared.facts
     weight, cost = settings.cost_weight, pl.col("cost")
     keys = ["experiment", "arm"] if settings.by else ["arm"]
     mass = (
@@ -31,7 +33,9 @@ def net_of_cost(observations: pl.LazyFrame, settings: DataSettings, facts: Facts
             f"The arm {unpriced['arm'][0]!r} has no {settings.cost!r} in any row. Fill it in."
         )
     if lacking := count(observations.drop_nulls("reward").filter(cost.is_null())):
-        facts.notes.append(f"{lacking:,} rows have no {settings.cost!r}, and get their arm's mean.")
+        facts = facts.noting(
+            f"{lacking:,} rows have no {settings.cost!r}, and get their arm's mean."
+        )
     net = {"reward": pl.col("reward") - weight * pl.coalesce(cost, "usual")}
     by_arm, names = dict(usual.select("arm", "usual").iter_rows()), observations.collect_schema()
     if "surrogate" in names:
@@ -41,9 +45,7 @@ def net_of_cost(observations: pl.LazyFrame, settings: DataSettings, facts: Facts
         for arm in by_arm
         if SCORE + arm in names
     }
-    facts.costs = [by_arm[arm] for arm in facts.arms]
-    facts.cost_weight = weight
-    facts.notes.append(f"What counts is {facts.reward} less {weight:g} times {settings.cost}.")
+    note = f"What counts is {facts.reward} less {weight:g} times {settings.cost}."
     if settings.by:
         size = size_of(observations)
         means = (
@@ -51,11 +53,13 @@ def net_of_cost(observations: pl.LazyFrame, settings: DataSettings, facts: Facts
             .collect()
             .row(0)
         )
-        facts.notes[-1] += (
-            f" In the log, a unit has a reward of {means[0]:.4g} and a cost of {means[1]:.4g}."
-        )
-    facts.reward = f"net {facts.reward}"
+        note += f" In the log, a unit has a reward of {means[0]:.4g} and a cost of {means[1]:.4g}."
+    costs = [by_arm[arm] for arm in facts.arms]
+    facts = facts.noting(note).knowing(
+        costs=costs, cost_weight=weight, reward=f"net {facts.reward}"
+    )
     rows = observations.join(usual.lazy(), on=keys, how="left", maintain_order="left")
     # A policy that looks first picks cheap or dear units, so it needs each row's own cost.
     rows = rows.with_columns(**net, cost=pl.coalesce(cost, "usual")).drop("usual")
-    return rows if settings.contextual else rows.drop("cost")
+    rows = rows if settings.contextual else rows.drop("cost")
+    return replace(prepared, facts=facts, observations=rows)

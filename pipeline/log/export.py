@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import NamedTuple
 
 from pipeline.core.errors import InputError
-from pipeline.core.facts import Facts
 from pipeline.io.raw import RawFile, table_of
 from pipeline.io.tables.conditions import condition_of
 from pipeline.io.tables.table import CutColumnsError, Table, Wanted
@@ -43,7 +42,7 @@ IsWhole = Callable[[str], bool]
 
 class Read(NamedTuple):
     export: Export
-    facts: Facts
+    rows: int  # in the log's files
     doubtful_key: list[str] | None  # that should name one row, and may still repeat
 
 
@@ -62,16 +61,15 @@ def read_export(files: list[RawFile], settings: Settings, scratch: Path) -> Read
 
 def _read(files: list[RawFile], settings: Settings, is_whole: IsWhole, scratch: Path) -> Read:
     log = read_log(files, settings, is_whole, scratch)
-    facts = Facts(title=log.name, reward=settings.reward or "reward")
-    facts.synthetic = SYNTHETIC in log.names
-    log, outcomes = in_one_spelling(selected(log, settings, facts), settings), None
+    rows = count(log.frame)
+    log, outcomes = in_one_spelling(selected(log, settings), settings), None
     if settings.outcomes:
         outcomes = in_one_spelling(
             _read_outcomes(files, log, settings, is_whole, scratch), settings
         )
     if outcomes and count(outcomes.frame.head(1)):
-        outcomes = meeting_too(outcomes, log, settings.where, facts)
-        settings = as_settled(since_of(log, outcomes, settings), settings, facts)
+        outcomes = meeting_too(outcomes, log, settings.where)
+        log, settings = as_settled(since_of(log, outcomes, settings), log, settings)
     if outcomes and settings.window and not settings.since and count(outcomes.frame.head(1)):
         raise InputError(
             "--window runs from each unit's exposure, and the two tables do not show which of "
@@ -80,21 +78,21 @@ def _read(files: list[RawFile], settings: Settings, is_whole: IsWhole, scratch: 
     if outcomes and settings.since:
         log = log.with_role_for(settings.since[0])
         outcomes = outcomes.with_role_for(settings.since[-1])
-    log, outcomes = up_to_as_of(log, outcomes, settings, facts)
-    log, outcomes = without_repeats(log, outcomes, settings, facts, scratch)
+    log, outcomes = up_to_as_of(log, outcomes, settings)
+    log, outcomes = without_repeats(log, outcomes, settings, scratch)
     repeats = _repeats_in(outcomes or log, settings)
     if repeats and repeats.is_exact and "duplicates" not in settings.accept:
-        once = without_copies(outcomes or log, repeats, facts, scratch)
+        once = without_copies(outcomes or log, repeats, scratch)
         log, outcomes = (log, once) if outcomes else (once, None)
     contents = [{f.sha256 for f in files if f.role == role} for role in ("log", "outcomes")]
     if is_stream := contents[0] == contents[1]:
-        log = exposures(log, settings.arm_column, facts)
+        log = exposures(log, settings.arm_column)
     if settings.is_running:
         refuse_misspelt_arms(log, settings)
-        log = still_running.with_periods(log, settings, facts, scratch)
-        log = without_stray_labels(log, settings, facts)
+        log = still_running.with_periods(log, settings, scratch)
+        log = without_stray_labels(log, settings)
     found = first_arm_of(log, outcomes, settings) if outcomes else unit_of(log, settings)
-    settings = as_settled(found, settings, facts)
+    log, settings = as_settled(found, log, settings)
     if settings.unit:
         log = log.with_role_for(settings.unit)
     elif settings.per_unit or settings.first_exposure:
@@ -103,7 +101,7 @@ def _read(files: list[RawFile], settings: Settings, is_whole: IsWhole, scratch: 
             f"{flag} needs --unit. It goes by each unit's id, and no column of {log.name} plainly "
             f"is one. Add that, or drop {flag}."
         )
-    return Read(Export(log, outcomes, settings, is_stream), facts, repeats.key if repeats else None)
+    return Read(Export(log, outcomes, settings, is_stream), rows, repeats.key if repeats else None)
 
 
 def _repeats_in(table: Table, settings: DataSettings) -> Repeats | None:

@@ -1,10 +1,12 @@
 """A table of the units' or the arms' features, as one row for each id."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import polars as pl
 
 from pipeline.core.errors import InputError
+from pipeline.core.facts import Finding
 from pipeline.core.words import some_of
 from pipeline.io.tables.table import Table, folded
 from pipeline.io.tables.vectors import spread
@@ -18,15 +20,15 @@ OF_THE_ARM = "{} of the arm"  # the name of a feature that the units have too
 NEARLY_ALL = 0.9  # of the repeats of an id, that a column of days must tell apart
 
 
-def features_in(
+def with_features_in(
     table: Table,
     key: str,
     prepared: Prepared,
     settings: DataSettings,
     is_code: Callable[[str], bool] = lambda _: False,
-) -> pl.LazyFrame:
+) -> Prepared:
     """Every column but the id is a feature. `key` is unit or arm, and a code is never a number."""
-    id_column, columns = getattr(settings, key) or key, Columns(table, prepared.facts)
+    id_column, columns = getattr(settings, key) or key, Columns(table)
     read = columns.ids if key == "unit" else columns.labels
     ids = {key: read(id_column, f"id in {table.name}")}
     if settings.by in table.names:  # an arm's name may come back in other experiments
@@ -43,19 +45,24 @@ def features_in(
     for name in (name for name in names if name != day):
         title = _title_of(name, name in taken, table, key, settings)
         cells[FEATURE + title] = columns.feature(name, f"{key} feature", title, is_code(name))
-    _note_unread(table, prepared)
+    remarks = [*columns.remarks, *_unread(table)]
     if not cells:
         raise InputError(f"{table.name} has no column but {id_column!r}. Add the features to it.")
     features = spread(table.frame.select(**ids, **cells))
-    _check_ids(features, table, list(ids), prepared)
+    remarks += _check_ids(features, table, list(ids), prepared)
     if day is None:
-        return features.drop_nulls(key)
-    prepared.facts.notes.append(
-        f"{table.name} has a row for each arm and {day!r}. An arm gets the median of each number, "
-        "and the commonest category."
-    )
-    logged = prepared.observations.select(*ids).unique()
-    return _over_the_days(features.join(logged, on=list(ids), how="semi").collect(), list(ids))
+        features = features.drop_nulls(key)
+    else:
+        remarks.append(
+            f"{table.name} has a row for each arm and {day!r}. An arm gets the median of each "
+            "number, and the commonest category."
+        )
+        logged = prepared.observations.select(*ids).unique()
+        days = features.join(logged, on=list(ids), how="semi").collect()
+        features = _over_the_days(days, list(ids))
+    if key == "unit":
+        return replace(prepared, unit_features=features).noting(*remarks)
+    return replace(prepared, arm_features=features).noting(*remarks)
 
 
 def _is_repeat(ids: dict[str, pl.Expr], *more: pl.Expr) -> pl.Expr:
@@ -84,17 +91,18 @@ def _title_of(name: str, is_taken: bool, table: Table, key: str, settings: DataS
     return OF_THE_ARM.format(name) if is_taken else name
 
 
-def _note_unread(table: Table, prepared: Prepared) -> None:
+def _unread(table: Table) -> list[str]:
     """A record's fields are columns of their own."""
     read, header = {*map(folded, table.names)}, table.parts[0].header
     unread = [name for name in header if name.strip() and folded(name) not in read]
-    if unread := [name for name in unread if not any(n.startswith(f"{name}.") for n in header)]:
-        prepared.facts.notes.append(
-            f"Left out of {table.name}, as lists of lists or of records: {some_of(unread, 5)}."
-        )
+    if not (unread := [n for n in unread if not any(each.startswith(f"{n}.") for each in header)]):
+        return []
+    return [f"Left out of {table.name}, as lists of lists or of records: {some_of(unread, 5)}."]
 
 
-def _check_ids(features: pl.LazyFrame, table: Table, ids: list[str], prepared: Prepared) -> None:
+def _check_ids(
+    features: pl.LazyFrame, table: Table, ids: list[str], prepared: Prepared
+) -> list[Finding]:
     key = ids[0]
     unmatched = prepared.observations.select(ids).join(
         features, on=ids, how="anti", maintain_order="left"
@@ -107,7 +115,7 @@ def _check_ids(features: pl.LazyFrame, table: Table, ids: list[str], prepared: P
             f"{_first(features.select(key).drop_nulls())!r}. Write the ids alike in both."
         )
     arm = example if key == "arm" else None
-    prepared.facts.findings += check_table(table) + check_join((table, missing, arm))
+    return check_table(table) + check_join((table, missing, arm))
 
 
 def _first(ids: pl.LazyFrame) -> str:

@@ -7,7 +7,7 @@ from pathlib import Path
 import polars as pl
 
 from pipeline.core.errors import InputError
-from pipeline.core.facts import Facts
+from pipeline.core.facts import Dropped
 from pipeline.io.tables.table import PLACE, ROW, Table, column_key, folded
 from pipeline.io.tables.values import ids, labels
 from pipeline.log import per_unit
@@ -17,7 +17,6 @@ from pipeline.log.clocks import Clocks, allowed_lag, clocks_of, end_of, signal_t
 from pipeline.log.columns import IS_MATURED, SO_FAR, Columns
 from pipeline.log.combined_labels import with_combined_labels
 from pipeline.log.prepared import count
-from pipeline.log.settled import as_settled
 from pipeline.log.settled.exposure import names_the_arm
 from pipeline.log.settled.window import common_window
 from pipeline.settings.data import DataSettings
@@ -26,18 +25,19 @@ from pipeline.settings.replay import Settings
 
 
 def from_outcomes(
-    table: Table, outcomes: Table, is_stream: bool, settings: Settings, facts: Facts, scratch: Path
+    table: Table, outcomes: Table, is_stream: bool, settings: Settings, scratch: Path
 ) -> tuple[Table, Joined]:
     """With what the checks need to know of the join, and the settings that it ended on."""
     how, reward = settings.per_unit or "sum", str(settings.reward)
-    clocks = clocks_of(table, outcomes, settings.since, facts) if settings.since else None
+    clocks = clocks_of(table, outcomes, settings.since) if settings.since else None
+    remarks = [*outcomes.remarks, *(clocks.remarks if clocks else ())]
     named = _key(table, outcomes, settings)
-    rows = _rewards_of(outcomes, table, clocks, settings, facts)
+    rows = _rewards_of(Columns(outcomes, remarks), table, clocks, settings)
     if not is_stream:  # most of whose events have no reward
         empty = count(rows.filter(pl.col("reward").is_null()))
-        facts.drop(empty, f"the reward in {outcomes.name} is empty")
+        remarks.append(Dropped(empty, f"the reward in {outcomes.name} is empty"))
     every_row, rows = rows, rows.drop_nulls("reward")
-    costs = per_unit.unit_costs(table, settings, facts)
+    costs = per_unit.unit_costs(Columns(table, remarks), settings)
     units = _units_of(table, named, clocks, costs, settings)
     total, unknown = count(rows), count(rows.join(units, on="id", how="anti"))
     if unknown == total:
@@ -46,23 +46,24 @@ def from_outcomes(
             f"{table.name}, whose first is {_first_id(table, settings.unit)!r}. Write them alike "
             "in both."
         )
-    facts.drop(unknown, f"the unit in {outcomes.name} is not in the log")
+    remarks.append(Dropped(unknown, f"the unit in {outcomes.name} is not in the log"))
 
     matched, is_due = _matched(rows, units).collect().lazy(), pl.lit(True)
     wholes, added = {reward: pl.col("reward")}, {}
     if settings.since:
         is_due = (pl.col("time") >= pl.col("since")).fill_null(False)
         early = count(matched.filter(~is_due))
-        facts.drop(early, f"the row of {outcomes.name} is before its unit's exposure, or undated")
-        settings = as_settled(
-            common_window(units, rows, matched.filter(is_due), settings), settings, facts
-        )
+        why = f"the row of {outcomes.name} is before its unit's exposure, or undated"
+        remarks.append(Dropped(early, why))
+        if common := common_window(units, rows, matched.filter(is_due), settings):
+            remarks.append(common)
+            settings = settings.with_settled(common.options)
     end = end_of(table, rows, units, settings) if settings.window else inf
     if settings.window:
         window = window_of(settings, units)
         is_within = pl.col("time") < pl.col("since") + window
         late = count(matched.filter(is_due, ~is_within))
-        facts.drop(late, f"the row of {outcomes.name} is after its unit's window")
+        remarks.append(Dropped(late, f"the row of {outcomes.name} is after its unit's window"))
         is_due &= is_within
         added[IS_MATURED] = pl.col("since") + window <= end
     if clocks and settings.so_far:
@@ -79,7 +80,7 @@ def from_outcomes(
         *(cells.alias(column_key(name)) for name, cells in added.items()),
     )
     merged = per_unit.with_rewards(table, rewards, scratch / "units.parquet")
-    facts.notes.append(
+    remarks.append(
         f"Each of {count(units):,} units has, of its rewards in {outcomes.name} ({total:,} rows), "
         f"{per_unit.WORDS[how]}. One with no row there has 0."
     )
@@ -87,7 +88,7 @@ def from_outcomes(
         empty_times = every_row.filter(pl.col("reward").is_null() & (not is_stream)).select("time")
         times, lag = rows.select("time"), allowed_lag(settings)
         feed = Feed(outcomes.name, units, times, empty_times, counted, lag)
-        facts.findings += check_feed(feed)
+        remarks += check_feed(feed)
     joined = Joined(
         log=table,
         outcomes=outcomes,
@@ -105,7 +106,8 @@ def from_outcomes(
         clocks=clocks,
     )
     others = [name for name in merged.others if folded(name) != folded(reward)]
-    return replace(merged, names=[*table.names, *wholes, *added], others=others), joined
+    merged = replace(merged, names=[*table.names, *wholes, *added], others=others)
+    return merged.noting(*remarks), joined
 
 
 def _key(table: Table, other: Table, settings: DataSettings) -> pl.Expr:
@@ -145,10 +147,10 @@ def _units_of(
 
 
 def _rewards_of(
-    outcomes: Table, log: Table, clocks: Clocks | None, settings: DataSettings, facts: Facts
+    columns: Columns, log: Table, clocks: Clocks | None, settings: DataSettings
 ) -> pl.LazyFrame:
     """Each outcome's unit as a `name` and as its hash, its reward, and any time and arm."""
-    columns, named = Columns(outcomes, facts), _key(outcomes, log, settings)
+    outcomes, named = columns.table, _key(columns.table, log, settings)
     columns.ids(str(settings.unit), f"id in {outcomes.name}")
     cells = {
         "name": named,

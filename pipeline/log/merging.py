@@ -7,7 +7,6 @@ from typing import NamedTuple
 import polars as pl
 
 from pipeline.core.errors import InputError
-from pipeline.core.facts import Facts
 from pipeline.io.tables.table import Table
 from pipeline.log import joining, per_unit
 from pipeline.log.checks.joins import Joined
@@ -29,16 +28,16 @@ class Merged(NamedTuple):
     joined: Joined | None = None
 
 
-def merged(export: Export, facts: Facts, scratch: Path) -> Merged:
+def merged(export: Export, scratch: Path) -> Merged:
     table, outcomes, settings, is_stream = export
     joined = None
     if outcomes:
-        table, joined = joining.from_outcomes(table, outcomes, is_stream, settings, facts, scratch)
+        table, joined = joining.from_outcomes(table, outcomes, is_stream, settings, scratch)
         settings = joined.settings
     elif settings.per_unit:
-        table = per_unit.from_own_rows(table, settings, facts, scratch)
+        table = per_unit.from_own_rows(table, settings, scratch)
     elif settings.first_exposure:
-        return Merged(per_unit.first_rows(table, settings, facts, scratch), settings)
+        return Merged(per_unit.first_rows(table, settings, scratch), settings)
     else:
         return Merged(table, settings)
     changes = {"success": None, "per_unit": settings.per_unit or "sum"}  # rewards are numbers now
@@ -47,12 +46,12 @@ def merged(export: Export, facts: Facts, scratch: Path) -> Merged:
 
 def trial_reading(export: Export, scratch: Path) -> pl.LazyFrame | None:
     """The matured observations, for a check that proposes another reading."""
-    facts, folder = Facts(title="", reward=""), Path(tempfile.mkdtemp(dir=scratch))
+    folder = Path(tempfile.mkdtemp(dir=scratch))
     try:
-        table, settings, _ = merged(export, facts, folder)
+        table, settings, _ = merged(export, folder)
         if IS_MATURED in table.names:
             table = table.filtered(table.column(IS_MATURED))
-        read = observations_of(Columns(table, facts), settings, folder)
-        return usable(read, settings, facts, keep_unlabelled=False)
+        read = observations_of(Columns(table), settings, folder)
+        return usable(read, settings).observations
     except InputError:  # there is no answer yet, or the real reading says why
         return None

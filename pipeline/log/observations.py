@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import polars as pl
 
 from pipeline.core.errors import InputError
-from pipeline.core.facts import Facts
+from pipeline.core.facts import Remark
 from pipeline.io.tables.dates import likely_seconds
 from pipeline.io.tables.numbers import numbers
 from pipeline.io.tables.spool import set_aside
@@ -41,27 +42,27 @@ def observations_of(columns: Columns, settings: DataSettings, scratch: Path) -> 
     return set_aside(spread(observations), scratch / "observations.parquet")
 
 
-def usable(
-    read: pl.LazyFrame, settings: DataSettings, facts: Facts, keep_unlabelled: bool
-) -> pl.LazyFrame:
+class Usable(NamedTuple):
+    observations: pl.LazyFrame
+    remarks: list[Remark]
+    listed: dict[str, tuple[float, float]]  # by arm: the periods that its rows with no trials span
+
+
+def usable(read: pl.LazyFrame, settings: DataSettings, keep_unlabelled: bool = False) -> Usable:
     """Without the rows that lack something, and with totals as rewards that have counts."""
-    observations = unusable_rows.without_missing(
-        read, not settings.arm_column, keep_unlabelled, facts
-    )
-    if settings.has_totals and settings.period and not settings.by:
-        spans = (
-            observations.filter(pl.col("count") == 0)
-            .group_by("arm")
-            .agg(first=pl.min("time"), last=pl.max("time"))
-        )
-        facts.listed = {
-            arm: (first, last) for arm, first, last in spans.sort("arm").collect().iter_rows()
-        }
+    rows, remarks = unusable_rows.without_missing(read, not settings.arm_column, keep_unlabelled)
+    if not settings.has_totals:
+        return Usable(rows, remarks, {})
+    listed = {}
+    if settings.period and not settings.by:
+        empty = rows.filter(pl.col("count") == 0).group_by("arm")
+        spans = empty.agg(first=pl.min("time"), last=pl.max("time")).sort("arm").collect()
+        listed = {arm: (first, last) for arm, first, last in spans.iter_rows()}
     if settings.has_moments:
-        return totals.as_units(statistics.as_rewards(observations, facts), False, facts)
-    if settings.has_totals:
-        return totals.as_units(observations, bool(settings.trials), facts)
-    return observations
+        rows, shape = statistics.as_rewards(rows)
+        remarks.append(shape)
+    rows, of_totals = totals.as_units(rows, bool(settings.trials) and not settings.has_moments)
+    return Usable(rows, remarks + of_totals, listed)
 
 
 def costs_of(columns: Columns, settings: DataSettings, arms: list[str]) -> list[float]:
@@ -140,9 +141,8 @@ def _wide(
     priced = cost_columns(settings) if settings.cost_weight is not None else {}
     scores |= {f"cost {arm}": columns.costs(name) for arm, name in priced.items()}
     columns.table.frame.select(**shared, **rewards, **scores).sink_parquet(scratch / "wide.parquet")
-    wide = unusable_rows.without_totals(
-        scan(scratch / "wide.parquet"), list(rewards), columns.facts
-    )
+    wide, dropped = unusable_rows.without_totals(scan(scratch / "wide.parquet"), list(rewards))
+    columns.remarks.extend(dropped)
     return pl.concat(
         wide.select(
             "unit",

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import polars as pl
 
-from pipeline.core.facts import Facts
+from pipeline.core.facts import Dropped
 from pipeline.io.tables.dates import times
 from pipeline.io.tables.table import ROW, Table, column_key, scan
 from pipeline.io.tables.values import ids, labels
@@ -27,11 +27,11 @@ def combined(rewards: pl.Expr, how: str) -> pl.Expr:
     return (rewards != 0).any().cast(pl.Float64) if how == "any" else rewards.sum()
 
 
-def unit_costs(table: Table, settings: DataSettings, facts: Facts) -> dict[str, pl.Expr]:
+def unit_costs(columns: Columns, settings: DataSettings) -> dict[str, pl.Expr]:
     """A unit has cost what all its rows did, unless its reward is their mean."""
     found: dict[str, pl.Expr] = {}
     for name in cost_columns(settings).values():
-        cost = Columns(table, facts).costs(name)
+        cost = columns.costs(name)
         whole = cost.mean() if settings.per_unit == "mean" else cost.sum()
         found[column_key(name)] = pl.when(cost.count() > 0).then(whole)
     return found
@@ -55,13 +55,13 @@ def at_first_row(cells: pl.Expr, table: Table, settings: DataSettings) -> pl.Exp
     return cells.sort_by(*order, ROW, nulls_last=True).first() if order else cells.first()
 
 
-def first_rows(table: Table, settings: DataSettings, facts: Facts, scratch: Path) -> Table:
+def first_rows(table: Table, settings: DataSettings, scratch: Path) -> Table:
     """--first-exposure, where a row has its own reward."""
     units = table.frame.group_by(pair=pair_key(table, settings))
     rows = units.agg(at_first_row(pl.col(ROW), table, settings)).drop("pair")
     first = with_rewards(table, rows, scratch / "units.parquet")
-    facts.drop(count(table.frame) - count(first.frame), "the unit has an earlier row")
-    return first
+    later = count(table.frame) - count(first.frame)
+    return first.noting(Dropped(later, "the unit has an earlier row"))
 
 
 def with_rewards(table: Table, rewards: pl.LazyFrame, file: Path) -> Table:
@@ -73,17 +73,16 @@ def with_rewards(table: Table, rewards: pl.LazyFrame, file: Path) -> Table:
     return replace(table, frame=scan(file))
 
 
-def from_own_rows(table: Table, settings: DataSettings, facts: Facts, scratch: Path) -> Table:
-    how, names = str(settings.per_unit), settings.reward_columns
-    read = Columns(table, facts).rewards(names, settings.success)
+def from_own_rows(table: Table, settings: DataSettings, scratch: Path) -> Table:
+    how, names, columns = str(settings.per_unit), settings.reward_columns, Columns(table)
+    read = columns.rewards(names, settings.success)
     wholes = {column_key(n): combined(cells, how) for n, cells in zip(names, read, strict=True)}
-    wholes |= unit_costs(table, settings, facts)
+    wholes |= unit_costs(columns, settings)
     units = table.frame.group_by(pair=pair_key(table, settings))
     rewards = units.agg(at_first_row(pl.col(ROW), table, settings), **wholes).drop("pair")
-    merged = with_rewards(table, rewards, scratch / "units.parquet")
-    facts.notes.append(
+    merged = with_rewards(columns.noted, rewards, scratch / "units.parquet")
+    return merged.noting(
         f"The {count(table.frame):,} rows make {count(merged.frame):,} observations, one for each "
         f"unit{'' if settings.first_exposure else ' and arm'}. Of its rows' rewards it has "
         f"{WORDS[how]}. All else is from its first row."
     )
-    return merged

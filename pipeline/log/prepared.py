@@ -18,24 +18,23 @@ A vector's numbers are `feature:NAME.0` and so on.
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import polars as pl
 
 from pipeline.core.errors import InputError
-from pipeline.core.facts import Facts
+from pipeline.core.facts import Facts, Remark
 from pipeline.io import storage
 from pipeline.io.tables.table import OTHERS_ROWS, scan
 
 FEATURE, SCORE, JUDGE = "feature:", "score:", "judge:"
 FULL = 0.9  # of the cells, from which every unit counts as having every arm
-RUN, GOLDEN_RATIO = (
-    64,
-    (5**0.5 - 1) / 2,
-)  # whose multiples fall evenly, and follow no cycle of a log
+RUN = 64  # rows
+GOLDEN_RATIO = (5**0.5 - 1) / 2  # whose multiples fall evenly, and follow no cycle of a log
 TABLES = ("observations", "unit_features", "arm_features", "unlabelled", "arm_texts", "unripe")
 
 
-@dataclass
+@dataclass(frozen=True)
 class Prepared:
     facts: Facts
     observations: pl.LazyFrame
@@ -44,6 +43,12 @@ class Prepared:
     unlabelled: pl.LazyFrame | None = None
     arm_texts: pl.LazyFrame | None = None
     unripe: pl.LazyFrame | None = None
+
+    def noting(self, *remarks: Remark) -> "Prepared":
+        return replace(self, facts=self.facts.noting(*remarks))
+
+    def knowing(self, **facts: Any) -> "Prepared":
+        return replace(self, facts=self.facts.knowing(**facts))
 
     def has(self, column: str) -> bool:
         return column in self.observations.collect_schema()
@@ -68,17 +73,18 @@ class Prepared:
         cells = count(pairs.unique())
         return cells >= FULL * len(self.facts.arms) * count(pairs.select("unit").unique())
 
-    def clip_rewards(self, least: float | None, most: float | None) -> None:
+    def clipped(self, least: float | None, most: float | None) -> "Prepared":
         if least is not None and most is not None and least >= most:
             raise InputError(
                 f"clip_below is {least:g}, and clip is {most:g}. The first must be less."
             )
-        reward = pl.col("reward")
+        reward, notes = pl.col("reward"), []
         for bound, is_beyond in ((least, reward.lt), (most, reward.gt)):
             if bound is not None:
                 clipped = count(self.observations.filter(is_beyond(bound)))
-                self.facts.notes.append(f"{clipped:,} rewards are clipped to {bound:g}.")
-        self.observations = self.observations.with_columns(reward.clip(least, most))
+                notes.append(f"{clipped:,} rewards are clipped to {bound:g}.")
+        rows = self.observations.with_columns(reward.clip(least, most))
+        return replace(self, observations=rows).noting(*notes)
 
     def with_weights(self, weights: pl.LazyFrame) -> "Prepared":
         rows = pl.concat([self.observations, weights], how="horizontal", strict=True)

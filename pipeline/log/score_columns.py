@@ -18,11 +18,10 @@ def scores_in(columns: Columns, name: str) -> dict[str, pl.Expr]:
 
 def score_in(columns: Columns, name: str) -> pl.Expr:
     """A wild score counts as missing, since it would drown what all the others say."""
-    scores, facts = columns.numbers(name, "surrogate"), columns.facts
-    rewards = [
-        c.name for c in facts.columns if c.role == "reward" and c.name in columns.table.names
-    ]
+    scores = columns.numbers(name, "surrogate")
+    named = dict.fromkeys(each.name for each in columns.readings if each.role == "reward")
+    rewards = [each for each in named if each in columns.table.names]
     if not (found := wild_scores(columns.table, name, scores, rewards)):
         return scores
-    facts.findings += [each for each in check_wild_scores(found) if each not in facts.findings]
+    columns.remarks.extend(check_wild_scores(found))
     return pl.when(~found.is_wild).then(scores)

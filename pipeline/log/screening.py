@@ -7,8 +7,7 @@ from pathlib import Path
 import polars as pl
 
 from pipeline.core.errors import InputError, NoRowsError
-from pipeline.core.facts import Facts, Finding
-from pipeline.io.tables.dates import seconds
+from pipeline.core.facts import Finding
 from pipeline.io.tables.table import PLACE, ROW, Table
 from pipeline.io.tables.values import ids
 from pipeline.log.candidates import arms_in
@@ -27,13 +26,13 @@ from pipeline.settings.replay import Settings
 FEW_CROSSED, BY_DESIGN = 0.001, 0.8  # further arms of a unit, on average
 
 
-def future_rows(export: Export, facts: Facts) -> list[Finding]:
+def future_rows(export: Export) -> list[Finding]:
     """Those of a calendar, and those that would close every unit's window."""
     log, outcomes, settings, _ = export
     if settings.by or not (settings.period or settings.window):
         return []
     own = str(settings.time if settings.period else settings.since[0])
-    calendar = _calendar(log, own, settings.period or "day", facts.has_dates)
+    calendar = _calendar(log, own, settings.period or "day")
     if calendar is None:
         return []
     found = check_calendar(calendar)
@@ -43,11 +42,10 @@ def future_rows(export: Export, facts: Facts) -> list[Finding]:
     return found
 
 
-def _calendar(table: Table, name: str, period: str, has_dates: bool = False) -> Calendar | None:
-    """`has_dates` is for times that have been read already."""
-    columns = Columns(table, Facts(title="", reward="", has_dates=has_dates))
+def _calendar(table: Table, name: str, period: str) -> Calendar | None:
+    columns = Columns(table)
     of_row = columns.periods(name, period)
-    if not columns.facts.has_dates:
+    if not columns.has_dates(name):
         return None
     rows = table.frame.group_by(period=of_row).agg(rows=pl.len()).drop_nulls().sort("period")
     found, today = rows.collect(), period_of(time.time(), period) // 1
@@ -99,7 +97,7 @@ def empty_rewards(table: Table, settings: Settings) -> list[Finding]:
     )
     if settings.by or is_excused or not (settings.period and settings.is_long):
         return []
-    columns = Columns(table, Facts(title="", reward=""))
+    columns = Columns(table)
     has_reward = columns.rewards([str(settings.reward)], settings.success)[0].is_not_null()
     if not count(table.frame.filter(~has_reward).head(1)):
         return []
@@ -111,7 +109,7 @@ def empty_rewards(table: Table, settings: Settings) -> list[Finding]:
     found = periods.drop_nulls().filter(pl.col("units") > 0).sort("period").collect()
     if found.is_empty():
         return []
-    has_dates = seconds(table, str(settings.time)) is not None
+    has_dates = columns.has_dates(str(settings.time))
     log = Rewarded(str(settings.reward), settings.period, has_dates, settings.delay, found)
     findings = check_rewarded(log)
     if findings and settings.is_running and not found["rewarded"].sum():
@@ -126,7 +124,7 @@ def refuse_no_outcomes(export: Export) -> None:
         return
     text = f"{outcomes.name} has a header and no rows."
     if settings.is_running:
-        columns = Columns(log, Facts(title="", reward=""))
+        columns = Columns(log)
         period = columns.periods(str(settings.time), str(settings.period))
         matured = ids(log, str(settings.unit)).filter(period < period.max() - settings.delay)
         if (units := log.frame.select(matured.n_unique()).collect().item()) >= MANY_UNITS:

@@ -7,7 +7,7 @@ from pathlib import Path
 import polars as pl
 
 from pipeline.core.errors import InputError, NoRowsError
-from pipeline.core.facts import Facts
+from pipeline.core.facts import Dropped
 from pipeline.core.words import option, some_of
 from pipeline.io.tables.conditions import condition_of, holds, meets
 from pipeline.io.tables.dates import seconds, times
@@ -25,53 +25,50 @@ from pipeline.settings.data import DataSettings
 UNMET = "{} does not hold"  # why --where drops a row
 
 
-def selected(table: Table, settings: DataSettings, facts: Facts) -> Table:
+def selected(table: Table, settings: DataSettings) -> Table:
     kinds = dict.fromkeys(part.description for part in table.parts)
     verb = "were" if table.name.endswith(" more") else "was"
-    facts.notes.append(f"{table.name} {verb} read as {'; and as '.join(list(kinds)[:3])}.")
+    table = table.noting(f"{table.name} {verb} read as {'; and as '.join(list(kinds)[:3])}.")
     if routine := [name for name, reason in table.left_out.items() if reason == ROUTINE]:
-        facts.notes.append(f"Left out, as tools' own records: {some_of(routine, 5)}.")
+        table = table.noting(f"Left out, as tools' own records: {some_of(routine, 5)}.")
     beside = (
         settings.outcomes or settings.unit_features or settings.arm_features or settings.offline
     )
     if settings.sheet and not (beside or any(part.sheet for part in table.parts)):
-        facts.findings += check_sheet(table)
-    rows = count(table.frame)
-    if not rows:
+        table = table.noting(*check_sheet(table))
+    if not count(table.frame.head(1)):
         raise NoRowsError(f"{table.name} has a header and no rows. Export it again.")
-    for part in table.parts:
-        for reason, skipped in part.skipped.items():
-            facts.drop(skipped, reason)
-    facts.rows_read = rows
+    skipped = (Dropped(rows, why) for part in table.parts for why, rows in part.skipped.items())
+    table = table.noting(*skipped)
 
-    table = kept(table, ~_repeats_header(table, settings), "the line repeats the header", facts)
-    table = without_total_rows(table, settings, facts)
-    table = meeting(table, settings.where, facts)
+    table = kept(table, ~_repeats_header(table, settings), "the line repeats the header")
+    table = without_total_rows(table, settings)
+    table = meeting(table, settings.where)
     if settings.is_long and table.is_evaluation:
         has_metric = (
             table.column(str(settings.reward)).is_not_null().any().over(_key(table, "task"))
         )
-        table = kept(table, has_metric, "the task has no such metric", facts)
+        table = kept(table, has_metric, "the task has no such metric")
     if settings.is_long and table.is_evaluation:
         _refuse_pooled_runs(table, settings.arm_column)
         _refuse_pooled_filters(table, settings)
     return table
 
 
-def meeting(table: Table, conditions: Sequence[str], facts: Facts) -> Table:
+def meeting(table: Table, conditions: Sequence[str]) -> Table:
     """The conditions whose columns this table has."""
     own = [text for text in conditions if condition_of(text).column in table.names]
     tests = {text: meets(table, condition_of(text)) for text in own}
     for text, test in tests.items():
-        table = kept(table, test, UNMET.format(text), facts)
-        if condition_of(text).relation == "!=" and UNMET.format(text) not in facts.dropped:
-            facts.notes.append(f"{option('--where', text)} drops no row.")
+        before, table = table, kept(table, test, UNMET.format(text))
+        if condition_of(text).relation == "!=" and table is before:
+            table = table.noting(f"{option('--where', text)} drops no row.")
     if own and not count(table.frame):
         raise InputError(f"No row of {table.name} meets every --where. Drop or widen one.")
     return table
 
 
-def meeting_too(outcomes: Table, log: Table, conditions: Sequence[str], facts: Facts) -> Table:
+def meeting_too(outcomes: Table, log: Table, conditions: Sequence[str]) -> Table:
     """A column that both tables have filters both. A value of the log may have no outcome."""
     own = [text for text in conditions if condition_of(text).column not in log.names]
     for text in conditions:
@@ -80,29 +77,28 @@ def meeting_too(outcomes: Table, log: Table, conditions: Sequence[str], facts: F
             test = (
                 holds(outcomes, column, values) if relation == "=" else meets(outcomes, condition)
             )
-            outcomes = kept(outcomes, test, f"{UNMET.format(text)} in {outcomes.name}", facts)
+            outcomes = kept(outcomes, test, f"{UNMET.format(text)} in {outcomes.name}")
             if not count(outcomes.frame):
                 raise InputError(
                     f"{outcomes.name} has a column {column!r} too, and none of its rows meets "
                     f"{option('--where', text)}. If it means something else there, rename it."
                 )
-    return meeting(outcomes, own, facts)
+    return meeting(outcomes, own)
 
 
-def exposures(events: Table, arm_column: str | None, facts: Facts) -> Table:
+def exposures(events: Table, arm_column: str | None) -> Table:
     """Of a stream that is both the log and the outcomes. Its other events lack nothing."""
     exposed = events.filtered(labels(events, str(arm_column)).is_not_null())
     if not (rows := count(exposed.frame)):
         raise InputError(f"No event of {events.name} has {arm_column!r}. Check --arm.")
-    facts.notes.append(
+    return exposed.noting(
         f"{events.name} is one stream of events. The {rows:,} that have an arm are the exposures, "
         "and those that have a reward are the outcomes."
     )
-    return exposed
 
 
 def up_to_as_of(
-    log: Table, outcomes: Table | None, settings: DataSettings, facts: Facts
+    log: Table, outcomes: Table | None, settings: DataSettings
 ) -> tuple[Table, Table | None]:
     """As if both had been exported then."""
     if settings.as_of is None:
@@ -110,25 +106,25 @@ def up_to_as_of(
     names = [*dict.fromkeys(filter(None, [*settings.since[:1], settings.time]))]
     ends = [moment_in(log, name, settings.as_of, "--as-of") for name in names]
     for name, end in zip(names, ends, strict=True):
-        log = _up_to(log, name, end, "the row is later than --as-of", facts)
+        log = _up_to(log, name, end, "the row is later than --as-of")
     if not count(log.frame.head(1)):
         raise InputError(f"Every row of {log.name} is later than --as-of. Give a later time.")
     if outcomes and not settings.since:
-        facts.notes.append(f"Without --since, --as-of cannot cut the rows of {outcomes.name}.")
+        log = log.noting(f"Without --since, --as-of cannot cut the rows of {outcomes.name}.")
     elif outcomes and count(outcomes.frame.head(1)):
         why = f"the row of {outcomes.name} is later than --as-of"
-        outcomes = _up_to(outcomes, settings.since[-1], ends[0], why, facts)
+        outcomes = _up_to(outcomes, settings.since[-1], ends[0], why)
     return log, outcomes
 
 
-def _up_to(table: Table, name: str, end: float, reason: str, facts: Facts) -> Table:
+def _up_to(table: Table, name: str, end: float, reason: str) -> Table:
     moments = seconds(table, name)
     is_later = (times(table, name) if moments is None else moments) > end
-    return kept(table, ~is_later.fill_null(False), reason, facts)
+    return kept(table, ~is_later.fill_null(False), reason)
 
 
 def without_repeats(
-    log: Table, outcomes: Table | None, settings: DataSettings, facts: Facts, scratch: Path
+    log: Table, outcomes: Table | None, settings: DataSettings, scratch: Path
 ) -> tuple[Table, Table | None]:
     """--unique-by, in whichever table has all its columns."""
     key, tables = settings.unique_by, [log, outcomes] if outcomes else [log]
@@ -145,27 +141,26 @@ def without_repeats(
         if not {*key} <= {*table.names}:
             return table
         why = f"a later row of {table.name} has the same {' and '.join(key)}"
-        once = kept(table, ~is_repeated_later(table, key, settings.unit), why, facts)
+        once = kept(table, ~is_repeated_later(table, key, settings.unit), why)
         return table if once is table else once.with_frame(set_aside(once.frame, scratch / file))
 
     return unique(log, "unique.parquet"), outcomes and unique(outcomes, "unique outcomes.parquet")
 
 
-def without_copies(table: Table, repeats: Repeats, facts: Facts, scratch: Path) -> Table:
+def without_copies(table: Table, repeats: Repeats, scratch: Path) -> Table:
     """An event that is there twice, to the last cell, counts once."""
     if (copies := copies_in(table, repeats.key)).is_empty():
         return table
     why = f"a later row of {table.name} is an exact copy, with the same {' and '.join(repeats.key)}"
-    facts.drop(len(copies), why)
     once = table.frame.filter(~pl.col(ROW).is_in(copies.implode()))
-    return table.with_frame(set_aside(once, scratch / "once.parquet"))
+    once = set_aside(once, scratch / "once.parquet")
+    return table.with_frame(once).noting(Dropped(len(copies), why))
 
 
-def kept(table: Table, test: pl.Expr, reason: str, facts: Facts) -> Table:
+def kept(table: Table, test: pl.Expr, reason: str) -> Table:
     if not (failing := count(table.frame.filter(~test))):
         return table
-    facts.drop(failing, reason)
-    return table.filtered(test)
+    return table.filtered(test).noting(Dropped(failing, reason))
 
 
 def _repeats_header(table: Table, settings: DataSettings) -> pl.Expr:

@@ -1,18 +1,20 @@
 """The files beside a log: features of units and of arms, and an unlabelled pool."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import polars as pl
 
 from pipeline.core import limits
 from pipeline.core.errors import InputError, suggest
+from pipeline.core.facts import Dropped
 from pipeline.io.raw import RawFile, paths_of, table_of
 from pipeline.io.tables import vectors
 from pipeline.io.tables.table import Table, Wanted, folded
 from pipeline.log.checks.reading import check_table
 from pipeline.log.columns import Columns, surrogate_columns
 from pipeline.log.combined_labels import with_lists
-from pipeline.log.feature_tables import features_in
+from pipeline.log.feature_tables import with_features_in
 from pipeline.log.prepared import FEATURE, JUDGE, Prepared, column_of, count, features_of
 from pipeline.log.score_columns import scores_in
 from pipeline.settings.data import DataSettings
@@ -20,17 +22,15 @@ from pipeline.settings.data import DataSettings
 ROLES = ("unit_features", "arm_features", "offline")
 
 
-def attach(prepared: Prepared, files: list[RawFile], settings: DataSettings, scratch: Path) -> None:
-    def read(key: str) -> pl.LazyFrame | None:
-        if not paths_of(files, f"{key}_features"):
-            return None
-        by = [settings.by] if settings.by else []
-        wanted = Wanted([getattr(settings, key) or key], by, everything=True)
-        table = table_of(files, f"{key}_features", wanted, settings, scratch)
-        return features_in(table, key, prepared, settings)
-
-    prepared.unit_features = read("unit")
-    prepared.arm_features = read("arm")
+def with_side_tables(
+    prepared: Prepared, files: list[RawFile], settings: DataSettings, scratch: Path
+) -> Prepared:
+    for key in ("unit", "arm"):
+        if paths_of(files, f"{key}_features"):
+            by = [settings.by] if settings.by else []
+            wanted = Wanted([getattr(settings, key) or key], by, everything=True)
+            table = table_of(files, f"{key}_features", wanted, settings, scratch)
+            prepared = with_features_in(table, key, prepared, settings)
     tables = (prepared.observations, prepared.unit_features, prepared.arm_features)
     lengths = prepared.facts.vectors
     found = [column_of(name, lengths) for table in tables for name in features_of(table)]
@@ -49,12 +49,13 @@ def attach(prepared: Prepared, files: list[RawFile], settings: DataSettings, scr
                 "--offline is the log itself, and offline units must be others. Leave it out, and "
                 "they are drawn from the log."
             )
-        prepared.unlabelled = _unlabelled(prepared, files, settings, scratch)
+        return _with_unlabelled(prepared, files, settings, scratch)
+    return prepared
 
 
-def _unlabelled(
+def _with_unlabelled(
     prepared: Prepared, files: list[RawFile], settings: DataSettings, scratch: Path
-) -> pl.LazyFrame:
+) -> Prepared:
     surrogate_of = surrogate_columns(settings)
     lengths = prepared.facts.vectors
     features = [*dict.fromkeys(column_of(n, lengths) for n in features_of(prepared.observations))]
@@ -70,7 +71,7 @@ def _unlabelled(
         return table_of(files, "offline", Wanted(names, optional + more), settings, scratch)
 
     table = with_lists(read, required, surrogate_of.values())
-    columns = Columns(table, prepared.facts.model_copy(deep=True))
+    columns = Columns(table)  # whose remarks would repeat the log's
     named = settings.unit if settings.unit in table.names else None
     cells = {"unit": columns.units(named, prefix="offline row ")}
     schema = prepared.observations.collect_schema()
@@ -102,16 +103,18 @@ def _unlabelled(
         rows = rows.with_columns(pl.col("surrogate") - settings.cost_weight * costs)
     if surrogate_of:
         whole = rows.drop_nulls(~pl.selectors.starts_with(JUDGE))  # one judge may fail
-        prepared.facts.drop(count(rows) - count(whole), f"a value is missing in {table.name}")
+        why = f"a value is missing in {table.name}"
+        prepared = prepared.noting(Dropped(count(rows) - count(whole), why))
         rows = whole
-    prepared.facts.findings += check_table(table)
+    prepared = prepared.noting(*check_table(table))
     if named:
         labelled = prepared.observations.drop_nulls("reward")
         # With --history, a unit's rewards on other arms are what it is scored by.
         logged = labelled.filter(prepared.is_candidate | (not settings.history)).select("unit")
         apart = rows.join(logged, on="unit", how="anti", maintain_order="left")
-        prepared.facts.drop(count(rows) - count(apart), f"the unit in {table.name} is in the log")
+        why = f"the unit in {table.name} is in the log"
+        prepared = prepared.noting(Dropped(count(rows) - count(apart), why))
         rows = apart
     if not count(rows):
         raise InputError(f"{table.name} has no whole row of a unit outside the log. Add some.")
-    return vectors.spread(rows)
+    return replace(prepared, unlabelled=vectors.spread(rows))

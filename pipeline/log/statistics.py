@@ -4,7 +4,6 @@ import numpy as np
 import polars as pl
 from scipy.special import gammainc, gammaincinv, ndtri
 
-from pipeline.core.facts import Facts
 from pipeline.log.columns import Columns
 from pipeline.log.totals import counts
 from pipeline.settings.data import DataSettings
@@ -43,14 +42,13 @@ def moments(
     return {"reward": mean, "count": size, "variance": (squares - mean**2).clip(0)}
 
 
-def as_rewards(observations: pl.LazyFrame, facts: Facts) -> pl.LazyFrame:
+def as_rewards(observations: pl.LazyFrame) -> tuple[pl.LazyFrame, str]:
+    """With a note on the shape that they are given."""
     rows = observations.filter(pl.col("count") > 0).collect()
     sizes, means, variances = (
         rows[name].to_numpy()[:, None] for name in ("count", "reward", "variance")
     )
     shape = _shape(sizes, np.nan_to_num(means), np.nan_to_num(variances))
-    facts.notes.append(SHAPES[shape])
-    facts.has_rows = False
     if shape == "0/1":
         hits = np.round(sizes * np.nan_to_num(means))
         numbers, rewards = np.hstack([sizes - hits, hits]), np.array([0.0, 1.0]) + 0 * means
@@ -59,7 +57,7 @@ def as_rewards(observations: pl.LazyFrame, facts: Facts) -> pl.LazyFrame:
     row, stratum = np.nonzero(numbers)
     values = {"count": numbers[row, stratum], "reward": rewards[row, stratum]}
     spread = rows[row].drop("variance").with_columns(**values)
-    return spread.with_columns(pl.col("reward").fill_nan(None)).lazy()
+    return spread.with_columns(pl.col("reward").fill_nan(None)).lazy(), SHAPES[shape]
 
 
 def _shape(sizes: np.ndarray, means: np.ndarray, variances: np.ndarray) -> str:

@@ -1,13 +1,15 @@
 """The log of a bandit that is still running: which periods are whole, and which have matured."""
 
 import time
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import polars as pl
 
 from pipeline.core.errors import NothingYetError
-from pipeline.core.facts import Facts
+from pipeline.core.facts import Dropped
 from pipeline.io.tables.spool import set_aside
 from pipeline.io.tables.table import Table, column_key
 from pipeline.io.tables.zones import moment_in, zone_of
@@ -20,21 +22,27 @@ from pipeline.settings.replay import Settings
 CUT_SHORT = 0.1  # of a period, by which the last one's rows must end sooner than all others'
 
 
-def with_periods(table: Table, settings: Settings, facts: Facts, scratch: Path) -> Table:
+def with_periods(table: Table, settings: Settings, scratch: Path) -> Table:
     """Times that are text are parsed once, or every later pass would do so again."""
     assert settings.time and settings.period
-    exact = Columns(table, facts).exact_periods(settings.time, settings.period)
+    columns = Columns(table)
+    exact = columns.exact_periods(settings.time, settings.period)
     if table.dtype(settings.time) != pl.String:
-        return table
+        return columns.noted
     dated = table.frame.with_columns(exact.alias(column_key(PERIOD)))
     dated = set_aside(dated, scratch / "dated.parquet")
-    return replace(table, frame=dated, names=[*table.names, PERIOD])
+    return replace(columns.noted, frame=dated, names=[*table.names, PERIOD])
 
 
-def in_whole_periods(table: Table, settings: Settings, facts: Facts) -> Table:
-    """Without a period that is still running, and with a column for which rows have matured."""
+class WholePeriods(NamedTuple):
+    table: Table  # with a column for which rows have matured
+    last: float | None = None
+    waiting_arms: Sequence[str] = ()  # of a period that is still running, and so left out
+
+
+def in_whole_periods(table: Table, settings: Settings) -> WholePeriods:
     assert settings.time and settings.period
-    exact = Columns(table, facts).exact_periods(settings.time, settings.period)
+    exact = Columns(table).exact_periods(settings.time, settings.period)
     period = exact.floor()
     has_reward = (
         pl.lit(True) if settings.success else table.column(str(settings.reward)).is_not_null()
@@ -44,18 +52,15 @@ def in_whole_periods(table: Table, settings: Settings, facts: Facts) -> Table:
     )
     found = ends.drop_nulls().sort("period").collect()
     if found.is_empty():
-        return table
-    last = found["period"][-1]
-    if _is_running(table.filtered(period >= last - 1), found, settings, facts):
-        running = replace(table, frame=table.frame.filter(period == last))
-        facts.drop(count(running.frame), f"the {settings.period} is still running")
-        facts.waiting_arms, found = arms_in(running, settings.arm_column), found.head(-1)
+        return WholePeriods(table)
+    last, waiting_arms = found["period"][-1], []
+    if _is_running(table.filtered(period >= last - 1), found, settings):
+        running = table.filtered(period == last)
+        dropped = Dropped(count(running.frame), f"the {settings.period} is still running")
+        waiting_arms, found = arms_in(running, settings.arm_column), found.head(-1)
         if found.is_empty():
-            raise NothingYetError(
-                f"The first {settings.period} is still running.", facts.waiting_arms
-            )
-        table = replace(table, frame=table.frame.filter(period.ne_missing(last)))
-    facts.last_period = found["period"][-1]
+            raise NothingYetError(f"The first {settings.period} is still running.", waiting_arms)
+        table = table.filtered(period.ne_missing(last)).noting(dropped)
     rewarded = found.filter("has_reward")["period"]
     is_matured = period <= min(
         found["period"][-1] - settings.delay, rewarded[-1] if len(rewarded) else -1
@@ -63,20 +68,21 @@ def in_whole_periods(table: Table, settings: Settings, facts: Facts) -> Table:
     if IS_MATURED in table.names:
         is_matured &= table.column(IS_MATURED)
     frame = table.frame.with_columns(is_matured.fill_null(True).alias(column_key(IS_MATURED)))
-    return replace(table, frame=frame, names=[*dict.fromkeys([*table.names, IS_MATURED])])
+    table = replace(table, frame=frame, names=[*dict.fromkeys([*table.names, IS_MATURED])])
+    return WholePeriods(table, found["period"][-1], waiting_arms)
 
 
-def _is_running(table: Table, periods: pl.DataFrame, settings: Settings, facts: Facts) -> bool:
+def _is_running(table: Table, periods: pl.DataFrame, settings: Settings) -> bool:
     """By the clock, or because the export stops earlier in it than in any other period."""
     *others, reached = periods["end"].to_list()
     last, name = periods["period"][-1], str(settings.time)
     bounds = pl.DataFrame({"period": [last - 1, last]})
-    if facts.has_dates:
+    if has_dates := Columns(table).has_dates(name):
         ends = period_end(pl.col("period"), str(settings.period), zone_of(table, name))
         start, end = bounds.select(ends).to_series()
     else:
         start, end = last, last + 1
     if settings.as_of is not None:
         return bool(moment_in(table, name, settings.as_of, "--as-of") < end)
-    is_now = facts.has_dates and start <= time.time() < end
+    is_now = has_dates and start <= time.time() < end
     return bool(is_now or (others and reached < min(others) - CUT_SHORT))

@@ -3,7 +3,6 @@
 import polars as pl
 
 from pipeline.core import limits
-from pipeline.core.facts import Facts
 from pipeline.io.tables.table import Table
 from pipeline.io.tables.values import labels
 from pipeline.log.checks.rows import check_stray_labels
@@ -16,19 +15,19 @@ OF_AN_EVEN_SHARE = 0.03  # in its place, among many arms
 CLEAR = 4.0  # standard errors
 
 
-def without_stray_labels(table: Table, settings: DataSettings, facts: Facts) -> Table:
+def without_stray_labels(table: Table, settings: DataSettings) -> Table:
     """The running period counts too, since a new arm's first real share may be there."""
     arm = labels(table, str(settings.arm_column))
-    columns = Columns(table, Facts(title="", reward=""))
+    columns = Columns(table)
     period = columns.periods(str(settings.time), str(settings.period))
     rows = table.frame.select(arm=arm, period=period, units=units_in(table, settings))
     cells = rows.drop_nulls().group_by("arm", "period").agg(pl.sum("units")).collect()
     strays = {name: n for name, n in _strays(cells).items() if name not in settings.arms}
     if not strays or cells["arm"].n_unique() - len(strays) < 2:
         return table
-    facts.findings += check_stray_labels(strays)
+    table = table.noting(*check_stray_labels(strays))
     is_stray = arm.is_in([*strays]).fill_null(False)
-    return kept(table, ~is_stray, "the label never had a real share", facts)
+    return kept(table, ~is_stray, "the label never had a real share")
 
 
 def _strays(cells: pl.DataFrame) -> dict[str, float]:

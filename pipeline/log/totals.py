@@ -4,7 +4,7 @@ import polars as pl
 
 from pipeline.core import limits
 from pipeline.core.errors import InputError
-from pipeline.core.facts import Facts
+from pipeline.core.facts import Dropped, Remark
 from pipeline.log.columns import Columns
 from pipeline.log.prepared import count
 from pipeline.settings.data import DataSettings
@@ -32,10 +32,10 @@ def rates(
     return {"reward": rate, "count": trials if copies is None else trials * copies}
 
 
-def as_units(observations: pl.LazyFrame, from_rates: bool, facts: Facts) -> pl.LazyFrame:
+def as_units(observations: pl.LazyFrame, from_rates: bool) -> tuple[pl.LazyFrame, list[Remark]]:
     """A rate becomes two rows: its successes, and its failures."""
     size = pl.col("count")
-    facts.drop(count(observations.filter(size == 0)), "the row stands for no unit")
+    empty = Dropped(count(observations.filter(size == 0)), "the row stands for no unit")
     if from_rates:
         successes, rated = (pl.col("reward") * size).round(), observations.drop_nulls("reward")
         observations = pl.concat(
@@ -50,5 +50,5 @@ def as_units(observations: pl.LazyFrame, from_rates: bool, facts: Facts) -> pl.L
         raise InputError(
             f"The rows stand for {total:,.0f} units, not 1 to 10^15. Check the column."
         )
-    facts.notes.append(f"The rows are totals, and stand for {total:,.0f} units.")
-    return observations.filter(size > 0)
+    note = f"The rows are totals, and stand for {total:,.0f} units."
+    return observations.filter(size > 0), [empty, note]

@@ -1,12 +1,10 @@
 """Rows that cannot be used: those that lack a value, and a spreadsheet's totals."""
 
-from dataclasses import replace
-
 import numpy as np
 import polars as pl
 
 from pipeline.core.errors import InputError
-from pipeline.core.facts import Facts
+from pipeline.core.facts import Dropped, Remark
 from pipeline.io.tables.conditions import COMPARISONS, condition_of
 from pipeline.io.tables.numbers import numbers
 from pipeline.io.tables.table import Table
@@ -24,8 +22,8 @@ MOST_SUMMARY_ROWS = 4  # such as a total, a count and a mean
 
 
 def without_missing(
-    observations: pl.LazyFrame, wide: bool, keep_unlabelled: bool, facts: Facts
-) -> pl.LazyFrame:
+    observations: pl.LazyFrame, wide: bool, keep_unlabelled: bool
+) -> tuple[pl.LazyFrame, list[Remark]]:
     """Drop and count the rows that lack something.
 
     One that lacks only its reward may stay. One that lacks only its score always does.
@@ -42,15 +40,14 @@ def without_missing(
         commonest = max(counts, key=counts.__getitem__)
         raise InputError(f"No row is whole: most lack the {commonest}. Check that column.")
     unlabelled = counts.pop("reward", 0) if keep_unlabelled else 0
-    for word in sorted(counts):
-        facts.drop(counts[word], f"the {word} is missing")
+    remarks: list[Remark] = [Dropped(counts[w], f"the {w} is missing") for w in sorted(counts)]
     if unlabelled:
-        facts.notes.append(f"{unlabelled:,} rows have no reward, and serve as offline units.")
+        remarks.append(f"{unlabelled:,} rows have no reward, and serve as offline units.")
     may_lack = "reward" if wide or keep_unlabelled else None
-    return observations.filter(~is_missing[column] for column in needed if column != may_lack)
+    return observations.filter(~is_missing[c] for c in needed if c != may_lack), remarks
 
 
-def without_totals(wide: pl.LazyFrame, rewards: list[str], facts: Facts) -> pl.LazyFrame:
+def without_totals(wide: pl.LazyFrame, rewards: list[str]) -> tuple[pl.LazyFrame, list[Remark]]:
     """Drop a row near the end that adds up the rows above it, and those under it."""
     rows, values = count(wide), wide.select(rewards)
     for above in range(max(rows - MOST_SUMMARY_ROWS, MOST_SUMMARY_ROWS), rows):
@@ -59,12 +56,12 @@ def without_totals(wide: pl.LazyFrame, rewards: list[str], facts: Facts) -> pl.L
         row, total, largest = pl.concat(parts).collect().to_numpy()
         # A total may be rounded. One no larger than other rows is more likely a coincidence.
         if np.allclose(row, total, rtol=0.005, atol=0) and (np.abs(row) > 1.5 * largest).any():
-            facts.drop((rows - above) * len(rewards), "the row is a total, or stands under one")
-            return wide.head(above)
-    return wide
+            why = "the row is a total, or stands under one"
+            return wide.head(above), [Dropped((rows - above) * len(rewards), why)]
+    return wide, []
 
 
-def without_total_rows(table: Table, settings: DataSettings, facts: Facts) -> Table:
+def without_total_rows(table: Table, settings: DataSettings) -> Table:
     """Drop the rows that say Total where a date belongs, if they do add up the others."""
     summed = [name for name in (settings.trials, settings.count) if name] or settings.reward_columns
     ranges = [c.column for c in map(condition_of, settings.where) if c.relation in COMPARISONS]
@@ -86,6 +83,5 @@ def without_total_rows(table: Table, settings: DataSettings, facts: Facts) -> Ta
                 "the other rows. Check that no rows are missing, and remove it."
             )
             table.refuse(name, is_total, problem)
-        facts.drop(found, "the row is a total of the others")
-        table = replace(table, frame=table.frame.filter(~is_total))
+        table = table.filtered(~is_total).noting(Dropped(found, "the row is a total of the others"))
     return table

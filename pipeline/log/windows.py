@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from pipeline.core.errors import NothingYetError
-from pipeline.core.facts import Facts
+from pipeline.core.facts import Dropped, Facts
 from pipeline.io.tables.table import Table
 from pipeline.log.candidates import arms_in
 from pipeline.log.columns import IS_MATURED, SO_FAR, Columns
@@ -38,7 +38,10 @@ def matured_part(table: Table, settings: DataSettings, facts: Facts, scratch: Pa
         arms = sorted({*arms_in(table, settings.arm_column), *facts.waiting_arms})
         if settings.is_running and (settings.early or SO_FAR in table.names):
             raise NothingMaturedError(
-                text, arms, _censored(table, settings, scratch).collect(), facts
+                text,
+                arms,
+                _censored(table, settings, scratch).collect(),
+                facts.noting(*table.remarks),
             )
         raise NothingYetError(text, arms)
     why = (
@@ -46,31 +49,29 @@ def matured_part(table: Table, settings: DataSettings, facts: Facts, scratch: Pa
         if settings.window
         else "the reward is not in yet"
     )
-    facts.drop(count(table.frame) - count(matured), why)
-    return replace(table, frame=matured)
+    return table.with_frame(matured).noting(Dropped(count(table.frame) - count(matured), why))
 
 
-def attach_censored(
+def with_censored(
     prepared: Prepared, table: Table, settings: DataSettings, scratch: Path
-) -> None:
+) -> Prepared:
     """For a calendar, which goes on through their periods."""
     if not (IS_MATURED in table.names and settings.period) or settings.by:
-        return
-    waiting = replace(table, frame=table.frame.filter(~table.column(IS_MATURED)))
+        return prepared
+    waiting = table.filtered(~table.column(IS_MATURED))
     if not count(waiting.frame):
-        return
-    facts, censored = prepared.facts, _censored(waiting, settings, scratch)
-    prepared.unripe = censored.filter(prepared.is_candidate | settings.is_running)
-    facts.waiting_arms = sorted({*facts.waiting_arms, *arms_in(waiting, settings.arm_column)})
+        return prepared
+    censored = _censored(waiting, settings, scratch)
+    unripe = censored.filter(prepared.is_candidate | settings.is_running)
     last = prepared.observations.select(pl.max("time")).collect().item()
-    later = (
-        prepared.unripe.filter(pl.col("time") > last).select(pl.col("time") - last - 1).collect()
+    later = unripe.filter(pl.col("time") > last).select(pl.col("time") - last - 1).collect()
+    return replace(prepared, unripe=unripe).knowing(
+        waiting_arms=sorted({*prepared.facts.waiting_arms, *arms_in(waiting, settings.arm_column)}),
+        unripe_traffic=np.bincount(later["time"].to_numpy().astype(np.int64)).tolist(),
     )
-    prepared.facts.unripe_traffic = np.bincount(later["time"].to_numpy().astype(np.int64)).tolist()
 
 
 def _censored(table: Table, settings: DataSettings, scratch: Path) -> pl.LazyFrame:
     (folder := scratch / "unripe").mkdir()
     # The columns are noted with the matured rows.
-    columns = Columns(table, Facts(title="", reward=""))
-    return observations_of(columns, settings, folder).drop_nulls("time")
+    return observations_of(Columns(table), settings, folder).drop_nulls("time")

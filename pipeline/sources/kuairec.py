@@ -2,8 +2,6 @@
 
 from pathlib import Path
 
-import polars as pl
-
 from pipeline.core.errors import InputError
 from pipeline.core.facts import Facts
 from pipeline.io.download import download, has_checksum
@@ -11,7 +9,7 @@ from pipeline.io.raw import RawFile, paths_of, raw_file
 from pipeline.io.tables.files import read_table
 from pipeline.io.tables.table import Wanted
 from pipeline.io.tables.zips import unpack
-from pipeline.log.feature_tables import features_in
+from pipeline.log.feature_tables import with_features_in
 from pipeline.log.prepared import Prepared
 from pipeline.log.shapes import prepare_table
 from pipeline.settings.data import DataSettings
@@ -48,7 +46,7 @@ def prepare(files: list[RawFile], settings: Settings, scratch: Path) -> Prepared
     matrix, users, days = paths_of(files, "member") or unpack(files[0].path, MEMBERS, scratch)
     facts = Facts(title="KuaiRec", reward="watch_ratio", credit=CREDIT)
     if not all(file.published for file in files):
-        facts.notes.append(
+        facts = facts.noting(
             "The surrogate ranks the videos mostly by their durations. In an excerpt whose "
             "durations were inferred from the watch ratios, that ranking rests on the inference."
         )
@@ -56,11 +54,11 @@ def prepare(files: list[RawFile], settings: Settings, scratch: Path) -> Prepared
     settings = settings.model_copy(update=ROLES)
     table = read_table([matrix], Wanted([*ROLES.values()]), settings, scratch)
     prepared = prepare_table(table, settings, facts, scratch)
-
-    def features(path: Path, key: str) -> pl.LazyFrame:
+    for path, key in ((users, "unit"), (days, "arm")):
         table = read_table([path], Wanted([ROLES[key]], everything=True), settings, scratch)
-        return features_in(table, key, prepared, settings, lambda name: name.startswith(CODES))
-
-    prepared.unit_features = features(users, "unit")
-    prepared.arm_features = features(days, "arm")
+        prepared = with_features_in(table, key, prepared, settings, _is_code)
     return prepared
+
+
+def _is_code(name: str) -> bool:
+    return name.startswith(CODES)

@@ -7,7 +7,7 @@ from pathlib import Path
 import polars as pl
 
 from pipeline.core.errors import InputError, suggest
-from pipeline.core.facts import Facts
+from pipeline.core.facts import Dropped, Facts, Remark
 from pipeline.io.raw import RawFile
 from pipeline.io.tables.zips import unpack
 from pipeline.log import shapes
@@ -57,7 +57,11 @@ def fetch(settings: DataSettings, root: Path, folder: Path) -> list[RawFile]:
 def prepare(files: list[RawFile], settings: Settings, scratch: Path) -> Prepared:
     """The answers become a wide log, with a missing value wherever a file lacks a question."""
     facts = Facts(title="MMLU-Pro", reward="correct answers", credit=CREDIT)
-    marks = [_correctness(file, facts, scratch) for file in files]
+    marks = []
+    for file in files:
+        correct, remarks = _correctness(file, scratch)
+        marks.append(correct)
+        facts = facts.noting(*remarks)
     questions = sorted(set().union(*marks))
     wide = {file.role: [m.get(q) for q in questions] for file, m in zip(files, marks, strict=True)}
     answers = pl.DataFrame({"question_id": questions, **wide})
@@ -69,7 +73,7 @@ def _by_model(names: list[str]) -> dict[str, str]:
     return {match[1]: name for name in names if (match := FILE_NAME.fullmatch(name))}
 
 
-def _correctness(file: RawFile, facts: Facts, scratch: Path) -> dict[int, bool]:
+def _correctness(file: RawFile, scratch: Path) -> tuple[dict[int, bool], list[Remark]]:
     """By the file's own answer key. No prediction is a wrong one."""
     (path,) = unpack(file.path, ["*.json"], scratch)
     try:
@@ -88,10 +92,11 @@ def _correctness(file: RawFile, facts: Facts, scratch: Path) -> dict[int, bool]:
             f"{file.name} should hold a JSON list of records with question_id, answer and pred. "
             "Fetch it again."
         )
-    facts.drop(len(entries) - len(marks), f"the entry in {file.name} is a repeat or no record")
+    why = f"the entry in {file.name} is a repeat or no record"
+    remarks: list[Remark] = [Dropped(len(entries) - len(marks), why)]
     if unanswered:
-        facts.notes.append(
+        remarks.append(
             f"{file.role} gave no answer to {unanswered:,} of {len(marks):,} questions, which "
             "count as wrong. MMLU-Pro's own table guesses for them, so it can be higher."
         )
-    return marks
+    return marks, remarks

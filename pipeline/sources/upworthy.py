@@ -5,7 +5,7 @@ from pathlib import Path
 import polars as pl
 
 from pipeline.core.errors import InputError
-from pipeline.core.facts import Facts
+from pipeline.core.facts import Dropped, Facts
 from pipeline.io.download import download, has_checksum
 from pipeline.io.raw import RawFile, raw_file
 from pipeline.io.tables.files import read_table
@@ -48,11 +48,11 @@ def prepare(files: list[RawFile], settings: Settings, scratch: Path) -> Prepared
     began = pl.col("created_at").str.head(10).min().over(test)
     is_doubtful = began.is_between(pl.lit(DOUBTFUL[0]), pl.lit(DOUBTFUL[1])).fill_null(False)
     doubtful = rows.filter(is_doubtful)
-    facts.drop(len(doubtful), "the test is from the months that the archive's authors warn of")
-    facts.notes.append(
+    facts = facts.noting(
+        Dropped(len(doubtful), "the test is from the months that the archive's authors warn of"),
         f"{doubtful[test].n_unique():,} tests from 25 June 2013 to 10 January 2014 are left out. "
         "The archive's authors advise against causal use of them, since their traffic was not "
-        "random."
+        "random.",
     )
     # An arm has no id but its row.
     kept = rows.filter(~is_doubtful).with_columns(package=pl.int_range(1, pl.len() + 1).over(test))

@@ -1,5 +1,6 @@
 """The train and pools stages of a log that holds many experiments."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import polars as pl
@@ -16,31 +17,30 @@ SCORES = "arm_scores.parquet"
 
 
 def train(prepared: Prepared, settings: Settings, jobs: int, draft: storage.Draft) -> None:
-    facts = prepared.facts
-    facts.offline = "same units"
+    facts = prepared.facts.knowing(offline="same units")
     if settings.trains:
         from pipeline.surrogate.new_arms import arm_scores
         from pipeline.surrogate.portable import write_model
 
         scores, model = arm_scores(prepared, settings.seed, settings.arm_text)
-        model.vectors = facts.vectors
+        model.vectors = dict(facts.vectors)
         draft.write_table(SCORES, scores)
         write_model(model, settings, draft)
-        facts.surrogate = "other experiments"
         which = "earlier" if prepared.has("time") else "other"
-        facts.notes.append(
+        facts = facts.knowing(surrogate="other experiments").noting(
             f"Each arm's prediction is by a ridge regression on {which} experiments alone."
         )
     elif prepared.has("surrogate"):
-        facts.surrogate = "given"
+        facts = facts.knowing(surrogate="given")
     draft.write_json("split.json", {"facts": facts.model_dump()})
     draft.write_json("metrics.json", {"surrogate": facts.surrogate})
 
 
 def write_pools(prepared: Prepared, models: Path, settings: Settings, draft: storage.Draft) -> None:
     """The offline pool stays empty: an experiment's offline units are like its online ones."""
-    prepared.facts = facts = Facts(**storage.read_json(models / "split.json")["facts"])
-    rows = with_combined_scores(prepared, settings.seed).observations
+    planned = Facts(**storage.read_json(models / "split.json")["facts"])
+    prepared = with_combined_scores(replace(prepared, facts=planned), settings.seed)
+    rows, facts = prepared.observations, prepared.facts
     if facts.surrogate == "other experiments":
         rows = rows.join(
             scan(models / SCORES), ["experiment", "arm"], "left", maintain_order="left"

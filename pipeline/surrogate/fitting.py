@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from pipeline.core.errors import InputError
+from pipeline.core.facts import Facts
 from pipeline.core.seeds import random_state
 from pipeline.core.units import VALIDATION, sampled, share_of
 from pipeline.io.storage import Json
@@ -42,15 +43,18 @@ class Fitted(NamedTuple):
     metrics: Json
 
 
-def fit_model(
-    prepared: Prepared, split: Split, settings: Settings, jobs: int
-) -> tuple[UnitModel, Json]:
-    """`prepared` is arranged for it, and gets the notes. The metrics are the first fold's."""
-    model, metrics = _fit_members(prepared, split, settings, jobs)
+class Trained(NamedTuple):
+    model: UnitModel
+    metrics: Json  # of the first fold
+    facts: Facts  # the log's, with what the training found
+
+
+def fit_model(prepared: Prepared, split: Split, settings: Settings, jobs: int) -> Trained:
+    """`prepared` is arranged for it."""
+    model, metrics, facts = _fit_members(prepared, split, settings, jobs)
     if split.history:
         model.newcomers = _without_history(model, prepared, split, settings, jobs)
-    prepared.facts.importance = importance(model, prepared)
-    return model, metrics
+    return Trained(model, metrics, facts.knowing(importance=importance(model, prepared)))
 
 
 def _without_history(
@@ -59,23 +63,17 @@ def _without_history(
     """The very model that a run without a history has. Trees that nearly always had one would
     send a unit with none down a branch of their own choosing.
     """
-    plain = replace(
-        prepared,
-        facts=prepared.facts.model_copy(deep=True),
-        observations=prepared.observations.drop(HISTORY),
-    )
+    plain = replace(prepared, observations=prepared.observations.drop(HISTORY))
     split = split.model_copy(update={"history": False})
     if set(model.of_units) - set(HISTORY):
-        return _fit_members(plain, split, settings, jobs)[0]
+        return _fit_members(plain, split, settings, jobs).model
     means = UnitModel(model.encoding, None, [])
     make_servable(means, prepared, split)
     return means
 
 
-def _fit_members(
-    prepared: Prepared, split: Split, settings: Settings, jobs: int
-) -> tuple[UnitModel, Json]:
-    encoding = encoding_of(prepared, is_public=settings.kind == "kuairec")
+def _fit_members(prepared: Prepared, split: Split, settings: Settings, jobs: int) -> Trained:
+    encoding, notes = encoding_of(prepared, is_public=settings.kind == "kuairec")
     rows = split.rows(prepared, "train").drop_nulls("reward")
     most = min(settings.max_train_rows, MOST_CELLS // len(encoding.columns))
     parts = [rows.filter(split.fold != fold) for fold in range(split.folds)] or [rows]
@@ -93,10 +91,10 @@ def _fit_members(
                 inputs, weighted = _linear_inputs(prepared, unseen, model)
                 model.members[fold] = member.centred_on(inputs, weighted.weights)
     make_servable(model, prepared, split)
-    prepared.facts.notes.append(_note(fits[0], split))
+    notes.append(_note(fits[0], split))
     if (available := count(parts[0])) > most:
-        prepared.facts.notes.append(f"Training was capped at about {most:,} of {available:,} rows.")
-    return model, fits[0].metrics
+        notes.append(f"Training was capped at about {most:,} of {available:,} rows.")
+    return Trained(model, fits[0].metrics, prepared.facts.noting(*notes))
 
 
 def _design(

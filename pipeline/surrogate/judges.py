@@ -48,7 +48,7 @@ def _combined(prepared: Prepared, names: list[str], seed: int) -> Prepared:
         ignore_nulls=False,
     )
     shown = ", ".join(f"{weight:.2g}" for weight in weights.mean(axis=0))
-    prepared.facts.notes.append(
+    prepared = prepared.noting(
         f"The {len(names)} scores are combined with weights of about {shown}, in their order and "
         f"on their own scales. They are cross-fitted over {FOLDS} folds of units."
     )

@@ -75,9 +75,9 @@ class Encoding(BaseModel):
         return matrix
 
 
-def encoding_of(prepared: Prepared, is_public: bool) -> Encoding:
-    """Looks at features alone, never at a reward. Public data keep their rare categories."""
-    encoding = Encoding(columns=[], categories={}, origins={})
+def encoding_of(prepared: Prepared, is_public: bool) -> tuple[Encoding, list[str]]:
+    """With notes. It looks at no reward. Public data keep their rare categories."""
+    encoding, notes = Encoding(columns=[], categories={}, origins={}), []
     texts = {column.name for column in prepared.facts.columns if column.read_as == FREE_TEXT}
     for table in (prepared.observations, prepared.unit_features, prepared.arm_features):
         for name in features_of(table):
@@ -93,22 +93,22 @@ def encoding_of(prepared: Prepared, is_public: bool) -> Encoding:
                 continue
             common = values.group_by("value").len().sort("len", "value", descending=[True, False])
             if not is_public and table is not prepared.arm_features:
-                common = common.filter(pl.col("value").is_in(_shared(table, name, prepared.facts)))
+                shared = _shared(table, name, prepared.facts)
+                common = common.filter(pl.col("value").is_in(shared))
+                if not shared and count(values.head(1)):
+                    notes.append(
+                        f"No {FEWEST_UNITS} units share a value of {name.removeprefix(FEATURE)!r}, "
+                        "so the surrogate goes without that feature."
+                    )
             most = None if name == ARM_ITSELF else MOST_CATEGORIES
             encoding.categories[name] = common.slice(0, most).collect()["value"].to_list()
-    return encoding
+    return encoding, notes
 
 
 def _shared(table: pl.LazyFrame, name: str, facts: Facts) -> list[str]:
     columns = table.select("unit", name, pl.col("^count$"))
     rows = sampled(columns, count(table), MOST_COUNTED, seed=0).collect().drop_nulls(name)
-    shared = shared_values(rows[name], owners_of(rows, facts))
-    if len(rows) and not len(shared):
-        facts.notes.append(
-            f"No {FEWEST_UNITS} units share a value of {name.removeprefix(FEATURE)!r}, so the "
-            "surrogate goes without that feature."
-        )
-    return shared.to_list()
+    return shared_values(rows[name], owners_of(rows, facts)).to_list()
 
 
 # No column of a user's has an empty name.

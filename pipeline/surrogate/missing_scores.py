@@ -32,10 +32,8 @@ def with_imputed_judges(prepared: Prepared, seed: int) -> Prepared:
     kept = [name for name in names if name not in left_out]
     known = pl.concat(rows.select("unit", *kept) for rows in tables)
     imputed = _imputed(sampled(known, count(known), MOST_ROWS, seed).select(kept).collect())
-    prepared.facts.notes.append(
-        f"{lacking:,} rows lack a judge's score. The judges that answered stand in for it."
-    )
-    prepared.facts.notes += [
+    notes = [f"{lacking:,} rows lack a judge's score. The judges that answered stand in for it."]
+    notes += [
         f"Score number {names.index(name) + 1} gets no weight, since the rows without a reward "
         "lack it far more often than those with one."
         for name in left_out
@@ -47,7 +45,8 @@ def with_imputed_judges(prepared: Prepared, seed: int) -> Prepared:
         return rows.drop(kept).unnest("imputed")
 
     unlabelled = None if prepared.unlabelled is None else completed(prepared.unlabelled)
-    return replace(prepared, observations=completed(prepared.observations), unlabelled=unlabelled)
+    rows = completed(prepared.observations)
+    return replace(prepared, observations=rows, unlabelled=unlabelled).noting(*notes)
 
 
 def _of_labelled_rows_alone(prepared: Prepared, names: list[str]) -> list[str]:
@@ -95,7 +94,7 @@ def with_neutral_scores(prepared: Prepared) -> Prepared:
     rows, score = prepared.observations, pl.col("surrogate")
     if not prepared.has("surrogate") or not (lacking := count(rows.filter(score.is_null()))):
         return prepared
-    prepared.facts.notes.append(
+    prepared = prepared.noting(
         f"{lacking:,} rows have no score. Their rewards count, with their arm's mean score."
     )
     unlabelled = (

@@ -42,7 +42,7 @@ class Occasions:
 
     @cached_property
     def encoding(self) -> Encoding:
-        return encoding_of(self.prepared, is_public=False)
+        return encoding_of(self.prepared, is_public=False)[0]
 
     def encoded(self, numbers: np.ndarray) -> pl.DataFrame:
         return self.encoding.apply(self.prepared, self.table[numbers].lazy()).collect()
@@ -125,12 +125,7 @@ def occasions_of(prepared: Prepared, seed: int) -> Occasions:
         .sort("occasion")
         .with_columns(fold=(share_of("unit", seed, FOLD) * FOLDS).cast(pl.Int64))
     )
-    known = replace(
-        prepared,
-        facts=prepared.facts.model_copy(deep=True),
-        observations=table.lazy(),
-        arm_features=None,
-    )
+    known = replace(prepared, observations=table.lazy(), arm_features=None)
     return Occasions(known, table, every.select("arm", "occasion", "number", "excess"), seed)
 
 

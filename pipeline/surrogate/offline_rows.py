@@ -17,9 +17,10 @@ from pipeline.settings.replay import Settings
 from pipeline.surrogate.split import Split
 
 APART = 4.0  # standard errors
+Noted = tuple[pl.LazyFrame, list[str]]  # rows, and notes on how they were chosen
 
 
-def units_to_score(prepared: Prepared, split: Split, settings: Settings) -> pl.LazyFrame:
+def units_to_score(prepared: Prepared, split: Split, settings: Settings) -> Noted:
     """Each offline unit with each candidate arm."""
     context, rows = features_of(prepared.observations), _rows(prepared, split)
     if lacking := [name for name in context if name not in features_of(rows)]:
@@ -27,22 +28,23 @@ def units_to_score(prepared: Prepared, split: Split, settings: Settings) -> pl.L
         raise InputError(f"The --offline file has no column {name!r}. Add that feature to it.")
     kept = [pl.col("unit"), *map(pl.col, context), *_period(prepared, settings.period)]
     if "count" in rows.collect_schema():
-        return _for_each_arm(rows.select(*kept, "count"), prepared.facts)
+        return _for_each_arm(rows.select(*kept, "count"), prepared.facts), []
     if prepared.unlabelled is None and _describe_answers(prepared, context):
         own = rows.filter(prepared.is_candidate).select("arm", *kept)
-        return _capped(own, count(own), settings.max_offline_rows, split, prepared.facts)
+        return _capped(own, count(own), settings.max_offline_rows, split.seed)
     if prepared.unlabelled is None and _is_apart(prepared):
         rows = rows.filter(prepared.is_candidate)
     units = rows.select("unit").unique()
     most = max(settings.max_offline_rows // len(prepared.facts.arms), 1)
-    rows = _capped(rows, count(units), most, split, prepared.facts).with_row_index()
+    rows, notes = _capped(rows, count(units), most, split.seed)
+    rows = rows.with_row_index()
     keys = unit_keys(rows.select("unit").collect().to_series())
     # Units stand in a row, and the rows of each at random, so every unit gets its due share.
     shuffled = random_state(split.seed).permutation(len(keys))
     order = shuffled[np.argsort(keys[shuffled], kind="stable")]
     chosen = order[_resampled(keys[order], np.ones(len(keys)), settings.holds_out)]
     held = rows.filter(pl.col("index").is_in(pl.Series(chosen, dtype=pl.UInt32).implode()))
-    return _for_each_arm(held.select(kept).collect().lazy(), prepared.facts)
+    return _for_each_arm(held.select(kept).collect().lazy(), prepared.facts), notes
 
 
 def _is_apart(prepared: Prepared) -> bool:
@@ -98,31 +100,31 @@ def scores_of_all(prepared: Prepared, settings: Settings) -> pl.LazyFrame | None
     return pl.concat(each).drop_nulls("surrogate")
 
 
-def given_scores(prepared: Prepared, split: Split, settings: Settings) -> pl.LazyFrame:
+def given_scores(prepared: Prepared, split: Split, settings: Settings) -> Noted:
     facts, rows, most = prepared.facts, _rows(prepared, split), settings.max_offline_rows
     if "arm" in rows.collect_schema():
         if prepared.unlabelled is not None:
             _refuse_absent_arms(rows, facts)
         rows = rows.filter(prepared.is_candidate)
         if "count" in rows.collect_schema():
-            return _weighted_totals(rows)
-        rows = _capped(rows, count(rows), most, split, facts)
+            return _weighted_totals(rows), []
+        rows, notes = _capped(rows, count(rows), most, split.seed)
     else:
-        rows = _capped(rows, count(rows), max(most // len(facts.arms), 1), split, facts)
+        rows, notes = _capped(rows, count(rows), max(most // len(facts.arms), 1), split.seed)
         rows = _for_each_arm(rows, facts)
     held = rows.collect()
     if held.is_empty():
-        return held.lazy()
+        return held.lazy(), notes
     if not (facts.units_named or "weight" in held or prepared.unlabelled is not None):
-        return held.lazy()  # each row is a unit of its own
+        return held.lazy(), notes  # each row is a unit of its own
     by_arm = held.partition_by("arm", maintain_order=True)
     pool = pl.concat(_of_equal_weight(own, settings.holds_out) for own in by_arm)
     if len(pool) < len(held):
-        facts.notes.append(
+        notes.append(
             f"The {len(held):,} offline rows are resampled to {len(pool):,}, because they repeat "
             "units or differ in weight."
         )
-    return pool.lazy()
+    return pool.lazy(), notes
 
 
 def _weighted_totals(rows: pl.LazyFrame) -> pl.LazyFrame:
@@ -173,9 +175,8 @@ def _resampled(units: np.ndarray, weights: np.ndarray, is_effective: bool) -> np
     return np.asarray(weights.cumsum().searchsorted((np.arange(size) + 0.5) / size * weights.sum()))
 
 
-def _capped(rows: pl.LazyFrame, size: int, most: int, split: Split, facts: Facts) -> pl.LazyFrame:
-    if size > most:
-        facts.notes.append(
-            f"The offline pool is capped at {most / size:.1%} of its units (max_offline_rows)."
-        )
-    return sampled(rows, size, most, split.seed)
+def _capped(rows: pl.LazyFrame, size: int, most: int, seed: int) -> Noted:
+    if size <= most:
+        return rows, []
+    note = f"The offline pool is capped at {most / size:.1%} of its units (max_offline_rows)."
+    return sampled(rows, size, most, seed), [note]

@@ -31,4 +31,4 @@ def refitted(models: Path, rows: Path, model: str) -> Surrogate:
     prepared, split = as_planned(read_prepared(rows), models)
     options = storage.read_json(models / RECIPE)["settings"]
     settings = Settings.model_construct(**options | {"model": model})
-    return Surrogate(fit_model(arranged(prepared, split), split, settings, jobs=1)[0], settings)
+    return Surrogate(fit_model(arranged(prepared, split), split, settings, jobs=1).model, settings)

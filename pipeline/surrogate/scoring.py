@@ -29,28 +29,26 @@ OFFLINE_SCHEMA = pl.Schema({"arm": pl.String, "unit": pl.String, "surrogate": pl
 
 def write_pools(prepared: Prepared, models: Path, settings: Settings, draft: storage.Draft) -> None:
     prepared, split = as_planned(prepared, models)
-    facts = prepared.facts
-    trained = facts.surrogate in TRAINED
+    trained = prepared.facts.surrogate in TRAINED
     prepared = arranged(prepared, split) if trained else with_combined_scores(prepared, split.seed)
     if (scored := scores_of_all(prepared, settings)) is not None:
         draft.write_table("scored.parquet", scored)
     online = split.rows(prepared, "online").filter(prepared.is_candidate).drop_nulls("reward")
     is_asked = settings.is_weighted or not settings.is_running
-    if settings.kind == "log" and settings.is_long and is_asked and not facts.is_paired:
+    if settings.kind == "log" and settings.is_long and is_asked and not prepared.facts.is_paired:
         # Weighted arms stand for all the log's rows, whichever arm those got.
         served = split.rows(prepared, "online") if prepared.has("weight") else online
-        facts.earned = earned_by(served, facts)
-    facts.record(
-        check_features(Features(prepared, split.seed, settings.with_settled(facts.settled)))
-    )
-    model = _model(prepared, split, models, settings) if trained else None
+        prepared = prepared.knowing(earned=earned_by(served, prepared.facts))
+    features = Features(prepared, split.seed, settings.with_settled(prepared.facts.settled))
+    prepared = prepared.noting(*check_features(features))
+    model, facts = _model(prepared, split, models, settings) if trained else (None, prepared.facts)
     score = _scorer(prepared, split, model) if model else None
     levelled = None
     if model and settings.contextual:
         from pipeline.surrogate.levelling import with_levels
         from pipeline.surrogate.segments import segments_of
 
-        facts.segments = segments_of(model, prepared, split, settings.minimize)
+        facts = facts.knowing(segments=segments_of(model, prepared, split, settings.minimize))
         levelled = with_levels(model, split)
     if table := score_table(online, prepared, score, settings.contextual):
         online = table.online
@@ -59,18 +57,15 @@ def write_pools(prepared: Prepared, models: Path, settings: Settings, draft: sto
         )
         draft.write_table("scores.parquet", scores, is_full=table.is_full)
     if score:
-        online, offline = score(online), score(units_to_score(prepared, split, settings))
+        units, notes = units_to_score(prepared, split, settings)
+        online, offline = score(online), score(units)
     elif facts.surrogate == "given":
-        offline = given_scores(prepared, split, settings)
+        offline, notes = given_scores(prepared, split, settings)
     else:
-        offline = pl.LazyFrame(schema=OFFLINE_SCHEMA)
+        offline, notes = pl.LazyFrame(schema=OFFLINE_SCHEMA), []
+    facts = facts.noting(*notes)
     write_pool("online", online_pool(online, prepared, settings), facts, draft)
-    write_pool(
-        "offline",
-        offline.select(*OFFLINE_SCHEMA, pl.col("^(count|period)$")),
-        facts,
-        draft,
-    )
+    write_pool("offline", offline.select(*OFFLINE_SCHEMA, pl.col("^(count|period)$")), facts, draft)
     _refuse_empty_arms(
         draft.folder / "online.parquet",
         facts,
@@ -112,20 +107,22 @@ def _part_of_total() -> pl.Expr:
     return pl.when(number == 0).then(pl.lit("")).otherwise(later)
 
 
-def _model(prepared: Prepared, split: Split, models: Path, settings: Settings) -> "UnitModel":
+def _model(
+    prepared: Prepared, split: Split, models: Path, settings: Settings
+) -> tuple["UnitModel", Facts]:
     from pipeline.surrogate.fitting import fit_model
     from pipeline.surrogate.levelling import make_servable
     from pipeline.surrogate.model_files import read_unit_model
     from pipeline.surrogate.portable import Surrogate
 
     if settings.model:
-        model, _ = fit_model(prepared, split, settings, jobs=1)
+        model, _, facts = fit_model(prepared, split, settings, jobs=1)
         own_objects.keep(own_objects.FITTED, Surrogate(model, settings))
-        return model
+        return model, facts
     model = read_unit_model(Files(models), storage.read_json(models / "model.json"))
     if not model.serving.arms:
         make_servable(model, prepared, split)
-    return model
+    return model, prepared.facts
 
 
 def _scorer(prepared: Prepared, split: Split, model: "UnitModel") -> Scorer:

@@ -1,10 +1,11 @@
 """The train stage: plan the split and, if there are features, fit the surrogate."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import polars as pl
 
-from pipeline.core.facts import Facts
+from pipeline.core.facts import Dropped, Facts
 from pipeline.io.storage import Draft, Json, read_json
 from pipeline.io.tables.reading import Reading
 from pipeline.io.tables.table import scan
@@ -20,34 +21,39 @@ def train(prepared: Prepared, settings: Settings, jobs: int, draft: Draft) -> No
     if settings.estimate_propensity:
         from pipeline.surrogate.weighting import estimate_weights
 
-        weights = estimate_weights(prepared, settings)
+        weights, facts = estimate_weights(prepared, settings)
         draft.write_table(WEIGHTS, weights)
-        prepared = prepared.with_weights(weights.lazy())
+        prepared = replace(prepared, facts=facts).with_weights(weights.lazy())
     tables = (prepared.observations, prepared.unit_features, prepared.arm_features)
     trains = settings.history or any(map(features_of, tables))
-    split, facts = plan_split(prepared, settings, trains), prepared.facts
-    metrics: Json = {}
+    split = plan_split(prepared, settings, trains)
     if trains:
-        facts.surrogate = "cold start" if split.cold_start else "held-out units"
-        if not settings.model:  # a user's own cannot be stored, so the pools stage fits it
-            from pipeline.surrogate.fitting import fit_model
-            from pipeline.surrogate.portable import write_model
-
-            model, metrics = fit_model(arranged(prepared, split), split, settings, jobs)
-            write_model(model, settings, draft)
+        prepared = prepared.knowing(
+            surrogate="cold start" if split.cold_start else "held-out units"
+        )
     elif prepared.has("surrogate"):
-        facts.surrogate = "given"
+        prepared = prepared.knowing(surrogate="given")
+    facts, metrics = prepared.facts, Json()
+    if trains and not settings.model:  # a user's own cannot be stored, so the pools stage fits it
+        from pipeline.surrogate.fitting import fit_model
+        from pipeline.surrogate.portable import write_model
+
+        model, metrics, facts = fit_model(arranged(prepared, split), split, settings, jobs)
+        write_model(model, settings, draft)
     if not settings.holds_out:
         unlabelled = prepared.observations.filter(prepared.is_candidate, pl.col("reward").is_null())
-        apart = prepared.unlabelled is not None or split.cut is not None or count(unlabelled)
-        facts.has_unlabelled = bool(apart) and prepared.unlabelled is None and split.cut is None
-        facts.offline = "apart" if apart else "same units"
+        is_given = prepared.unlabelled is not None or split.cut is not None
+        has_unlabelled = not is_given and count(unlabelled) > 0
+        offline = "apart" if is_given or has_unlabelled else "same units"
+        facts = facts.knowing(has_unlabelled=has_unlabelled, offline=offline)
     if split.cut is not None:
-        facts.notes.append("The log is split by time: only its later rows are online.")
         straddling = count(prepared.observations) - count(split.on_one_side(prepared))
-        facts.drop(straddling, "the row's unit belongs to the other side of the split in time")
+        facts = facts.noting(
+            "The log is split by time: only its later rows are online.",
+            Dropped(straddling, "the row's unit belongs to the other side of the split in time"),
+        )
     elif prepared.has("time") and not settings.period:
-        facts.notes.append("Nothing is trained or held out, so the rows of all times are online.")
+        facts = facts.noting("Nothing is trained or held out, so the rows of all times are online.")
     draft.write_json("split.json", {"split": split.model_dump(), "facts": facts.model_dump()})
     draft.write_json("metrics.json", {"surrogate": facts.surrogate, **metrics})
 
@@ -55,7 +61,7 @@ def train(prepared: Prepared, settings: Settings, jobs: int, draft: Draft) -> No
 def as_planned(prepared: Prepared, models: Path) -> tuple[Prepared, Split]:
     """With the facts and any weights that the train stage left."""
     saved = read_json(models / "split.json")
-    prepared.facts = Facts(**saved["facts"])
+    prepared = replace(prepared, facts=Facts(**saved["facts"]))
     if prepared.facts.weighting:
         prepared = prepared.with_weights(scan(models / WEIGHTS))
     return prepared, Split(**saved["split"])

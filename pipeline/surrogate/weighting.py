@@ -14,7 +14,7 @@ import polars as pl
 from scipy import sparse
 
 from pipeline.core.errors import InputError
-from pipeline.core.facts import Balance, Overlap, Weighting
+from pipeline.core.facts import Balance, Facts, Overlap, Weighting
 from pipeline.inference import propensity
 from pipeline.log.checks.judge import judge_for
 from pipeline.log.checks.propensities import check_overlap
@@ -71,8 +71,8 @@ class Arm:
         return np.concatenate(served), everyone
 
 
-def estimate_weights(prepared: Prepared, settings: Settings) -> pl.DataFrame:
-    """One for each row. The facts get the overlap and the balance, and any doubts about them."""
+def estimate_weights(prepared: Prepared, settings: Settings) -> tuple[pl.DataFrame, Facts]:
+    """One for each row, and the facts with the overlap, the balance and any doubts about them."""
     occasions, facts = occasions_of(prepared, settings.seed), prepared.facts
     own = occasions.rows.with_row_index().filter(prepared.is_candidate)
     by_arm = own.partition_by("arm", as_dict=True)
@@ -96,13 +96,13 @@ def estimate_weights(prepared: Prepared, settings: Settings) -> pl.DataFrame:
 
     worst = sorted(balance, key=lambda name: -balance[name][0])
     shown = [Balance(trait=n, before=balance[n][0], after=balance[n][1]) for n in worst]
-    facts.weighting = Weighting(overlap=overlap, balance=shown[:MOST_SHOWN], traits=len(shown))
+    weighting = Weighting(overlap=overlap, balance=shown[:MOST_SHOWN], traits=len(shown))
     table = pl.DataFrame({"weight": weights})
-    facts.record(barred := check_overlap(overlap))
-    if OTHERS in balance and not (barred or settings.weight_cap):
+    findings = check_overlap(overlap)
+    if OTHERS in balance and not (findings or settings.weight_cap):
         weighted = prepared.with_weights(table.lazy()).observations
-        facts.record(check_who(Who(weighted, facts.arms, settings, judge_for(settings))))
-    return table
+        findings = check_who(Who(weighted, facts.arms, settings, judge_for(settings)))
+    return table, facts.knowing(weighting=weighting).noting(*findings)
 
 
 def _scale_for(occasions: Occasions, arms: Iterator[Arm]) -> float:

@@ -2,10 +2,10 @@
 
 import polars as pl
 
-from pipeline.core.facts import Facts
 from pipeline.io.tables.reading import Reading
 from pipeline.io.tables.sources import table_from
 from pipeline.io.tables.table import Wanted
+from pipeline.log.columns import Columns
 from pipeline.log.joining import from_outcomes
 from pipeline.log.per_unit import unit_costs
 from pipeline.settings.replay import Settings
@@ -23,7 +23,7 @@ def rewards_of(exposures, orders, scratch, **options):
         tables.append(table_from(frame, Wanted(columns), Reading(), scratch / name))
     roles = {"log": "log", "outcomes": "orders", "arm": "arm", "unit": "user", "reward": "amount"}
     settings = Settings(**roles, since="seen,at", accept="unripe", **options)
-    table, _ = from_outcomes(*tables, False, settings, Facts(title="", reward=""), scratch)
+    table, _ = from_outcomes(*tables, False, settings, scratch)
     rows = table.frame.select(*map(table.column, ["user", "arm", "amount"])).collect().rows()
     return {(user, arm): amount for user, arm, amount in rows}
 
@@ -43,6 +43,6 @@ def test_a_units_only_cost_counts_and_one_with_none_stays_unknown(tmp_path):
     rows = pl.DataFrame({"user": [*"aabc"], "usd": [1.0, 2.0, 5.0, None]})
     table = table_from(rows, Wanted(["user", "usd"]), Reading(), tmp_path)
     settings = Settings(log="log", arm="arm", reward="y", unit="user", per_unit="sum", cost="usd")
-    costs = unit_costs(table, settings, Facts(title="", reward=""))
+    costs = unit_costs(Columns(table), settings)
     by_unit = table.frame.group_by(table.column("user")).agg(**costs).collect()
     assert dict(by_unit.rows()) == {"a": 3, "b": 5, "c": None}

@@ -84,9 +84,9 @@ def test_luck_that_cells_share_cancels_in_their_difference():
     ],
 )
 def test_pools_that_are_not_the_papers_say_so(models, published, label):
-    facts = Facts(title="MMLU-Pro", reward="", arms=models[:3])
-    facts.sources = [Source(name="", sha256="", bytes=0, published=published)]
-    facts.columns = [Column(name=models[3], role="surrogate", read_as="")]
+    sources = [Source(name="", sha256="", bytes=0, published=published)]
+    columns = [Column(name=models[3], role="surrogate", read_as="")]
+    facts = Facts(title="MMLU-Pro", reward="", arms=models[:3], sources=sources, columns=columns)
     assert applied_claims._label("mmlu-pro", facts) == label
 
 

@@ -12,6 +12,7 @@ import polars as pl
 
 from pipeline.core import limits
 from pipeline.core.errors import InputError
+from pipeline.core.facts import Remark
 from pipeline.io.tables.reading import Reading
 from pipeline.io.tables.runs import Run
 
@@ -94,6 +95,7 @@ class Table:
     cut: Sequence[str] = ()  # those of the others that are empty after a file's first rows
     read_as: dict[str, str] = field(default_factory=dict)
     nearly_numbers: list[str] = field(default_factory=list)  # where each has another cell
+    remarks: tuple[Remark, ...] = ()  # of the steps that made it what it is
 
     @property
     def is_evaluation(self) -> bool:
@@ -101,6 +103,9 @@ class Table:
 
     def column(self, name: str) -> pl.Expr:
         return pl.col(column_key(name))
+
+    def noting(self, *remarks: Remark) -> "Table":
+        return replace(self, remarks=(*self.remarks, *remarks))
 
     def with_frame(self, frame: pl.LazyFrame) -> "Table":
         return replace(self, frame=frame)

@@ -8,7 +8,6 @@ from functools import cached_property
 import polars as pl
 
 from pipeline.core.checks import Checks, Doubt, Doubts, Texts
-from pipeline.core.facts import Facts
 from pipeline.core.words import counted, option, some_of
 from pipeline.io.tables.conditions import condition_of
 from pipeline.io.tables.numbers import numbers
@@ -61,7 +60,7 @@ class Joined:
     @cached_property
     def context(self) -> pl.LazyFrame:
         """The units that count, each with its period as `time`, and any weight."""
-        settings, columns = self.settings, Columns(self.log, Facts(title="", reward=""))
+        settings, columns = self.settings, Columns(self.log)
         cells = {"time": pl.lit(0.0)}
         if settings.time and settings.period:
             cells["time"] = columns.periods(settings.time, settings.period)

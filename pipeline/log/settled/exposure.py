@@ -8,11 +8,11 @@ import numpy as np
 import polars as pl
 
 from pipeline.core.errors import InputError
+from pipeline.core.facts import Settled
 from pipeline.io.tables.dates import DAY, likely_seconds, seconds, times
 from pipeline.io.tables.table import Table, folded
 from pipeline.io.tables.values import ids, labels
 from pipeline.log.column_names import EXPOSURES, LOAD_STAMPS, PAST_WORDS, speaks_of
-from pipeline.log.settled import Settled
 from pipeline.settings.data import DataSettings
 from pipeline.settings.field_types import listed
 from pipeline.settings.replay import Settings

@@ -3,11 +3,11 @@
 import polars as pl
 
 from pipeline.core import limits
+from pipeline.core.facts import Settled
 from pipeline.io.tables.table import Table, column_key
 from pipeline.io.tables.values import ids, labels
 from pipeline.log.column_names import ITEM_IDS, UNIT_IDS, is_effect, speaks_of
 from pipeline.log.prepared import by_some_units, thinned
-from pipeline.log.settled import Settled
 from pipeline.log.settled.items import is_grid
 from pipeline.settings.replay import Settings
 

@@ -7,8 +7,8 @@ from math import ceil, floor
 
 import polars as pl
 
+from pipeline.core.facts import Settled
 from pipeline.io.tables.dates import EARLIEST_SECONDS
-from pipeline.log.settled import Settled
 from pipeline.settings.durations import SECONDS, written
 from pipeline.settings.replay import Settings
 

@@ -86,7 +86,7 @@ class ManyLogs:
                 f"{' '.join(cause[:1] if refusals else cause[:2])}"
             )
         if refusals:
-            self.facts.notes.append(
+            self.facts = self.facts.noting(
                 f"The first experiment that the settings do not fit. {refusals[0]}"
             )
 
@@ -129,9 +129,7 @@ class ManyLogs:
         return load_pools(self.folder, self.settings.minimize)[0]
 
     def _drawn_arms(self) -> list[ArmRow]:
-        world = World(
-            self.whole_log, self.facts.model_copy(update={"archive": None}), self.settings
-        )
+        world = World(self.whole_log, self.facts.knowing(archive=None), self.settings)
         arms = describe(self.name, world, self.settings).arms
         # Each draw has likely means of its own.
         return [arm.model_copy(update={"likely_mean": None}) for arm in arms]
@@ -139,9 +137,8 @@ class ManyLogs:
     def describe(self) -> Data:
         every, facts = list(self.pools.values()), self.facts
         by = self.settings.by if self.settings.kind == "log" else None
-        findings = facts.findings + check_archive(
-            Collection(facts, by, list(self.pools), self.left_out, self.settings)
-        )
+        collection = Collection(facts, by, list(self.pools), self.left_out, self.settings)
+        findings = [*facts.findings, *check_archive(collection)]
         p_value = archive_posterior.p_value_of(self.effects)
         doubt = None
         if p_value >= DOUBTFUL:
