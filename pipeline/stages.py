@@ -17,7 +17,6 @@ import polars as pl
 from pipeline.core import fingerprints, own_objects
 from pipeline.core.console import progress, say
 from pipeline.core.errors import InputError
-from pipeline.core.strict import Group
 from pipeline.core.words import some_of
 from pipeline.io import storage
 from pipeline.io.ignoring import keep_out_of_git
@@ -26,27 +25,12 @@ from pipeline.io.tables.table import scan
 from pipeline.log.prepared import Prepared, read_prepared, write_prepared
 from pipeline.replays.checks.codes import refuse_unknown
 from pipeline.report.summary import Data, Summary
-from pipeline.settings.data import DataSettings
-from pipeline.settings.paths import Dataset, Order
-from pipeline.settings.replay import FILE_KEYS, ReplaySettings, TrainSettings
+from pipeline.settings.paths import Dataset
+from pipeline.settings.replay import ReplaySettings
+from pipeline.staleness import fingerprint_of
 
-# The parts of the package whose edits make a stage stale, and so the later stages too. DVC learns
-# them from `watch.py`, and tests/test_layout.py checks them against the imports.
-_READING = ("sources", "log", "io", "settings", "core")
-CODE = {
-    "download": _READING,
-    "prepare": (*_READING, "inference"),
-    "train": ("surrogate",),
-    "pools": ("surrogate",),
-    "replay": ("policies", "replays", "report"),
-    "report": ("pages",),
-}
 UNSAVED_SECONDS = 3.0  # of a replay, which a kill may cost
-SETTINGS: dict[str, type[Group]] = {
-    "prepare": DataSettings,
-    "train": TrainSettings,
-    "replay": ReplaySettings,
-}
+Write = Callable[[storage.Draft], None]
 
 
 @dataclass(frozen=True)
@@ -111,10 +95,7 @@ def prepare(dataset: Dataset) -> str:
 
     # A partition's folder name is part of the data, so the paths count too.
     raw = [(f.role, dataset.relative(f.path), f.sha256, f.published) for f in files]
-    options = {k: v for k, v in settings.of(SETTINGS["prepare"]).items() if k not in FILE_KEYS}
-    return _make_private(
-        dataset.folder("prepared"), "prepare", [raw, options], write, dataset.order
-    )
+    return _make_private(dataset, "prepare", dataset.folder("prepared"), raw, write)
 
 
 def train(dataset: Dataset, compute: Compute) -> str:
@@ -130,12 +111,8 @@ def train(dataset: Dataset, compute: Compute) -> str:
         if dataset.settings.model:
             train.write_recipe(dataset.settings, of_rows, draft)
 
-    inputs = [
-        of_rows,
-        dataset.settings.of(SETTINGS["train"]),
-        dataset.settings.model and own_objects.fingerprint(dataset.settings.model, "model"),
-    ]
-    return _make_private(_models(dataset), "train", inputs, write, dataset.order)
+    own = dataset.settings.model and own_objects.fingerprint(dataset.settings.model, "model")
+    return _make_private(dataset, "train", _models(dataset), [of_rows, own], write)
 
 
 def _models(dataset: Dataset) -> Path:
@@ -157,10 +134,8 @@ def pools(dataset: Dataset, compute: Compute) -> str:
         prepared = read_prepared(dataset.folder("prepared"))
         write_pools(prepared, _models(dataset), dataset.settings, draft)
 
-    inputs = [_made(dataset, "models", "train") or train(dataset, compute)]
-    if dataset.settings.contextual:  # whose segments name the best arm
-        inputs.append(str(dataset.settings.minimize))
-    return _make_private(dataset.folder("pools"), "pools", inputs, write, dataset.order)
+    of_model = _made(dataset, "models", "train") or train(dataset, compute)
+    return _make_private(dataset, "pools", dataset.folder("pools"), [of_model], write)
 
 
 def check(dataset: Dataset, compute: Compute) -> Data:
@@ -183,9 +158,7 @@ def replay(dataset: Dataset, out: Path, compute: Compute) -> Summary:
     refuse_unknown(settings.accept)
     with storage.locked(dataset.lock):
         of_pools = _made(dataset, "pools", "pools") or pools(dataset, compute)
-        fingerprint = _fingerprint(
-            "replay", [of_pools, dataset.name, settings.of(SETTINGS["replay"])]
-        )
+        fingerprint = fingerprint_of("replay", settings, of_pools, dataset.name)
         # A user's own class may have changed in any of the files that it imports.
         may_keep = not (settings.own_policies or dataset.order.forced)
         if may_keep and storage.is_current(out, "replay", fingerprint):
@@ -247,7 +220,7 @@ def report(out: Path, forced: bool = False) -> Summary:
 
         write_report(summary, scan(out / "curves.parquet").collect(), draft)
 
-    _make(out, "report", [saved], write, Order(forced=forced))
+    _make(out, "report", fingerprint_of("report", None, saved), write, forced)
     return summary
 
 
@@ -259,34 +232,24 @@ def enlist(out: Path, root: Path) -> None:
 
 
 def has_stale_report(out: Path) -> bool:
-    fingerprint = _fingerprint("report", [storage.read_json(out / "summary.json")])
+    fingerprint = fingerprint_of("report", None, storage.read_json(out / "summary.json"))
     return (out / "report.html").exists() and not storage.is_current(out, "report", fingerprint)
 
 
 def _make_private(
-    folder: Path,
-    stage: str,
-    inputs: list[Any],
-    write: Callable[[storage.Draft], None],
-    order: Order,
+    dataset: Dataset, stage: str, folder: Path, inputs: list[Any], write: Write
 ) -> str:
     """For a folder that holds users' rows."""
     keep_out_of_git(folder, "*")
-    return _make(folder, stage, inputs, write, order)
+    fingerprint = fingerprint_of(stage, dataset.settings, *inputs)
+    _make(folder, stage, fingerprint, write, dataset.order.forced)
+    return fingerprint
 
 
-def _make(
-    folder: Path,
-    stage: str,
-    inputs: list[Any],
-    write: Callable[[storage.Draft], None],
-    order: Order,
-) -> str:
-    fingerprint = _fingerprint(stage, inputs)
-    if order.forced or not storage.is_current(folder, stage, fingerprint):
+def _make(folder: Path, stage: str, fingerprint: str, write: Write, forced: bool) -> None:
+    if forced or not storage.is_current(folder, stage, fingerprint):
         with storage.publishing(folder, stage, fingerprint) as draft:
             write(draft)
-    return fingerprint
 
 
 def _made(dataset: Dataset, kind: str, stage: str) -> str | None:
@@ -320,10 +283,6 @@ def with_draws(dataset: Dataset, draws: int, compute: Compute) -> Iterator[Datas
         )
         pools(drawn, compute)
         yield drawn
-
-
-def _fingerprint(stage: str, inputs: list[Any]) -> str:
-    return fingerprints.of_values(inputs, fingerprints.of_code(*CODE[stage]))
 
 
 def _source_module(dataset: Dataset) -> Any:

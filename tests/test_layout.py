@@ -4,7 +4,7 @@ import ast
 import re
 from functools import cache
 
-from pipeline import stages, studies
+from pipeline import staleness, studies
 from pipeline.core.jit import PLAYED_CODE
 from tests.logs import REPOSITORY
 
@@ -12,7 +12,7 @@ PACKAGE = REPOSITORY / "pipeline"
 # From the lowest up. Each imports only from those before it.
 ROOMS = [
     *("core", "io", "policies", "settings", "inference", "log", "sources", "surrogate", "report"),
-    *("replays", "pages", "studies", "stages", "serve", "api", "cli"),
+    *("replays", "pages", "studies", "staleness", "stages", "serve", "api", "cli"),
 ]
 # The mathematics reads no file and no setting.
 ONLY_IMPORTS = {"policies": ["core"], "inference": ["core", "policies"]}
@@ -67,8 +67,8 @@ def test_imports_run_one_way():
 def test_an_edit_to_any_code_that_a_stage_imports_makes_it_stale():
     # Before the replay, only the policies' names are read. A new variant must not retrain a model.
     listed = ["policies"]
-    assert "policies" in stages.CODE["replay"]
-    for stage, parts in stages.CODE.items():
+    assert "policies" in staleness.CODE["replay"]
+    for stage, parts in staleness.CODE.items():
         listed += parts
         if stage in ENTRIES:
             assert unlisted(reached_from(ENTRIES[stage]), listed) == [], stage

@@ -16,7 +16,6 @@ class Keywords(TypedDict, total=False):
     sheet: str | None
     no_header: bool | None
     kind: Literal["log", "example", "kuairec", "upworthy", "mmlu-pro", "wmt23"] | None
-    seed: int | None
     source: Source | None
     url: str | None
     sha256: str | None
@@ -29,6 +28,17 @@ class Keywords(TypedDict, total=False):
     count: str | None
     sd: str | None
     squares: str | None
+    early: str | None
+    arms: str | Iterable[str | float] | None
+    by: str | Sequence[str] | None
+    unit: str | None
+    time: str | None
+    propensity: str | None
+    cost: str | None
+    surrogate: str | Sequence[str] | None
+    features: str | Iterable[str] | None
+    arm_text: str | None
+    seed: int | None
     per_unit: Literal["sum", "mean", "any"] | None
     first_exposure: bool | None
     unique_by: str | Iterable[str] | None
@@ -36,30 +46,25 @@ class Keywords(TypedDict, total=False):
     since: str | Iterable[str] | None
     window: str | float | None
     as_of: Any | None
-    early: str | None
     split: str | Mapping[Any, float] | None
     where: str | Iterable[str] | Mapping[str, Any] | None
-    arms: str | Iterable[str | float] | None
-    by: str | Sequence[str] | None
-    unit: str | None
-    time: str | None
-    propensity: str | None
     estimate_propensity: bool | None
     weight_cap: float | None
-    cost: str | None
     cost_weight: float | None
     clip: float | None
     clip_below: float | None
-    surrogate: str | Sequence[str] | None
-    features: str | Iterable[str] | None
     unit_features: Source | None
     arm_features: Source | None
-    arm_text: str | None
     history: bool | None
     offline: Source | None
     arm_count: int | None
     min_users: int | None
     draws: int | None
+    minimize: bool | None
+    control: str | float | None
+    delay: int | None
+    early_delay: int | None
+    accept: str | Iterable[str] | None
     train_share: float | None
     online_share: float | None
     model: Any | None
@@ -73,14 +78,10 @@ class Keywords(TypedDict, total=False):
     batch_size: int | None
     batch_rule: Literal["units", "means"] | None
     offline_size: int | None
-    minimize: bool | None
     gaps: Literal["likely", "logged"] | None
     after: int | None
-    control: str | float | None
     periods: int | None
     traffic: int | None
-    delay: int | None
-    early_delay: int | None
     floor: float | None
     test_periods: int | None
     goal: Literal["regret", "choose"] | None
@@ -88,7 +89,6 @@ class Keywords(TypedDict, total=False):
     risk: float | None
     budget: int | None
     finite: bool | None
-    accept: str | Iterable[str] | None
     sweep: bool | None
     resamples: int | None
     policy: str | Callable[..., Any] | Iterable[str | Callable[..., Any]] | None

@@ -1,7 +1,7 @@
 """The `watch` stage: what each other stage reads, as small files that DVC can compare.
 
-DVC follows no import and no glob, and its templates have no optional keys. So this stage writes a
-file for each data set and stage, which changes only if that stage is stale.
+DVC follows no import and no glob, and its templates have no optional keys. So this stage notes each
+stage's own fingerprint, and the checksums of the user's files that it reads.
 """
 
 import json
@@ -10,7 +10,6 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from pipeline import stages
 from pipeline.cli.checksums import Checksums
 from pipeline.cli.own_code import own_modules
 from pipeline.core import fingerprints
@@ -20,6 +19,7 @@ from pipeline.report.published import APPLICATIONS
 from pipeline.settings import layers
 from pipeline.settings.paths import STUDIES_FOLDER, Dataset
 from pipeline.settings.replay import FILE_KEYS, LOGS_FOLDER
+from pipeline.staleness import CODE, fingerprint_of
 from pipeline.studies import CODE as STUDY_CODE
 
 # DVC sees data/logs. For files elsewhere, and for code, a project gets one more stage.
@@ -35,7 +35,6 @@ stages:
     outs:
       - {OUTSIDE_NOTE}: {{{{persist: true, cache: false}}}}
 """
-Inputs = dict[str, dict[str, Any]]  # by stage
 
 
 def write_watched(params: layers.Params, only_outside: bool) -> None:
@@ -44,15 +43,15 @@ def write_watched(params: layers.Params, only_outside: bool) -> None:
         if not layers.NAME.fullmatch(name):
             continue
         try:
-            inputs = _inputs(layers.dataset_of(params, name, {}), checksums)
+            dataset = layers.dataset_of(params, name, {})
+            settings, files = dataset.settings, _files_read(dataset, checksums)
         except (InputError, OSError) as error:
             # The entry's own first stage reports it, so that it holds up no other data set.
-            inputs = {"download": {"error": str(error)}}
-        for stage, code in stages.CODE.items():
-            watched[f"{name}/{stage}"] = {
-                "code": fingerprints.of_code(*code),
-                **inputs.get(stage, {}),
-            }
+            settings, files = None, {}
+            watched[f"{name}/download"] = {"error": str(error)}
+        for stage in CODE:
+            note = {"fingerprint": fingerprint_of(stage, settings), "files": files.get(stage, {})}
+            watched.setdefault(f"{name}/{stage}", note)
     outside = {
         file: checksum
         for content in watched.values()
@@ -110,7 +109,8 @@ def _keep_outside_stage(root: Path, outside: dict[str, str]) -> None:
             stage.parent.rmdir()
 
 
-def _inputs(dataset: Dataset, checksums: Checksums) -> Inputs:
+def _files_read(dataset: Dataset, checksums: Checksums) -> dict[str, dict[str, str]]:
+    """By stage: the checksums of the user's own files."""
     settings, files = dataset.settings, dict[str, str]()
     for key in FILE_KEYS:
         named = getattr(settings, key)
@@ -118,12 +118,10 @@ def _inputs(dataset: Dataset, checksums: Checksums) -> Inputs:
             path = dataset.root / Path(named).expanduser()
             is_copy = key == "source" and path.is_dir()
             files |= checksums.of_paths([path]) if is_copy else checksums.of_table(path)
-    inputs: Inputs = {
-        stage: {"settings": settings.of(group)} for stage, group in stages.SETTINGS.items()
+    model = [settings.model] if settings.model else []
+    return {
+        "download": files,
+        "prepare": files,
+        "train": checksums.of_paths(own_modules(dataset, model)),
+        "replay": checksums.of_paths(own_modules(dataset, settings.own_policies)),
     }
-    inputs["prepare"]["files"] = files
-    inputs["download"] = inputs["prepare"]
-    inputs["replay"]["files"] = checksums.of_paths(own_modules(dataset, settings.own_policies))
-    if settings.model:
-        inputs["train"]["files"] = checksums.of_paths(own_modules(dataset, [settings.model]))
-    return inputs

@@ -13,6 +13,7 @@ from pipeline.io.tables.table import Table
 from pipeline.io.tables.values import labels
 from pipeline.log.prepared import count, size_of
 from pipeline.settings.data import DataSettings
+from pipeline.settings.roles import Roles
 
 MOST_PLAIN_ARMS = 20  # which are no id, however few the rows
 
@@ -129,7 +130,7 @@ def arms_in(table: Table, arm_column: str | None) -> list[str]:
     return table.frame.select(arms).collect().to_series().to_list()
 
 
-def refuse_misspelt_arms(table: Table, settings: DataSettings) -> None:
+def refuse_misspelt_arms(table: Table, settings: Roles) -> None:
     """In a running log, a slip in --arms would retire an arm and bring it back as a new one."""
     served = arms_in(table, settings.arm_column) if settings.arms else []
     left_out = [arm for arm in served if arm not in settings.arms]

@@ -14,7 +14,7 @@ from pipeline.log.columns import Columns
 from pipeline.settings.calendar import period_end, period_of
 from pipeline.settings.data import DataSettings
 from pipeline.settings.durations import amount_of, has_unit, length_of
-from pipeline.settings.replay import Settings
+from pipeline.settings.log import LogSettings
 
 
 class Clocks(NamedTuple):
@@ -76,7 +76,7 @@ def window_of(settings: DataSettings, units: pl.LazyFrame) -> float:
     return amount_of(str(settings.window))
 
 
-def signal_time(log: Table, clocks: Clocks, settings: Settings) -> pl.Expr:
+def signal_time(log: Table, clocks: Clocks, settings: LogSettings) -> pl.Expr:
     """When a unit's outcomes so far are read: as its period ends, or so many periods later."""
     assert settings.so_far
     (length, delay), period = settings.so_far, settings.period
@@ -87,7 +87,7 @@ def signal_time(log: Table, clocks: Clocks, settings: Settings) -> pl.Expr:
     return period_end(period_of(exposed, period).floor() + delay, period, zone)
 
 
-def allowed_lag(settings: Settings) -> float:
+def allowed_lag(settings: LogSettings) -> float:
     """By which the outcomes may trail a running log, since --delay waits for them."""
     if not (settings.is_running and settings.delay):
         return 0.0

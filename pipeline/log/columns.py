@@ -12,7 +12,7 @@ from pipeline.io.tables.conditions import holds, refuse_absent
 from pipeline.io.tables.table import ROW, Table
 from pipeline.log.prepared import FEATURE, count
 from pipeline.settings.calendar import period_of
-from pipeline.settings.data import DataSettings
+from pipeline.settings.roles import Roles
 
 # A log with this column is labelled as synthetic wherever its figures appear.
 SYNTHETIC = "synthetic_example"
@@ -141,7 +141,7 @@ class Columns:
         return (1 / propensity).clip(upper_bound=cap) if cap else 1 / propensity
 
 
-def units_in(table: Table, settings: DataSettings) -> pl.Expr:
+def units_in(table: Table, settings: Roles) -> pl.Expr:
     """How many units each row of the table stands for."""
     units = pl.col(ROW).cast(pl.Float64) * 0 + 1
     for name in filter(None, [settings.trials, settings.count]):
@@ -149,17 +149,15 @@ def units_in(table: Table, settings: DataSettings) -> pl.Expr:
     return units
 
 
-def cost_columns(settings: DataSettings) -> dict[str, str]:
+def cost_columns(settings: Roles) -> dict[str, str]:
     return _by_arm(settings.cost, settings)
 
 
-def surrogate_columns(settings: DataSettings) -> dict[str, str]:
+def surrogate_columns(settings: Roles) -> dict[str, str]:
     return _by_arm(settings.surrogate, settings, settings.scores_each_arm)
 
 
-def _by_arm(
-    pattern: str | None, settings: DataSettings, is_for_each: bool = False
-) -> dict[str, str]:
+def _by_arm(pattern: str | None, settings: Roles, is_for_each: bool = False) -> dict[str, str]:
     """The column for each arm, or under "" the one column of a long log."""
     arms = [""] if settings.is_long and not is_for_each else settings.arms
     return {arm: pattern.replace("{arm}", arm) for arm in arms} if pattern else {}

@@ -23,7 +23,9 @@ from pipeline.log.columns import Columns
 from pipeline.log.costs import net_of_cost
 from pipeline.log.observations import observations_of, usable
 from pipeline.log.prepared import Prepared, size_of
-from pipeline.settings.replay import Settings
+from pipeline.settings.data import DataSettings
+from pipeline.settings.log import LogSettings
+from pipeline.settings.roles import Roles
 
 UNREADABLE, MISFIT = "a value cannot be read", "the settings do not fit it"
 FEW_ARMS = f"fewer than two arms have {limits.FEWEST_ROWS} rewards"
@@ -31,7 +33,7 @@ CROWDED = f"there are more arms than the limit of {limits.MOST_ARMS:,}"
 MOST_UNREADABLE = 200  # experiments. Beyond that, the fault is in the settings or the export.
 
 
-def prepare_archive(table: Table, settings: Settings, facts: Facts, scratch: Path) -> Prepared:
+def prepare_archive(table: Table, settings: LogSettings, facts: Facts, scratch: Path) -> Prepared:
     rows = table.frame.with_columns(experiment=labels(table, str(settings.by))).collect()
     facts = facts.noting(Dropped(rows["experiment"].null_count(), "the experiment is missing"))
     rows = rows.drop_nulls("experiment")
@@ -80,7 +82,7 @@ def prepare_archive(table: Table, settings: Settings, facts: Facts, scratch: Pat
     return _with_texts(prepared, columns.table, settings) if settings.arm_text else prepared
 
 
-def _with_texts(prepared: Prepared, table: Table, settings: Settings) -> Prepared:
+def _with_texts(prepared: Prepared, table: Table, settings: Roles) -> Prepared:
     columns = Columns(table)
     arm = labels(table, str(settings.arm_column))
     text = columns.labels(str(settings.arm_text), "arm's text")
@@ -101,7 +103,7 @@ def _refuse_odd_count(experiments: int, rows: int, by: str | None) -> None:
 
 
 def _readable(
-    table: Table, names: list[str], settings: Settings, scratch: Path
+    table: Table, names: list[str], settings: DataSettings, scratch: Path
 ) -> tuple[dict[str, InputError], Columns, pl.DataFrame]:
     """The experiments that cannot be read, which halving finds. Then the others, as read."""
     errors: dict[str, InputError] = {}
@@ -154,7 +156,7 @@ def _of_candidates(
 
 
 def _examine_each(
-    table: Table, read: pl.DataFrame, observations: pl.DataFrame, settings: Settings
+    table: Table, read: pl.DataFrame, observations: pl.DataFrame, settings: LogSettings
 ) -> dict[str, Examined | None]:
     """The checks of a single log. An experiment with one row for each arm has only its split.
 

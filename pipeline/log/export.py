@@ -35,7 +35,7 @@ from pipeline.log.settled.unit import unit_of
 from pipeline.log.stray_labels import without_stray_labels
 from pipeline.settings.data import DataSettings
 from pipeline.settings.field_types import listed
-from pipeline.settings.replay import Settings
+from pipeline.settings.log import LogSettings
 
 IsWhole = Callable[[str], bool]
 
@@ -46,7 +46,7 @@ class Read(NamedTuple):
     doubtful_key: list[str] | None  # that should name one row, and may still repeat
 
 
-def read_export(files: list[RawFile], settings: Settings, scratch: Path) -> Read:
+def read_export(files: list[RawFile], settings: LogSettings, scratch: Path) -> Read:
     """Of a large file, most columns with no role are read only for its first rows. If one of them
     turns out to have a role, the file is read again.
     """
@@ -59,7 +59,7 @@ def read_export(files: list[RawFile], settings: Settings, scratch: Path) -> Read
             needed.update(cut.names)
 
 
-def _read(files: list[RawFile], settings: Settings, is_whole: IsWhole, scratch: Path) -> Read:
+def _read(files: list[RawFile], settings: LogSettings, is_whole: IsWhole, scratch: Path) -> Read:
     log = read_log(files, settings, is_whole, scratch)
     rows = count(log.frame)
     log, outcomes = in_one_spelling(selected(log, settings), settings), None

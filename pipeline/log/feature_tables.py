@@ -15,6 +15,7 @@ from pipeline.log.column_names import DATE_WORDS, TIME_WORDS
 from pipeline.log.columns import NAMELESS, Columns
 from pipeline.log.prepared import FEATURE, Prepared, column_of, count, features_of
 from pipeline.settings.data import DataSettings
+from pipeline.settings.roles import Roles
 
 OF_THE_ARM = "{} of the arm"  # the name of a feature that the units have too
 NEARLY_ALL = 0.9  # of the repeats of an id, that a column of days must tell apart
@@ -82,7 +83,7 @@ def _column_of_days(table: Table, ids: dict[str, pl.Expr], names: list[str]) -> 
     return None
 
 
-def _title_of(name: str, is_taken: bool, table: Table, key: str, settings: DataSettings) -> str:
+def _title_of(name: str, is_taken: bool, table: Table, key: str, settings: Roles) -> str:
     if (is_taken and key == "unit") or folded(name) in map(folded, settings.reward_columns):
         raise InputError(
             f"{table.name} has a column {name!r}, which is already the reward or a feature. "

@@ -21,11 +21,12 @@ from pipeline.log.settled.exposure import names_the_arm
 from pipeline.log.settled.window import common_window
 from pipeline.settings.data import DataSettings
 from pipeline.settings.field_types import listed
-from pipeline.settings.replay import Settings
+from pipeline.settings.log import LogSettings
+from pipeline.settings.roles import Roles
 
 
 def from_outcomes(
-    table: Table, outcomes: Table, is_stream: bool, settings: Settings, scratch: Path
+    table: Table, outcomes: Table, is_stream: bool, settings: LogSettings, scratch: Path
 ) -> tuple[Table, Joined]:
     """With what the checks need to know of the join, and the settings that it ended on."""
     how, reward = settings.per_unit or "sum", str(settings.reward)
@@ -110,7 +111,7 @@ def from_outcomes(
     return merged.noting(*remarks), joined
 
 
-def _key(table: Table, other: Table, settings: DataSettings) -> pl.Expr:
+def _key(table: Table, other: Table, settings: Roles) -> pl.Expr:
     """A row's id, and its experiment if both tables name that. Null for a row with no id."""
     parts = dict.fromkeys([settings.by, *listed(settings.by)] if settings.by else [])
     shared = [name for name in parts if name in table.names and name in other.names]
@@ -147,7 +148,7 @@ def _units_of(
 
 
 def _rewards_of(
-    columns: Columns, log: Table, clocks: Clocks | None, settings: DataSettings
+    columns: Columns, log: Table, clocks: Clocks | None, settings: Roles
 ) -> pl.LazyFrame:
     """Each outcome's unit as a `name` and as its hash, its reward, and any time and arm."""
     outcomes, named = columns.table, _key(columns.table, log, settings)

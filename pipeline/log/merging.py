@@ -12,19 +12,19 @@ from pipeline.log import joining, per_unit
 from pipeline.log.checks.joins import Joined
 from pipeline.log.columns import IS_MATURED, Columns
 from pipeline.log.observations import observations_of, usable
-from pipeline.settings.replay import Settings
+from pipeline.settings.log import LogSettings
 
 
 class Export(NamedTuple):
     log: Table
     outcomes: Table | None
-    settings: Settings
+    settings: LogSettings
     is_stream: bool  # both tables are the same events
 
 
 class Merged(NamedTuple):
     table: Table
-    settings: Settings  # by which that is read
+    settings: LogSettings  # by which that is read
     joined: Joined | None = None
 
 

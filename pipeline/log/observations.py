@@ -20,6 +20,7 @@ from pipeline.log.columns import NAMELESS, SO_FAR, Columns, cost_columns, surrog
 from pipeline.log.prepared import SCORE, features_of
 from pipeline.log.score_columns import score_in, scores_in
 from pipeline.settings.data import DataSettings
+from pipeline.settings.roles import Roles
 
 
 def observations_of(columns: Columns, settings: DataSettings, scratch: Path) -> pl.LazyFrame:
@@ -65,7 +66,7 @@ def usable(read: pl.LazyFrame, settings: DataSettings, keep_unlabelled: bool = F
     return Usable(rows, remarks + of_totals, listed)
 
 
-def costs_of(columns: Columns, settings: DataSettings, arms: list[str]) -> list[float]:
+def costs_of(columns: Columns, settings: Roles, arms: list[str]) -> list[float]:
     """The mean cost of one label, for each arm. Like the reward, it is a sum over --trials."""
     table, means = columns.table, dict[str, float]()
     named = {"copies": settings.count, "trials": settings.trials} if settings.cost else {}

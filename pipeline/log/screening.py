@@ -21,7 +21,7 @@ from pipeline.log.prepared import count
 from pipeline.log.settled.exposure import crossed_share, names_the_arm
 from pipeline.log.settled.repeats import is_repeated_later
 from pipeline.settings.calendar import period_of
-from pipeline.settings.replay import Settings
+from pipeline.settings.log import LogSettings
 
 FEW_CROSSED, BY_DESIGN = 0.001, 0.8  # further arms of a unit, on average
 
@@ -90,7 +90,7 @@ def crossover(export: Export, scratch: Path) -> list[Finding]:
     return check_crossing(Crossing(as_read, first, judge_for(settings)))
 
 
-def empty_rewards(table: Table, settings: Settings) -> list[Finding]:
+def empty_rewards(table: Table, settings: LogSettings) -> list[Finding]:
     """An early signal with no --delay may wait any time, and a replay's scores need no label."""
     is_excused = (settings.early and not settings.delay) or (
         (settings.surrogate or settings.trains) and not settings.is_running

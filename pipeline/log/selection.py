@@ -21,6 +21,7 @@ from pipeline.log.prepared import count
 from pipeline.log.settled.repeats import Repeats, copies_in, is_repeated_later
 from pipeline.log.unusable_rows import without_total_rows
 from pipeline.settings.data import DataSettings
+from pipeline.settings.roles import Roles
 
 UNMET = "{} does not hold"  # why --where drops a row
 
@@ -207,7 +208,7 @@ def _refuse_pooled_runs(table: Table, arm_column: str | None) -> None:
             )
 
 
-def _refuse_pooled_filters(table: Table, settings: DataSettings) -> None:
+def _refuse_pooled_filters(table: Table, settings: Roles) -> None:
     """lm-evaluation-harness scores an answer once for each filter of its task."""
     if "filter" not in map(folded, [*table.names, *table.others]) or settings.arm == "filter":
         return

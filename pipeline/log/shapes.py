@@ -28,7 +28,8 @@ from pipeline.log.selection import selected
 from pipeline.log.settled.items import on_shared_items
 from pipeline.settings.data import DataSettings
 from pipeline.settings.field_types import listed
-from pipeline.settings.replay import Settings
+from pipeline.settings.log import LogSettings
+from pipeline.settings.roles import Roles
 
 
 def fetch(settings: DataSettings, root: Path, folder: Path) -> list[RawFile]:
@@ -41,7 +42,7 @@ def fetch(settings: DataSettings, root: Path, folder: Path) -> list[RawFile]:
     ]
 
 
-def prepare(files: list[RawFile], settings: Settings, scratch: Path) -> Prepared:
+def prepare(files: list[RawFile], settings: LogSettings, scratch: Path) -> Prepared:
     if settings.is_long and settings.scores_each_arm and not settings.arms:
         settings = settings.model_copy(update={"arms": _arms_in(files, settings, scratch)})
     _refuse_double_roles(settings)
@@ -86,14 +87,16 @@ def _arms_in(files: list[RawFile], settings: DataSettings, scratch: Path) -> tup
     return tuple(candidates.choose_candidates(candidates.rows_by_arm(arms), ()))
 
 
-def prepare_frame(frame: pl.DataFrame, settings: Settings, facts: Facts, scratch: Path) -> Prepared:
+def prepare_frame(
+    frame: pl.DataFrame, settings: LogSettings, facts: Facts, scratch: Path
+) -> Prepared:
     """For a built-in source, once it has the shape of a log."""
     frame.write_parquet(scratch / "log.parquet")
     table = read_table([scratch / "log.parquet"], Wanted(frame.columns), settings, scratch)
     return prepare_table(table, settings, facts, scratch)
 
 
-def prepare_table(table: Table, settings: Settings, facts: Facts, scratch: Path) -> Prepared:
+def prepare_table(table: Table, settings: LogSettings, facts: Facts, scratch: Path) -> Prepared:
     rows_read = facts.rows_read or count(table.frame)
     facts = facts.noting(*table.remarks).knowing(
         rows_read=rows_read, units_named=bool(settings.unit)
@@ -126,7 +129,7 @@ def prepare_table(table: Table, settings: Settings, facts: Facts, scratch: Path)
 
 
 def _candidates(
-    rows: dict[str, int], observations: pl.LazyFrame, table: Table, settings: Settings
+    rows: dict[str, int], observations: pl.LazyFrame, table: Table, settings: DataSettings
 ) -> tuple[list[str], ArchiveFacts | None]:
     """With each draw's own, if there are several."""
     if settings.is_running:  # every arm tells each period's level, on offer or not
@@ -160,7 +163,7 @@ def _as_examined(facts: Facts, log: Log) -> Facts:
     )
 
 
-def _in_play(prepared: Prepared, rows: dict[str, int], settings: Settings) -> Prepared:
+def _in_play(prepared: Prepared, rows: dict[str, int], settings: DataSettings) -> Prepared:
     """Without the rows that neither a replay nor the training can use."""
     facts, observations = prepared.facts, prepared.observations
     if (
@@ -180,7 +183,7 @@ def _in_play(prepared: Prepared, rows: dict[str, int], settings: Settings) -> Pr
     return Prepared(facts, observations)
 
 
-def _empty_as_failure(table: Table, settings: DataSettings) -> list[str]:
+def _empty_as_failure(table: Table, settings: Roles) -> list[str]:
     """Beside a score, an empty outcome may well be a unit that nobody has labelled."""
     if not (settings.success and settings.is_long and settings.surrogate):
         return []
@@ -192,7 +195,7 @@ def _empty_as_failure(table: Table, settings: DataSettings) -> list[str]:
     return [note] * bool(empty)
 
 
-def _refuse_double_roles(settings: DataSettings) -> None:
+def _refuse_double_roles(settings: Roles) -> None:
     others = [
         settings.arm_column,
         settings.unit,

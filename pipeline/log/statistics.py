@@ -6,7 +6,7 @@ from scipy.special import gammainc, gammaincinv, ndtri
 
 from pipeline.log.columns import Columns
 from pipeline.log.totals import counts
-from pipeline.settings.data import DataSettings
+from pipeline.settings.roles import Roles
 
 # The shares of a row's units at which one reward gives way to the next, finer in the long tail.
 EDGES = np.array(
@@ -22,7 +22,7 @@ SHAPES = {
 
 
 def moments(
-    columns: Columns, settings: DataSettings, stated: pl.Expr, size: pl.Expr | None
+    columns: Columns, settings: Roles, stated: pl.Expr, size: pl.Expr | None
 ) -> dict[str, pl.Expr]:
     """Each row's count, mean, and the variance of its units around that."""
     if settings.sd:

@@ -17,12 +17,13 @@ from pipeline.log.candidates import arms_in
 from pipeline.log.columns import IS_MATURED, PERIOD, Columns
 from pipeline.log.prepared import count
 from pipeline.settings.calendar import period_end
-from pipeline.settings.replay import Settings
+from pipeline.settings.data import DataSettings
+from pipeline.settings.log import LogSettings
 
 CUT_SHORT = 0.1  # of a period, by which the last one's rows must end sooner than all others'
 
 
-def with_periods(table: Table, settings: Settings, scratch: Path) -> Table:
+def with_periods(table: Table, settings: DataSettings, scratch: Path) -> Table:
     """Times that are text are parsed once, or every later pass would do so again."""
     assert settings.time and settings.period
     columns = Columns(table)
@@ -40,7 +41,7 @@ class WholePeriods(NamedTuple):
     waiting_arms: Sequence[str] = ()  # of a period that is still running, and so left out
 
 
-def in_whole_periods(table: Table, settings: Settings) -> WholePeriods:
+def in_whole_periods(table: Table, settings: LogSettings) -> WholePeriods:
     assert settings.time and settings.period
     exact = Columns(table).exact_periods(settings.time, settings.period)
     period = exact.floor()
@@ -72,7 +73,7 @@ def in_whole_periods(table: Table, settings: Settings) -> WholePeriods:
     return WholePeriods(table, found["period"][-1], waiting_arms)
 
 
-def _is_running(table: Table, periods: pl.DataFrame, settings: Settings) -> bool:
+def _is_running(table: Table, periods: pl.DataFrame, settings: DataSettings) -> bool:
     """By the clock, or because the export stops earlier in it than in any other period."""
     *others, reached = periods["end"].to_list()
     last, name = periods["period"][-1], str(settings.time)

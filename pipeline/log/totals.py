@@ -7,7 +7,7 @@ from pipeline.core.errors import InputError
 from pipeline.core.facts import Dropped, Remark
 from pipeline.log.columns import Columns
 from pipeline.log.prepared import count
-from pipeline.settings.data import DataSettings
+from pipeline.settings.roles import Roles
 
 
 def counts(columns: Columns, name: str, role: str) -> pl.Expr:
@@ -18,7 +18,7 @@ def counts(columns: Columns, name: str, role: str) -> pl.Expr:
 
 
 def rates(
-    columns: Columns, settings: DataSettings, successes: pl.Expr, copies: pl.Expr | None
+    columns: Columns, settings: Roles, successes: pl.Expr, copies: pl.Expr | None
 ) -> dict[str, pl.Expr]:
     """For --trials: the share of successes as the reward, and the trials as the count."""
     trials = counts(columns, str(settings.trials), "trials")

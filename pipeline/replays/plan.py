@@ -9,7 +9,9 @@ from pipeline.core.pools import Pools
 from pipeline.policies.catalog import CLASSICAL, STEADY, uses_surrogate
 from pipeline.replays.compute.blocks import Run
 from pipeline.replays.worlds.offline_samples import MOST_DRAWN, UNLIMITED, Offline
-from pipeline.settings.replay import Settings
+from pipeline.settings.data import DataSettings
+from pipeline.settings.replay import ReplaySettings, Settings
+from pipeline.settings.source import SourceSettings
 
 SWEEP_SIZES = [step * 10**power for power in range(1, 10) for step in (1, 3)]
 NEEDS_SURROGATE = "needs a surrogate. Add --surrogate COL or --features X,Y."
@@ -22,7 +24,7 @@ class Plan(NamedTuple):
     resample_repeats: int | None = None  # if not the usual number
 
 
-def policies_of(settings: Settings, pools: Pools, usual: tuple[str, ...]) -> tuple[str, ...]:
+def policies_of(settings: ReplaySettings, pools: Pools, usual: tuple[str, ...]) -> tuple[str, ...]:
     """Built-in names replace the usual ones. A user's own classes alone join them."""
     for name in settings.policies:
         if uses_surrogate(name) and pools.offline is None:
@@ -33,7 +35,7 @@ def policies_of(settings: Settings, pools: Pools, usual: tuple[str, ...]) -> tup
     return (*possible, *settings.policies)
 
 
-def usual_bandit(settings: Settings, policies: tuple[str, ...]) -> str:
+def usual_bandit(settings: SourceSettings, policies: tuple[str, ...]) -> str:
     """On rare clicks the paper's UCB freezes, and any policy would seem to save much against it."""
     return STEADY if settings.kind == "log" and STEADY in policies else CLASSICAL
 
@@ -43,7 +45,7 @@ def common_fields(settings: Settings, pools: Pools) -> dict[str, Any]:
     return {"seed": settings.seed, "offline": _offline(settings, pools), "after": settings.after}
 
 
-def _offline(settings: Settings, pools: Pools) -> Offline:
+def _offline(settings: ReplaySettings, pools: Pools) -> Offline:
     held, size = int(pools.offline_sizes.min()), settings.offline_size
     if size and not held:
         raise InputError(f"--offline-size {NEEDS_SURROGATE}")
@@ -95,7 +97,7 @@ def offline_sweep(main: Run, pools: Pools, served: int, smallest: int) -> list[R
     return [Run(scenario, swept, repeats) for scenario in scenarios if swept]
 
 
-def logged_units(pools: Pools, settings: Settings) -> float:
+def logged_units(pools: Pools, settings: DataSettings) -> float:
     """In a wide table, a unit has a row for every arm."""
     is_wide = settings.kind == "log" and not settings.is_long
     return float(pools.online_sizes.sum()) / (len(pools.labels) if is_wide else 1)

@@ -28,7 +28,7 @@ from pipeline.serve.log_so_far import LogSoFar, log_so_far
 from pipeline.serve.waiting import PERSONALISED
 from pipeline.settings.calendar import period_name
 from pipeline.settings.paths import Dataset
-from pipeline.settings.replay import Settings
+from pipeline.settings.replay import ReplaySettings
 
 USUAL = str(record_of(EARLY_SIGNAL_POLICY).twin)
 Prior = Mapping[str, Any] | None
@@ -84,7 +84,7 @@ def unused_by(policy: str) -> list[str]:
 
 
 def _from_signals(
-    found: NothingMaturedError, settings: Settings, offered: list[str], prior: Prior
+    found: NothingMaturedError, settings: ReplaySettings, offered: list[str], prior: Prior
 ) -> NextShares:
     """Before any reward has matured."""
     censored = totals_by_period(found.censored.lazy(), "early")

@@ -1,4 +1,4 @@
-"""The settings that say where the data are, and how their columns are read."""
+"""The settings that say which of a log's rows count, and what is joined to them."""
 
 from typing import Annotated, ClassVar, Literal
 
@@ -12,22 +12,13 @@ from pipeline.settings.field_types import (
     Conditions,
     Count,
     Duration,
-    Joined,
     Label,
     Names,
     Split,
     Whole,
 )
-
-KINDS = ("log", "example", "kuairec", "upworthy", "mmlu-pro", "wmt23")
-LOG = ("log",)
-LOG_OR_EXAMPLE = ("log", "example")
-SCORED = ("log", "example", "mmlu-pro", "wmt23")
-DRAWN = ("log", "example", "kuairec")
-DOWNLOADED = ("kuairec", "upworthy", "mmlu-pro", "wmt23")
-
-TRAINS = "features|unit_features|arm_features|history|arm_text"
-OF_SINGLE_UNITS = ("per_unit", "outcomes", "history", "offline_from=holdout")
+from pipeline.settings.roles import TRAINS, Roles
+from pipeline.settings.source import DRAWN, LOG, SourceSettings
 
 
 class Protocol(Group):
@@ -72,167 +63,15 @@ class Protocol(Group):
         return self.offline_from == "holdout"
 
 
-class DataSettings(Reading, Protocol):
+class DataSettings(Roles, SourceSettings, Reading, Protocol):
     # True for the log of a bandit that is still running, which may hold next to nothing yet.
     is_running: ClassVar[bool] = False
 
-    kind: Annotated[
-        Literal[*KINDS],  # type: ignore[valid-type]
-        About(
-            Topic.BUILT_IN,
-            "",
-            "Gives a built-in source a second entry under another name.",
-            flag=False,
-        ),
-    ] = "log"
     seed: Annotated[
         Whole,
         Field(lt=2**63),
         About(Topic.REPLAY, "S", "Draws the arms, the split, the model and the replay."),
     ] = 0
-    log: Annotated[
-        str | None,
-        About(
-            Topic.LOG,
-            "FILE",
-            "Your log: a file, a folder or a glob.",
-            kinds=LOG,
-            usual=True,
-            is_file=True,
-        ),
-    ] = None
-    source: Annotated[
-        str | None,
-        About(
-            Topic.BUILT_IN,
-            "PATH",
-            "A local copy of its raw files.",
-            kinds=DOWNLOADED,
-            is_file=True,
-            commands=(REPLAY,),
-        ),
-    ] = None
-    url: Annotated[
-        str | None,
-        About(
-            Topic.BUILT_IN,
-            "URL",
-            "Where it comes from.",
-            unset="pinned",
-            kinds=DOWNLOADED,
-            flag=False,
-        ),
-    ] = None
-    sha256: Annotated[
-        str | None,
-        About(
-            Topic.BUILT_IN,
-            "HASH",
-            "The checksum of its one file.",
-            unset="pinned",
-            kinds=("kuairec", "upworthy"),
-            flag=False,
-        ),
-    ] = None
-    checksums: Annotated[
-        dict[str, str],
-        About(
-            Topic.BUILT_IN,
-            "HASHES",
-            "The checksums of its files, by name.",
-            unset="pinned",
-            kinds=("mmlu-pro", "wmt23"),
-            flag=False,
-        ),
-    ] = Field(default_factory=dict)
-    arm: Annotated[
-        Joined,
-        About(
-            Topic.LOG,
-            "COL",
-            "Which arm a row got. With A,B, each combination is an arm.",
-            kinds=LOG_OR_EXAMPLE,
-            usual=True,
-            keyword_type="str | Sequence[str]",
-        ),
-    ] = None
-    reward: Annotated[
-        str | None,
-        About(
-            Topic.LOG,
-            "COL",
-            "The reward's column: numbers, or yes and no.",
-            kinds=LOG_OR_EXAMPLE,
-            usual=True,
-        ),
-    ] = None
-    arm_from: Annotated[
-        Literal["file", "folder", "sheet"] | None,
-        About(
-            Topic.LOG,
-            "",
-            "In place of `arm`: each of these is an arm.",
-            kinds=LOG,
-            excludes=("arm",),
-        ),
-    ] = None
-    success: Annotated[
-        Label,
-        About(
-            Topic.LOG,
-            "VALUE",
-            "The reward is 1 where its column holds this, and else 0.",
-            kinds=LOG,
-            keyword_type="str | float",
-        ),
-    ] = None
-    trials: Annotated[
-        str | None,
-        About(
-            Topic.UNITS,
-            "COL",
-            "The reward counts successes among this many units.",
-            kinds=LOG,
-            needs=("arm|arm_from",),
-            excludes=("success", *OF_SINGLE_UNITS),
-            why="A row is then the total of one arm, with no single units to hold out or to follow",
-        ),
-    ] = None
-    count: Annotated[
-        str | None,
-        About(
-            Topic.UNITS,
-            "COL",
-            "A row stands for this many equal rows.",
-            kinds=LOG,
-            excludes=OF_SINGLE_UNITS,
-            why="A row of totals has no single units to hold out or to follow",
-        ),
-    ] = None
-    sd: Annotated[
-        str | None,
-        About(
-            Topic.UNITS,
-            "COL",
-            "With `count`: the reward is a mean, and this its standard deviation.",
-            kinds=LOG,
-            needs=("arm|arm_from", "count"),
-            excludes=("trials", "success"),
-            why="The reward is then the mean of a counted number of units",
-        ),
-    ] = None
-    squares: Annotated[
-        str | None,
-        About(
-            Topic.UNITS,
-            "COL",
-            "With `trials`: the reward is a sum, and this the sum of squares.",
-            kinds=LOG,
-            needs=("trials",),
-            excludes=("count",),
-            why="The reward is then a sum over the trials",
-        ),
-    ] = None
     per_unit: Annotated[
         Literal["sum", "mean", "any"] | None,
         About(
@@ -315,21 +154,6 @@ class DataSettings(Reading, Protocol):
             keyword_type="Any",
         ),
     ] = None
-    early: Annotated[
-        str | None,
-        About(
-            Topic.LATE,
-            "COL",
-            "A signal of the reward that is measured after serving, and known sooner.",
-            unset="with `window`, the outcomes so far",
-            kinds=LOG,
-            ways=("periods",),
-            needs=("arm|arm_from",),
-            excludes=("by", "trials", "sd"),
-            why="It takes one experiment's log with each unit's own signal, and steers while "
-            "rewards are late",
-        ),
-    ] = None
     split: Annotated[
         Split,
         About(
@@ -351,62 +175,6 @@ class DataSettings(Reading, Protocol):
             keyword_type="str | Iterable[str] | Mapping[str, Any]",
         ),
     ] = ()
-    arms: Annotated[
-        Names,
-        About(
-            Topic.LOG,
-            "A,B,C",
-            "The candidate arms. Without `arm`, a wide table's reward columns.",
-            unset="all",
-            keyword_type="str | Iterable[str | float]",
-        ),
-    ] = ()
-    by: Annotated[
-        Joined,
-        About(
-            Topic.ARCHIVE,
-            "COL",
-            "Each value is an experiment of an archive. `time` then orders them.",
-            kinds=("log", "upworthy"),
-            excludes=("offline", "unit_features", "history"),
-            why="In an archive, give predictions for the units as a column, with --surrogate",
-            usual=True,
-            keyword_type="str | Sequence[str]",
-            commands=(REPLAY,),
-        ),
-    ] = None
-    unit: Annotated[
-        str | None,
-        About(
-            Topic.LOG,
-            "COL",
-            "The id of the user or question. A unit's rows stay together.",
-            unset="an id that keeps to one arm, or that the arms share",
-            kinds=LOG_OR_EXAMPLE,
-            usual=True,
-        ),
-    ] = None
-    time: Annotated[
-        str | None,
-        About(
-            Topic.LOG,
-            "COL",
-            "When a row was logged. Without `period`, earlier rows are offline.",
-            kinds=LOG_OR_EXAMPLE,
-            usual=True,
-        ),
-    ] = None
-    propensity: Annotated[
-        str | None,
-        About(
-            Topic.LOG,
-            "COL",
-            "The probability that the logged arm had. Rows weigh 1 / propensity.",
-            kinds=LOG,
-            needs=("arm|arm_from",),
-            why="It takes a log with a row per decision",
-        ),
-    ] = None
     estimate_propensity: Annotated[
         bool,
         About(
@@ -432,15 +200,6 @@ class DataSettings(Reading, Protocol):
             why="It caps those weights",
         ),
     ] = None
-    cost: Annotated[
-        str | None,
-        About(
-            Topic.LOG,
-            "COL",
-            "What a row cost, or with `trials` all its units. In a wide table it may hold {arm}.",
-            kinds=LOG,
-        ),
-    ] = None
     cost_weight: Annotated[
         Annotated[float, Field(ge=0)] | None,
         About(
@@ -460,29 +219,6 @@ class DataSettings(Reading, Protocol):
     clip_below: Annotated[
         float | None, About(Topic.LOG, "VALUE", "The smallest reward.", flag=False)
     ] = None
-    surrogate: Annotated[
-        Joined,
-        About(
-            Topic.SURROGATE,
-            "COL",
-            "A column of predictions, or one for each arm: 'pred_{arm}'. A,B,C are combined.",
-            keyword_type="str | Sequence[str]",
-            kinds=SCORED,
-            excludes=(TRAINS,),
-            why="Give either predictions, or features to train a surrogate on, not both",
-            usual=True,
-        ),
-    ] = None
-    features: Annotated[
-        Names,
-        About(
-            Topic.SURROGATE,
-            "X,Y",
-            "Columns, known before the arm is chosen, to train a surrogate on.",
-            kinds=SCORED,
-            usual=True,
-        ),
-    ] = ()
     unit_features: Annotated[
         str | None,
         About(
@@ -503,18 +239,6 @@ class DataSettings(Reading, Protocol):
             "A table of features, joined on the `arm` column. It may have a row for each day.",
             kinds=LOG,
             is_file=True,
-        ),
-    ] = None
-    arm_text: Annotated[
-        str | None,
-        About(
-            Topic.ARCHIVE,
-            "COL",
-            "Words that describe an arm, to predict its reward from.",
-            kinds=("log", "upworthy"),
-            needs=("by", "arm|arm_from|kind=upworthy"),
-            why="It learns from the arms of other experiments, in a log with a row for each arm",
-            commands=(REPLAY,),
         ),
     ] = None
     history: Annotated[
@@ -575,31 +299,6 @@ class DataSettings(Reading, Protocol):
             commands=(REPLAY,),
         ),
     ] = 1
-
-    @property
-    def is_long(self) -> bool:
-        return bool(self.arm or self.arm_from)
-
-    @property
-    def arm_column(self) -> str | None:
-        return f"({self.arm_from})" if self.arm_from else self.arm
-
-    @property
-    def has_totals(self) -> bool:
-        return bool(self.trials or self.count)
-
-    @property
-    def has_moments(self) -> bool:
-        """A row is the summary statistics of many units."""
-        return bool(self.sd or self.squares)
-
-    @property
-    def reward_columns(self) -> list[str]:
-        return [self.reward] if self.reward else list(self.arms)
-
-    @property
-    def scores_each_arm(self) -> bool:
-        return "{arm}" in (self.surrogate or "")
 
     @property
     def is_weighted(self) -> bool:

@@ -19,7 +19,8 @@ from ruamel.yaml.reader import ReaderError
 
 from pipeline.core.errors import InputError, suggest
 from pipeline.settings.paths import STUDIES_FOLDER, Dataset, reports_folder
-from pipeline.settings.replay import FILE_KEYS, ReplaySettings, Settings, TrainSettings, foreign_to
+from pipeline.settings.replay import FILE_KEYS, ReplaySettings, Settings, foreign_to
+from pipeline.settings.training import TrainSettings
 from pipeline.settings.ways import PERIODS, is_on, way_asked_by
 
 FORMAT_VERSION = 1

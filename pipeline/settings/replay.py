@@ -1,91 +1,24 @@
-"""The settings of training and of the replay, and all of a data set's settings together.
+"""The settings of the replay, and all of a data set's settings together.
 
 Each is described once. The groups follow the stages that read them.
 """
 
-from collections.abc import Mapping
-from contextlib import suppress
-from math import ceil
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
 from pipeline.core import limits
 from pipeline.core.about import AUDIT, REPLAY, SHARES, About, Topic, described
-from pipeline.core.strict import Group
 from pipeline.settings.conflicts import refuse_misfits
-from pipeline.settings.data import KINDS, DataSettings, Protocol
-from pipeline.settings.durations import amount_of, length_of
-from pipeline.settings.field_types import CLASS_NAME, Count, Label, Names, Policies, Share, Whole
+from pipeline.settings.data import DataSettings, Protocol
+from pipeline.settings.field_types import CLASS_NAME, Count, Policies, Whole
+from pipeline.settings.log import Judging
+from pipeline.settings.source import KINDS
+from pipeline.settings.training import SurrogateSettings
 from pipeline.settings.ways import ROUNDS, WaySettings, way_asked_by
 
 
-class TrainSettings(Group):
-    train_share: Annotated[
-        Share,
-        About(
-            Topic.TRAINING,
-            "SHARE",
-            "Under holdout or a split by `time`: the share that trains the model, if no other"
-            " arms can.",
-            commands=(REPLAY,),
-            flag=False,
-        ),
-    ] = 0.3
-    online_share: Annotated[
-        Share,
-        About(
-            Topic.TRAINING,
-            "SHARE",
-            "In those two cases, the share that is replayed. The rest is offline.",
-            commands=(REPLAY,),
-            flag=False,
-        ),
-    ] = 0.5
-    model: Annotated[
-        str | None,
-        About(
-            Topic.SURROGATE,
-            "MODULE:NAME",
-            "A scikit-learn regressor or classifier, or its maker. In Python, also the object.",
-            unset="LightGBM and a ridge regression",
-            needs=("features|unit_features|arm_features|history|kind=kuairec",),
-            excludes=("by",),
-            why="It is trained on the features of single units",
-            keyword_type="Any",
-        ),
-    ] = None
-    trees: Annotated[
-        Count, About(Topic.TRAINING, "N", "The most trees. Training stops early.", flag=False)
-    ] = 400
-    learning_rate: Annotated[
-        float,
-        Field(gt=0, le=1),
-        About(
-            Topic.TRAINING,
-            "RATE",
-            "LightGBM's. A fit on a million rows or more takes twice this.",
-            flag=False,
-        ),
-    ] = 0.05
-    max_train_rows: Annotated[
-        Count,
-        Field(ge=100),
-        About(
-            Topic.TRAINING,
-            "N",
-            "Also capped at 450 million cells. The report says when it applies.",
-            flag=False,
-        ),
-    ] = 5_000_000
-    max_offline_rows: Annotated[
-        Count,
-        Field(ge=100),
-        About(Topic.TRAINING, "N", "Units x arms. The report says when it applies.", flag=False),
-    ] = 2_000_000
-
-
-class ReplaySettings(Protocol):
+class ReplaySettings(Judging, Protocol):
     policies: Annotated[
         Policies,
         About(
@@ -153,7 +86,6 @@ class ReplaySettings(Protocol):
             commands=(REPLAY,),
         ),
     ] = None
-    minimize: Annotated[bool, About(Topic.LOG, "", "The reward is a cost.")] = False
     gaps: Annotated[
         Literal["likely", "logged"],
         About(
@@ -174,17 +106,6 @@ class ReplaySettings(Protocol):
             commands=(REPLAY, SHARES),
         ),
     ] = 0
-    control: Annotated[
-        Label,
-        About(
-            Topic.LOG,
-            "ARM",
-            "Show each arm against this one.",
-            usual=True,
-            keyword_type="str | float",
-            commands=(REPLAY, AUDIT),
-        ),
-    ] = None
     periods: Annotated[
         Annotated[Count, Field(ge=2, le=limits.MOST_PERIODS)] | None,
         About(
@@ -207,28 +128,6 @@ class ReplaySettings(Protocol):
             commands=(REPLAY, SHARES),
         ),
     ] = None
-    delay: Annotated[
-        Whole,
-        About(
-            Topic.PERIODS,
-            "D",
-            "Periods, after its own, until a reward is known. On a calendar, `window` sets it.",
-            ways=("periods",),
-        ),
-    ] = 0
-    early_delay: Annotated[
-        Whole,
-        About(
-            Topic.LATE,
-            "D",
-            "Periods, after its own, until the early signal is known.",
-            ways=("periods",),
-            needs=("early|window",),
-            excludes=("by",),
-            why="It delays one experiment's early signal",
-            commands=(REPLAY, SHARES),
-        ),
-    ] = 0
     floor: Annotated[
         Annotated[float, Field(ge=0, le=0.5)] | None,
         About(
@@ -307,15 +206,6 @@ class ReplaySettings(Protocol):
             commands=(REPLAY,),
         ),
     ] = False
-    accept: Annotated[
-        Names,
-        About(
-            Topic.REPLAY,
-            "CODE",
-            "Waive a grave warning, or undo a settled reading. Also `break` and `too-soon`.",
-            repeatable=True,
-        ),
-    ] = ()
     sweep: Annotated[
         bool,
         About(
@@ -353,55 +243,7 @@ class ReplaySettings(Protocol):
 LOGS_FOLDER = "data/logs"
 
 
-# The readings that a log's files can settle. To accept one takes the rows as they stand.
-SETTLED = ("overlooked-id", "before-exposure", "unripe", "duplicates", "scatter", "holes-decide")
-
-
-def _delay_of(window: str, period: object) -> dict[str, int]:
-    length = length_of(window, period)
-    return {"delay": ceil(amount_of(window) / length)} if length else {}
-
-
-class Settings(ReplaySettings, TrainSettings, DataSettings):
-    def of(self, group: type[Group]) -> dict[str, Any]:
-        values = self.model_dump(mode="json", include=set(group.model_fields))
-        # The outcomes so far are read with the log, and depend on the replay's settings.
-        if group is DataSettings and self.window:
-            values["so_far"] = self.so_far
-        if group is DataSettings and self.period:  # which says how long rewards may be empty
-            values["delay"] = self.delay
-        if group is DataSettings:  # what decides the files' own reading, and who leads in a doubt
-            values["overridden"] = sorted(
-                {*self.accept} & {*SETTLED} | {"delay", "first_exposure"} & self.model_fields_set
-            )
-            values |= {"minimize": self.minimize} | ({"delay": self.delay} if self.outcomes else {})
-        return values
-
-    def with_settled(self, options: Mapping[str, Any]) -> Self:
-        """As if these options, which the log's files settle, had been given."""
-        changes = dict(options) | ({"since": tuple(options["since"])} if "since" in options else {})
-        if "window" in changes and "delay" not in self.model_fields_set:
-            changes |= _delay_of(options["window"], self.period)
-        return self.model_copy(update=changes)
-
-    @property
-    def so_far(self) -> tuple[float, int] | None:
-        """If the outcomes so far are the signal: a period's length, and the signal's delay."""
-        if not self.window or self.early or self.is_archive or self.delay <= self.early_delay:
-            return None
-        return length_of(self.window, self.period) or amount_of(
-            self.window
-        ) / self.delay, self.early_delay
-
-    @model_validator(mode="before")
-    @classmethod
-    def _with_the_windows_delay(cls, given: dict[str, Any]) -> dict[str, Any]:
-        if "delay" in given or not given.get("window"):
-            return given
-        with suppress(ValueError):  # which the field itself reports
-            return given | _delay_of(str(given["window"]), given.get("period"))
-        return given
-
+class Settings(ReplaySettings, SurrogateSettings):
     @property
     def foreign_keys(self) -> set[str]:
         """The keys that only other kinds of data set have."""

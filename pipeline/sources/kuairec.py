@@ -13,7 +13,7 @@ from pipeline.log.feature_tables import with_features_in
 from pipeline.log.prepared import Prepared
 from pipeline.log.shapes import prepare_table
 from pipeline.settings.data import DataSettings
-from pipeline.settings.replay import Settings
+from pipeline.settings.log import LogSettings
 
 MEMBERS = ["small_matrix.csv", "user_features.csv", "item_daily_features.csv"]
 ROLES = {"unit": "user_id", "arm": "video_id", "reward": "watch_ratio"}
@@ -42,7 +42,7 @@ def fetch(settings: DataSettings, root: Path, folder: Path) -> list[RawFile]:
     return [raw_file("member", paths[0], published=False) for paths in found]
 
 
-def prepare(files: list[RawFile], settings: Settings, scratch: Path) -> Prepared:
+def prepare(files: list[RawFile], settings: LogSettings, scratch: Path) -> Prepared:
     matrix, users, days = paths_of(files, "member") or unpack(files[0].path, MEMBERS, scratch)
     facts = Facts(title="KuaiRec", reward="watch_ratio", credit=CREDIT)
     if not all(file.published for file in files):

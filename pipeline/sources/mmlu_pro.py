@@ -14,7 +14,7 @@ from pipeline.log import shapes
 from pipeline.log.prepared import Prepared
 from pipeline.settings.data import DataSettings
 from pipeline.settings.field_types import listed
-from pipeline.settings.replay import Settings
+from pipeline.settings.log import LogSettings
 from pipeline.sources.pinned import pinned_file
 
 FILE_NAME = re.compile(r"model_outputs_(.+)_\d+shots.*\.zip")
@@ -54,7 +54,7 @@ def fetch(settings: DataSettings, root: Path, folder: Path) -> list[RawFile]:
     return [pinned_file(model, available[model], settings, source, folder) for model in models]
 
 
-def prepare(files: list[RawFile], settings: Settings, scratch: Path) -> Prepared:
+def prepare(files: list[RawFile], settings: LogSettings, scratch: Path) -> Prepared:
     """The answers become a wide log, with a missing value wherever a file lacks a question."""
     facts = Facts(title="MMLU-Pro", reward="correct answers", credit=CREDIT)
     marks = []

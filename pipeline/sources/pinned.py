@@ -5,11 +5,11 @@ from urllib.parse import quote
 
 from pipeline.io.download import download, has_checksum
 from pipeline.io.raw import RawFile, raw_file
-from pipeline.settings.data import DataSettings
+from pipeline.settings.source import SourceSettings
 
 
 def pinned_file(
-    role: str, name: str, settings: DataSettings, source: Path | None, folder: Path
+    role: str, name: str, settings: SourceSettings, source: Path | None, folder: Path
 ) -> RawFile:
     """One of the files under `settings.url`, or its copy in the folder `source`."""
     checksum = settings.checksums.get(name)

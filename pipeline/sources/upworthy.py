@@ -13,7 +13,7 @@ from pipeline.io.tables.table import Wanted
 from pipeline.log import shapes
 from pipeline.log.prepared import Prepared
 from pipeline.settings.data import DataSettings
-from pipeline.settings.replay import Settings
+from pipeline.settings.log import LogSettings
 
 FILE = "upworthy-archive-exploratory-packages-03.12.2020.csv"
 DOUBTFUL = "2013-06-25", "2014-01-10"
@@ -36,7 +36,7 @@ def fetch(settings: DataSettings, root: Path, folder: Path) -> list[RawFile]:
     return [raw_file("log", source, has_checksum(source, checksum))]
 
 
-def prepare(files: list[RawFile], settings: Settings, scratch: Path) -> Prepared:
+def prepare(files: list[RawFile], settings: LogSettings, scratch: Path) -> Prepared:
     """Only these columns are read, since `winner` and the like give the reward away."""
     test = str(settings.by)
     names = [test, "created_at", "impressions", "clicks", *filter(None, [settings.arm_text])]

@@ -11,7 +11,7 @@ from pipeline.log import shapes
 from pipeline.log.prepared import Prepared
 from pipeline.settings.data import DataSettings
 from pipeline.settings.field_types import listed
-from pipeline.settings.replay import Settings
+from pipeline.settings.log import LogSettings
 from pipeline.sources.pinned import pinned_file
 
 REWARD, SUFFIX = "MQM score", ".seg.score"
@@ -39,7 +39,7 @@ def fetch(settings: DataSettings, root: Path, folder: Path) -> list[RawFile]:
     return [pinned_file(role, path, settings, source, folder) for role, path in paths.items()]
 
 
-def prepare(files: list[RawFile], settings: Settings, scratch: Path) -> Prepared:
+def prepare(files: list[RawFile], settings: LogSettings, scratch: Path) -> Prepared:
     """The unrated segments are another population, so they are left out."""
     facts = Facts(title="WMT23", reward=REWARD, credit=CREDIT)
     rated = read_scores(files[0].path, REWARD).drop_nulls()

@@ -9,14 +9,15 @@ from pipeline.core.facts import Facts
 from pipeline.io import storage
 from pipeline.io.tables.table import scan
 from pipeline.log.prepared import Prepared
-from pipeline.settings.replay import Settings
+from pipeline.settings.data import DataSettings
+from pipeline.settings.training import SurrogateSettings
 from pipeline.surrogate.judges import with_combined_scores
 from pipeline.surrogate.scoring import OFFLINE_SCHEMA, online_pool, write_pool
 
 SCORES = "arm_scores.parquet"
 
 
-def train(prepared: Prepared, settings: Settings, jobs: int, draft: storage.Draft) -> None:
+def train(prepared: Prepared, settings: SurrogateSettings, jobs: int, draft: storage.Draft) -> None:
     facts = prepared.facts.knowing(offline="same units")
     if settings.trains:
         from pipeline.surrogate.new_arms import arm_scores
@@ -36,7 +37,9 @@ def train(prepared: Prepared, settings: Settings, jobs: int, draft: storage.Draf
     draft.write_json("metrics.json", {"surrogate": facts.surrogate})
 
 
-def write_pools(prepared: Prepared, models: Path, settings: Settings, draft: storage.Draft) -> None:
+def write_pools(
+    prepared: Prepared, models: Path, settings: DataSettings, draft: storage.Draft
+) -> None:
     """The offline pool stays empty: an experiment's offline units are like its online ones."""
     planned = Facts(**storage.read_json(models / "split.json")["facts"])
     prepared = with_combined_scores(replace(prepared, facts=planned), settings.seed)

@@ -11,7 +11,7 @@ import numpy as np
 
 from pipeline.core.console import progress
 from pipeline.core.threads import on_threads
-from pipeline.settings.replay import TrainSettings
+from pipeline.settings.training import TrainSettings
 from pipeline.surrogate.history import HISTORY
 from pipeline.surrogate.matrix import Encoding
 from pipeline.surrogate.model import (

@@ -13,7 +13,7 @@ from pipeline.core.seeds import random_state
 from pipeline.core.units import VALIDATION, sampled, share_of
 from pipeline.io.storage import Json
 from pipeline.log.prepared import FEATURE, Prepared, count, features_of, size_of
-from pipeline.settings.replay import Settings
+from pipeline.settings.training import SurrogateSettings
 from pipeline.surrogate.boosting import MOST_TRIAL_ROWS, fit_best
 from pipeline.surrogate.design import Design, design_of
 from pipeline.surrogate.history import HISTORY
@@ -49,7 +49,7 @@ class Trained(NamedTuple):
     facts: Facts  # the log's, with what the training found
 
 
-def fit_model(prepared: Prepared, split: Split, settings: Settings, jobs: int) -> Trained:
+def fit_model(prepared: Prepared, split: Split, settings: SurrogateSettings, jobs: int) -> Trained:
     """`prepared` is arranged for it."""
     model, metrics, facts = _fit_members(prepared, split, settings, jobs)
     if split.history:
@@ -58,7 +58,7 @@ def fit_model(prepared: Prepared, split: Split, settings: Settings, jobs: int) -
 
 
 def _without_history(
-    model: UnitModel, prepared: Prepared, split: Split, settings: Settings, jobs: int
+    model: UnitModel, prepared: Prepared, split: Split, settings: SurrogateSettings, jobs: int
 ) -> UnitModel:
     """The very model that a run without a history has. Trees that nearly always had one would
     send a unit with none down a branch of their own choosing.
@@ -72,7 +72,9 @@ def _without_history(
     return means
 
 
-def _fit_members(prepared: Prepared, split: Split, settings: Settings, jobs: int) -> Trained:
+def _fit_members(
+    prepared: Prepared, split: Split, settings: SurrogateSettings, jobs: int
+) -> Trained:
     encoding, notes = encoding_of(prepared, is_public=settings.kind == "kuairec")
     rows = split.rows(prepared, "train").drop_nulls("reward")
     most = min(settings.max_train_rows, MOST_CELLS // len(encoding.columns))
@@ -98,7 +100,7 @@ def _fit_members(prepared: Prepared, split: Split, settings: Settings, jobs: int
 
 
 def _design(
-    prepared: Prepared, rows: pl.LazyFrame, encoding: Encoding, settings: Settings
+    prepared: Prepared, rows: pl.LazyFrame, encoding: Encoding, settings: SurrogateSettings
 ) -> Design | None:
     """None for trees alone: on KuaiRec, as in the paper, and where a linear model could leak.
 
@@ -129,7 +131,7 @@ def _fit(
     chosen: pl.DataFrame,
     model: UnitModel,
     split: Split,
-    settings: Settings,
+    settings: SurrogateSettings,
     jobs: int,
 ) -> Fitted:
     held_out, held_by = _validation_rows(chosen, split)

@@ -13,14 +13,14 @@ from pipeline.core.facts import Facts
 from pipeline.core.seeds import random_state
 from pipeline.core.units import sampled, unit_keys
 from pipeline.log.prepared import SCORE, Prepared, by_some_units, column_of, count, features_of
-from pipeline.settings.replay import Settings
+from pipeline.settings.training import SurrogateSettings
 from pipeline.surrogate.split import Split
 
 APART = 4.0  # standard errors
 Noted = tuple[pl.LazyFrame, list[str]]  # rows, and notes on how they were chosen
 
 
-def units_to_score(prepared: Prepared, split: Split, settings: Settings) -> Noted:
+def units_to_score(prepared: Prepared, split: Split, settings: SurrogateSettings) -> Noted:
     """Each offline unit with each candidate arm."""
     context, rows = features_of(prepared.observations), _rows(prepared, split)
     if lacking := [name for name in context if name not in features_of(rows)]:
@@ -78,7 +78,7 @@ def _describe_answers(prepared: Prepared, context: list[str]) -> bool:
     return count(rows.select("unit", *context).unique()) > 1.5 * count(rows.select("unit").unique())
 
 
-def scores_of_all(prepared: Prepared, settings: Settings) -> pl.LazyFrame | None:
+def scores_of_all(prepared: Prepared, settings: SurrogateSettings) -> pl.LazyFrame | None:
     """For a log with a column for each arm: those scores on every unit, whichever arm it got."""
     arms, rows = prepared.facts.arms, prepared.observations
     if not prepared.has(SCORE + arms[0]) or prepared.unlabelled is not None:
@@ -100,7 +100,7 @@ def scores_of_all(prepared: Prepared, settings: Settings) -> pl.LazyFrame | None
     return pl.concat(each).drop_nulls("surrogate")
 
 
-def given_scores(prepared: Prepared, split: Split, settings: Settings) -> Noted:
+def given_scores(prepared: Prepared, split: Split, settings: SurrogateSettings) -> Noted:
     facts, rows, most = prepared.facts, _rows(prepared, split), settings.max_offline_rows
     if "arm" in rows.collect_schema():
         if prepared.unlabelled is not None:

@@ -13,7 +13,8 @@ from pipeline.io.file_sets import Files
 from pipeline.log.checks.features import Features, check_features
 from pipeline.log.earnings import earned_by
 from pipeline.log.prepared import Prepared
-from pipeline.settings.replay import Settings
+from pipeline.settings.data import DataSettings
+from pipeline.settings.training import SurrogateSettings
 from pipeline.surrogate.judges import with_combined_scores
 from pipeline.surrogate.matrix import arranged
 from pipeline.surrogate.offline_rows import given_scores, scores_of_all, units_to_score
@@ -27,7 +28,9 @@ if TYPE_CHECKING:
 OFFLINE_SCHEMA = pl.Schema({"arm": pl.String, "unit": pl.String, "surrogate": pl.Float64})
 
 
-def write_pools(prepared: Prepared, models: Path, settings: Settings, draft: storage.Draft) -> None:
+def write_pools(
+    prepared: Prepared, models: Path, settings: SurrogateSettings, draft: storage.Draft
+) -> None:
     prepared, split = as_planned(prepared, models)
     trained = prepared.facts.surrogate in TRAINED
     prepared = arranged(prepared, split) if trained else with_combined_scores(prepared, split.seed)
@@ -75,7 +78,7 @@ def write_pools(prepared: Prepared, models: Path, settings: Settings, draft: sto
         _refuse_empty_arms(draft.folder / "offline.parquet", facts, fewest=1)
 
 
-def online_pool(rows: pl.LazyFrame, prepared: Prepared, settings: Settings) -> pl.LazyFrame:
+def online_pool(rows: pl.LazyFrame, prepared: Prepared, settings: DataSettings) -> pl.LazyFrame:
     if prepared.facts.surrogate == "none":
         rows = rows.with_columns(surrogate=pl.lit(None, pl.Float64))
     weight = pl.col("weight") if prepared.has("weight") else pl.lit(1.0).alias("weight")
@@ -108,7 +111,7 @@ def _part_of_total() -> pl.Expr:
 
 
 def _model(
-    prepared: Prepared, split: Split, models: Path, settings: Settings
+    prepared: Prepared, split: Split, models: Path, settings: SurrogateSettings
 ) -> tuple["UnitModel", Facts]:
     from pipeline.surrogate.fitting import fit_model
     from pipeline.surrogate.levelling import make_servable

@@ -11,7 +11,7 @@ from pydantic import BaseModel
 from pipeline.core.errors import InputError
 from pipeline.core.units import FOLD, ROLE, SIDE, share_of
 from pipeline.log.prepared import Prepared, count
-from pipeline.settings.replay import Settings
+from pipeline.settings.training import SurrogateSettings
 
 Role = Literal["train", "offline", "online"]
 # With fewer rows than this on other arms, held-out units teach the model more.
@@ -68,7 +68,7 @@ class Split(BaseModel):
         return rows
 
 
-def plan_split(prepared: Prepared, settings: Settings, trains: bool) -> Split:
+def plan_split(prepared: Prepared, settings: SurrogateSettings, trains: bool) -> Split:
     uses_surrogate = trains or prepared.has("surrogate")
     own_pool = prepared.unlabelled is not None
     cut = None

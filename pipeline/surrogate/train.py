@@ -10,14 +10,14 @@ from pipeline.io.storage import Draft, Json, read_json
 from pipeline.io.tables.reading import Reading
 from pipeline.io.tables.table import scan
 from pipeline.log.prepared import Prepared, count, features_of
-from pipeline.settings.replay import Settings, TrainSettings
+from pipeline.settings.training import SurrogateSettings, TrainSettings
 from pipeline.surrogate.matrix import arranged
 from pipeline.surrogate.split import Split, plan_split
 
 RECIPE, WEIGHTS = "recipe.json", "weights.parquet"
 
 
-def train(prepared: Prepared, settings: Settings, jobs: int, draft: Draft) -> None:
+def train(prepared: Prepared, settings: SurrogateSettings, jobs: int, draft: Draft) -> None:
     if settings.estimate_propensity:
         from pipeline.surrogate.weighting import estimate_weights
 
@@ -67,7 +67,7 @@ def as_planned(prepared: Prepared, models: Path) -> tuple[Prepared, Split]:
     return prepared, Split(**saved["split"])
 
 
-def write_recipe(settings: Settings, prepared: str, draft: Draft) -> None:
+def write_recipe(settings: SurrogateSettings, prepared: str, draft: Draft) -> None:
     """What it takes to fit a user's own model again. `prepared` is the rows' fingerprint."""
     options = settings.of(TrainSettings) | settings.of(Reading) | {"kind": settings.kind}
     draft.write_json(RECIPE, {"settings": options | {"seed": settings.seed}, "prepared": prepared})

@@ -20,7 +20,7 @@ from pipeline.log.checks.judge import judge_for
 from pipeline.log.checks.propensities import check_overlap
 from pipeline.log.checks.who import Who, check_who
 from pipeline.log.prepared import Prepared
-from pipeline.settings.replay import Settings
+from pipeline.settings.training import SurrogateSettings
 from pipeline.surrogate.occasions import OTHERS, Occasions, occasions_of
 
 SCALES = (0.03, 0.1, 0.3, 1.0, 3.0)  # of a feature's likely slope. The history's is 1.
@@ -71,7 +71,7 @@ class Arm:
         return np.concatenate(served), everyone
 
 
-def estimate_weights(prepared: Prepared, settings: Settings) -> tuple[pl.DataFrame, Facts]:
+def estimate_weights(prepared: Prepared, settings: SurrogateSettings) -> tuple[pl.DataFrame, Facts]:
     """One for each row, and the facts with the overlap, the balance and any doubts about them."""
     occasions, facts = occasions_of(prepared, settings.seed), prepared.facts
     own = occasions.rows.with_row_index().filter(prepared.is_candidate)

@@ -15,7 +15,7 @@ import polars as pl
 import pytest
 from ruamel.yaml import YAML
 
-from pipeline import stages, studies
+from pipeline import staleness, studies
 from pipeline.cli.scaffold import PLOT_TEMPLATES, TEMPLATES, plot_templates
 from pipeline.core.jit import cache_folder
 from pipeline.settings import layers
@@ -82,7 +82,7 @@ def test_the_repositorys_stages_are_the_templates():
     assert yaml.load(TEMPLATES / "stages.yaml")["stages"].items() <= ours.items()
     kept = {file.name: file.read_text() for file in (REPOSITORY / PLOT_TEMPLATES).iterdir()}
     assert kept == plot_templates()
-    for parts in (*stages.CODE.values(), studies.CODE):
+    for parts in (*staleness.CODE.values(), studies.CODE):
         assert all((REPOSITORY / "pipeline" / part).exists() for part in parts)
 
 
@@ -267,7 +267,7 @@ def test_a_new_project_reproduces_and_takes_one_more_entry(tmp_path, before):
     params["datasets"]["2024"] = {"log": "~/mine.csv", "arm": "variant", "reward": "spend"}
     yaml.dump(params, project / "params.yaml")
     again = shell(f"HOME={tmp_path} NUMBA_CACHE_DIR={cache_folder().parent} dvc repro", project)
-    assert stages_run(again) == {f"{stage}@2024" for stage in stages.CODE} | {"download@shop"}
+    assert stages_run(again) == {f"{stage}@2024" for stage in staleness.CODE} | {"download@shop"}
     assert 'href="2024/report.html"' in (project / "reports/index.html").read_text()
 
 

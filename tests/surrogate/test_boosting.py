@@ -6,7 +6,7 @@ import polars as pl
 import pytest
 
 import pipeline
-from pipeline.settings.replay import TrainSettings
+from pipeline.settings.training import TrainSettings
 from pipeline.surrogate import boosting, fitting, model, split
 from pipeline.surrogate.matrix import Encoding
 

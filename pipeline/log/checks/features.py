@@ -17,7 +17,7 @@ from pipeline.log.checks.logged import FEWEST_IDS, LEVEL
 from pipeline.log.checks.who import remedy_for
 from pipeline.log.column_names import EARLIER, is_effect, speaks_of
 from pipeline.log.prepared import FEATURE, Prepared, count, features_of
-from pipeline.settings.replay import Settings
+from pipeline.settings.log import LogSettings
 
 MOST_ROWS = 200_000
 # Of the variance of the reward's ranks, explained by one feature, or by one named as earlier.
@@ -33,7 +33,7 @@ class Features:
 
     prepared: Prepared
     seed: int
-    settings: Settings
+    settings: LogSettings
 
     @cached_property
     def sample(self) -> pl.DataFrame:

@@ -20,7 +20,7 @@ from pipeline.log.clocks import Clocks
 from pipeline.log.column_names import EXPERIMENT_WORDS
 from pipeline.log.columns import Columns
 from pipeline.log.prepared import count
-from pipeline.settings.replay import Settings
+from pipeline.settings.log import LogSettings
 
 MANY_UNKNOWN = 0.2  # of the outcomes
 WIDEST_ZONE = 14 * 3600.0
@@ -36,7 +36,7 @@ ROUNDED = r"(?i)(^| / )[0-9](\.[0-9]+)?e\+[0-9]+$"
 class Joined:
     log: Table
     outcomes: Table
-    settings: Settings
+    settings: LogSettings
     names: pl.LazyFrame  # the log's ids as text, row by row, with their places
     units: pl.LazyFrame
     rows: pl.LazyFrame  # all outcomes

@@ -22,7 +22,7 @@ from pipeline.inference.cells import cells_of
 from pipeline.inference.effects import on_equal_items
 from pipeline.inference.estimates import plain_estimates
 from pipeline.log.prepared import size_of
-from pipeline.settings.replay import Settings
+from pipeline.settings.log import LogSettings
 
 CONTENDERS = 5  # the best arms of either reading. The answer is about those.
 # Standard errors: by which a shift takes an interval's coverage to 92%, from which a gap is clear,
@@ -155,7 +155,7 @@ class Judge:
         return on_equal_items(pools) if self.is_paired and not strata else pools
 
 
-def judge_for(settings: Settings) -> Judge:
+def judge_for(settings: LogSettings) -> Judge:
     return Judge(bool(settings.period), bool(settings.unit), minimize=settings.minimize)
 
 

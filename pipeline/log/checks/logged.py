@@ -10,7 +10,7 @@ from pipeline.io.tables.table import Table
 from pipeline.log.checks.judge import Judge
 from pipeline.log.prepared import by_some_units, thinned
 from pipeline.log.settled.items import dated_items, is_grid, on_shared_items
-from pipeline.settings.replay import Settings
+from pipeline.settings.log import LogSettings
 
 FEWEST_IDS = 30
 LEVEL = 1e-3  # of the tests by which a check sees something. The judge then says if it matters.
@@ -23,7 +23,7 @@ class Log:
     kept: pl.LazyFrame
     rewards_by_arm: dict[str, int]
     arms: list[str]  # the candidates
-    settings: Settings
+    settings: LogSettings
     units_are_people: bool = (
         True  # or others whose number of rows counts, unlike a shift or a batch
     )

@@ -2,10 +2,12 @@
 
 from pipeline.core.facts import Settled
 from pipeline.io.tables.table import Table
-from pipeline.settings.replay import Settings
+from pipeline.settings.log import LogSettings
 
 
-def as_settled(found: Settled | None, log: Table, settings: Settings) -> tuple[Table, Settings]:
+def as_settled(
+    found: Settled | None, log: Table, settings: LogSettings
+) -> tuple[Table, LogSettings]:
     """The log and the settings to go on with. Later stages find the same in the facts."""
     if found is None:
         return log, settings

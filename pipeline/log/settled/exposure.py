@@ -13,9 +13,9 @@ from pipeline.io.tables.dates import DAY, likely_seconds, seconds, times
 from pipeline.io.tables.table import Table, folded
 from pipeline.io.tables.values import ids, labels
 from pipeline.log.column_names import EXPOSURES, LOAD_STAMPS, PAST_WORDS, speaks_of
-from pipeline.settings.data import DataSettings
 from pipeline.settings.field_types import listed
-from pipeline.settings.replay import Settings
+from pipeline.settings.log import LogSettings
+from pipeline.settings.roles import Roles
 
 FIRST_ROWS = 200
 NO_OUTCOME = re.compile(r"(?i)birth|dob|sign.?up|regist|join|first|last|expos|assign")
@@ -34,7 +34,7 @@ def dated_columns(table: Table, names: list[str]) -> dict[str, np.ndarray]:
     return found
 
 
-def since_of(log: Table, outcomes: Table, settings: Settings) -> Settled | None:
+def since_of(log: Table, outcomes: Table, settings: LogSettings) -> Settled | None:
     if settings.since or "before-exposure" in settings.accept:
         return None
     if not (
@@ -101,11 +101,11 @@ def _span(table: Table, name: str) -> tuple[float, float] | None:
     return None
 
 
-def names_the_arm(outcomes: Table, settings: DataSettings) -> bool:
+def names_the_arm(outcomes: Table, settings: Roles) -> bool:
     return bool(settings.arm) and set(listed(settings.arm)) <= set(outcomes.names)
 
 
-def crossed_share(log: Table, settings: Settings) -> float:
+def crossed_share(log: Table, settings: Roles) -> float:
     """Of the units, by how many more pairs of a unit and an arm there are."""
     is_single = log.column(str(settings.unit)).hash().n_unique() == pl.len()
     if log.frame.select(is_single).collect().item():  # which spares turning the ids into text
@@ -121,7 +121,7 @@ def crossed_share(log: Table, settings: Settings) -> float:
     return float(pairs / units - 1) if units else 0.0
 
 
-def first_arm_of(log: Table, outcomes: Table, settings: Settings) -> Settled | None:
+def first_arm_of(log: Table, outcomes: Table, settings: LogSettings) -> Settled | None:
     """Which later arms a unit saw may follow from its first, so only that one was dealt to it."""
     is_asked = "first_exposure" in settings.model_fields_set or settings.history
     if is_asked or not (settings.time or settings.since) or names_the_arm(outcomes, settings):

@@ -25,6 +25,7 @@ from pipeline.log.prepared import count
 from pipeline.log.settled.exposure import dated_columns
 from pipeline.settings.data import DataSettings
 from pipeline.settings.field_types import listed
+from pipeline.settings.roles import Roles
 
 LEVEL = 1e-4
 MOSTLY, NEARLY_ALL = 0.5, 0.9  # of a key's repeats, that are copies. Totals may be restated.
@@ -88,7 +89,7 @@ def _distinct(rows: pl.DataFrame, names: Sequence[str]) -> int:
     return rows.n_unique([*map(column_key, dict.fromkeys(names))]) if len(rows) else 0
 
 
-def _arm_columns(table: Table, settings: DataSettings) -> list[str]:
+def _arm_columns(table: Table, settings: Roles) -> list[str]:
     names = [name for name in (settings.by, settings.arm_column) if name in table.names]
     return [name for name in names if name is not None]
 
@@ -99,7 +100,7 @@ def _parts(table: Table, names: list[str]) -> list[str]:
     return [p for n, parts in own.items() for p in (parts if {*parts} <= {*table.names} else [n])]
 
 
-def _keys_of_totals(table: Table, settings: DataSettings) -> Iterator[Repeats]:
+def _keys_of_totals(table: Table, settings: Roles) -> Iterator[Repeats]:
     """A period and an arm, and failing that a segment too."""
     size = str(settings.trials or settings.count)
     given = [settings.time, *_parts(table, _arm_columns(table, settings)), settings.unit]

@@ -6,10 +6,10 @@ from collections import defaultdict
 import polars as pl
 
 from pipeline.io.tables.table import Table
-from pipeline.settings.replay import Settings
+from pipeline.settings.log import LogSettings
 
 
-def in_one_spelling(table: Table, settings: Settings) -> Table:
+def in_one_spelling(table: Table, settings: LogSettings) -> Table:
     """The form that an option names wins, and else the composed one, which keyboards type."""
     name = settings.arm_column
     if name is None or name not in table.names or table.dtype(name) != pl.String:

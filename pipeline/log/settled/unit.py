@@ -9,7 +9,8 @@ from pipeline.io.tables.values import ids, labels
 from pipeline.log.column_names import ITEM_IDS, UNIT_IDS, is_effect, speaks_of
 from pipeline.log.prepared import by_some_units, thinned
 from pipeline.log.settled.items import is_grid
-from pipeline.settings.replay import Settings
+from pipeline.settings.log import LogSettings
+from pipeline.settings.roles import Roles
 
 # Of the rows with one value that chance would put on other arms, so many must share theirs. A
 # user may lose a cookie and be dealt anew. A column with no telling name must be plainer.
@@ -20,7 +21,7 @@ MIXED = 0.05  # of the numbers in their order, at which the arm changes
 NESTED = 1.05  # coarser values for each finer one
 
 
-def unit_of(table: Table, settings: Settings) -> Settled | None:
+def unit_of(table: Table, settings: LogSettings) -> Settled | None:
     if settings.unit or not settings.is_long or "overlooked-id" in settings.accept:
         return None
     names = [name for name in table.others if speaks_of(UNIT_IDS, name) or not is_effect(name)]
@@ -37,14 +38,14 @@ def unit_of(table: Table, settings: Settings) -> Settled | None:
     return None if settings.has_totals or settings.by else _shared_id(table, settings)
 
 
-def _cells(table: Table, names: list[str], settings: Settings) -> pl.LazyFrame:
+def _cells(table: Table, names: list[str], settings: Roles) -> pl.LazyFrame:
     """The arm, and then each column as `:NAME`."""
     scope = [labels(table, settings.by)] if settings.by else []
     cells = {f":{name}": pl.concat_str(ids(table, name), *scope, separator="\0") for name in names}
     return table.frame.select(arm=labels(table, str(settings.arm_column)), **cells)
 
 
-def _keeps_to_one(rows: pl.DataFrame, key: str, settings: Settings) -> bool:
+def _keeps_to_one(rows: pl.DataFrame, key: str, settings: Roles) -> bool:
     """Each value has one vote, so that a placeholder such as `guest` does not hide the rest."""
     is_id = speaks_of(UNIT_IDS, key) and not settings.by
     rows = rows.select("arm", value=key).drop_nulls()
@@ -93,7 +94,7 @@ def _coarsest(columns: list[pl.Series]) -> str:
     return chosen.name.removeprefix(":")
 
 
-def _shared_id(table: Table, settings: Settings) -> Settled | None:
+def _shared_id(table: Table, settings: Roles) -> Settled | None:
     """As the questions that every model answers."""
     for name in table.others:
         if speaks_of(ITEM_IDS, name) or speaks_of(UNIT_IDS, name):

@@ -10,7 +10,7 @@ import polars as pl
 from pipeline.core.facts import Settled
 from pipeline.io.tables.dates import EARLIEST_SECONDS
 from pipeline.settings.durations import SECONDS, written
-from pipeline.settings.replay import Settings
+from pipeline.settings.log import LogSettings
 
 NEARLY_ALL = 0.99  # of the slowest arm's outcomes, which the window should hold
 AT_ONCE = 0.25  # of a day, or of a shorter period. Outcomes that come sooner need no window.
@@ -18,7 +18,7 @@ UNEQUAL = 0.1  # by which the first unit's time must exceed the last one's
 
 
 def common_window(
-    units: pl.LazyFrame, outcomes: pl.LazyFrame, counted: pl.LazyFrame, settings: Settings
+    units: pl.LazyFrame, outcomes: pl.LazyFrame, counted: pl.LazyFrame, settings: LogSettings
 ) -> Settled | None:
     """`units` have their `since`, and `outcomes` their `time`. `counted` has both, and `arm`."""
     if settings.window or not settings.since or settings.by or "unripe" in settings.accept:

@@ -6,7 +6,7 @@ from pkgutil import iter_modules
 
 from pipeline.core.checks import Checks
 from pipeline.core.errors import InputError, suggest
-from pipeline.settings.replay import SETTLED
+from pipeline.settings.log import SETTLED
 
 # A stored params.yaml may accept these, which no check raises.
 RETIRED = """

@@ -28,7 +28,7 @@ from pipeline.replays.plan import (
 )
 from pipeline.replays.way import Planning
 from pipeline.report.summary import Figures
-from pipeline.settings.replay import Settings
+from pipeline.settings.replay import ReplaySettings, Settings
 from pipeline.settings.ways import CHOOSING
 
 TIGHT_BUDGETS = (3, 10, 30, 100, 300)  # labels an arm
@@ -80,7 +80,7 @@ def _possible(pools: Pools, tolerance: float, finite: bool) -> tuple[str, ...]:
     return tuple(rules)
 
 
-def _budget(settings: Settings, pools: Pools, tolerance: float) -> int:
+def _budget(settings: ReplaySettings, pools: Pools, tolerance: float) -> int:
     """By default, about twice the labels that it takes to stop when two arms are equal."""
     arms = len(pools.labels)
     if settings.finite:

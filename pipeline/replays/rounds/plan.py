@@ -21,7 +21,7 @@ from pipeline.replays.way import Planning
 from pipeline.report.published import APPLICATIONS
 from pipeline.report.summary import Figures, Theory
 from pipeline.report.verdict.rankings import variants_in
-from pipeline.settings.replay import Settings
+from pipeline.settings.replay import ReplaySettings, Settings
 from pipeline.settings.ways import ROUNDS
 
 SHORTEST_DEFAULT_HORIZON, DEFAULT_ROUNDS_PER_ARM = 5000, 20
@@ -83,7 +83,7 @@ class RoundsPlanning(Planning):
         )
 
 
-def _at_the_logs_size(short: Rounds, settings: Settings, pools: Pools) -> tuple[Rounds, int]:
+def _at_the_logs_size(short: Rounds, settings: ReplaySettings, pools: Pools) -> tuple[Rounds, int]:
     """In strides. The more decisions a run has, the less it varies, so it gets fewer repeats."""
     horizon = min(units_of(pools), MOST_DEFAULT_UNITS) // short.batch_size
     if horizon <= short.horizon:
@@ -107,7 +107,7 @@ def _papers_in_full(point: Run, repeats: range) -> list[Run]:
     return [Run(point.scenario, (PAPERS,), repeats), *runs] if PAPERS in point.policies else runs
 
 
-def _refuse_too_much(settings: Settings, on_cluster: bool) -> None:
+def _refuse_too_much(settings: ReplaySettings, on_cluster: bool) -> None:
     units = (settings.horizon or SHORTEST_DEFAULT_HORIZON) * settings.batch_size * settings.repeats
     most = limits.MOST_UNITS_ON_CLUSTER if on_cluster else limits.MOST_UNITS
     if units > most:
