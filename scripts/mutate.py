@@ -2,10 +2,10 @@
 
     python -m scripts.mutate [COUNT [SEED [PATH ...]]]
 
-It draws a seeded sample of Cosmic Ray's mutants. Each takes its file's place at import, in a
-process that runs the tests of that folder. Other folders' tests might kill a survivor, so the share
-is a lower bound. Only slips that a person might make are drawn, since one such as `+` to `<<` fails
-at once, and would flatter the share.
+It draws a seeded sample of Cosmic Ray's mutants. Each takes its file's place at import, and meets
+the quick tests that run its line, until one fails or the time is up. So the share is a lower bound.
+Only slips that a person might make are drawn, since one such as `+` to `<<` fails at once, and
+would flatter the share.
 """
 
 import compileall
@@ -14,6 +14,7 @@ import multiprocessing
 import os
 import random
 import sys
+import tempfile
 import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
@@ -29,17 +30,18 @@ from cosmic_ray.ast import ast_nodes, get_ast
 from cosmic_ray.mutating import mutate_code
 from cosmic_ray.plugins import get_operator
 
-REPOSITORY = Path(__file__).parent.parent.resolve()
-# What is mutated, and its tests.
-TESTS = {
-    "pipeline/inference": "tests/inference",
-    "pipeline/replays/intervals.py": "tests/replays/test_intervals.py",
-    "pipeline/report/verdict": "tests/report",
-    "pipeline/serve": "tests/serve",
-    "pipeline/surrogate": "tests/surrogate",
-    "pipeline/log": "tests/log",
-    "pipeline/io/tables": "tests/io",
-}
+from scripts import reach
+from scripts.reach import REPOSITORY
+
+PARTS = [
+    "io/tables",
+    "log",
+    "surrogate",
+    "serve",
+    "inference",
+    "replays/intervals.py",
+    "report/verdict",
+]
 ARITHMETIC = ("Add_Sub", "Sub_Add", "Mul_Div", "Div_Mul", "Pow_Mul", "BitAnd_BitOr")
 COMPARISONS = ("Lt_Gt", "Gt_Lt", "LtE_Gt", "GtE_Lt", "Eq_NotEq", "NotEq_Eq")
 OPERATORS = [
@@ -49,7 +51,9 @@ OPERATORS = [
     *("ReplaceAndWithOr", "ReplaceOrWithAnd", "ReplaceTrueWithFalse", "ReplaceFalseWithTrue"),
     "NumberReplacer",
 ]
-PATIENCE = 5  # times what the tests take with no mutant, after which one counts as an endless loop
+SECONDS = 15  # after which a mutant meets no further test
+SLOWEST = 10  # seconds that a test took while it was measured. Slower ones are left out.
+ENDLESS = 90  # seconds, after which a mutant counts as an endless loop
 # Imported once, and not for each mutant.
 LIBRARIES = [
     *("cosmic_ray.mutating", "cosmic_ray.plugins", "hypothesis", "hypothesis.strategies"),
@@ -90,7 +94,29 @@ def mutants_of(file: Path) -> list[Mutant]:
     return found
 
 
-def run_tests(file: Path, source: str, tests: list[str]) -> None:
+class InTime:
+    """A plugin of pytest. It runs the named tests in their order, while there is time."""
+
+    def __init__(self, tests: list[str]) -> None:
+        self.places = {name: place for place, name in enumerate(tests)}
+
+    def pytest_collection_modifyitems(self, items: list[pytest.Item]) -> None:
+        def place(item: pytest.Item) -> int | None:
+            return self.places.get(item.nodeid.partition("::")[0], self.places.get(item.nodeid))
+
+        items[:] = sorted((item for item in items if place(item) is not None), key=place)
+        self.end = time.process_time() + SECONDS
+
+    def pytest_runtest_logfinish(self) -> None:
+        if time.process_time() > self.end:
+            os._exit(0)
+
+    def pytest_runtest_logreport(self, report: pytest.TestReport) -> None:
+        if report.failed:
+            os._exit(1)
+
+
+def run_tests(file: Path, source: str, tests: list[str], folder: str) -> None:
     """In a process of its own, in which importing `file` runs `source`."""
     stored_code = SourceFileLoader.get_code
 
@@ -103,51 +129,59 @@ def run_tests(file: Path, source: str, tests: list[str]) -> None:
     gc.freeze()  # pytest ends with five collections, which would each visit all the libraries
     for stream in (sys.stdout, sys.stderr):
         os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
-    options = ["-x", "--assert=plain", "--tb=no", "--disable-plugin-autoload"]
-    os._exit(pytest.main([*tests, *options, "-p", "no:cacheprovider"]))
+    files = filter(os.path.exists, dict.fromkeys(test.partition("::")[0] for test in tests))
+    options = ["--assert=plain", "--tb=no", "--disable-plugin-autoload", "-p", "no:cacheprovider"]
+    status = pytest.main([*files, *options, f"--basetemp={folder}"], [InTime(tests)])
+    os._exit(0 if status == pytest.ExitCode.NO_TESTS_COLLECTED else status)
 
 
-def fate_in(tests: list[str], file: Path, source: str, seconds: float | None) -> Fate:
-    process = multiprocessing.Process(target=run_tests, args=(file, source, tests))
-    process.start()
-    process.join(seconds)
-    if process.is_alive():
-        process.kill()
-        return Fate.ENDLESS
-    if process.exitcode in (pytest.ExitCode.USAGE_ERROR, pytest.ExitCode.NO_TESTS_COLLECTED):
-        # An error in conftest.py's imports ends so too, but no mutated file is among them.
-        raise RuntimeError(f"pytest could not run {tests}")
+def fate_in(tests: list[str], file: Path, source: str) -> Fate:
+    with tempfile.TemporaryDirectory() as folder:
+        process = multiprocessing.Process(target=run_tests, args=(file, source, tests, folder))
+        process.start()
+        process.join(ENDLESS)
+        if process.is_alive():
+            process.kill()
+            process.join()
+            return Fate.ENDLESS
     return Fate.KILLED if process.exitcode else Fate.SURVIVED
 
 
-def tests_of(file: Path) -> str:
-    return next(tests for part, tests in TESTS.items() if file.is_relative_to(part))
+def own_tests(file: Path) -> list[str]:
+    """Those that bear its name. Most mutants die there at once."""
+    return [each.as_posix() for each in Path("tests", file.parts[1]).glob(f"test_{file.stem}.py")]
 
 
-def seconds_with_no_mutant(file: Path) -> float:
-    """If the tests failed here, or never ran the source given, the count would mean nothing."""
-    tests, started = [tests_of(file)], time.perf_counter()
-    if fate_in(tests, file, file.read_text(), None) is not Fate.SURVIVED:
-        sys.exit(f"{tests[0]} fails with no mutant.")
-    seconds = time.perf_counter() - started
-    if fate_in(tests, file, "raise ImportError", None) is not Fate.KILLED:
-        sys.exit(f"{tests[0]} passes without {file}.")
-    return seconds
+def other_tests(mutant: Mutant) -> list[str]:
+    """Those of its own room come first, and the quickest. A constant has all of its file's."""
+    by_line = reach.tests_by_line(mutant.file)
+    text = mutant.file.read_text("utf-8").splitlines()[mutant.line - 1].strip()
+    tests = by_line.get(text) or set().union(*by_line.values())
+    own, room = tuple(own_tests(mutant.file)), f"tests/{mutant.file.parts[1]}/"
+    tests = {test for test in tests if reach.seconds()[test] < SLOWEST and not test.startswith(own)}
+    return sorted(tests, key=lambda test: (not test.startswith(room), reach.seconds()[test], test))
 
 
-def fate_of(mutant: Mutant, seconds: float) -> Fate:
-    """The tests that bear its file's name come first, since most mutants die there at once."""
-    folder, source = tests_of(mutant.file), mutant.source
-    own = [str(each) for each in Path(folder).glob(f"test_{mutant.file.stem}.py")]
-    for tests in filter(None, [own, [folder, *(f"--ignore={each}" for each in own)]]):
-        if (fate := fate_in(tests, mutant.file, source, seconds)) is not Fate.SURVIVED:
+def fate_of(mutant: Mutant, others: list[str]) -> Fate:
+    source = mutant.source
+    for tests in filter(None, [own_tests(mutant.file), others]):
+        if (fate := fate_in(tests, mutant.file, source)) is not Fate.SURVIVED:
             return fate
     print(f"Survived: {mutant}", flush=True)
     return Fate.SURVIVED
 
 
+def refuse_idle_tests(file: Path, tests: list[str]) -> None:
+    """If they failed anyway, or never ran the source given, the count would mean nothing."""
+    if fate_in(tests, file, file.read_text("utf-8")) is not Fate.SURVIVED:
+        sys.exit(f"The tests of {file} fail with no mutant.")
+    if fate_in(tests, file, "raise ImportError") is not Fate.KILLED:
+        sys.exit(f"The tests of {file} pass without it.")
+
+
 def start() -> None:
     os.chdir(REPOSITORY)
+    reach.measure()
     for folder in ("pipeline", "tests"):
         compileall.compile_dir(folder, quiet=1)
     multiprocessing.set_start_method("forkserver")
@@ -159,13 +193,10 @@ def main(count: int, seed: int, parts: list[str]) -> None:
     files = [file for part in map(Path, parts) for file in sorted([*part.rglob("*.py")] or [part])]
     every = [mutant for file in files for mutant in mutants_of(file)]
     sample = random.Random(seed).sample(every, min(count, len(every)))
+    others = [*map(other_tests, sample)]
+    refuse_idle_tests(sample[0].file, [*own_tests(sample[0].file), *others[0]])
     with ThreadPoolExecutor(os.cpu_count()) as threads:
-        one_file = {tests_of(mutant.file): mutant.file for mutant in sample}
-        usual = dict(
-            zip(one_file, threads.map(seconds_with_no_mutant, one_file.values()), strict=True)
-        )
-        limits = [PATIENCE * usual[tests_of(mutant.file)] for mutant in sample]
-        fates = Counter(threads.map(fate_of, sample, limits))
+        fates = Counter(threads.map(fate_of, sample, others))
     counts = ", ".join(f"{fates[fate]} {fate.value}" for fate in Fate)
     killed = 1 - fates[Fate.SURVIVED] / len(sample)
     print(f"Of {len(sample)} mutants out of {len(every):,}, {killed:.1%} were killed: {counts}.")
@@ -173,4 +204,4 @@ def main(count: int, seed: int, parts: list[str]) -> None:
 
 if __name__ == "__main__":
     count, seed = map(int, [*sys.argv[1:3], *("200", "0")[len(sys.argv[1:3]) :]])
-    main(count, seed, sys.argv[3:] or [*TESTS])
+    main(count, seed, sys.argv[3:] or [f"pipeline/{part}" for part in PARTS])
