@@ -78,6 +78,7 @@ class LogSettings(Judging, DataSettings):
         """
         return self.of(DataSettings) | {
             "minimize": self.minimize,  # who leads in a doubt
+            "control": None if (self.control or "").isascii() else self.control,  # its spelling
             "delay": self.delay if self.period or self.outcomes else None,  # of empty rewards
             "so_far": self.so_far,
             "accept": sorted({*self.accept} & {*SETTLED}),

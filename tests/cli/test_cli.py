@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.logs import LONG, QUICK, by, long_log
+from tests.logs import LONG, QUICK, by, long_log, make_project
 
 GIVEN = f"{LONG} --surrogate predicted"
 
@@ -226,3 +226,12 @@ def test_an_own_policy_sees_the_same_rows(cli):
     assert "mine:Paper" in Path("reports/log/report.html").read_text()
     assert "select() returned 'z'" in cli(f"{options} mine:Broken").error
     assert "needs select() and update" in cli(f"{options} mine:Wrapped").error
+
+
+def test_a_control_in_another_unicode_form_reads_the_log_again(cli):
+    make_project()
+    composed, apart = "caf\u00e9", "cafe\u0301"
+    long_log(300, means={"a": 0, composed: 1, apart: 1}).write_csv("log.csv")
+    for control in (composed, apart):
+        arms = cli("check", LONG, "--json --control", control).json["arms"]
+        assert {row["arm"] for row in arms} == {"a", control}
