@@ -21,12 +21,13 @@ from pipeline.core.words import some_of
 from pipeline.io import storage
 from pipeline.io.ignoring import keep_out_of_git
 from pipeline.io.raw import RawFile
+from pipeline.io.remote import local_copies
 from pipeline.io.tables.table import scan
 from pipeline.log.prepared import Prepared, read_prepared, write_prepared
 from pipeline.replays.checks.codes import refuse_unknown
 from pipeline.report.summary import Data, Summary
-from pipeline.settings.paths import Dataset
-from pipeline.settings.replay import ReplaySettings
+from pipeline.settings.paths import COPIES, Dataset
+from pipeline.settings.replay import FILE_KEYS, ReplaySettings, Settings
 from pipeline.staleness import fingerprint_of
 
 UNSAVED_SECONDS = 3.0  # of a replay, which a kill may cost
@@ -61,9 +62,12 @@ def download(dataset: Dataset, source: str | None = None) -> list[RawFile]:
     is_log = dataset.settings.kind == "log"
     # Where nothing is downloaded, a folder of this name may be where the user keeps the log.
     keep_out_of_git(dataset.folder("raw"), *(["/.*", "/sources.json"] if is_log else ["*"]))
-    files = [] if is_log and dataset.order.alone else _fetch(dataset, source)
+    settings, files = dataset.settings, list[RawFile]()
+    if not (is_log and dataset.order.alone):
+        settings = _with_local_copies(dataset, source)
+        files = _fetch(dataset, settings)
     listed = [f.model_dump() | {"path": dataset.relative(f.path).as_posix()} for f in files]
-    content = {"source": dataset.settings.source or source, "files": [] if is_log else listed}
+    content = {"source": settings.source, "files": [] if is_log else listed}
     with storage.publishing(
         dataset.folder("raw"), "download", fingerprints.of_values(content)
     ) as draft:
@@ -71,18 +75,27 @@ def download(dataset: Dataset, source: str | None = None) -> list[RawFile]:
     return files
 
 
-def _fetch(dataset: Dataset, source: str | None) -> list[RawFile]:
-    settings = dataset.settings.model_copy(update={"source": dataset.settings.source or source})
+def _fetch(dataset: Dataset, settings: Settings) -> list[RawFile]:
     files: list[RawFile] = _source_module(dataset).fetch(
         settings, dataset.root, dataset.folder("raw")
     )
     return files
 
 
+def _with_local_copies(dataset: Dataset, source: str | None) -> Settings:
+    """The settings, with a copy's path in place of each URL or pipe. The caller holds the lock."""
+    settings = dataset.settings.model_copy(update={"source": dataset.settings.source or source})
+    named = {key: getattr(settings, key) or "" for key in FILE_KEYS}
+    return settings.model_copy(update=local_copies(named, dataset.folder(COPIES)))
+
+
 def prepare(dataset: Dataset) -> str:
     """Turn the raw files into tables. Like `train` and `pools`, it returns its fingerprint."""
-    settings, get = dataset.settings, _fetch if dataset.order.alone else download
-    files = get(dataset, _earlier_source(dataset))
+    settings, source = dataset.settings, _earlier_source(dataset)
+    if dataset.order.alone:
+        files = _fetch(dataset, _with_local_copies(dataset, source))
+    else:
+        files = download(dataset, source)
 
     def write(draft: storage.Draft) -> None:
         read = [file for file in files if not file.left_out]

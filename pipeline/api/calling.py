@@ -27,9 +27,11 @@ def options_for(
         own_objects.for_one_call(),
     ):
         root, options = Path(folder), {**settings, "log": log}
+        files: dict[int, Path] = {}  # a stream can be read only once, and may have two roles
         for key in FILE_KEYS:
-            if not isinstance(options.get(key), str | os.PathLike | None):
-                options[key] = saved(options[key], root / ("frame" if key == "log" else key))
+            if not isinstance(rows := options.get(key), str | os.PathLike | None):
+                path = root / ("frame" if key == "log" else key)
+                options[key] = files[id(rows)] = files.get(id(rows)) or saved(rows, path)
         for key in ("policies", "policy"):
             if not isinstance(options.get(key), str | None):
                 options[key] = _policy_names(options[key])

@@ -36,8 +36,8 @@ def replay(
     Learning-Generated Surrogate Rewards", with classical UCB and other policies.
 
     Args:
-        log: A file, a folder or a glob, or a polars or pandas frame.
-            Wherever else a file is due, a frame will do too.
+        log: A file, a folder or a glob, here or at a URL. Or a polars or pandas frame, or any
+            object with an Arrow stream. Wherever else a file is due, these will do too.
         dataset: A built-in data set, such as "example" or "kuairec", in place of `log`.
         jobs: How many threads to use. By default, all cores. It changes no figure.
         scheduler: A Dask scheduler's address, or "local". It changes no figure.
@@ -77,8 +77,8 @@ def check(
     It takes whatever `replay` takes.
 
     Args:
-        log: A file, a folder or a glob, or a polars or pandas frame.
-            Wherever else a file is due, a frame will do too.
+        log: A file, a folder or a glob, here or at a URL. Or a polars or pandas frame, or any
+            object with an Arrow stream. Wherever else a file is due, these will do too.
         dataset: A built-in data set, such as "example" or "kuairec", in place of `log`.
         jobs: How many threads to use. By default, all cores. It changes no figure.
         scheduler: A Dask scheduler's address, or "local". It changes no figure.
@@ -110,8 +110,8 @@ def shares(
     counts units. docs/method.md has the policies and their sources.
 
     Args:
-        log: A file, a folder or a glob, or a polars or pandas frame.
-            Wherever else a file is due, a frame will do too.
+        log: A file, a folder or a glob, here or at a URL. Or a polars or pandas frame, or any
+            object with an Arrow stream. Wherever else a file is due, these will do too.
         dataset: A built-in data set, such as "example" or "kuairec", in place of `log`.
         jobs: How many threads to use. By default, all cores. It changes no figure.
         prior: A replay's summary, or its file, for a policy that starts from what that learnt.
@@ -150,8 +150,8 @@ def audit(
     within each period: docs/method.md has the method and its sources.
 
     Args:
-        log: A file, a folder or a glob, or a polars or pandas frame.
-            Wherever else a file is due, a frame will do too.
+        log: A file, a folder or a glob, here or at a URL. Or a polars or pandas frame, or any
+            object with an Arrow stream. Wherever else a file is due, these will do too.
         dataset: A built-in data set, such as "example" or "kuairec", in place of `log`.
         jobs: How many threads to use. By default, all cores. It changes no figure.
 

@@ -1,5 +1,6 @@
 """The commands: each parses, calls a stage, and prints."""
 
+import tempfile
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
@@ -160,14 +161,17 @@ def check(
 @command()
 @taking(DATASET, PARAMS)
 def score(
-    units: Annotated[Path, typer.Option(metavar="FILE", help="The units, with their features.")],
+    units: Annotated[str, typer.Option(metavar="FILE", help="The units, with their features.")],
     out: Annotated[Path, typer.Option(metavar="FILE", help="A .csv or .parquet file to write.")],
     **options: Any,
 ) -> None:
     """Write the units' rows, with each arm's prediction by the model that a replay trained."""
     from pipeline.cli.score_units import write_scores
+    from pipeline.io.remote import local_path
 
-    write_scores(params_of(options), options["dataset"], units.expanduser(), out.expanduser())
+    with tempfile.TemporaryDirectory(prefix="mla-replay-") as folder:
+        params, file = params_of(options), local_path(units, Path(folder))
+        write_scores(params, options["dataset"], file, out.expanduser())
     say(f"Wrote {out}")
 
 

@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 from pipeline.cli.printing import shown
 from pipeline.core.about import flag_of
+from pipeline.core.places import without_secrets
 from pipeline.core.words import option
 from pipeline.settings.layers import key_of
-from pipeline.settings.replay import ABOUT, foreign_to
+from pipeline.settings.replay import ABOUT, FILE_KEYS, foreign_to
 from pipeline.settings.ways import PERIODS
 
 if TYPE_CHECKING:
@@ -28,14 +29,18 @@ def command_line(command: str, typed: Typed, *more: str, without: Collection[str
         if (value := typed.get(key)) is None or not is_kept(key):
             continue
         flag = str(flag_of(key, about))
+        value = without_secrets(value) if about.is_file else value
         if isinstance(value, bool):
             words.append(flag if value else _negated(flag))
         else:
             words += [
                 option(flag, each) for each in (value if isinstance(value, list) else [value])
             ]
-    sets = [each for each in typed.get("set") or () if is_kept(key_of(each.partition("=")[0]))]
-    return " ".join(["pipeline", command, *words, *(option("--set", each) for each in sets), *more])
+    for key, _, value in (each.partition("=") for each in typed.get("set") or ()):
+        if is_kept(key_of(key)):
+            is_place = key_of(key.rpartition(".")[2]) in (*FILE_KEYS, "url")
+            words.append(option("--set", f"{key}={without_secrets(value) if is_place else value}"))
+    return " ".join(["pipeline", command, *words, *more])
 
 
 def _negated(flag: str) -> str:

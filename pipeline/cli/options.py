@@ -13,6 +13,7 @@ from typer.core import TyperCommand, TyperGroup
 from pipeline.cli.help_pages import write_help
 from pipeline.core.about import Topic, flag_of
 from pipeline.core.errors import InputError
+from pipeline.core.places import is_url, without_secrets
 from pipeline.settings.data import DataSettings
 from pipeline.settings.reference import default_words, placeholder_of, type_of
 from pipeline.settings.replay import ABOUT, taken_by
@@ -151,13 +152,15 @@ class Strict(TyperCommand):
             flag, equals, value = word.partition("=")
             if flag.startswith("--") and flag in takes_value:
                 value = value if equals else next(words, "")
+                if flag in ("--out", "--params") and is_url(value):
+                    raise InputError(f"{flag} takes a path on this machine, and no URL.")
                 if not takes_value[flag] and seen.setdefault(flag, value) != value:
                     raise InputError(_given_twice(flag, seen[flag], value))
         return super().parse_args(ctx, args)
 
 
 def _given_twice(flag: str, first: str, second: str) -> str:
-    text = f"{flag} is given twice, as {first!r} and {second!r}."
+    text = f"{flag} is given twice, as {without_secrets(first)!r} and {without_secrets(second)!r}."
     if flag in ("--arm", "--arms", "--features", "--by"):
         return f"{text} To use both, write {flag} {first},{second}."
     return f"{text} Keep one."

@@ -11,6 +11,7 @@ import typer
 
 from pipeline.core.console import say
 from pipeline.core.errors import InputError
+from pipeline.core.places import without_secrets
 from pipeline.core.words import option
 
 if TYPE_CHECKING:
@@ -24,8 +25,8 @@ def refuse_extra(context: typer.Context) -> None:
 
     if context.args and not is_running():
         raise InputError(
-            f"{context.args[0]!r} belongs to no option. Put a value that has spaces or a * in "
-            "quotes, and a list's names between commas."
+            f"{without_secrets(context.args[0])!r} belongs to no option. Put a value that has "
+            "spaces or a * in quotes, and a list's names between commas."
         )
 
 
@@ -74,7 +75,8 @@ def described(
     entry = entries.entry_for(params, name, save, options)
     was_there = params.file.exists()
     dataset = replace(entry.dataset, in_project=was_there)
-    yield Described(dataset, compute, {"dataset": save, "params": typed["params"]}, pinned)
+    needed = {key: typed.get(key) for key in ("params", *entry.secret)} | {"dataset": save}
+    yield Described(dataset, compute, needed, pinned)
     with storage.locked(dataset.lock.with_name("params.yaml")):
         # Another run may have saved an entry while this one worked.
         params = read_params(typed["params"], typed["set"] or ())
@@ -83,6 +85,8 @@ def described(
         has_new_stages = params.name == "params.yaml" and scaffold.add_stages(params.root)
     what = f"Changed {', '.join(entry.changed)} of" if entry.changed else "Saved the options as"
     say(f"{what} {save!r} in {params.name}. Every command now takes {option('--dataset', save)}.")
+    for key in entry.secret:
+        say(f"The URL of `{key}` is saved without what may be a secret, so give it each time.")
     if has_new_stages:
         say("Wrote dvc.yaml, so `dvc repro` replays it too.")
 

@@ -8,7 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from pipeline.core.errors import InputError
-from pipeline.settings.paths import Dataset
+from pipeline.settings.paths import COPIES, Dataset
 
 
 @contextmanager
@@ -25,7 +25,8 @@ def in_passing(dataset: Dataset) -> Iterator[Dataset]:
 @contextmanager
 def undone_if_refused(dataset: Dataset, *outputs: Path) -> Iterator[None]:
     """After bad input, remove what this run was the first to make."""
-    own = [*map(dataset.folder, ("raw", "prepared", "models", "pools")), dataset.lock, *outputs]
+    kinds = (COPIES, "raw", "prepared", "models", "pools")
+    own = [*map(dataset.folder, kinds), dataset.lock, *outputs]
     new = [path for path in own if not path.exists()]
     parents = {parent for path in new for parent in path.parents if not parent.exists()}
     try:

@@ -12,12 +12,14 @@ from typing import Any
 
 from pipeline.cli.checksums import Checksums
 from pipeline.cli.own_code import own_modules
-from pipeline.core import fingerprints
+from pipeline.core import fingerprints, places
 from pipeline.core.console import say
-from pipeline.core.errors import InputError
+from pipeline.core.errors import InputError, PipelineError
+from pipeline.io import storage
+from pipeline.io.remote import local_copies
 from pipeline.report.published import APPLICATIONS
 from pipeline.settings import layers
-from pipeline.settings.paths import STUDIES_FOLDER, Dataset
+from pipeline.settings.paths import COPIES, STUDIES_FOLDER, Dataset
 from pipeline.settings.replay import FILE_KEYS, LOGS_FOLDER
 from pipeline.staleness import CODE, fingerprint_of
 from pipeline.studies import CODE as STUDY_CODE
@@ -25,8 +27,8 @@ from pipeline.studies import CODE as STUDY_CODE
 # DVC sees data/logs. For files elsewhere, and for code, a project gets one more stage.
 OUTSIDE_STAGE, OUTSIDE_NOTE = "outside/dvc.yaml", f"{LOGS_FOLDER}/.outside.json"
 OUTSIDE_TEXT = f"""\
-# Written by `pipeline watch`, since params.yaml names files outside {LOGS_FOLDER}, a linked
-# folder or a policy of your own. This stage looks at them in every `dvc repro`. Commit it.
+# Written by `pipeline watch`, since params.yaml names files outside {LOGS_FOLDER}, a URL, a
+# linked folder or a policy of your own. This stage looks at them in every `dvc repro`. Commit it.
 stages:
   look:
     wdir: ..
@@ -114,7 +116,9 @@ def _files_read(dataset: Dataset, checksums: Checksums) -> dict[str, dict[str, s
     settings, files = dataset.settings, dict[str, str]()
     for key in FILE_KEYS:
         named = getattr(settings, key)
-        if named and (settings.kind == "log" or named != LOGS_FOLDER):
+        if places.is_url(named):
+            files[places.without_secrets(named)] = _of_url(named, key, dataset, checksums)
+        elif named and places.is_local(named) and (settings.kind == "log" or named != LOGS_FOLDER):
             path = dataset.root / Path(named).expanduser()
             is_copy = key == "source" and path.is_dir()
             files |= checksums.of_paths([path]) if is_copy else checksums.of_table(path)
@@ -125,3 +129,13 @@ def _files_read(dataset: Dataset, checksums: Checksums) -> dict[str, dict[str, s
         "train": checksums.of_paths(own_modules(dataset, model)),
         "replay": checksums.of_paths(own_modules(dataset, settings.own_policies)),
     }
+
+
+def _of_url(url: str, key: str, dataset: Dataset, checksums: Checksums) -> str:
+    """By its copy, which the stage then finds current. That stage also reports any error."""
+    try:
+        with storage.locked(dataset.lock):
+            copy = local_copies({key: url}, dataset.folder(COPIES))[key]
+            return fingerprints.of_values(checksums.of_table(Path(copy)))
+    except PipelineError as error:
+        return str(error)

@@ -18,6 +18,7 @@ from pipeline.core import fingerprints
 from pipeline.core.console import progress, say
 from pipeline.core.disks import if_writable
 from pipeline.core.errors import PipelineError
+from pipeline.core.places import without_secrets
 from pipeline.io import storage
 
 TIMEOUTS = (10, 60)  # seconds to connect, and between two chunks
@@ -25,6 +26,7 @@ TIMEOUTS = (10, 60)  # seconds to connect, and between two chunks
 ATTEMPTS, ATTEMPTS_TO_CONNECT = 9, 4
 FIRST_WAIT, LONGEST_WAIT = 0.5, 120.0
 WORTH_RETRYING = {408, 425, 429, 500, 502, 503, 504}
+NO_PROXY_LOGIN = "the proxy asks for a login (407). Put yours in HTTPS_PROXY and HTTP_PROXY"
 
 
 def has_checksum(path: Path, checksum: str) -> bool:
@@ -63,7 +65,8 @@ def _partial_of(path: Path) -> Path:
 
 
 def _fetch_whole(url: str, target: Path, checksum: str) -> None:
-    say(f"Downloading {url}")
+    shown = without_secrets(url)
+    say(f"Downloading {shown}")
     partial = _partial_of(target)
     by_hand = (
         "Fetch the file another way and pass it with --source PATH (`source:` in params.yaml). "
@@ -75,12 +78,12 @@ def _fetch_whole(url: str, target: Path, checksum: str) -> None:
         try:
             _fetch_with_retries(url, partial)
         except requests.RequestException as error:
-            raise PipelineError(f"Cannot download {url}: {_reason(error)}. {by_hand}") from error
+            raise PipelineError(f"Cannot download {shown}: {_reason(error)}. {by_hand}") from None
         if has_checksum(partial, checksum):
             partial.replace(target)
             return
         partial.unlink()
-    raise PipelineError(f"{url} sent a file whose checksum is not {checksum}. {by_hand}")
+    raise PipelineError(f"{shown} sent a file whose checksum is not {checksum}. {by_hand}")
 
 
 def _fetch_with_retries(url: str, partial: Path) -> None:
@@ -147,8 +150,14 @@ def _is_untrusted(error: BaseException) -> bool:
     return isinstance(error, requests.exceptions.SSLError) and "certificate" in str(error).lower()
 
 
+def _lacks_proxy_login(error: BaseException) -> bool:
+    """A proxy answers a plain request with 407, and refuses a tunnel with it."""
+    status = getattr(getattr(error, "response", None), "status_code", None)
+    return status == 407 or "Tunnel connection failed: 407" in str(error)
+
+
 def _may_pass(error: BaseException) -> bool:
-    if _is_untrusted(error):
+    if _is_untrusted(error) or _lacks_proxy_login(error):
         return False
     if isinstance(error, requests.HTTPError) and error.response is not None:
         return error.response.status_code in WORTH_RETRYING
@@ -162,6 +171,10 @@ def _reason(error: requests.RequestException) -> str:
             "its certificate is not trusted. If a proxy of yours signs it, set REQUESTS_CA_BUNDLE "
             "to that proxy's certificate"
         )
+    if _lacks_proxy_login(error):
+        return NO_PROXY_LOGIN
     if error.response is not None:
         return f"the server answered {error.response.status_code} {error.response.reason}"
-    return "there is no connection, or it keeps breaking" if _may_pass(error) else str(error)
+    return (
+        "there is no connection, or it keeps breaking" if _may_pass(error) else type(error).__name__
+    )

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from pipeline.core import fingerprints
 from pipeline.core.facts import Source
+from pipeline.core.places import without_secrets
 from pipeline.io.tables.files import read_table
 from pipeline.io.tables.listing import listing_of
 from pipeline.io.tables.reading import Reading
@@ -31,7 +32,7 @@ def raw_file(
         sha256=fingerprints.of_file(path),
         bytes=path.stat().st_size,
         published=published,
-        url=url,
+        url=url and without_secrets(url),
     )
 
 

@@ -5,6 +5,8 @@ import tempfile
 from dataclasses import replace
 from pathlib import Path
 
+from pipeline.core.places import without_secrets
+from pipeline.io.remote import local_path
 from pipeline.io.tables.files import read_table
 from pipeline.io.tables.listing import listing_of
 from pipeline.io.tables.reading import Reading
@@ -16,8 +18,8 @@ ROWS, MOST_SHOWN = 300_000, 40
 
 def _head(file: str, reading: Reading) -> tuple[Table, list[str]]:
     """The first rows in memory, and the names of all columns."""
-    files = listing_of(Path(file).expanduser().absolute()).files
     with tempfile.TemporaryDirectory(prefix="mla-replay-") as name:
+        files = listing_of(local_path(file, Path(name) / "copy")).files
         table = read_table(files, Wanted([], others=True), reading, Path(name))
         table = read_table(files, Wanted(table.others[:1], others=True), reading, Path(name))
         head = replace(table, frame=table.frame.head(ROWS).collect().lazy())
@@ -32,9 +34,10 @@ def _as_typed(reading: Reading) -> list[str]:
 
 def advice_on(log: str, outcomes: str | None, reading: Reading) -> str:
     table, names = _head(log, reading)
-    second = (
-        (outcomes, columns_of(*_head(outcomes, reading), are_outcomes=True)) if outcomes else None
-    )
+    second = None
+    if outcomes:
+        theirs = (table, names) if outcomes == log else _head(outcomes, reading)
+        second = without_secrets(outcomes), columns_of(*theirs, are_outcomes=True)
     guess = guess_roles(table, names, second)
     cells = {name: guess.cells[name].drop_nulls() for name in names}
     lines = [
@@ -44,7 +47,14 @@ def advice_on(log: str, outcomes: str | None, reading: Reading) -> str:
         else f"  {name}: empty, or a list, whose items are {name}.0 and so on"
         for name, column in list(cells.items())[:MOST_SHOWN]
     ]
-    command = ["pipeline", "replay", "--log", log, *_as_typed(reading), *guess.options]
+    command = [
+        "pipeline",
+        "replay",
+        "--log",
+        without_secrets(log),
+        *_as_typed(reading),
+        *guess.options,
+    ]
     return "\n".join(
         [
             "Say which columns to use: --arm COL and --reward COL, or --arms A,B,C for a reward "

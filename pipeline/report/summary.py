@@ -1,10 +1,10 @@
 """The shape of summary.json. A later release may add keys, and keeps all of these."""
 
-from pathlib import Path
 from typing import Any, Literal
 
 from pydantic import BaseModel
 
+from pipeline.core import places
 from pipeline.core.facts import Column, Earned, Finding, Segment, Source, Weighting
 from pipeline.inference.estimates import Interval, normal_interval, wilson_interval
 from pipeline.policies.catalog import CLASSICAL, FIXED_TEST, PAPERS
@@ -529,4 +529,6 @@ def recorded(settings: Settings) -> dict[str, Any]:
         mode="json", exclude=settings.foreign_keys | {"checksums", "source"}
     )
     values["gaps"] = "likely" if settings.likely_gaps else "logged"
-    return values | {key: Path(values[key]).name for key in FILE_KEYS if values.get(key)}
+    if values.get("url"):
+        values["url"] = places.without_secrets(values["url"])
+    return values | {key: places.path_of(values[key]).name for key in FILE_KEYS if values.get(key)}

@@ -2,11 +2,14 @@
 
 import json
 import os
+import tempfile
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from pipeline.core.errors import InputError
+from pipeline.core.places import without_secrets
+from pipeline.io.remote import local_path
 
 GivenPrior = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -17,10 +20,13 @@ def prior_from(given: GivenPrior | None) -> Mapping[str, Any] | None:
         return None
     fix = "Give the summary.json of a replay that had an early signal, or of an archive."
     if not isinstance(given, Mapping):
-        try:
-            given = dict(json.loads(Path(given).expanduser().read_bytes()))
-        except (OSError, ValueError, TypeError) as error:
-            raise InputError(f"--prior {given} cannot be read as JSON. {fix}") from error
+        with tempfile.TemporaryDirectory(prefix="mla-replay-") as folder:
+            path = local_path(given, Path(folder))
+            try:
+                given = dict(json.loads(path.read_bytes()))
+            except (OSError, ValueError, TypeError) as error:
+                shown = without_secrets(str(given))
+                raise InputError(f"--prior {shown} cannot be read as JSON. {fix}") from error
     if "verdict" not in given:
         return given
     learnt = given.get("early") or given.get("archive")

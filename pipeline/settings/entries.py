@@ -11,6 +11,7 @@ from ruamel.yaml import YAML
 from ruamel.yaml.comments import CommentedMap, CommentedSeq
 from ruamel.yaml.scalarstring import SingleQuotedScalarString
 
+from pipeline.core import places
 from pipeline.core.errors import InputError
 from pipeline.core.words import option
 from pipeline.io import storage
@@ -23,9 +24,10 @@ PINNED = {"unit", "since", "first_exposure", "window"}  # keys that a log may ha
 
 
 class Entry(NamedTuple):
-    dataset: Dataset  # as it will be read back
+    dataset: Dataset  # as it will be read back, but with any secret
     text: str  # of the whole file
     changed: list[str]  # the keys in which it differs from an earlier entry of that name
+    secret: list[str]  # the keys whose URL is stored without its query or its login
 
 
 def entry_for(
@@ -38,7 +40,9 @@ def entry_for(
             f"{params.file.name} here is another tool's, so --save leaves it alone. Run this in "
             "another folder."
         )
-    values = _values(params, source, name, options)
+    whole = _values(params, source, name, options)
+    values = _to_store(whole)
+    secret = {key: whole[key] for key in whole if whole[key] != values[key]}
     yaml = YAML()
     yaml.preserve_quotes, yaml.width = True, 4096
     tree = yaml.load(params.file.read_text("utf-8") if params.file.exists() else EMPTY)
@@ -59,7 +63,12 @@ def entry_for(
     _update(tree["datasets"][key], values, [*values] if is_new else changed)
     yaml.dump(tree, text := StringIO())
     saved = layers.params_from(params.file, text.getvalue().encode(), is_named=True)
-    return Entry(layers.dataset_of(saved, name, {}), text.getvalue(), changed)
+    return Entry(layers.dataset_of(saved, name, secret), text.getvalue(), changed, [*secret])
+
+
+def _to_store(values: dict[str, Any]) -> dict[str, Any]:
+    urls = values.keys() & {*FILE_KEYS, "url"}
+    return values | {key: places.without_secrets(values[key]) for key in urls}
 
 
 def _values(
@@ -86,7 +95,7 @@ def _relative(path: str, root: Path) -> str:
 
 
 def _changed_keys(params: layers.Params, name: str, values: dict[str, Any]) -> list[str]:
-    earlier = _values(replace(params, overrides={}), name, name, {})
+    earlier = _to_store(_values(replace(params, overrides={}), name, name, {}))
     return [key for key in earlier | values if earlier.get(key) != values.get(key)]
 
 

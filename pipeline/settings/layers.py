@@ -17,6 +17,7 @@ from ruamel.yaml.error import YAMLError
 from ruamel.yaml.nodes import ScalarNode
 from ruamel.yaml.reader import ReaderError
 
+from pipeline.core import places
 from pipeline.core.errors import InputError, suggest
 from pipeline.settings.paths import STUDIES_FOLDER, Dataset, reports_folder
 from pipeline.settings.replay import FILE_KEYS, ReplaySettings, Settings, foreign_to
@@ -112,9 +113,7 @@ def layers_for(
         for key, value in options.items()
         if value is not None
     }
-    given |= {
-        key: str(Path(given[key]).expanduser().absolute()) for key in FILE_KEYS & given.keys()
-    }
+    given |= {key: places.absolute(given[key]) for key in FILE_KEYS & given.keys()}
     entries = entries_of(params)
     known = [*dict.fromkeys([*entries, *built_in()])]
     if name is None:
@@ -266,7 +265,8 @@ def merged_layers(layers: list[Tree]) -> Tree:
 
 def _name_for(log: str, taken: list[str]) -> str:
     """The file's name, made safe for a folder, and never that of another data set."""
-    stems = (re.sub(r"\W+", "-", part.split(".")[0]).strip("-") for part in Path(log).parts[::-1])
+    parts = [] if places.is_pipe(log) else places.path_of(log).parts[::-1]
+    stems = (re.sub(r"\W+", "-", part.split(".")[0]).strip("-") for part in parts)
     name = next((stem[:60] for stem in stems if stem), "log")
     while name.casefold() in [other.casefold() for other in [*taken, STUDIES_FOLDER]]:
         name += "-log"

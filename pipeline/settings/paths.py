@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from pipeline.settings.replay import Settings
 
+COPIES = ".copies"  # of what URLs and pipes hold. DVC does not keep them.
 STUDIES_FOLDER = "studies"  # in reports/, so no data set can have this name
 
 
@@ -34,7 +35,7 @@ class Dataset:
     order: Order = Order()  # noqa: RUF009 (a named tuple cannot be changed)
 
     def folder(self, kind: str) -> Path:
-        """`kind` is raw, prepared, models or pools."""
+        """`kind` is raw, prepared, models, pools, or COPIES."""
         return self.data / kind / self.name
 
     @property

@@ -30,7 +30,7 @@ class SourceSettings(Group):
         About(
             Topic.LOG,
             "FILE",
-            "Your log: a file, a folder or a glob.",
+            "Your log: a file, a folder or a glob, here or at a URL. `-` is standard input.",
             kinds=LOG,
             usual=True,
             is_file=True,

@@ -3,17 +3,20 @@
 import re
 from pathlib import Path
 
+from pipeline.io.file_names import harmless_path
 from pipeline.io.tables import zips
 
 UNPACKED = "unpacked"
+FOLDER = re.compile(r"(^|[/\\])\.*$")  # the name of a member that is no file
 SUFFIX = re.compile(r"(?i)\.zip$")
 
 
 def unpack_zip(archive: Path, scratch: Path) -> Path:
     folder = _folder_for(archive, scratch)
     with zips.opened(archive) as file:
-        targets = ((_target(folder, member.filename), member) for member in file.infolist())
-        zips.extract(file, {path: member for path, member in targets if path}, archive)
+        members = (each for each in file.infolist() if not FOLDER.search(each.filename))
+        targets = {harmless_path(folder, each.filename.replace(":", "-")): each for each in members}
+        zips.extract(file, targets, archive)
     return folder
 
 
@@ -31,11 +34,3 @@ def _folder_for(archive: Path, scratch: Path) -> Path:
     folder = scratch.joinpath(UNPACKED, *(part for part in archive.parts[1:] if part != ".."))
     folder.mkdir(parents=True, exist_ok=True)
     return folder
-
-
-def _target(folder: Path, name: str) -> Path | None:
-    """A harmless version of a member's name. None for a folder."""
-    parts = name.replace("\\", "/").replace(":", "-").split("/")
-    if not parts[-1].strip("."):
-        return None
-    return folder.joinpath(*(part for part in parts if part.strip(".")))

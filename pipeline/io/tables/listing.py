@@ -2,8 +2,9 @@
 
 import glob
 import re
-from pathlib import Path
-from typing import NamedTuple
+from collections.abc import Callable, Iterable
+from pathlib import Path, PurePath
+from typing import NamedTuple, TypeVar
 
 from pipeline.core.errors import InputError, suggest
 from pipeline.io.tables.runs import RECORDS, SAMPLES, run_of
@@ -17,6 +18,7 @@ RECORD = re.compile(r"(?i)\.(dvc|lock|crc)$")
 WORKING_FILE = re.compile(r"(?i)\.(bak|backup|old|orig|tmp|temp|swp|part)\d*$|~$|^~\$|^#.*#$")
 LAKES = {"_delta_log": "Delta", ".hoodie": "Hudi", "metadata/*.metadata.json": "Iceberg"}
 ROUTINE = "a tool's own record"
+AnyPath = TypeVar("AnyPath", bound=PurePath)  # on a disk, or in a bucket
 
 
 class Listing(NamedTuple):
@@ -33,7 +35,7 @@ def listing_of(path: Path) -> Listing:
     else:
         top = next(folder for folder in path.parents if folder.is_dir())
         found = matching(path)
-    _refuse_lakes(found, top)
+    refuse_lakes(found, top, lambda folder, mark: any(folder.glob(mark)))
     reasons = {file: _reason(file, top, by_suffix=path.is_dir()) for file in found}
     reasons |= _records([file for file in found if not reasons[file]])
     if files := [file for file in found if not reasons[file]]:
@@ -91,7 +93,9 @@ def _is_hidden(file: Path, top: Path) -> bool:
     )
 
 
-def _refuse_lakes(files: list[Path], top: Path) -> None:
+def refuse_lakes(
+    files: Iterable[AnyPath], top: AnyPath, has_mark: Callable[[AnyPath, str], bool]
+) -> None:
     """Their folders keep files that a later write has replaced."""
     folders = {folder for file in files for folder in file.parents if folder.is_relative_to(top)}
     inner = top
@@ -99,7 +103,7 @@ def _refuse_lakes(files: list[Path], top: Path) -> None:
         folders.add(inner := inner.parent)
     for folder in sorted(folders):
         for mark, lake in LAKES.items():
-            if any(folder.glob(mark)):
+            if has_mark(folder, mark):
                 raise InputError(
                     f"{folder.name} is a table of {lake}, whose loose files hold deleted rows too. "
                     f"Read it with a {lake} library, and write the rows to one parquet file."

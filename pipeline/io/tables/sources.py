@@ -11,6 +11,7 @@ import pyarrow as pa
 from pyarrow import parquet
 
 from pipeline.core.errors import InputError
+from pipeline.io.remote import local_path
 from pipeline.io.tables.columnar import as_text
 from pipeline.io.tables.files import read_table
 from pipeline.io.tables.listing import listing_of
@@ -25,7 +26,13 @@ class Frame(Protocol):
     def columns(self) -> Any: ...
 
 
-Source = str | os.PathLike[str] | Frame
+class ArrowStream(Protocol):
+    """Such as a pyarrow table, or a DuckDB relation."""
+
+    def __arrow_c_stream__(self, requested_schema: Any = None) -> Any: ...
+
+
+Source = str | os.PathLike[str] | Frame | ArrowStream
 
 
 def saved(frame: Any, path: Path) -> Path:
@@ -34,13 +41,28 @@ def saved(frame: Any, path: Path) -> Path:
         parquet.write_table(_from_pandas(frame), path)
         return path
     if not isinstance(frame, pl.DataFrame | pl.LazyFrame):
-        raise InputError(f"Pass a path, or a polars or pandas frame, not a {type(frame).__name__}.")
+        return _from_stream(frame, path)
     columns = []
     for place, dtype in enumerate(frame.collect_schema().dtypes()):
         is_too_wide = "Int128" in str(dtype)  # for Arrow
         if dtype != pl.Object and not (is_too_wide and dtype.is_nested()):
             columns.append(pl.nth(place).cast(pl.String) if is_too_wide else pl.nth(place))
     frame.lazy().select(columns).sink_parquet(path)
+    return path
+
+
+def _from_stream(rows: Any, path: Path) -> Path:
+    """In Arrow's own format, which holds every type, and a batch at a time."""
+    kind = type(rows).__name__
+    if not hasattr(rows, "__arrow_c_stream__"):
+        raise InputError(f"Pass a path, a URL, a frame or an Arrow stream, not a {kind}.")
+    try:
+        batches = pa.RecordBatchReader.from_stream(rows)
+        with pa.ipc.new_stream(str(path), batches.schema) as writer:
+            for batch in batches:
+                writer.write_batch(batch)
+    except (pa.ArrowException, OSError) as error:
+        raise InputError(f"The {kind} gave no whole table: {error}") from error
     return path
 
 
@@ -72,9 +94,7 @@ def _as_array(column: Any) -> pa.Array:
 
 def table_from(source: Source, wanted: Wanted, reading: Reading, scratch: Path) -> Table:
     is_path = isinstance(source, str | os.PathLike)
-    path = (
-        Path(str(source)).expanduser().absolute() if is_path else saved(source, scratch / "frame")
-    )
+    path = local_path(source, scratch / "copy") if is_path else saved(source, scratch / "frame")
     listing = listing_of(path)
     # Rows are read by their columns, so one that nobody needs keeps their number.
     return read_table(

@@ -8,7 +8,6 @@ from pathlib import Path, PurePosixPath
 
 from pipeline.core import limits
 from pipeline.core.errors import InputError
-from pipeline.io.tables import zips
 from pipeline.io.tables.encoding import DAMAGE
 
 if sys.version_info >= (3, 14):
@@ -16,7 +15,7 @@ if sys.version_info >= (3, 14):
 else:
     from backports.zstd.zipfile import BadZipFile, ZipFile, ZipInfo
 
-__all__ = ["ZipFile", "ZipInfo", "extract", "opened", "refuse_large"]
+__all__ = ["ZipFile", "extract", "opened", "refuse_large", "unpack"]
 
 
 @contextmanager
@@ -55,17 +54,17 @@ def extract(file: ZipFile, members: dict[Path, ZipInfo], archive: Path) -> None:
 
 def unpack(archive: Path, patterns: list[str], folder: Path) -> list[Path]:
     """The one member whose base name matches each pattern, written into `folder`."""
-    with zips.opened(archive) as opened:
-        members = [_member(opened, pattern, archive) for pattern in patterns]
+    with opened(archive) as file:
+        members = [_member(file, pattern, archive) for pattern in patterns]
         targets = [folder / pattern.replace("*", "member") for pattern in patterns]
-        zips.extract(opened, dict(zip(targets, members, strict=True)), archive)
+        extract(file, dict(zip(targets, members, strict=True)), archive)
     return targets
 
 
-def _member(opened: zips.ZipFile, pattern: str, archive: Path) -> zips.ZipInfo:
+def _member(file: ZipFile, pattern: str, archive: Path) -> ZipInfo:
     found = [
         member
-        for member in opened.infolist()
+        for member in file.infolist()
         if "__MACOSX" not in member.filename
         and PurePosixPath(member.filename.replace("\\", "/")).match(pattern)
     ]
