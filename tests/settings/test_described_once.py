@@ -29,7 +29,10 @@ assert "toy_size: How large the toy is." in pipeline.replay.__doc__
 
 def test_a_toy_setting_is_a_flag_a_key_and_a_keyword(tmp_path):
     shutil.copytree(REPOSITORY / "pipeline", tmp_path / "pipeline")
-    file, start = tmp_path / "pipeline/settings/replay.py", "class ReplaySettings(Protocol):\n"
+    file, start = (
+        tmp_path / "pipeline/settings/replay.py",
+        "class ReplaySettings(Judging, Protocol):\n",
+    )
     file.write_text(file.read_text().replace(start, start + TOY))
     (tmp_path / "params.yaml").write_text("format_version: 1\nreplay: {toy_size: 5}")
     environment = os.environ | {"PYTHONPATH": str(tmp_path)}
