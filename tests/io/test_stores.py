@@ -2,6 +2,7 @@
 
 import json
 import re
+import shlex
 from pathlib import Path
 
 import pytest
@@ -50,9 +51,12 @@ def figures(summary):
 def load(postgres, table, rows, folder):
     rows.write_csv(folder / "rows.csv")
     kinds = {name: "float8" if kind.is_numeric() else "text" for name, kind in rows.schema.items()}
-    columns = ", ".join(f"{name} {kind}" for name, kind in kinds.items())
+    columns = ", ".join(f'"{name}" {kind}' for name, kind in kinds.items())
     steps = f"drop table if exists {table}; create table {table} ({columns})"
-    shell(f'psql {postgres} -c "{steps}" -c "\\copy {table} from rows.csv csv header"', folder)
+    shell(
+        f'psql {postgres} -c {shlex.quote(steps)} -c "\\copy {table} from rows.csv csv header"',
+        folder,
+    )
 
 
 def test_the_same_summary_wherever_the_log_lives(s3, postgres, tmp_path, monkeypatch):
