@@ -35,7 +35,11 @@ from pipeline.core.console import say
 from pipeline.core.errors import InputError
 
 app = typer.Typer(
-    cls=WithStages, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False
+    cls=WithStages,
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
 )
 command = partial(app.command, cls=Strict)
 

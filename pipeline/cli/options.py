@@ -140,6 +140,10 @@ class Strict(TyperCommand):
     def format_help(self, ctx: Any, formatter: Any) -> None:
         write_help(self, ctx, formatter)
 
+    def get_short_help_str(self, limit: int = 0) -> str:
+        """Its whole first sentence, where click would cut that to the line."""
+        return super().get_short_help_str(limit=200)
+
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         takes_value = {
             flag: parameter.multiple
