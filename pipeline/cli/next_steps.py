@@ -1,6 +1,5 @@
 """What to run next, as a whole command: the options that were typed, as far as it takes them."""
 
-import shlex
 from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -8,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from pipeline.cli.printing import shown
 from pipeline.core.about import flag_of
 from pipeline.core.places import without_secrets
-from pipeline.core.words import option
+from pipeline.core.words import option, quoted
 from pipeline.settings.layers import key_of
 from pipeline.settings.replay import ABOUT, FILE_KEYS, foreign_to
 from pipeline.settings.ways import PERIODS
@@ -66,7 +65,7 @@ def after_replay(summary: "Summary", typed: Typed, folder: Path) -> str | None:
         return None
     is_one_log = settings.kind == "log" and not summary.archive
     if is_one_log and settings.period and settings.is_long and not settings.holds_out:
-        own = shares_options(summary, shlex.quote(str(shown(folder / "summary.json"))))
+        own = shares_options(summary, quoted(str(shown(folder / "summary.json"))))
         # The split that a test intended is none that a bandit keeps.
         line = command_line(
             "shares", typed, *own, without=["policies", "split", *unused_by(policy)]

@@ -1,5 +1,7 @@
 """Small pieces of sentences."""
 
+import os
+import re
 import shlex
 from collections.abc import Iterable
 
@@ -32,4 +34,18 @@ def rounded(value: float) -> float:
 def option(flag: str, value: object) -> str:
     """Advice that is safe to paste into a shell, whatever a user's names and cells hold."""
     text = str(value)
-    return f"{flag}{'=' if text.startswith('-') else ' '}{shlex.quote(text)}"
+    return f"{flag}{'=' if text.startswith('-') else ' '}{quoted(text)}"
+
+
+def quoted(text: str) -> str:
+    """As one word of this system's shell."""
+    return quoted_for_cmd(text) if os.name == "nt" else shlex.quote(text)
+
+
+def quoted_for_cmd(text: str) -> str:
+    """cmd.exe keeps single quotes, and expands %NAME% even between double ones."""
+    if re.fullmatch(r"[\w@+=:,./\\-]+", text):
+        return text
+    # The program's own parser takes backslashes before a quote for escapes.
+    inner = re.sub(r'(\\+)(?="|$|%.*%)', r"\1\1", text).replace('"', '""')
+    return '"' + re.sub(r"%(?=.*%)", '"^%"', inner) + '"'

@@ -1,11 +1,11 @@
 """For a log whose columns have no roles yet: what it holds, and a command to start from."""
 
-import shlex
 import tempfile
 from dataclasses import replace
 from pathlib import Path
 
 from pipeline.core.places import without_secrets
+from pipeline.core.words import quoted
 from pipeline.io.remote import local_path
 from pipeline.io.tables.files import read_table
 from pipeline.io.tables.listing import listing_of
@@ -63,6 +63,6 @@ def advice_on(log: str, outcomes: str | None, reading: Reading) -> str:
             *guess.doubts,
             "With --save NAME, later commands need only --dataset NAME.",
             "A guess, to check and copy:",
-            f"  {shlex.join(command)}",
+            f"  {' '.join(map(quoted, command))}",
         ]
     )

@@ -261,7 +261,7 @@ class Settings(ReplaySettings, SurrogateSettings):
             self._describe_an_archive()
         if self.contextual and not (self.surrogate or self.trains):
             raise ValueError(
-                "--contextual needs each unit's score for every arm. Add --surrogate 'pred_{arm}' "
+                '--contextual needs each unit\'s score for every arm. Add --surrogate "pred_{arm}" '
                 "or --features"
             )
         if self.as_of is not None and not (self.window or self.is_running):

@@ -185,7 +185,7 @@ class Roles(Group):
         About(
             Topic.SURROGATE,
             "COL",
-            "A column of predictions, or one for each arm: 'pred_{arm}'. A,B,C are combined.",
+            'A column of predictions, or one for each arm: "pred_{arm}". A,B,C are combined.',
             keyword_type="str | Sequence[str]",
             kinds=SCORED,
             excludes=(TRAINS,),

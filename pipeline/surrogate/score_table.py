@@ -40,7 +40,7 @@ def score_table(
     if not (score or has_columns):
         raise InputError(
             "--contextual needs each unit's score for every arm, and this log has it only for "
-            "the arm that a row got. Give a column for each arm, as --surrogate 'pred_{arm}', or "
+            'the arm that a row got. Give a column for each arm, as --surrogate "pred_{arm}", or '
             "--features."
         )
     if is_asked and rows * len(arms) > MOST_CELLS:

@@ -57,7 +57,7 @@ def _idle_scores(audited: Audited) -> Texts:
     if audited.has_idle_scores:
         yield (
             "The audit makes no use of these scores. To cut its noise, each unit needs a score for "
-            "every arm, from --surrogate 'pred_{arm}' or --features."
+            'every arm, from --surrogate "pred_{arm}" or --features.'
         )
 
 
