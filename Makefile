@@ -2,8 +2,9 @@ PYTHON ?= python3
 BIN := $(CURDIR)/.venv/bin
 export PATH := $(BIN):$(PATH)
 INSTALLED := .venv/.installed
+SLOW := .venv/.installed-slow
 
-.PHONY: install demo repro test test-slow lint mutate reference bench dvc
+.PHONY: install demo repro test test-slow lint docs mutate reference bench dvc
 
 install: $(INSTALLED)
 
@@ -11,6 +12,11 @@ $(INSTALLED): pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(not (3, 11) <= sys.version_info < (3, 15) and "Python 3.11 to 3.14 is needed: make PYTHON=python3.11")'
 	test -x .venv/bin/python || $(PYTHON) -m venv .venv
 	"$(BIN)/python" -m pip install --quiet --constraint constraints.txt --editable ".[cluster,dev]"
+	touch $@
+
+# The clients of buckets and their stand-ins, Jupyter's kernel and the site's builder.
+$(SLOW): $(INSTALLED)
+	"$(BIN)/python" -m pip install --quiet --constraint constraints.txt --editable ".[slow]"
 	touch $@
 
 # DVC needs git, which a downloaded zip of the project lacks.
@@ -29,13 +35,18 @@ repro: dvc
 test: $(INSTALLED)
 	"$(BIN)/pytest" --numprocesses 2 --dist worksteal --quiet
 
-test-slow: $(INSTALLED)
+test-slow: $(SLOW)
 	"$(BIN)/pytest" -m slow --numprocesses 2 --quiet
 
 lint: $(INSTALLED)
 	"$(BIN)/ruff" check .
 	"$(BIN)/ruff" format --check .
 	"$(BIN)/mypy"
+
+docs: $(SLOW)
+	"$(BIN)/python" -m scripts.gather_manual
+	"$(BIN)/zensical" build --strict --clean
+	@echo "Serve it with: python -m http.server --directory site"
 
 mutate: $(INSTALLED)
 	"$(BIN)/python" -m pip install --quiet --constraint constraints.txt --editable ".[mutate]"

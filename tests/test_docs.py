@@ -1,5 +1,6 @@
 import re
 import runpy
+import tomllib
 
 import pytest
 
@@ -120,3 +121,27 @@ def test_the_papers_page_has_algorithm_1_in_its_variant():
     options |= QUICKLY | {"repeats": 5, "policies": ["mla-ucb", defined["Squares"]]}
     built_in, typed_in = pipeline.replay(long_log(), **options).policies["regret"]
     assert typed_in == pytest.approx(built_in)
+
+
+@pytest.mark.slow
+def test_the_notebook_shows_two_plots_and_runs_a_bandit(tmp_path):
+    import nbclient
+    import nbformat
+
+    notebook = nbformat.read(DOCS / "tour.ipynb", 4)
+    notebook.cells.append(nbformat.v4.new_code_cell('bandit.standings().sort("units")[-1, "arm"]'))
+    nbclient.execute(notebook, cwd=str(tmp_path))
+    shown = [
+        output.get("data", {}) for cell in notebook.cells for output in cell.get("outputs", ())
+    ]
+    assert sum("image/png" in each for each in shown) == 2
+    assert shown[-1]["text/plain"] == "'video'"
+
+
+def test_one_version_everywhere():
+    def text(name):
+        return (REPOSITORY / name).read_text("utf-8")
+
+    version = tomllib.loads(text("pyproject.toml"))["project"]["version"]
+    assert f"\nversion: {version}\n" in text("CITATION.cff")
+    assert re.search("^## (.*)", text("CHANGELOG.md"), re.MULTILINE)[1] == version
