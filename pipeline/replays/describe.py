@@ -24,7 +24,7 @@ MOST_BINS, MOST_ROWS = 20, 200_000
 
 
 def describe(name: str, world: World, settings: ReplaySettings) -> Data:
-    pools, facts, sign = world.pools, world.facts, -1 if settings.minimize else 1
+    pools, facts, sign = world.pools, world.facts, settings.sign
     truth, effective, gaps = pools.truth, effective_rows(pools), world.gaps
     likely = world.likely_means if settings.likely_gaps else world.dated.overall_means
     arms = [

@@ -75,7 +75,7 @@ def best_total(replayed: Replayed) -> float | None:
     """What the best arm would earn or cost in a whole run. None if a share of it means nothing."""
     log, pools, experiment = replayed
     units = experiment.scenario.units(pools)
-    sign = -1 if log.settings.minimize else 1
+    sign = log.settings.sign
     is_never_negative = log.is_never_negative
     is_far_from_zero = (sign * log.pools.truth.mean > 2 * log.errors).all()
     if units is None or not (is_never_negative or is_far_from_zero):
@@ -89,7 +89,7 @@ def over_the_log(replayed: Replayed) -> list[OverTheLog]:
     units, earned = experiment.scenario.units(pools), log.facts.earned
     if not (units and earned):
         return []
-    sign, best = -1 if log.settings.minimize else 1, int(pools.overall_gaps.argmin())
+    sign, best = log.settings.sign, int(pools.overall_gaps.argmin())
     sizes = log.pools.online_sizes
     shared = 0.0 if log.settings.is_weighted else sizes[best] / sizes.sum()
     variance = log.estimates.errors[best] ** 2 * (1 - 2 * shared) + earned.error**2

@@ -49,7 +49,7 @@ class OneLog:
             varied=measure.varied_rows(experiment),
         )
         for arm, mean in zip(figures.arms, world.overall_means.tolist(), strict=True):
-            arm.likely_mean = -mean if settings.minimize else mean
+            arm.likely_mean = settings.sign * mean
         replayed = measure.Replayed(log, world, experiment)
         way.measure(figures, replayed)
         # What is played further depends on the advice, and does not change it.

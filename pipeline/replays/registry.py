@@ -30,8 +30,8 @@ def register(planning: Planning, presenting: Presenting) -> None:
 def presenting_of(figures: Figures) -> Presenting:
     presenting = WAYS[figures.way].presenting
     if figures.draws:
-        return DrawsPresenting(presenting.usual)
-    return ArchivePresenting(presenting.usual) if figures.archive else presenting
+        return DrawsPresenting(presenting)
+    return ArchivePresenting(presenting) if figures.archive else presenting
 
 
 register(RoundsPlanning(), RoundsPresenting())

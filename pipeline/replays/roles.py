@@ -42,7 +42,7 @@ def _differs_by_arm(world: World) -> bool:
 
 
 def _as_a_feature(world: World) -> str | None:
-    pools, sign = world.dated, -1 if world.settings.minimize else 1
+    pools, sign = world.dated, world.settings.sign
     if len(pools.values) * len(pools.labels) > MOST_CELLS or not (found := as_a_feature(pools)):
         return None
     estimates = found.estimates

@@ -33,9 +33,9 @@ class Planning(ABC):
     """Only `settings` and `plan` have no default."""
 
     settings: WaySettings
-    policies: tuple[
-        str, ...
-    ] = ()  # that run by default. Others must name this way in their records.
+    # Those that run by default. Others must name this way in their records.
+    policies: tuple[str, ...] = ()
+    has_one_length = False  # a plan for one log's arms fits any other draw of them
     own_methods: tuple[str, ...] = IN_ROUNDS  # that it calls on a user's own policy
 
     # The replay.

@@ -102,6 +102,10 @@ class Presenting(ABC):
         notes = best_arm.other_leader(figures), best_arm.best_arm_note(figures), figures.role_note
         return [*filter(None, notes), *hints]
 
+    def length_of_a_draw(self, figures: Figures) -> str:
+        assert figures.archive is not None
+        return f"a run of {figures.archive.units / figures.archive.experiments:,.0f} units"
+
     def decide(self, figures: Figures) -> Verdict:
         verdict = decision.by_regret(figures, self.usual)
         if verdict.policy is None or verdict.kind == "no clear difference":

@@ -69,6 +69,11 @@ class Judging(Group):
         ),
     ] = ()
 
+    @property
+    def sign(self) -> int:
+        """Times a reward, it gives a number of which more is better."""
+        return -1 if self.minimize else 1
+
 
 class LogSettings(Judging, DataSettings):
     def as_read(self) -> dict[str, Any]:

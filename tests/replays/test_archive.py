@@ -217,7 +217,9 @@ def test_kuairec_draws_are_an_archive_with_one_model(cli):
     dataset = layers.dataset_of(layers.Params(Path.cwd(), {}, {}), "kuairec", options)
     claims = list(applied_claims.claims(dataset, jobs=1))
     assert all("4 draws" in claim.source and claim.figure for claim in claims)
-    assert claims[0].figure.value == pytest.approx(summary["mean_rho2"], rel=0.01)
+    arms = by("arm", summary["arms"])  # as logged, where a replay's draws are on equal items
+    logged = np.mean([arms[arm]["rho2"] for draw in draws for arm in draw["arms"]])
+    assert claims[0].figure.value == pytest.approx(logged)
 
 
 @pytest.mark.parametrize("batch_size", [1, 7, 100])

@@ -11,7 +11,6 @@ from pipeline.report import sections, tabulate
 from pipeline.report.document import Block, Heading, Paragraph
 from pipeline.report.presenting import Presenting
 from pipeline.report.summary import Draw, Figures, Summary
-from pipeline.report.wording import rounds_words
 
 SHARED_LOG = (
     "The draws share one log. So the intervals cover which arms are drawn, and not other users."
@@ -19,14 +18,11 @@ SHARED_LOG = (
 
 
 class DrawsPresenting(Presenting):
-    def __init__(self, usual: str) -> None:
-        self.usual = usual
+    def __init__(self, of_the_way: Presenting) -> None:
+        self.of_the_way, self.usual = of_the_way, of_the_way.usual
 
     def length(self, figures: Figures) -> str:
-        assert figures.archive is not None
-        if figures.way_settings.is_the_papers:
-            return rounds_words(figures)
-        return f"a run of {figures.archive.units / figures.archive.experiments:,.0f} units"
+        return self.of_the_way.length_of_a_draw(figures)
 
     def first_notes(self, figures: Figures) -> list[str]:
         return [SHARED_LOG]

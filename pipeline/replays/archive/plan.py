@@ -55,7 +55,7 @@ class ManyLogs:
         assert self.facts.archive is not None
         self.about, self.left_out = self.facts.archive, dict(self.facts.archive.broken)
         presenting = DrawsPresenting if self.about.draws else ArchivePresenting
-        self.presenting = presenting(way.presenting.usual)
+        self.presenting = presenting(way.presenting)
         self.pools: dict[str, Pools] = {}
         self.plans: dict[str, Plan] = {}
         self._admit(loaded)
@@ -91,9 +91,9 @@ class ManyLogs:
             )
 
     def _plan(self, pools: Pools, loaded: dict[str, Pools]) -> Plan:
-        """Draws are repeats of one experiment, so in rounds all are as long as a typical one."""
+        """Draws are repeats of one experiment, so they get a typical one's plan, if that fits."""
         settings = self.settings
-        if self.about.draws and self.way.settings.is_the_papers:
+        if self.about.draws and self.way.has_one_length:
             by_size = sorted(loaded.values(), key=lambda each: each.online_sizes.sum())
             return self.way.plan(settings, by_size[len(by_size) // 2])
         return self.way.plan(

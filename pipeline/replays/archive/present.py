@@ -24,8 +24,8 @@ SLICED_BY = {"units": "traffic", "arms": "number of arms"}
 
 
 class ArchivePresenting(Presenting):
-    def __init__(self, usual: str) -> None:
-        self.usual = usual
+    def __init__(self, of_the_way: Presenting) -> None:
+        self.usual = of_the_way.usual
 
     def length(self, figures: Figures) -> str:
         assert figures.archive is not None

@@ -23,7 +23,7 @@ def _break(world: World) -> Texts:
         return
     when, labels = world.period_name(found.period), world.pools.labels
     if found.successor is None:
-        sign, cells = -1 if world.settings.minimize else 1, world.plain_cells
+        sign, cells = world.settings.sign, world.plain_cells
         before, after = (
             sign * column_means(part.means, part.sizes)[found.arm]
             for part in (cells.between(0, found.period), cells.between(found.period))

@@ -65,7 +65,7 @@ def _described(world: World, stakes: str) -> str:
 
 def _sentence(world: World, anomaly: Anomaly) -> str:
     kind, period, arm, found, expected = anomaly
-    when, sign = world.period_name(period), -1 if world.settings.minimize else 1
+    when, sign = world.period_name(period), world.settings.sign
     who = "the log" if arm is None else f"the arm {world.pools.labels[arm]!r}"
     if kind in (Kind.LOST, Kind.UNITS, Kind.DILUTED):
         units = counted(found, "unit") if found else "no unit"

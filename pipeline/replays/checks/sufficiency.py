@@ -88,7 +88,7 @@ def missing_items_decide(world: World) -> str | None:
     """That the best mean is owed to the items which that arm lacks, if it is."""
     if world.adjusted:
         return None
-    pools, sign = world.dated, -1 if world.settings.minimize else 1
+    pools, sign = world.dated, world.settings.sign
     seeming, fair = int(pools.truth.gap.argmin()), int(pools.overall_gaps.argmin())
     if pools.item_offsets is None or not pools.truth.gap[fair]:
         return None

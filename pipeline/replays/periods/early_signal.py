@@ -23,7 +23,7 @@ def figures_of(replayed: Replayed) -> EarlyFigures:
     link, means = link_of(pools), pools.truth.surrogate_mean
     one, other = np.triu_indices(len(means), 1)
     foreseen, rewards = link.slope * means, log.estimates.means
-    slope = -link.slope if settings.minimize else link.slope
+    slope = settings.sign * link.slope
     return EarlyFigures(
         signal=settings.early or "the outcomes so far",
         rho2=float(pools.truth.rho2.mean()),

@@ -33,6 +33,7 @@ class RoundsPlanning(Planning):
     settings = ROUNDS
     policies: tuple[str, ...] = DEFAULT_POLICIES
     scenario = Rounds
+    has_one_length = True
 
     def refuse(self, settings: Settings, on_cluster: bool) -> None:
         _refuse_too_much(settings, on_cluster)

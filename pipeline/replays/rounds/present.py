@@ -13,6 +13,9 @@ class RoundsPresenting(Presenting):
     def length(self, figures: Figures) -> str:
         return rounds_words(figures)
 
+    def length_of_a_draw(self, figures: Figures) -> str:
+        return rounds_words(figures)
+
     def size_words(self, figures: Figures) -> str | None:
         if figures.options.kind != "log" or not figures.logged_units:
             return None

@@ -143,7 +143,7 @@ class World:
         is_served = cells.units.sum(axis=1) > 0
         best = np.where(cells.units > 0, cells.means, -np.inf).max(axis=1)[is_served]
         level = np.average(best, weights=cells.units.sum(axis=1)[is_served])
-        lead = (-1 if self.settings.minimize else 1) * earned.mean - level
+        lead = self.settings.sign * earned.mean - level
         return bool(lead > Z * np.hypot(earned.error, self.errors[self.gaps.argmin()]))
 
     @property
@@ -177,7 +177,7 @@ class World:
     @cached_property
     def is_rate(self) -> bool:
         """Whether every reward is 0 or 1, as the log has it."""
-        rewards, one = self.pools.values[:, 0], -1 if self.settings.minimize else 1
+        rewards, one = self.pools.values[:, 0], self.settings.sign
         return all(((some == 0) | (some == one)).all() for some in (rewards[:1000], rewards))
 
     @property
