@@ -1,9 +1,12 @@
+from types import SimpleNamespace
+
 import numpy as np
 import polars as pl
 import pytest
 
 import pipeline
-from pipeline.log.settled.pace import shares_move
+from pipeline.log.settled.pace import shares_move, shares_move_in
+from tests.log.tables import DAILY, settings
 from tests.months import DAYS, WORLDS, month_by_user
 
 ROLES = {"arm": "arm", "reward": "y", "time": "seen", "period": "day", "control": "0"}
@@ -43,6 +46,45 @@ def test_the_test_by_pencil(step, moves):
     own = [100 + step, 100 - step] * 4
     arms = np.concatenate([np.arange(200) < each for each in own])
     assert shares_move(rows_of(arms, np.arange(1600) / 1600)) is moves
+
+
+def by_part(own, size=200):
+    """One period, in whose parts the first arm has so many rows."""
+    arms = np.concatenate([np.arange(size) < each for each in own])
+    return rows_of(arms, np.arange(len(arms)) / len(arms))
+
+
+@pytest.mark.parametrize("change", range(7))
+def test_one_change_may_lie_in_any_two_neighbouring_parts(change):
+    own = [40] * change + [190, 10] + [160] * (6 - change)
+    assert shares_move(by_part(own)) is False
+
+
+def test_but_not_in_three():
+    assert shares_move(by_part([100, 100, 190, 10, 190, 100, 100, 100])) is True
+
+
+def test_it_is_the_most_served_arm_whose_share_counts():
+    rows = by_part([150] * 8).with_columns(pl.col("arm").cast(int))
+    others = pl.when(arm=0).then(2 + pl.int_range(1600) // 200 % 2).otherwise(1)
+    assert shares_move(rows.with_columns(arm=others)) is False
+
+
+@pytest.mark.parametrize(
+    ("options", "moves"),
+    [
+        (DAILY, True),
+        (DAILY | {"propensity": "p"}, False),
+        (DAILY | {"unit": "u"}, False),
+        ({}, None),
+    ],
+)
+def test_it_takes_a_calendar_with_no_propensities_and_goes_by_units_first_rows(options, moves):
+    rows = by_part([180, 20] * 4).with_columns(unit=pl.int_range(1600) % 16)
+    clocks = {"the time": SimpleNamespace(values=rows["moment"].to_numpy())}
+    log = SimpleNamespace(settings=settings(**options))
+    assert shares_move_in(SimpleNamespace(log=log, clocks=clocks, rows=rows)) is moves
+    assert shares_move_in(SimpleNamespace(log=log, clocks={}, rows=rows)) is None
 
 
 def test_a_bandit_that_learns_after_each_user_ships_no_equal_arm():

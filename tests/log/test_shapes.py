@@ -9,7 +9,10 @@ import pytest
 import xlsxwriter
 
 import pipeline
+from pipeline.core.errors import InputError, NothingYetError
 from pipeline.io.tables.zips import ZipFile
+from pipeline.log.shapes import prepare
+from tests.log.tables import DAILY, files_of, running, settings
 from tests.log.test_logs import ROW, check
 from tests.logs import LONG, long_log
 
@@ -42,6 +45,83 @@ def daily_totals(days=20, scale=1):
 def expanded(totals):
     units = totals.with_columns(number=pl.int_ranges("shown")).explode("number")
     return units.select("variant", "day", spend=pl.col("number") < pl.col("spend"))
+
+
+SMALL = {"arm": [*"aabbccz"] * 4, "y": np.arange(28) % 3, "x": np.arange(28) % 5, "day": 1}
+
+
+@pytest.fixture
+def prepared(tmp_path):
+    return lambda given, log=SMALL: prepare(files_of(tmp_path, log=log), given, tmp_path)
+
+
+def test_the_facts_of_a_plain_log(prepared):
+    facts = prepared(settings()).facts
+    assert (facts.title, facts.reward, facts.rows_read) == ("log.parquet", "y", 28)
+    assert (facts.arms, facts.dropped) == ([*"abc"], {"the arm is not a candidate": 4})
+    assert facts.has_rows and not (facts.synthetic or facts.units_named or facts.has_dates)
+
+
+@pytest.mark.parametrize("options", [{"features": "x"}, {"propensity": "day"}])
+def test_training_and_weights_keep_the_other_arms_rows(prepared, options):
+    assert len(prepared(settings(**options)).observations.collect()) == 28
+
+
+@pytest.mark.parametrize(
+    ("options", "size"),
+    [({}, 24), ({"surrogate": "x"}, 25), ({"surrogate": "x", "offline_from": "holdout"}, 24)],
+)
+def test_a_row_with_a_score_needs_no_reward(prepared, options, size):
+    log = pl.DataFrame(SMALL)
+    log = pl.concat([log, log.head(1).with_columns(y=None)])
+    assert len(prepared(settings(**options), log).observations.collect()) == size
+
+
+def test_several_draws_make_an_archive(prepared):
+    assert prepared(settings(arm_count=2)).facts.archive is None
+    facts = prepared(settings(arm_count=2, draws=2)).facts
+    assert facts.archive.experiments == ["draw 1", "draw 2"]
+    assert {*facts.arms} == {*facts.archive.draws[0], *facts.archive.draws[1]}
+
+
+def test_a_pattern_of_scores_finds_the_arms_itself(prepared):
+    log = SMALL | {f"p_{arm}": SMALL["x"] for arm in "abc"}
+    assert prepared(settings(surrogate="p_{arm}"), log).facts.arms == [*"abc"]
+
+
+def test_a_running_log_takes_every_arm_with_a_reward_and_needs_two(prepared):
+    assert prepared(running(), SMALL | {"arm": [*"ab"] * 14}).facts.last_period == 1
+    assert prepared(running(arms="a,b")).facts.arms == [*"abcz"]
+    with pytest.raises(NothingYetError, match="Only one arm"):
+        prepared(running(), SMALL | {"arm": "a"})
+
+
+def test_on_a_calendar_an_item_that_an_arm_lacks_goes(prepared):
+    number = np.arange(79)
+    log = {"item": number // 2, "arm": number % 2, "y": number % 3, "day": 1}
+    found = prepared(settings(**DAILY, unit="item"), log).facts
+    assert found.is_paired and found.dropped == {"another arm of its period lacks the unit": 1}
+
+
+def test_an_empty_outcome_beside_a_score_is_noted(prepared):
+    log = SMALL | {"y": ["won", "lost", "lost", None] * 7}
+    for surrogate in ("x", None):
+        notes = " ".join(prepared(settings(success="won", surrogate=surrogate), log).facts.notes)
+        assert ("'y' is empty in 7 rows" in notes) == bool(surrogate)
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"features": "Y"}, "'y' is a reward"),
+        ({"surrogate": "x,y"}, "'y' is a reward"),
+        ({"early": "x", "features": "x"}, "'x' is measured after serving"),
+    ],
+)
+def test_a_column_has_one_role(prepared, options, words):
+    with pytest.raises(InputError, match=words):
+        prepared(settings(**options))
+    prepared(settings(early="x"))
 
 
 def test_totals_are_the_units_that_they_stand_for():
