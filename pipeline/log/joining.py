@@ -41,6 +41,11 @@ def from_outcomes(
     costs = per_unit.unit_costs(Columns(table, remarks), settings)
     units = _units_of(table, named, clocks, costs, settings)
     total, unknown = count(rows), count(rows.join(units, on="id", how="anti"))
+    if not total:
+        raise InputError(
+            f"{reward!r} is empty in every row of {outcomes.name}. Check --reward, or export it "
+            "again."
+        )
     if unknown == total:
         raise InputError(
             f"No id of {outcomes.name}, such as {_first_id(outcomes, settings.unit)!r}, is in "

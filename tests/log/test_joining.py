@@ -90,6 +90,11 @@ def test_ids_that_never_match_are_shown_side_by_side(join):
         join({"user": [None, "u1", "u2"], "y": 3})
 
 
+def test_outcomes_with_no_reward_at_all_are_not_blamed_on_their_ids(join):
+    with pytest.raises(InputError, match=r"'y' is empty in every row of orders\.csv"):
+        join({"user": [1, 2], "y": None})
+
+
 def test_a_window_runs_from_the_exposure_up_to_its_end(join):
     bought = {"user": 1, "at": [9, 10, 12.9, 13, None, 20.9], "y": [1, 2, 4, 8, 16, 32]}
     log, joined = join(bought, since="seen,at", window="3")
