@@ -36,7 +36,7 @@ def net_of_cost(prepared: Prepared, settings: DataSettings) -> Prepared:
         facts = facts.noting(
             f"{lacking:,} rows have no {settings.cost!r}, and get their arm's mean."
         )
-    net = {"reward": pl.col("reward") - weight * pl.coalesce(cost, "usual")}
+    net = {"reward": pl.col("reward") - weight * cost}
     by_arm, names = dict(usual.select("arm", "usual").iter_rows()), observations.collect_schema()
     if "surrogate" in names:
         net["surrogate"] = pl.col("surrogate") - weight * pl.col("usual")
@@ -45,21 +45,18 @@ def net_of_cost(prepared: Prepared, settings: DataSettings) -> Prepared:
         for arm in by_arm
         if SCORE + arm in names
     }
+    rows = observations.join(usual.lazy(), on=keys, how="left", maintain_order="left")
+    rows = rows.with_columns(cost=pl.coalesce(cost, "usual"))
     note = f"What counts is {facts.reward} less {weight:g} times {settings.cost}."
     if settings.by:
         size = size_of(observations)
-        means = (
-            observations.select((pl.col("reward", "cost") * size).sum() / size.sum())
-            .collect()
-            .row(0)
-        )
+        means = rows.select((pl.col("reward", "cost") * size).sum() / size.sum()).collect().row(0)
         note += f" In the log, a unit has a reward of {means[0]:.4g} and a cost of {means[1]:.4g}."
     costs = [by_arm[arm] for arm in facts.arms]
     facts = facts.noting(note).knowing(
         costs=costs, cost_weight=weight, reward=f"net {facts.reward}"
     )
-    rows = observations.join(usual.lazy(), on=keys, how="left", maintain_order="left")
+    rows = rows.with_columns(**net).drop("usual")
     # A policy that looks first picks cheap or dear units, so it needs each row's own cost.
-    rows = rows.with_columns(**net, cost=pl.coalesce(cost, "usual")).drop("usual")
     rows = rows if settings.contextual else rows.drop("cost")
     return replace(prepared, facts=facts, observations=rows)

@@ -54,3 +54,8 @@ def test_an_archives_arms_have_their_own_means_and_its_note_the_whole_logs():
     found = net(columns | {"cost": [1.0, 3, 4], "surrogate": 0.0}, {"arms": []}, by="test")
     assert rows(found.observations, "surrogate") == [(-4,), (-4,), (-8,)]
     assert found.facts.notes[-1].endswith("a unit has a reward of 15 and a cost of 3.")
+
+
+def test_in_that_note_a_row_with_no_cost_has_its_arms_mean_too():
+    found = net(PAID | {"experiment": "p"}, by="test")
+    assert found.facts.notes[-1].endswith("a unit has a reward of 10 and a cost of 2.5.")
