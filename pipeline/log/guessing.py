@@ -256,7 +256,7 @@ def _propensity(guess: Guess) -> None:
                 {"arm": guess.cells[guess.roles["arm"]], "mass": sizes / propensities}
             )
             typical = rows.group_by("arm").sum().select(pl.median("mass")).item()
-            if 0.5 < typical / sizes.sum() < 1.5:
+            if sizes.sum() and 0.5 < typical / sizes.sum() < 1.5:
                 guess.take("propensity", [name])
                 return
         guess.taken.add(name)

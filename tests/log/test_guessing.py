@@ -192,6 +192,10 @@ class TestThePropensity:
         guess = guessed({"arm": ["a", "b"], "y": [0, 1], "prob": chances})
         assert "propensity" not in guess.roles and guess.doubts == []
 
+    def test_a_column_of_no_trials_says_nothing_of_it(self):
+        log = {"arm": ["a", "b"], "y": [0, 1], "views": 0, "prob": [0.5, 0.51]}
+        assert guessed(log).roles["propensity"] == "prob"
+
     def test_in_totals_it_goes_by_the_trials(self):
         log = {"arm": ["a", "b"], "y": [3, 5], "sent": [90, 10], "share": [0.9, 0.1]}
         assert guessed(log).roles["propensity"] == "share"
