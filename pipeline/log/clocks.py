@@ -89,7 +89,7 @@ def signal_time(log: Table, clocks: Clocks, settings: LogSettings) -> pl.Expr:
 
 def allowed_lag(settings: LogSettings) -> float:
     """By which the outcomes may trail a running log, since --delay waits for them."""
-    if not (settings.is_running and settings.delay):
+    if not settings.is_running:
         return 0.0
     window = amount_of(settings.window) if settings.window else 0.0
     return max(

@@ -168,19 +168,15 @@ def _condition_columns(where: Sequence[str]) -> list[str]:
 def _read_outcomes(
     files: list[RawFile], log: Table, settings: DataSettings, is_whole: IsWhole, scratch: Path
 ) -> Table:
-    required = [str(settings.unit), str(settings.reward), *settings.since[-1:]]
-    required += [name for name in _condition_columns(settings.where) if name not in log.names]
+    roles = [str(settings.unit), str(settings.reward), *settings.since[-1:]]
+    conditions = _condition_columns(settings.where)
+    required = [*roles, *(name for name in conditions if name not in log.names)]
     named = [name for name in (settings.by, settings.arm) if name]
-    shared = [
-        *_condition_columns(settings.where),
-        *named,
-        *(part for name in named for part in listed(name)),
-    ]
+    shared = [*conditions, *named, *(part for name in named for part in listed(name))]
     optional = [
         name for name in dict.fromkeys(shared) if name in log.names and name not in required
     ]
     optional += [name for name in settings.unique_by if name not in (*required, *optional)]
     wanted = Wanted([*dict.fromkeys(required)], optional, others=True, is_whole=is_whole)
-    with_a_role = [str(settings.unit), str(settings.reward), *settings.since[-1:], *named]
     table = table_of(files, "outcomes", wanted, settings, scratch)
-    return _still_looking_at(table, settings, with_a_role)
+    return _still_looking_at(table, settings, [*roles, *named])

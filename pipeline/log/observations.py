@@ -68,8 +68,10 @@ def usable(read: pl.LazyFrame, settings: DataSettings, keep_unlabelled: bool = F
 
 def costs_of(columns: Columns, settings: Roles, arms: list[str]) -> list[float]:
     """The mean cost of one label, for each arm. Like the reward, it is a sum over --trials."""
+    if not settings.cost:
+        return []
     table, means = columns.table, dict[str, float]()
-    named = {"copies": settings.count, "trials": settings.trials} if settings.cost else {}
+    named = {"copies": settings.count, "trials": settings.trials}
     sizes = {key: numbers(table, name) if name else pl.lit(1.0) for key, name in named.items()}
     for arm, name in cost_columns(settings).items():
         cost = columns.costs(name)
@@ -79,9 +81,9 @@ def costs_of(columns: Columns, settings: Roles, arms: list[str]) -> list[float]:
             pl.col("copies") * pl.col("trials")
         ).sum()
         means |= dict(rows.group_by("arm").agg(paid).drop_nans().collect().iter_rows())
-    if settings.cost and (lacking := [arm for arm in arms if arm not in means]):
+    if lacking := [arm for arm in arms if arm not in means]:
         raise InputError(f"The arm {lacking[0]!r} has no {settings.cost!r} in any row. Fill it in.")
-    return [means[arm] for arm in arms] if settings.cost else []
+    return [means[arm] for arm in arms]
 
 
 def _long(columns: Columns, settings: DataSettings, shared: dict[str, pl.Expr]) -> pl.LazyFrame:

@@ -50,7 +50,6 @@ def selected(table: Table, settings: DataSettings) -> Table:
             table.column(str(settings.reward)).is_not_null().any().over(_key(table, "task"))
         )
         table = kept(table, has_metric, "the task has no such metric")
-    if settings.is_long and table.is_evaluation:
         _refuse_pooled_runs(table, settings.arm_column)
         _refuse_pooled_filters(table, settings)
     return table
