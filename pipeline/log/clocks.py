@@ -27,7 +27,7 @@ class Clocks(NamedTuple):
 
 
 def clocks_of(log: Table, outcomes: Table, since: Sequence[str]) -> Clocks:
-    """A date has no zone. Beside one, a time counts by its own clock."""
+    """Both tables' times on one scale. Beside a date, a time counts by its own zone's clock."""
     sides = (log, since[0]), (outcomes, since[-1])
     remarks: list[Remark] = []  # of both tables
 
@@ -88,7 +88,7 @@ def signal_time(log: Table, clocks: Clocks, settings: LogSettings) -> pl.Expr:
 
 
 def allowed_lag(settings: LogSettings) -> float:
-    """By which the outcomes may trail a running log, since --delay waits for them."""
+    """The time by which the outcomes may trail a running log, since --delay waits for them."""
     if not settings.is_running:
         return 0.0
     window = amount_of(settings.window) if settings.window else 0.0

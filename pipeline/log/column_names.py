@@ -72,7 +72,7 @@ EFFECTS = re.compile(
 
 
 def speaks_of(words: re.Pattern[str], name: str) -> bool:
-    """For the patterns that are written as snake_case, however the name is."""
+    """Whether a name in any style matches a pattern that is written for snake_case."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|\W+", "_", name)
     return bool(words.search(spaced.strip("_").lower()))
 

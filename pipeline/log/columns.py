@@ -36,11 +36,11 @@ class Columns:
 
     @property
     def readings(self) -> list[Column]:
-        """By this step and the earlier ones."""
+        """How each column was read, by this step and the earlier ones."""
         return [each for each in self.noted.remarks if isinstance(each, Column)]
 
     def has_dates(self, time: str) -> bool:
-        """Of a column that has been read as the time. Otherwise it holds plain numbers."""
+        """Whether a column that has been read as the time holds dates, and not plain numbers."""
         return Column(name=time, role="time", read_as="dates") in self.readings
 
     def _read(self, reader: Callable[[Table, str], pl.Expr], name: str, role: str) -> pl.Expr:
@@ -83,7 +83,7 @@ class Columns:
         return self._read(dates.times, name, "time")
 
     def seconds(self, name: str, role: str = "time", local: bool = False) -> pl.Expr | None:
-        """Since 1970, from dates or from numbers that stand for them. None for small numbers."""
+        """Seconds since 1970, from dates or numbers that stand for them. None for other numbers."""
         found = dates.seconds(self.table.to_examine(name), name, local)
         self._record(name, role, self.table.read_as[name])
         return found
@@ -92,7 +92,7 @@ class Columns:
         return self.exact_periods(name, period).floor()
 
     def exact_periods(self, name: str, period: str) -> pl.Expr:
-        """By the clock of the column's zone, with weeks from Monday. Small numbers stay."""
+        """Periods and their fractions, by the column's own clock. Small numbers stay."""
         if PERIOD in self.table.names:
             return self.table.column(PERIOD)
         # A change to summer time skips an hour of the clock, and no time.
@@ -106,7 +106,7 @@ class Columns:
         return {FEATURE + name: self.feature(name, role, name) for name in names}
 
     def feature(self, name: str, role: str, title: str, is_code: bool = False) -> pl.Expr:
-        """It is known as `title` from here on."""
+        """A feature's cells. The remarks call it `title`."""
         table = self.table.to_examine(name)
         if length := vectors.length_of(table, name):
             self.remarks.append(Vector(title, length))
@@ -117,7 +117,7 @@ class Columns:
         return cells
 
     def units(self, name: str | None, prefix: str) -> pl.Expr:
-        """A row without an id is a unit of its own, named by its number."""
+        """Each row's unit. A row without an id is a unit of its own, named by its number."""
         numbered = prefix + pl.col(ROW).cast(pl.String)
         if name is None:
             return numbered

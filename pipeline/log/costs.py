@@ -10,8 +10,9 @@ from pipeline.settings.data import DataSettings
 
 
 def net_of_cost(prepared: Prepared, settings: DataSettings) -> Prepared:
-    """A row without a cost has its arm's mean. Given scores lose that mean, which is known
-    beforehand.
+    """Take the weighted cost off each reward.
+
+    A row without a cost has its arm's mean. Given scores lose that mean, which is known beforehand.
     """
     if settings.cost_weight is None:
         return prepared

@@ -47,7 +47,9 @@ class Read(NamedTuple):
 
 
 def read_export(files: list[RawFile], settings: LogSettings, scratch: Path) -> Read:
-    """Of a large file, most columns with no role are read only for its first rows. If one of them
+    """Read the log and any outcomes, and keep the rows that count.
+
+    Of a large file, most columns with no role are read only for its first rows. If one of them
     turns out to have a role, the file is read again.
     """
     needed = set[str]()

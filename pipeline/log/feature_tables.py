@@ -72,7 +72,7 @@ def _is_repeat(ids: dict[str, pl.Expr], *more: pl.Expr) -> pl.Expr:
 
 
 def _column_of_days(table: Table, ids: dict[str, pl.Expr], names: list[str]) -> str | None:
-    """The one that tells an id's rows apart, if ids repeat."""
+    """The column of days that tells an id's rows apart, if ids repeat."""
     if not (repeats := count(table.frame.filter(_is_repeat(ids)))):
         return None
     for name in names:
@@ -93,7 +93,7 @@ def _title_of(name: str, is_taken: bool, table: Table, key: str, settings: Roles
 
 
 def _unread(table: Table) -> list[str]:
-    """A record's fields are columns of their own."""
+    """A note on the columns that were not read. A record's fields are columns of their own."""
     read, header = {*map(folded, table.names)}, table.parts[0].header
     unread = [name for name in header if name.strip() and folded(name) not in read]
     if not (unread := [n for n in unread if not any(each.startswith(f"{n}.") for each in header)]):

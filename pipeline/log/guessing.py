@@ -98,7 +98,7 @@ class Guess:
 
 
 def columns_of(table: Table, names: list[str], are_outcomes: bool = False) -> Guess:
-    """With no role yet. Every outcome may have the same price."""
+    """A table's columns with no role yet. Among outcomes, a constant may be the price."""
     texts = (table.column(name).cast(pl.String).alias(name) for name in names)
     guess = Guess(table.frame.select(texts).collect(), {})
     days = guess.days
@@ -116,7 +116,7 @@ def columns_of(table: Table, names: list[str], are_outcomes: bool = False) -> Gu
 
 
 def guess_roles(table: Table, names: list[str], outcomes: tuple[str, Guess] | None) -> Guess:
-    """`outcomes` is the name of a second table, with its columns."""
+    """Guess each column's role. `outcomes` is the name of a second table, with its columns."""
     guess = columns_of(table, names)
     _users_and_items(guess, names)
     if "unit" not in guess.roles:
@@ -183,7 +183,7 @@ def _users_and_items(guess: Guess, names: list[str]) -> None:
 
 
 def _are_crossed_ids(guess: Guess, one: str, other: str) -> bool:
-    """Both hold many whole numbers that repeat, and a pair of them comes once."""
+    """Whether both columns hold many whole numbers that repeat, and each pair comes once."""
     are_whole = all(guess.cells[name].str.contains(r"^\d+$").all() for name in (one, other))
     fewer, more = sorted([guess.values(one), guess.values(other)])
     pairs = guess.cells.select(one, other).n_unique()
@@ -191,7 +191,7 @@ def _are_crossed_ids(guess: Guess, one: str, other: str) -> bool:
 
 
 def _some_items(guess: Guess) -> None:
-    """The paper's experiment, where there are too many items to try them all."""
+    """Propose to draw some items, as the paper does, where there are too many to try."""
     if not guess.has_items or guess.values(arm := guess.roles["arm"]) <= 2 * DRAWN_ARMS:
         return
     users = guess.cells.group_by(arm).agg(_users=pl.n_unique(guess.roles["unit"]))["_users"]
@@ -205,7 +205,7 @@ def _some_items(guess: Guess) -> None:
 
 
 def _arm(guess: Guess, names: list[str], table: Table, many: bool) -> None:
-    """In an archive, each experiment may have arms of its own, and so there may be `many`."""
+    """Guess the arm's column. An archive's experiments may each have their own, and so `many`."""
     most = len(guess.cells) if many else MOST_ARMS
     few = guess.free([name for name in names if 2 <= guess.values(name) <= most])
     few.sort(key=lambda name: not re.fullmatch(HINTS["arm"], name, re.IGNORECASE))
@@ -243,7 +243,7 @@ def _wide(guess: Guess) -> None:
 
 
 def _propensity(guess: Guess) -> None:
-    """With true ones, a typical arm's weights add up to the whole log."""
+    """Guess the propensity. With true ones, a typical arm's weights add up to the whole log."""
     if "arm" not in guess.roles or guess.roles["arm"] not in guess.cells:
         return
     trials = guess.free(guess.numeric, TRIAL_WORDS.pattern)
@@ -317,7 +317,7 @@ def _from_outcomes(guess: Guess, file: str, other: Guess) -> None:
 
 
 def _window(guess: Guess, exposed: pl.Series, happened: pl.Series) -> None:
-    """Where the last units have had far less time than the first. The series count days."""
+    """Propose a window if the last units have had little time. The series count days."""
     first, last = np.nanmin(exposed.to_numpy()), np.nanmax(exposed.to_numpy())
     end = max(last, np.nanmax(happened.to_numpy()))
     days = min(USUAL_WINDOW, round((end - first) / 2))
@@ -330,7 +330,7 @@ def _window(guess: Guess, exposed: pl.Series, happened: pl.Series) -> None:
 
 
 def _scores_of_each_arm(guess: Guess, predictions: list[str]) -> None:
-    """Columns such as pred_a and pred_b."""
+    """Make one pattern of the surrogate's columns, if they are like pred_a and pred_b."""
     arm = guess.roles.get("arm", "")
     arms = guess.roles.get("arms", "").split(",")
     if arm in guess.cells:

@@ -28,7 +28,7 @@ from pipeline.settings.roles import Roles
 def from_outcomes(
     table: Table, outcomes: Table, is_stream: bool, settings: LogSettings, scratch: Path
 ) -> tuple[Table, Joined]:
-    """With what the checks need to know of the join, and the settings that it ended on."""
+    """The log with each unit's reward, and what the checks need to know of the join."""
     how, reward = settings.per_unit or "sum", str(settings.reward)
     clocks = clocks_of(table, outcomes, settings.since) if settings.since else None
     remarks = [*outcomes.remarks, *(clocks.remarks if clocks else ())]

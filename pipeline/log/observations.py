@@ -24,7 +24,7 @@ from pipeline.settings.roles import Roles
 
 
 def observations_of(columns: Columns, settings: DataSettings, scratch: Path) -> pl.LazyFrame:
-    """Whole or not. The text is interpreted once, and all later passes read numbers."""
+    """The observations, whole or not. Text is interpreted once, so later passes read numbers."""
     table = columns.table
     shared = {"unit": columns.units(settings.unit, prefix=NAMELESS)}
     shared |= columns.features([name for name in settings.features if name in table.names])
@@ -50,7 +50,7 @@ class Usable(NamedTuple):
 
 
 def usable(read: pl.LazyFrame, settings: DataSettings, keep_unlabelled: bool = False) -> Usable:
-    """Without the rows that lack something, and with totals as rewards that have counts."""
+    """The observations that lack nothing, with totals as rewards that have counts."""
     rows, remarks = unusable_rows.without_missing(read, not settings.arm_column, keep_unlabelled)
     if not settings.has_totals:
         return Usable(rows, remarks, {})
@@ -116,7 +116,7 @@ def _long(columns: Columns, settings: DataSettings, shared: dict[str, pl.Expr]) 
 
 
 def _refuse_ids_and_dates(table: Table, names: Sequence[str]) -> None:
-    """They read as numbers, and would make the best arm. Name and values must both say so."""
+    """Refuse arms whose names and values both show ids or dates, which would come out best."""
     for name in names:
         kind, cells = None, labels(table, name).drop_nulls()
         if speaks_of(ANY_IDS, name):

@@ -21,7 +21,7 @@ WORDS = {"sum": "the sum", "mean": "the mean", "any": "1 if any is not 0, and el
 
 
 def combined(rewards: pl.Expr, how: str) -> pl.Expr:
-    """An empty cell adds nothing, as for a user with no order in a join."""
+    """A unit's one reward. An empty cell adds nothing, as for a user with no order in a join."""
     if how == "mean":
         return rewards.mean()
     return (rewards != 0).any().cast(pl.Float64) if how == "any" else rewards.sum()
@@ -38,7 +38,7 @@ def unit_costs(columns: Columns, settings: DataSettings) -> dict[str, pl.Expr]:
 
 
 def pair_key(table: Table, settings: DataSettings) -> pl.Expr:
-    """Of a unit and its arm. Hashes take far less memory than ids, and never leave this run."""
+    """A hash of a unit and its arm. It takes far less memory than ids, and is never stored."""
     unit = pl.coalesce(ids(table, str(settings.unit)), NAMELESS + pl.col(ROW).cast(pl.String))
     arm = None if settings.first_exposure else settings.arm_column
     others = [name for name in (arm, settings.by) if name]
@@ -47,7 +47,7 @@ def pair_key(table: Table, settings: DataSettings) -> pl.Expr:
 
 
 def at_first_row(cells: pl.Expr, table: Table, settings: DataSettings) -> pl.Expr:
-    """Features and scores must be known before the outcome, so the earliest row has them."""
+    """The cell of a unit's earliest row, since features and scores must precede the outcome."""
     names = dict.fromkeys(filter(None, [settings.time, *settings.since[:1]]))
     order = [times(table, name) for name in names]
     if settings.first_exposure:  # a row with no arm exposed nobody
@@ -56,7 +56,7 @@ def at_first_row(cells: pl.Expr, table: Table, settings: DataSettings) -> pl.Exp
 
 
 def first_rows(table: Table, settings: DataSettings, scratch: Path) -> Table:
-    """--first-exposure, where a row has its own reward."""
+    """Each unit's first row, for --first-exposure where a row has its own reward."""
     units = table.frame.group_by(pair=pair_key(table, settings))
     rows = units.agg(at_first_row(pl.col(ROW), table, settings)).drop("pair")
     first = with_rewards(table, rows, scratch / "units.parquet")
@@ -65,7 +65,7 @@ def first_rows(table: Table, settings: DataSettings, scratch: Path) -> Table:
 
 
 def with_rewards(table: Table, rewards: pl.LazyFrame, file: Path) -> Table:
-    """`rewards` has the number of each row to keep, and the columns to give it."""
+    """The rows whose numbers are in `rewards`, with that frame's other columns."""
     found = rewards.collect()
     keys = [key for key in found.columns if key != ROW]
     rows = table.frame.drop(keys, strict=False).join(found.lazy(), on=ROW, maintain_order="left")

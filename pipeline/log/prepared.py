@@ -114,7 +114,7 @@ def count(rows: pl.LazyFrame) -> int:
 
 
 def thinned(rows: pl.LazyFrame) -> pl.LazyFrame:
-    """As many as the checks look at, in short runs from all over the table."""
+    """As many rows as the checks look at, in short runs from all over the table."""
     if (share := OTHERS_ROWS / max(count(rows), 1)) >= 1:
         return rows
     is_kept = (pl.col("(row)") // RUN * GOLDEN_RATIO) % 1 < share
@@ -122,7 +122,7 @@ def thinned(rows: pl.LazyFrame) -> pl.LazyFrame:
 
 
 def by_some_units(rows: pl.LazyFrame, unit: str = "unit") -> pl.LazyFrame:
-    """As many as the checks look at, with all the rows of each unit among them."""
+    """As many rows as the checks look at, with all the rows of each unit among them."""
     step = 1 + count(rows) // OTHERS_ROWS
     return rows.filter(pl.col(unit).hash() % step == 0) if step > 1 else rows
 

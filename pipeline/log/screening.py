@@ -27,7 +27,7 @@ FEW_CROSSED, BY_DESIGN = 0.001, 0.8  # further arms of a unit, on average
 
 
 def future_rows(export: Export) -> list[Finding]:
-    """Those of a calendar, and those that would close every unit's window."""
+    """Findings on rows in the future, which would end a calendar or close every window."""
     log, outcomes, settings, _ = export
     if settings.by or not (settings.period or settings.window):
         return []
@@ -53,7 +53,7 @@ def _calendar(table: Table, name: str, period: str) -> Calendar | None:
 
 
 def duplicates(export: Export, key: list[str], scratch: Path) -> list[Finding]:
-    """Those that are left once exact copies are gone. A log beside outcomes is merged anyway."""
+    """Findings on the repeats that are no exact copies. A log beside outcomes is merged anyway."""
     log, outcomes, settings, _ = export
     table = outcomes or log
     is_earlier = is_repeated_later(table, key, settings.unit)
@@ -69,7 +69,7 @@ def duplicates(export: Export, key: list[str], scratch: Path) -> list[Finding]:
 
 
 def crossover(export: Export, scratch: Path) -> list[Finding]:
-    """Of rewards that are added up by unit. Rows that are each a decision may well cross."""
+    """Findings on units that saw several arms, where rewards are added up by unit."""
     log, outcomes, settings, _ = export
     is_asked = "first_exposure" in settings.model_fields_set
     if is_asked or settings.by or log.is_evaluation or not settings.is_long:
@@ -91,7 +91,10 @@ def crossover(export: Export, scratch: Path) -> list[Finding]:
 
 
 def empty_rewards(table: Table, settings: LogSettings) -> list[Finding]:
-    """An early signal with no --delay may wait any time, and a replay's scores need no label."""
+    """Findings on rewards that have stopped coming.
+
+    An early signal with no --delay may wait any time, and a replay's scores need no label.
+    """
     is_excused = (settings.early and not settings.delay) or (
         (settings.surrogate or settings.trains) and not settings.is_running
     )
@@ -118,7 +121,7 @@ def empty_rewards(table: Table, settings: LogSettings) -> list[Finding]:
 
 
 def refuse_no_outcomes(export: Export) -> None:
-    """In a bandit's first days that is no fault."""
+    """Stop at a table of outcomes with no rows. In a bandit's first days that is no fault."""
     log, outcomes, settings, _ = export
     if outcomes is None or count(outcomes.frame.head(1)):
         return

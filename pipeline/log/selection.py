@@ -56,7 +56,7 @@ def selected(table: Table, settings: DataSettings) -> Table:
 
 
 def meeting(table: Table, conditions: Sequence[str]) -> Table:
-    """The conditions whose columns this table has."""
+    """The rows that meet the conditions whose columns this table has."""
     own = [text for text in conditions if condition_of(text).column in table.names]
     tests = {text: meets(table, condition_of(text)) for text in own}
     for text, test in tests.items():
@@ -87,7 +87,7 @@ def meeting_too(outcomes: Table, log: Table, conditions: Sequence[str]) -> Table
 
 
 def exposures(events: Table, arm_column: str | None) -> Table:
-    """Of a stream that is both the log and the outcomes. Its other events lack nothing."""
+    """The events with an arm, of a stream that is both the log and the outcomes."""
     exposed = events.filtered(labels(events, str(arm_column)).is_not_null())
     if not (rows := count(exposed.frame)):
         raise InputError(f"No event of {events.name} has {arm_column!r}. Check --arm.")
@@ -100,7 +100,7 @@ def exposures(events: Table, arm_column: str | None) -> Table:
 def up_to_as_of(
     log: Table, outcomes: Table | None, settings: DataSettings
 ) -> tuple[Table, Table | None]:
-    """As if both had been exported then."""
+    """Both tables, as if they had been exported at --as-of."""
     if settings.as_of is None:
         return log, outcomes
     names = [*dict.fromkeys(filter(None, [*settings.since[:1], settings.time]))]
@@ -164,7 +164,7 @@ def kept(table: Table, test: pl.Expr, reason: str) -> Table:
 
 
 def _repeats_header(table: Table, settings: DataSettings) -> pl.Expr:
-    """As in files that were glued together."""
+    """Whether a row repeats the header, as in files that were glued together."""
     names = [str(settings.unit)] if settings.outcomes else settings.reward_columns
     if any(table.dtype(name) != pl.String or not name[0].isalpha() for name in names):
         return pl.lit(False)

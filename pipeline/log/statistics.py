@@ -43,7 +43,7 @@ def moments(
 
 
 def as_rewards(observations: pl.LazyFrame) -> tuple[pl.LazyFrame, str]:
-    """With a note on the shape that they are given."""
+    """Rewards with counts in each row's place, and a note on the shape that they are given."""
     rows = observations.filter(pl.col("count") > 0).collect()
     sizes, means, variances = (
         rows[name].to_numpy()[:, None] for name in ("count", "reward", "variance")

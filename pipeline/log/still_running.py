@@ -24,7 +24,7 @@ CUT_SHORT = 0.1  # of a period, by which the last one's rows must end sooner tha
 
 
 def with_periods(table: Table, settings: DataSettings, scratch: Path) -> Table:
-    """Times that are text are parsed once, or every later pass would do so again."""
+    """The table with a column of periods if its times are text, which are then parsed once."""
     assert settings.time and settings.period
     columns = Columns(table)
     exact = columns.exact_periods(settings.time, settings.period)
@@ -74,7 +74,7 @@ def in_whole_periods(table: Table, settings: LogSettings) -> WholePeriods:
 
 
 def _is_running(table: Table, periods: pl.DataFrame, settings: DataSettings) -> bool:
-    """By the clock, or because the export stops earlier in it than in any other period."""
+    """Whether the last period is running: by the clock, or as its rows stop the earliest."""
     *others, reached = periods["end"].to_list()
     last, name = periods["period"][-1], str(settings.time)
     bounds = pl.DataFrame({"period": [last - 1, last]})

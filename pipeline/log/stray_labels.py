@@ -16,7 +16,7 @@ CLEAR = 4.0  # standard errors
 
 
 def without_stray_labels(table: Table, settings: DataSettings) -> Table:
-    """The running period counts too, since a new arm's first real share may be there."""
+    """Drop the labels that never had a real share, not even in the running period."""
     arm = labels(table, str(settings.arm_column))
     columns = Columns(table)
     period = columns.periods(str(settings.time), str(settings.period))
@@ -31,7 +31,7 @@ def without_stray_labels(table: Table, settings: DataSettings) -> Table:
 
 
 def _strays(cells: pl.DataFrame) -> dict[str, float]:
-    """With their units. A real arm had its share over its whole span, or clearly in one period."""
+    """Each stray label's units. A real arm had its share over its span, or clearly in a period."""
     units, period = pl.col("units"), pl.col("period")
     cells = cells.filter(units > 0)
     traffic = cells.group_by("period").agg(traffic=units.sum(), arms=pl.len()).sort("period")

@@ -17,7 +17,7 @@ from pipeline.settings.data import DataSettings
 
 
 class NothingMaturedError(NothingYetError):
-    """A policy that steers by an early signal can start all the same."""
+    """No reward is in yet. A policy that steers by an early signal can start all the same."""
 
     def __init__(self, message: str, arms: list[str], censored: pl.DataFrame, facts: Facts) -> None:
         super().__init__(message, arms)
@@ -55,7 +55,7 @@ def matured_part(table: Table, settings: DataSettings, facts: Facts, scratch: Pa
 def with_censored(
     prepared: Prepared, table: Table, settings: DataSettings, scratch: Path
 ) -> Prepared:
-    """For a calendar, which goes on through their periods."""
+    """Add the units that have not matured, since a calendar goes on through their periods."""
     if not (IS_MATURED in table.names and settings.period) or settings.by:
         return prepared
     waiting = table.filtered(~table.column(IS_MATURED))

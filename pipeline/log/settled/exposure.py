@@ -23,7 +23,7 @@ LATE_START = 0.25  # of the log's span. Outcomes that begin later show that its 
 
 
 def dated_columns(table: Table, names: list[str]) -> dict[str, np.ndarray]:
-    """Those that hold dates and are no stamp of a copy, with their first rows' seconds."""
+    """The columns that hold dates and are no stamp of a copy, with their first rows' seconds."""
     head = replace(table, frame=table.frame.head(FIRST_ROWS).collect().lazy())
     found = {}
     for name in names:
@@ -59,7 +59,7 @@ def since_of(log: Table, outcomes: Table, settings: LogSettings) -> Settled | No
 
 
 def _dates(log: Table, outcomes: Table, time: str | None) -> tuple[str, str] | None:
-    """Of several, the earliest: it drops no outcome that came after the exposure."""
+    """Each table's column of dates. The earliest drops no outcome that follows the exposure."""
     mine = dated_columns(log, [*filter(None, [time]), *log.others])
     mine = {name: mine[name] for name in mine if name == time or not PAST_WORDS.search(name)}
     if named := [name for name in mine if speaks_of(EXPOSURES, name)]:
@@ -106,7 +106,7 @@ def names_the_arm(outcomes: Table, settings: Roles) -> bool:
 
 
 def crossed_share(log: Table, settings: Roles) -> float:
-    """Of the units, by how many more pairs of a unit and an arm there are."""
+    """How many further arms a unit saw, on average."""
     is_single = log.column(str(settings.unit)).hash().n_unique() == pl.len()
     if log.frame.select(is_single).collect().item():  # which spares turning the ids into text
         return 0.0

@@ -10,7 +10,7 @@ MOSTLY_WHOLE = 0.7  # of a calendar's items
 
 
 def is_grid(rows: pl.LazyFrame) -> bool:
-    """A typical `unit` has half the arms or more, and as many rows on each as any other unit."""
+    """Whether a typical `unit` has half the arms or more, and as many rows on each as others."""
     cells = by_some_units(rows).group_by("unit", "arm").len().collect()
     items, arms = cells["unit"].n_unique(), cells["arm"].n_unique()
     if items < FEWEST_ITEMS or len(cells) < items * max(1.5, arms / 2):

@@ -10,7 +10,7 @@ LEVEL = 1e-5  # so low that a log with fixed shares keeps its reading on every n
 
 
 def shares_move_in(sample: Sample) -> bool | None:
-    """None if the log cannot show it. Propensities allow for it."""
+    """Whether the shares move, or None if the log cannot show it. Propensities allow for it."""
     settings, clock = sample.log.settings, sample.clocks.get("the time")
     if not (settings.period and clock):
         return None
@@ -38,7 +38,7 @@ def shares_move(rows: pl.DataFrame) -> bool | None:
 
 
 def _p_value(parts: pl.DataFrame, change: int) -> float:
-    """Before and after the part `change` and the next, in which that time may lie."""
+    """The p-value of one share before the part `change`, and another after the next part."""
     own, count, part = pl.col("own"), pl.col("count"), pl.col("part")
     share = own.sum() / count.sum()
     squares = (own - share * count) ** 2 / (count * share * (1 - share))

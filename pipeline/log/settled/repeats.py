@@ -39,7 +39,7 @@ class Repeats(NamedTuple):
 
 
 def repeats_in(table: Table, settings: DataSettings) -> Repeats | None:
-    """Anywhere in the table that holds the rewards."""
+    """The key that shows copies in the table of the rewards, if there is one."""
     if not settings.is_long or table.is_evaluation or settings.per_unit == "any":
         return None
     keys = _keys_of_totals if settings.has_totals else _keys_of_events
@@ -101,7 +101,7 @@ def _parts(table: Table, names: list[str]) -> list[str]:
 
 
 def _keys_of_totals(table: Table, settings: Roles) -> Iterator[Repeats]:
-    """A period and an arm, and failing that a segment too."""
+    """Keys of totals that show copies: a period and an arm, and failing that a segment too."""
     size = str(settings.trials or settings.count)
     given = [settings.time, *_parts(table, _arm_columns(table, settings)), settings.unit]
     if not (settings.trials or settings.sd):  # a table of frequencies has a row for each reward
@@ -125,7 +125,7 @@ def _keys_of_totals(table: Table, settings: Roles) -> Iterator[Repeats]:
 
 
 def _keys_of_events(table: Table, settings: DataSettings) -> Iterator[Repeats]:
-    """An event's own id, a unit and its time, or a time alone."""
+    """Keys that show copies: an event's own id, a unit and its time, or a time alone."""
     spare, reward = _spare(table, [str(settings.reward)]), str(settings.reward)
     unit = settings.unit or next(filter(USER_IDS.search, spare), None)
     named = settings.since[-1:] if settings.outcomes else [*filter(None, [settings.time])]
@@ -173,7 +173,7 @@ def _repeats_and_copies(rows: pl.DataFrame, key: list[str], content: list[str]) 
 
 
 def _are_copies(rows: pl.DataFrame, key: list[str], content: list[str], least: float) -> bool:
-    """Enough of the key's repeats are, and more than chance would make."""
+    """Whether the share `least` of the key's repeats are copies, and more than by chance."""
     repeats, copies = _repeats_and_copies(rows, key, content)
     if not copies or copies < least * repeats:
         return False

@@ -116,7 +116,7 @@ def _left_over(sample: Sample, keys: list[str], with_arm: list[str]) -> tuple[fl
 
 
 def _fitted(rates: np.ndarray, trials: np.ndarray, factors: tuple[np.ndarray, ...]) -> np.ndarray:
-    """By iterative proportional fitting."""
+    """Each row's expected rate, by iterative proportional fitting."""
     expected = np.full(len(rates), 0.5)
     for codes in factors * 10:
         fitted = np.bincount(codes, trials * expected)
@@ -125,7 +125,7 @@ def _fitted(rates: np.ndarray, trials: np.ndarray, factors: tuple[np.ndarray, ..
 
 
 def _residuals(sample: Sample, expected: np.ndarray) -> np.ndarray:
-    """In the errors that independent units would give."""
+    """Each row's residual, in the standard errors that independent units would give."""
     trials, rates = sample.rows["count"].to_numpy(), sample.rows["reward"].to_numpy()
     if sample.log.settings.has_moments:
         stated = sample.rows["variance"].fill_null(0).to_numpy()

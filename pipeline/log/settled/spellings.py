@@ -10,7 +10,7 @@ from pipeline.settings.log import LogSettings
 
 
 def in_one_spelling(table: Table, settings: LogSettings) -> Table:
-    """The form that an option names wins, and else the composed one, which keyboards type."""
+    """Respell an arm's labels in the form that an option names, or else in the composed one."""
     name = settings.arm_column
     if name is None or name not in table.names or table.dtype(name) != pl.String:
         return table

@@ -46,7 +46,7 @@ def _cells(table: Table, names: list[str], settings: Roles) -> pl.LazyFrame:
 
 
 def _keeps_to_one(rows: pl.DataFrame, key: str, settings: Roles) -> bool:
-    """Each value has one vote, so that a placeholder such as `guest` does not hide the rest."""
+    """Whether values keep to one arm. Each has one vote, so that `guest` hides no real ids."""
     is_id = speaks_of(UNIT_IDS, key) and not settings.by
     rows = rows.select("arm", value=key).drop_nulls()
     if not 2 * limits.FEWEST_ROWS <= rows["value"].hash().n_unique() < len(rows):
@@ -71,7 +71,7 @@ def _keeps_to_one(rows: pl.DataFrame, key: str, settings: Roles) -> bool:
 
 
 def _is_measured(rows: pl.DataFrame) -> bool:
-    """Fractions, or whole numbers of which each arm has a range of its own, as of visitors."""
+    """Whether the values are fractions, or numbers of which each arm has its own range."""
     numbers = (
         rows["value"].str.replace(",", ".").str.extract(r"^([^\x00]*)").cast(float, strict=False)
     )
@@ -82,7 +82,7 @@ def _is_measured(rows: pl.DataFrame) -> bool:
 
 
 def _coarsest(columns: list[pl.Series]) -> str:
-    """From the finest id up, as from sessions to their users, and to those users' stores."""
+    """The coarsest of nested ids, as from sessions up to users, and to those users' stores."""
     by_size = sorted(columns, key=lambda column: -column.n_unique())
     chosen = next((each for each in by_size if speaks_of(UNIT_IDS, each.name)), by_size[0])
     for other in by_size:
@@ -95,7 +95,7 @@ def _coarsest(columns: list[pl.Series]) -> str:
 
 
 def _shared_id(table: Table, settings: Roles) -> Settled | None:
-    """As the questions that every model answers."""
+    """An id that all arms share, like that of the questions that every model answers."""
     for name in table.others:
         if speaks_of(ITEM_IDS, name) or speaks_of(UNIT_IDS, name):
             cells = {"arm": labels(table, str(settings.arm_column)), "unit": ids(table, name)}

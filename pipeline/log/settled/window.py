@@ -20,7 +20,10 @@ UNEQUAL = 0.1  # by which the first unit's time must exceed the last one's
 def common_window(
     units: pl.LazyFrame, outcomes: pl.LazyFrame, counted: pl.LazyFrame, settings: LogSettings
 ) -> Settled | None:
-    """`units` have their `since`, and `outcomes` their `time`. `counted` has both, and `arm`."""
+    """The window that the units need, if any.
+
+    `units` have their `since`, and `outcomes` their `time`. `counted` has both, and `arm`.
+    """
     if settings.window or not settings.since or settings.by or "unripe" in settings.accept:
         return None
     since, time = pl.col("since"), pl.col("time")
