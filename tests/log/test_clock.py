@@ -8,8 +8,12 @@ import pytest
 
 import pipeline
 from pipeline.io.tables.zones import Zone
+from pipeline.log.export import read_export
+from pipeline.log.shapes import prepare
+from pipeline.log.still_running import in_whole_periods
 from pipeline.settings.calendar import period_end, period_of
 from tests.exports import JOINED, users_and_orders
+from tests.log import tables
 
 ROLES = {"arm": "arm", "reward": "y", "time": "seen", "period": "day"}
 # Each with a day on which its clock changes. Sao Paulo skipped midnight, and Havana had it twice.
@@ -41,15 +45,26 @@ def three_days(zone, last, as_text):
 
 @pytest.mark.parametrize(("zone", "day"), CHANGES[:3])
 @pytest.mark.parametrize("as_text", [False, True])
-def test_the_last_day_counts_from_its_midnight_on(zone, day, as_text, monkeypatch):
+def test_the_last_day_counts_from_its_midnight_on(zone, day, as_text, monkeypatch, tmp_path):
     log, end = three_days(zone, day, as_text)
+    files = tables.files_of(tmp_path, log=log)
+
+    def counted(**options):
+        table, _, settings, _ = read_export(files, tables.running(**ROLES, **options), tmp_path)[0]
+        return len(in_whole_periods(table, settings).table.frame.collect())
+
     for minutes, units in ((1, len(log)), (-1, 288)):
         now = end + timedelta(minutes=minutes)
         for as_of in (now.isoformat(), now.replace(tzinfo=None).isoformat()):
-            assert pipeline.audit(log, as_of=as_of, **ROLES).summary["units"] == units
+            assert counted(as_of=as_of) == units
         with monkeypatch.context() as patch:
             patch.setattr("time.time", now.timestamp)
-            assert pipeline.audit(log, **ROLES).summary["units"] == units
+            assert counted() == units
+
+
+def test_an_audit_leaves_out_a_day_that_has_not_ended():
+    log, end = three_days(*CHANGES[0], as_text=False)
+    assert pipeline.audit(log, as_of=end - timedelta(minutes=1), **ROLES).summary["units"] == 288
 
 
 def test_as_of_cuts_both_tables():
@@ -62,7 +77,7 @@ def test_as_of_cuts_both_tables():
 
 @pytest.mark.parametrize(("period", "length"), [("day", 1), ("week", 7)])
 @pytest.mark.parametrize("zone", ["Asia/Tokyo", "America/New_York"])
-def test_the_early_signal_is_cut_where_the_period_ends(period, length, zone):
+def test_the_early_signal_is_cut_where_the_period_ends(period, length, zone, tmp_path):
     """All are seen a little before its end. One arm orders just before that, and one just after."""
     monday = datetime(2025, 2, 24)
     rows = [
@@ -75,8 +90,8 @@ def test_the_early_signal_is_cut_where_the_period_ends(period, length, zone):
     users = units.select("user", "arm", seen=end - timedelta(hours=2))
     step = pl.when(arm="a").then(-1).otherwise(1)
     orders = units.filter("buys").select("user", at=end + pl.duration(minutes=step), revenue=1)
-    options = JOINED | {"period": period, "window": f"{2 * length}d", "policies": "thompson"}
-    replayed = pipeline.replay(
-        users, outcomes=orders, repeats=2, resamples=0, sweep=False, **options
-    )
-    assert replayed.summary["early"]["means"] == pytest.approx([2 / 3, 0])
+    options = JOINED | {"period": period, "window": f"{2 * length}d", "outcomes": "orders"}
+    files = tables.files_of(tmp_path, log=users, outcomes=orders)
+    observations = prepare(files, tables.settings(**options), tmp_path).observations
+    means = observations.group_by("arm").agg(pl.mean("early")).sort("arm").collect()["early"]
+    assert means.to_list() == pytest.approx([2 / 3, 0])

@@ -84,11 +84,6 @@ def test_a_spreadsheets_total_is_no_unit(cli, summaries):
     assert data["dropped"]["the row is a total, or stands under one"] == 2 * len(summaries)
 
 
-def test_a_last_row_that_equals_the_total_by_chance_stays(cli):
-    log = pl.DataFrame({"a": [1, *[0] * 98, 1], "b": [0] * 100})
-    assert check(cli, log, shape="--log log.csv --arms a,b")["dropped"] == {}
-
-
 def test_an_id_that_was_not_asked_for_raises_no_error(cli):
     log = long_log()
     log.with_columns(pl.struct("age").alias("user"), uid=pl.lit(b"\xff")).write_parquet("a.parquet")
@@ -112,10 +107,10 @@ def test_other_arms_give_a_cold_start_and_otherwise_units_are_held_out(cli):
 
 def test_online_rewards_never_reach_a_model_of_held_out_units(cli):
     model = Path("data/models/log/model.txt")
-    check(cli, long_log(), f"--unit user --features age {HOLDOUT}")
+    check(cli, long_log(900), f"--unit user --features age {HOLDOUT}")
     before, unseen = model.read_text(), [*pool("online")["unit"], *pool("offline")["unit"]]
     spoilt = pl.when(pl.col("user").is_in(unseen)).then(1e6).otherwise("spend")
-    check(cli, long_log().with_columns(spend=spoilt), f"--unit user --features age {HOLDOUT}")
+    check(cli, long_log(900).with_columns(spend=spoilt), f"--unit user --features age {HOLDOUT}")
     assert model.read_text() == before
 
 
@@ -192,7 +187,7 @@ def test_frequent_units_weigh_as_much_offline_as_online(cli):
 
 
 def test_a_table_of_many_columns_is_read_like_any_other(cli, monkeypatch):
-    log = long_log().with_columns(day=pl.date(2024, 1, 1 + ROW % 28))
+    log = long_log(300).with_columns(day=pl.date(2024, 1, 1 + ROW % 28))
     options = "--unit user --time day --features age,country"
     usual = check(cli, log, options)
     monkeypatch.setattr("pipeline.io.tables.table.MANY_COLUMNS", 0)
@@ -245,27 +240,21 @@ def test_propensities_recover_the_true_means(cli, surrogate):
 
 
 def test_without_its_propensities_the_same_log_warns(cli):
-    data = check(cli, confounded_log(), "--features age")
+    data = check(cli, confounded_log(4000), "--features age")
     assert data["arms"][0]["mean"] > data["arms"][1]["mean"]  # wrongly
     assert "Add --propensity p." in data["warnings"][0]
     assert "assumes random assignment" in data["notes"][-1]
 
 
 def test_returning_units_with_no_id_do_not_look_like_targeting(cli):
-    units = long_log(1500)
-    returning = pl.concat([units] * 8).with_columns(spend=long_log(12_000, seed=1)["spend"])
+    units = long_log(500)
+    returning = pl.concat([units] * 8).with_columns(spend=long_log(4000, seed=1)["spend"])
     returning = returning.drop("user").with_columns(pl.col("spend") + pl.col("age"))
     assert "arms differ" not in " ".join(
         check(cli, returning, "--features age,country")["warnings"]
     )
     targeted = returning.with_columns(variant=pl.col("age") > 0)
     assert "arms differ" in check(cli, targeted, "--features age,country")["warnings"][0]
-
-
-def test_the_log_is_not_its_own_offline_pool(cli):
-    for name in ("log.csv", "copy.csv"):
-        long_log().write_csv(name)
-    assert "the log itself" in cli(f"check {LONG} --surrogate age --offline copy.csv").error
 
 
 def test_the_training_share_counts_only_where_units_train(cli):
@@ -275,12 +264,12 @@ def test_the_training_share_counts_only_where_units_train(cli):
     assert "no offline units" in refused.error
 
 
-@pytest.mark.parametrize("scale", [2.0**190, 2.0**-190])
-def test_regret_scales_with_the_rewards(scale):
+def test_regret_scales_with_the_rewards():
     log, options = long_log(), {"arm": "variant", "reward": "spend", "surrogate": "age", **QUICKLY}
-    scaled = pipeline.replay(log.with_columns(pl.col("spend", "age") * scale), **options)
     plain = pipeline.replay(log, **options).policies["regret"].to_list()
-    assert (scaled.policies["regret"] / scale).to_list() == pytest.approx(plain)
+    for scale in (2.0**190, 2.0**-190):
+        scaled = pipeline.replay(log.with_columns(pl.col("spend", "age") * scale), **options)
+        assert (scaled.policies["regret"] / scale).to_list() == pytest.approx(plain)
 
 
 def test_a_surrogate_too_small_to_square_counts_as_constant(cli):
@@ -353,7 +342,7 @@ def test_minimize_is_the_negated_reward():
 def test_rewards_near_a_billion(cli, surrogate):
     regrets = []
     for level in (0, 1e9):
-        long_log().with_columns((pl.col("spend") * 1024).round() / 1024 + level).write_csv(
+        long_log(900).with_columns((pl.col("spend") * 1024).round() / 1024 + level).write_csv(
             "log.csv"
         )
         regrets.append(

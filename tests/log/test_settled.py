@@ -9,8 +9,11 @@ import pytest
 
 import pipeline
 from pipeline import InputError
+from pipeline.log.settled.exposure import since_of
+from pipeline.log.settled.unit import unit_of
 from pipeline.report.summary import ArmRow
 from tests import troubles
+from tests.log import tables
 from tests.logs import QUICKLY
 
 ROW = pl.int_range(pl.len())
@@ -102,7 +105,8 @@ U, NOISE, ARM = pl.col("u"), pl.col("noise"), pl.col("variant")
     ],
 )
 def test_which_column_is_the_unit(columns, unit):
-    assert settled(visits(**columns)).get("unit") == unit
+    found = unit_of(tables.table(visits(**columns), [*columns]), tables.settings(**ROLES))
+    assert (found and found.options["unit"]) == unit
 
 
 START = datetime(2025, 3, 3)
@@ -112,7 +116,9 @@ SEEN = START + pl.duration(hours=ROW)
 def with_orders(log_times, order_times, **options):
     users = pl.select(user=pl.int_range(200)).with_columns(variant=ROW % 2, **log_times)
     orders = users.select("user", y=1, **order_times)
-    return settled(users, outcomes=orders, unit="user", **options).get("since")
+    both = tables.table(users, [*log_times]), tables.orders(orders, [*order_times])
+    found = since_of(*both, tables.settings(**ROLES | tables.JOINED | options))
+    return found and found.options.get("since")
 
 
 @pytest.mark.parametrize(

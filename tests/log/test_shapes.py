@@ -385,11 +385,10 @@ def test_words_as_rewards_and_dates_as_conditions(cli):
     assert means(cli(f"{wide} --success win --where at=2025-01-01").json) == {"a": 1, "b": 0}
 
 
-def test_the_cost_of_totals_is_shared_among_their_trials():
+def test_the_cost_of_totals_is_shared_among_their_trials(prepared):
     log = daily_totals().with_columns(paid=pl.col("shown") / 2)
     options = {"arm": "variant", "reward": "spend", "trials": "shown", "cost": "paid"}
-    rows = pipeline.replay(log, goal="choose", repeats=20, resamples=0, **options).strategies
-    assert rows["cost"].to_list() == pytest.approx((rows["labels"] / 2).to_list())
+    assert prepared(settings(**options), log).facts.costs == pytest.approx([0.5, 0.5])
 
 
 def test_the_guess_for_a_daily_export_has_its_trials(cli):

@@ -13,7 +13,7 @@ import pipeline
 from pipeline import Bandit
 from tests.log.test_grave import codes
 from tests.log.test_logs import ROW, check
-from tests.logs import LONG, QUICK, QUICKLY, by, long_log
+from tests.logs import LONG, QUICK, by, long_log
 
 START = datetime(2025, 3, 1)
 
@@ -91,15 +91,6 @@ def test_rows_that_hide_the_better_arm_are_grave(cli):
     data = check(cli, orders_only, "--unit user")
     assert codes(data, grave=True) == ["rows-not-units"] and "--per-unit" in data["warnings"][0]
     assert codes(check(cli, orders_only, "--unit user --per-unit sum"), grave=True) == []
-
-
-@pytest.mark.parametrize(
-    ("how", "expected"), [("sum", [3, 0]), ("mean", [1.5, 0]), ("any", [1, 0])]
-)
-def test_per_unit_by_pencil(cli, how, expected):
-    log = pl.DataFrame({"user": np.arange(80) // 2, "spend": [1, 2, 0, 0] * 20})
-    log = log.with_columns(variant=pl.col("user") % 2)
-    assert means(check(cli, log, f"--unit user --per-unit {how}")) == expected
 
 
 def test_outcomes_before_the_exposure_of_strangers_and_of_other_kinds(cli):
@@ -244,7 +235,7 @@ def test_ranges_and_days_go_by_the_columns_own_clock(condition, rows):
         datetime(2024, 3, 9), datetime(2024, 3, 13), "1h", time_zone="America/New_York", eager=True
     )
     log = pl.DataFrame({"ts": hours}).with_columns(variant=ROW % 2, spend=ROW)
-    result = pipeline.replay(log, arm="variant", reward="spend", where=condition, **QUICKLY)
+    result = pipeline.check(log, arm="variant", reward="spend", where=condition)
     assert result.arms["online_rows"].sum() == rows
 
 

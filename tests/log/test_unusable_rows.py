@@ -56,6 +56,7 @@ def test_with_no_whole_row_the_commonest_lack_is_named(columns, name):
         ([1, 2, 3, 4, 5, 15, 7, 7, 7], 5),
         ([1, 2, 3, 4, 5, 15, 7, 7, 7, 7], 10),  # too far from the end
         ([0, 0, 2, 4, 6], 5),  # no more than 1.5 times another row
+        ([1, 0, 0, 0, 1], 5),
         ([0, 0, 2.1, 4, 6.1], 4),
     ],
 )

@@ -9,7 +9,10 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import pipeline
+from pipeline import stages
+from pipeline.api.calling import dataset_for
 from pipeline.core.errors import InputError
+from pipeline.log.prepared import read_prepared
 from tests.logs import QUICKLY, long_log
 
 LOG = long_log(600).drop("country", "predicted")
@@ -44,14 +47,18 @@ def rho2_with(users):
     return pipeline.check(LOG, **ROLES, unit_features=users).summary["mean_rho2"]
 
 
-@pytest.fixture(scope="module")
-def spread():
-    return rho2_with(LOG.select("user").hstack(pl.DataFrame(VECTORS)))
+def test_it_gives_what_a_column_for_each_number_does():
+    assert rho2_with(USERS) == rho2_with(LOG.select("user").hstack(pl.DataFrame(VECTORS))) > 0.4
 
 
 @pytest.mark.parametrize("form", SAVED)
-def test_it_gives_what_a_column_for_each_number_does(form, spread, cli):
-    assert rho2_with(SAVED[form]()) == spread > 0.4
+def test_every_form_gives_the_same_numbers(form, cli):
+    with dataset_for(LOG, None, ROLES | {"unit_features": SAVED[form]()}) as dataset:
+        stages.prepare(dataset)
+        prepared = read_prepared(dataset.folder("prepared"))
+        features = prepared.unit_features.collect()
+    assert prepared.facts.vectors == {"taste": 3} and features["unit"].equals(LOG["user"])
+    assert features.drop("unit").to_numpy() == pytest.approx(VECTORS)
 
 
 def test_new_units_are_scored_by_theirs(tmp_path):
