@@ -123,7 +123,9 @@ class TestAWideTable:
         assert guessed(numbered("a", "b") | scores).roles["surrogate"] == pattern
         assert command(AB | {"y": Y} | scores) == f"--arm arm --surrogate {pattern} --reward y"
 
-    def test_a_score_of_one_arm_makes_none(self):
+    def test_it_takes_a_score_of_every_arm(self):
+        three = numbered(*"abc", "pred_a", "pred_b", "pred_c")
+        assert guessed(three).roles["surrogate"] == "pred_{arm}"
         assert guessed(numbered("a", "b", "pred_a")).roles["surrogate"] == "pred_a"
 
 
@@ -355,6 +357,10 @@ class TestTheCalendar:
         long = log(90 - lacking, "y") | {"arm": cycle([0, 1, 2], 90 - lacking)}
         for each in (long, log(60 - lacking, "a", "b")):
             assert command(each).endswith("--time day --period day") != lacking
+
+    def test_the_first_time_is_the_one_to_follow(self):
+        log = AB | {"y": [1, 2, 3, 4], "sent": 90, "seen": days(0, 0, 300, 300), "day": [1, 2] * 2}
+        assert command(log).endswith("--time seen --period week")
 
     def test_an_evaluation_has_none(self):
         log = AB | {"y": Y, "day": [1, 2, 3, 4]}

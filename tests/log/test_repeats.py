@@ -86,6 +86,7 @@ class TestEvents:
         assert found(again(by_minute, 5)) == Repeats(["user", "at"], is_exact=False)
         by_day = rows | {"user": range(100), "day": 1, "week": 1}
         assert found(again(by_day, 5)) == Repeats(["user", "day"], is_exact=False)
+        assert found(again(by_day, 1)) is None
         timed = rows | {"at": days(*np.arange(100) * SECOND)}
         assert found(again(timed, 5)) == Repeats(["at"], is_exact=False)
         assert found(again(rows | {"day": range(100)}, 5)) is None

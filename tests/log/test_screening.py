@@ -52,6 +52,12 @@ def test_rows_in_the_future_matter_to_a_calendar_or_a_window(
     assert [each.text.split()[0] for each in found] == named
 
 
+def test_one_name_serves_both_tables(monkeypatch):
+    monkeypatch.setattr("time.time", lambda: seconds(9.5))
+    both = export({"at": days(0, 1)}, {"at": days(0, 1, 90)}, since="at", window="3d")
+    assert findings(screening.future_rows(both)) == ["odd-cell"]
+
+
 class TestRepeatedKeys:
     @pytest.fixture(autouse=True)
     def _as_handed_to_the_check(self, monkeypatch):
