@@ -61,9 +61,12 @@ def _speaks_of(hint: str, name: str) -> bool:
 
 @dataclass
 class Guess:
-    """`cells` has the columns as text, and `numeric` those that read as numbers."""
+    """`cells` has the columns as text, and `numeric` those that read as numbers.
 
-    cells: pl.DataFrame
+    No series bears a user's name, which polars might read as a pattern.
+    """
+
+    cells: dict[str, pl.Series]
     numeric: dict[str, pl.Series]
     days: dict[str, pl.Series] = field(default_factory=dict)  # of those that read as times
     roles: dict[str, str] = field(default_factory=dict)
@@ -96,11 +99,18 @@ class Guess:
     def values(self, name: str) -> int:
         return self.cells[name].drop_nulls().n_unique()
 
+    @property
+    def rows(self) -> int:
+        return max(map(len, self.cells.values()), default=0)
+
+    def frame(self, **names: str) -> pl.DataFrame:
+        return pl.DataFrame({key: self.cells[name] for key, name in names.items()})
+
 
 def columns_of(table: Table, names: list[str], are_outcomes: bool = False) -> Guess:
     """A table's columns with no role yet. Among outcomes, a constant may be the price."""
-    texts = (table.column(name).cast(pl.String).alias(name) for name in names)
-    guess = Guess(table.frame.select(texts).collect(), {})
+    texts = table.frame.select(table.column(name).cast(pl.String) for name in names).collect()
+    guess = Guess(dict(zip(names, texts, strict=True)), {})
     days = guess.days
     for name in names:
         may_be_constant = TRIAL_WORDS.search(name) or _speaks_of(HINTS["sd"], name) or are_outcomes
@@ -171,9 +181,9 @@ def _users_and_items(guess: Guess, names: list[str]) -> None:
         return
     items = [name for words in (GOODS, ANY_IDS) for name in others if speaks_of(words, name)]
     for item in (name for name in items if not EXPERIMENT_WORDS.search(name)):
-        is_crossed, most = False, min(MOST_ARMS, len(guess.cells) / FEWEST_SHOWINGS)
+        is_crossed, most = False, min(MOST_ARMS, guess.rows / FEWEST_SHOWINGS)
         if users:
-            pairs = guess.cells.select(users[0], item).n_unique()
+            pairs = guess.frame(user=users[0], item=item).n_unique()
             is_crossed = pairs >= CROSSED * max(guess.values(users[0]), guess.values(item))
         if is_crossed or (speaks_of(GOODS, item) and guess.values(item) <= most):
             guess.take("arm", [item])
@@ -186,15 +196,15 @@ def _are_crossed_ids(guess: Guess, one: str, other: str) -> bool:
     """Whether both columns hold many whole numbers that repeat, and each pair comes once."""
     are_whole = all(guess.cells[name].str.contains(r"^\d+$").all() for name in (one, other))
     fewer, more = sorted([guess.values(one), guess.values(other)])
-    pairs = guess.cells.select(one, other).n_unique()
-    return are_whole and fewer > MOST_LEVELS and pairs == len(guess.cells) >= CROSSED * more
+    pairs = guess.frame(one=one, other=other).n_unique()
+    return are_whole and fewer > MOST_LEVELS and pairs == guess.rows >= CROSSED * more
 
 
 def _some_items(guess: Guess) -> None:
     """Propose to draw some items, as the paper does, where there are too many to try."""
     if not guess.has_items or guess.values(arm := guess.roles["arm"]) <= 2 * DRAWN_ARMS:
         return
-    users = guess.cells.group_by(arm).agg(_users=pl.n_unique(guess.roles["unit"]))["_users"]
+    users = guess.frame(arm=arm, unit=guess.roles["unit"]).group_by("arm").n_unique()["unit"]
     enough = min(sorted(users)[-2 * DRAWN_ARMS], AMPLE_USERS)
     guess.roles |= {"arm-count": str(DRAWN_ARMS), "history": ""}
     guess.roles["min-users"] = str(enough // 10 * 10 or enough)
@@ -206,7 +216,7 @@ def _some_items(guess: Guess) -> None:
 
 def _arm(guess: Guess, names: list[str], table: Table, many: bool) -> None:
     """Guess the arm's column. An archive's experiments may each have their own, and so `many`."""
-    most = len(guess.cells) if many else MOST_ARMS
+    most = guess.rows if many else MOST_ARMS
     few = guess.free([name for name in names if 2 <= guess.values(name) <= most])
     few.sort(key=lambda name: not re.fullmatch(HINTS["arm"], name, re.IGNORECASE))
     possible = [name for name in few if name not in guess.numeric or len(guess.numeric) < 6]
@@ -300,7 +310,7 @@ def _reward(guess: Guess, names: list[str]) -> None:
 
 
 def _from_outcomes(guess: Guess, file: str, other: Guess) -> None:
-    shared = [name for name in other.free(other.cells.columns) if name in guess.cells]
+    shared = [name for name in other.free(other.cells) if name in guess.cells]
     unit = guess.roles["unit"] if guess.roles.get("unit") in shared else [*shared, "COL"][0]
     amounts = [name for name in other.free(other.numeric) if name != unit]
     rewards = other.free(amounts, HINTS["reward"]) or amounts or ["COL"]
@@ -312,7 +322,7 @@ def _from_outcomes(guess: Guess, file: str, other: Guess) -> None:
         _window(guess, guess.days[exposed], other.days[happened])
     guess.doubts.append(
         f"Unsure: the reward adds up a column of {file}, which has "
-        f"{some_of(other.cells.columns, 10)}. For the share of units with any, add --per-unit any."
+        f"{some_of(other.cells, 10)}. For the share of units with any, add --per-unit any."
     )
 
 
@@ -358,7 +368,11 @@ def _event(guess: Guess, names: list[str]) -> None:
     for name in guess.free(names):
         if 2 <= guess.values(name) <= MOST_ARMS:
             values = (
-                guess.cells[name].drop_nulls().value_counts(name="_rows").sort("_rows", name)[name]
+                guess.frame(word=name)
+                .drop_nulls()
+                .group_by("word")
+                .len()
+                .sort("len", "word")["word"]
             )
             wanted = guess.free(values.to_list(), HINTS["success"]) or values.to_list()
             guess.roles |= {"reward": name, "success": wanted[0]}
@@ -372,7 +386,7 @@ def _repeated_units(guess: Guess) -> None:
     unit, arm = guess.roles.get("unit", ""), guess.roles.get("arm", "")
     if unit not in guess.cells or arm not in guess.cells or {"trials", "count"} & set(guess.roles):
         return
-    rows = guess.cells.select(unit=unit, arm=arm).drop_nulls()
+    rows = guess.frame(unit=unit, arm=arm).drop_nulls()
     units = rows["unit"].n_unique()
     if len(rows) > 1.02 * units and rows.n_unique() - units < 0.1 * (len(rows) - units):
         guess.roles["per-unit"] = "any" if "success" in guess.roles else "sum"
@@ -387,8 +401,8 @@ def _split(guess: Guess) -> None:
     is_uneven = guess.has_items or {"trials", "count", "propensity"} & set(guess.roles)
     if arm not in guess.cells or is_uneven:
         return
-    size = pl.n_unique(unit) if unit in guess.cells else pl.len()
-    sizes = guess.cells.drop_nulls(arm).group_by(arm).agg(size.alias("_units"))["_units"].to_numpy()
+    rows = guess.frame(arm=arm, unit=unit).unique() if unit in guess.cells else guess.frame(arm=arm)
+    sizes = rows.drop_nulls("arm").group_by("arm").len()["len"].to_numpy()
     if sizes.max() - sizes.min() > 7 * sizes.mean() ** 0.5:  # far more than chance
         guess.doubts.append(
             f"Undecided: the arms have from {sizes.min():,} to {sizes.max():,} units. To test "

@@ -87,7 +87,7 @@ class Prepared:
         return replace(self, observations=rows).noting(*notes)
 
     def with_weights(self, weights: pl.LazyFrame) -> "Prepared":
-        rows = pl.concat([self.observations, weights], how="horizontal", strict=True)
+        rows = pl.concat([self.observations, weights], how="horizontal")
         return replace(self, observations=rows)
 
     def with_features(self, rows: pl.LazyFrame) -> pl.LazyFrame:

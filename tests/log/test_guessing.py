@@ -366,3 +366,8 @@ class TestTheCalendar:
         log = AB | {"y": Y, "day": [1, 2, 3, 4]}
         parts = [replace(table(log).parts[0], is_evaluation=True)]
         assert guessed(log, parts=parts).doubts == [] != guessed(log).doubts
+
+
+@pytest.mark.parametrize("name", ["*", "^a$", "_units", "len"])
+def test_a_columns_name_is_never_a_pattern(name):
+    assert command({name: AB["arm"], "y": Y}) == f"--arm {name} --reward y"
