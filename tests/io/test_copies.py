@@ -4,9 +4,31 @@ from pathlib import Path
 
 import pytest
 
+from pipeline.io.tables.copies import copies_among
 from pipeline.io.tables.reading import Reading
 from pipeline.io.tables.sources import table_from
 from pipeline.io.tables.table import ORIGINS, Wanted
+from tests.io.support import write_all
+
+
+@pytest.mark.parametrize(
+    ("files", "are_arms", "due"),
+    [
+        ({"a": "x" * 1000, "b": "x" * 1000, "c": "x" * 1000}, False, {"b": "a", "c": "a"}),
+        ({"a": "x" * 999, "b": "x" * 999}, False, {}),
+        ({"a": "x" * 1000, "b": "y" * 1000}, False, {}),
+        ({"a": "x" * 1000, "in/b": "x" * 1000}, False, {}),
+        ({"a": "x" * 1000, "b": "x" * 1000}, True, {}),
+        ({f"samples_{task}_2025-01-01T00.jsonl": "x" * 1000 for task in "ab"}, False, {}),
+        ({"a_old": "xy", "a": "xy"}, True, {"a_old": "a"}),
+        ({"a_old": "xy", "a": "x"}, True, {}),
+        ({"a_old": "xy", "a": "x", "a (1)": "z"}, False, {"a": "a_old"}),
+        ({"a_old": "x" * 70_000 + "y", "a": "x" * 70_000 + "z"}, False, {}),
+    ],
+)
+def test_which_files_are_copies_of_which(tmp_path, files, are_arms, due):
+    copies = copies_among(write_all(tmp_path, files), are_arms)
+    assert {copy.name: whole.name for copy, whole in copies.items()} == due
 
 
 def rows(first, last):
@@ -16,7 +38,7 @@ def rows(first, last):
 def table_of(folder, files, *columns):
     for name, text in files.items():
         Path(folder, "log", name).parent.mkdir(parents=True, exist_ok=True)
-        Path(folder, "log", name).write_text(text)
+        Path(folder, "log", name).write_text(text, encoding="utf-8")
     return table_from(folder / "log", Wanted(["user", *columns]), Reading(), folder)
 
 
@@ -68,7 +90,7 @@ def test_an_arm_may_be_called_old(tmp_path):
 def test_a_linked_folder_is_read_and_no_folder_twice(tmp_path):
     for name, first in (("log/june/a.csv", 0), ("mounted/a.csv", 5), ("other.csv", 50)):
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
-        (tmp_path / name).write_text(rows(first, first + 5))
+        (tmp_path / name).write_text(rows(first, first + 5), encoding="utf-8")
     for name, target in {"july": "../mounted", "latest": "june", "up": "..", "z": "july"}.items():
         (tmp_path / "log" / name).symlink_to(target)
     assert users_in(table_of(tmp_path, {})) == [*range(10)]
