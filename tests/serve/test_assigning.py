@@ -44,15 +44,22 @@ def test_a_name_is_text(name):
         Bandit("uniform", arms=["a", "b"], experiment=name)
 
 
-def test_a_replays_winner_takes_the_name():
-    result = pipeline.replay(long_log(300), arm="variant", reward="spend", **QUICKLY)
+def replayed(seed):
+    return pipeline.replay(long_log(300, seed), arm="variant", reward="spend", **QUICKLY)
+
+
+@pytest.fixture(scope="module")
+def result():
+    return replayed(0)
+
+
+def test_a_replays_winner_takes_the_name(result):
     bandit = result.bandit(policy="thompson", experiment="checkout")
     assert json.loads(bandit.to_json())["experiment"] == "checkout"
 
 
-def test_the_winners_of_two_logs_split_users_independently_and_those_of_one_alike():
-    options = {"arm": "variant", "reward": "spend"} | QUICKLY
-    results = (pipeline.replay(long_log(300, seed), **options) for seed in (0, 0, 1))
+def test_the_winners_of_two_logs_split_users_independently_and_those_of_one_alike(result):
+    results = result, replayed(0), replayed(1)
     first, again, other = (np.array(arms_of(r.bandit(policy="uniform"), 900)) for r in results)
     assert (first == again).all()
     assert np.mean(first == other) == pytest.approx(1 / 3, abs=0.06)

@@ -9,7 +9,7 @@ from pipeline import InputError
 from pipeline.inference import adaptive
 from pipeline.inference.cells import cells_of
 from pipeline.report.audit_summary import AuditSummary
-from tests.serve.test_next_shares import FLAGS, ROLES, TOTALS, log_of
+from tests.serve.test_next_shares import FLAGS, ROLES, TOTALS, TWO_DAYS, log_of
 from tests.simulated import bandit_month, daily_totals, pools_of_month
 
 UNEQUAL = np.array([0.1, 0.12, 0.16])
@@ -226,9 +226,7 @@ def test_scores_that_the_audit_cannot_use_are_named():
 
 
 def test_a_mild_code_waives_no_grave_one():
-    summary = pipeline.audit(
-        daily_totals(bandit_month("thompson", UNEQUAL, 0.0, "0/1", 0)), **TOTALS
-    )
+    summary = pipeline.audit(TWO_DAYS, **TOTALS)
     finding = {"code": "not-eligible", "grave": True, "text": ""}
     for accept, left in (("propensity-sums", 1), ("not-eligible", 0)):
         settings = summary.summary["settings"] | {"accept": [accept]}

@@ -1,5 +1,6 @@
 import json
 from datetime import UTC, date, datetime, timedelta
+from functools import cache
 
 import numpy as np
 import polars as pl
@@ -7,7 +8,11 @@ import pytest
 
 import pipeline
 from pipeline import Bandit, InputError
+from pipeline.policies.arm_totals import ArmTotals
 from pipeline.policies.regret import POLICIES
+from pipeline.serve import next_shares
+from pipeline.serve.priors import prior_from
+from tests.serve.support import answer_from, reading
 from tests.simulated import bandit_month, daily_totals
 
 ROLES = {"arm": "arm", "reward": "y", "time": "day", "period": "day"}
@@ -46,6 +51,29 @@ def answer(cli, log, more=""):
 
 
 TWO_DAYS = pl.DataFrame({"day": [1, 1, 2, 2], "arm": [*"abab"], "units": 100, "hits": 10})
+
+
+@pytest.mark.parametrize(
+    ("policy", "unused"),
+    [
+        ("mla-gittins", []),
+        ("ucb", ["horizon", "after"]),
+        ("t-ucb", ["horizon", "after"]),
+        ("uniform", ["horizon", "after", "traffic"]),
+    ],
+)
+def test_only_some_policies_use_the_horizon_and_the_traffic(policy, unused):
+    assert next_shares.unused_by(policy) == unused
+
+
+def test_only_our_own_live_policies_with_periods_set_shares():
+    names = ["early-thompson", "ucb", "ab-test", "mla-contextual", "mine:Policy"]
+    assert [*filter(next_shares.sets_shares, names)] == ["early-thompson", "ucb"]
+
+
+def test_scatter_widens_the_rewards_variance_alone():
+    totals = ArmTotals(9, 1, 2, surrogate_variance=5)
+    assert next_shares._scattered(totals, 3) == ArmTotals(9, 1, 6, surrogate_variance=5)
 
 
 def test_the_whole_answer(cli):
@@ -90,18 +118,23 @@ def test_scores_are_used_if_further_units_have_them(scores, policy, is_idle, cli
     assert ("Only the served units" in " ".join(found["notes"])) == is_idle
 
 
+@pytest.fixture(scope="module")
+def in_order_and_shuffled():
+    log, options = log_of().drop("x"), ROLES | {"surrogate": "pred_{arm}", "floor": 0.02}
+    shuffled = log.sample(fraction=1, shuffle=True, seed=0)
+    with reading(log, **options) as one, reading(shuffled, **options) as other:
+        logs = one, other
+        return {name: [answer_from(each, name, 9000).shares for each in logs] for name in SHARED}
+
+
 @pytest.mark.parametrize("policy", SHARED)
-def test_shares_are_those_of_a_bandit_fed_period_by_period(policy):
+def test_shares_are_those_of_a_bandit_fed_period_by_period(policy, in_order_and_shuffled):
     log = log_of()
     offline = {arm: log[f"pred_{arm}"].to_numpy() for arm in MEANS}
     bandit = Bandit(policy, offline, horizon=9000, floor=0.02)
     for day in log.partition_by("day"):
         bandit.update_period(units_of(day, "y", "x"))
-    options = ROLES | {"surrogate": "pred_{arm}", "horizon": 9000, "floor": 0.02}
-    found = [
-        pipeline.shares(rows.drop("x"), policies=policy, **options)
-        for rows in (log, log.sample(fraction=1, shuffle=True, seed=0))
-    ]
+    found = in_order_and_shuffled[policy]
     assert found[0] == pytest.approx(bandit.shares(), abs=1e-9)
     assert found[1] == pytest.approx(found[0], abs=1e-12)
 
@@ -126,25 +159,31 @@ def test_an_early_signal_steers_by_unripe_rows():
     assert pipeline.shares(seen, early="x", **ROLES) == pytest.approx(bandit.shares())
 
 
+@cache
+def replayed_with_a_signal(minimize):
+    log = log_of(4).select("day", "arm", "y", x=pl.col("x") + 0.3 * (pl.col("arm") == "a"))
+    plan = {"periods": 6, "delay": 3, "repeats": 10, "resamples": 0, "sweep": False}
+    return log, pipeline.replay(log, arm="arm", reward="y", early="x", minimize=minimize, **plan)
+
+
 @pytest.mark.parametrize("matured_days", [0, 2])
 @pytest.mark.parametrize("minimize", [False, True])
 def test_with_a_replays_prior_the_signal_steers_from_the_first_day(
     matured_days, minimize, tmp_path
 ):
-    log = log_of(4).select("day", "arm", "y", x=pl.col("x") + 0.3 * (pl.col("arm") == "a"))
-    plan = {"periods": 6, "delay": 3, "repeats": 10, "resamples": 0, "sweep": False}
-    replayed = pipeline.replay(log, arm="arm", reward="y", early="x", minimize=minimize, **plan)
+    log, replayed = replayed_with_a_signal(minimize)
     bandit = replayed.bandit(policy="early-thompson", floor=None)
     is_matured = pl.col("day") < START + timedelta(matured_days)
     for day in log.filter(is_matured).partition_by("day"):
         bandit.update_period(units_of(day, "y", "x"))
     for day in log.partition_by("day"):
         bandit.update_signals({arm: x for arm, (x,) in units_of(day, "x").items()})
-    (tmp_path / "summary.json").write_text(json.dumps(replayed.summary))
+    (tmp_path / "summary.json").write_text(json.dumps(replayed.summary), encoding="utf-8")
     seen, options = log.with_columns(pl.when(is_matured).then("y")), {"minimize": minimize, **ROLES}
-    for prior in (tmp_path / "summary.json", replayed.summary, replayed.summary["early"]["prior"]):
-        found = pipeline.shares(seen, early="x", prior=prior, **options)
-        assert found == pytest.approx(bandit.shares())
+    found = pipeline.shares(seen, early="x", prior=tmp_path / "summary.json", **options)
+    assert found == pytest.approx(bandit.shares())
+    prior = replayed.summary["early"]["prior"]
+    assert prior_from(replayed.summary) == prior_from(prior) == prior
     assert np.ptp([*found.values()]) > 0.2
 
 

@@ -1,6 +1,7 @@
 """`shares` and `audit` with nobody watching: broken exports, breaks, and the hand-over."""
 
 import json
+import re
 import subprocess
 import sys
 
@@ -12,6 +13,7 @@ import pipeline
 from pipeline import InputError
 from tests.mishaps import LEADER, MISHAPS, NEED_REVENUE, SHAPES, clean_case, exported
 from tests.months import WORLDS, Nightly, as_log, month, winner_of
+from tests.serve.support import answer_from, audit_from, reading
 from tests.serve.test_auditing import codes
 from tests.serve.test_next_shares import FLAGS, TOTALS
 from tests.troubles import much_sooner
@@ -37,11 +39,12 @@ def test_no_mishap_takes_the_leaders_traffic(number):
     name = [*MISHAPS][number]
     is_revenue, shape = name in NEED_REVENUE, SHAPES[number % 3]
     options = exported(MISHAPS[name](clean_case(number, True, is_revenue)), shape, is_revenue)
-    try:
-        assert pipeline.shares(**options)[LEADER] > 0.5
-    except InputError as error:
-        assert "no shares are given" in str(error)
-        assert pipeline.audit(**options).winner is None
+    with reading(**options) as log:
+        try:
+            assert answer_from(log).shares[LEADER] > 0.5
+        except InputError as error:
+            assert "no shares are given" in str(error)
+            assert audit_from(log).winner is None
 
 
 @pytest.mark.parametrize(
@@ -79,9 +82,10 @@ def test_a_cost_is_named_as_the_log_has_it():
 
 def test_with_the_arms_named_a_lost_row_is_only_a_warning():
     log = totals(changes={(13, "b"): None})
-    with pytest.warns(UserWarning, match="'b' has no unit.* does not rest on that"):
-        assert pipeline.shares(log, arms="a,b,c", **TOTALS)["b"] > 0.97
-    assert pipeline.audit(log, arms="a,b,c", **TOTALS).winner == "b"
+    with reading(log, arms="a,b,c", **TOTALS) as named:
+        found = answer_from(named)
+        assert found.shares["b"] > 0.97 and audit_from(named).winner == "b"
+        assert re.search("'b' has no unit.* does not rest on that", found.warnings[0])
     listed = pipeline.audit(totals(changes={(13, "b"): (0, 0)}), **TOTALS)
     assert (listed.winner, listed.warnings) == ("b", [])
 
@@ -129,11 +133,11 @@ def test_the_commands_do_what_the_simulated_months_do(name):
     nightly = Nightly()
     for days, shares in month(WORLDS[name], nightly, 3):
         if len(days) in (6, 10, 11, 28):
-            options = as_log(days, WORLDS[name])
             slack = 0.01 if WORLDS[name].is_revenue else 1e-6  # whose rows are made up to fit
-            assert [*pipeline.shares(**options).values()] == pytest.approx(shares, abs=slack)
+            with reading(**as_log(days, WORLDS[name])) as log:
+                assert [*answer_from(log).shares.values()] == pytest.approx(shares, abs=slack)
     winner = winner_of(nightly.cells, nightly.found, None)
-    assert pipeline.audit(**options).winner == (None if winner is None else "abc"[winner])
+    assert audit_from(log).winner == (None if winner is None else "abc"[winner])
 
 
 def test_a_dead_leader_loses_its_traffic_and_its_days_still_count(cli):
@@ -282,21 +286,23 @@ def test_json_is_all_that_is_printed_when_a_model_talks(command, tmp_path):
     assert json.loads(ran.stdout) and "from Python" in ran.stderr and "from C" in ran.stderr
 
 
+@pytest.fixture(scope="module")
 def one_day_together():
     alone = {(day, "a"): None for day in range(1, 14)}
     first = {(0, "b"): (5000, 320), (0, "a"): (5000, 200)}
-    return totals(14, alone | first, 10_000, {"a": 0.04, "b": 0.035})
+    log = totals(14, alone | first, 10_000, {"a": 0.04, "b": 0.035})
+    return pipeline.audit(log, control="a", **TOTALS)
 
 
-def test_arms_that_ran_together_for_a_day_ship_nothing():
-    audit = pipeline.audit(one_day_together(), control="a", **TOTALS)
+def test_arms_that_ran_together_for_a_day_ship_nothing(one_day_together):
+    audit = one_day_together
     assert audit.winner is None
     assert "side by side in 1 of 14 days" in audit.summary["waiting_for"]
     assert "--floor 0.25" in audit.summary["waiting_for"]
 
 
-def test_a_gap_of_one_day_stands_for_no_later_one():
-    audit = pipeline.audit(one_day_together(), control="a", **TOTALS)
+def test_a_gap_of_one_day_stands_for_no_later_one(one_day_together):
+    audit = one_day_together
     assert audit.gains["total"].to_list() == pytest.approx([0, 120])
     assert audit.gains["until"].to_list() == ["2025-06-01"] * 2
     assert "- Not known" in repr(audit) and "beside 'a' for only 1 day" in repr(audit)
@@ -308,8 +314,9 @@ def test_a_retired_arm_that_did_better_is_named(minimize, rate, winner):
         log = totals(21, {(day, "c"): None for day in range(10, 21)}, rates=RATES | {"c": rate})
         return " ".join(repr(pipeline.audit(log, arms="a,b", minimize=minimize, **TOTALS)).split())
 
-    assert f"Yes: {winner}. No arm on offer beats it" in said(rate)
-    assert "'c' did clearly better" in said(rate) and "did clearly better" not in said(0.05)
+    words = said(rate)
+    assert f"Yes: {winner}. No arm on offer beats it" in words
+    assert "'c' did clearly better" in words and "did clearly better" not in said(0.05)
 
 
 def fed(*later):
@@ -325,8 +332,8 @@ def test_a_fall_buys_the_rivals_traffic_and_a_holiday_gives_it_back():
         assert pipeline.shares(fed(first), **TOTALS) == pytest.approx(dict.fromkeys("abc", 1 / 3))
     audit = pipeline.audit(fed(first), accept="too-soon", tolerance=9, **TOTALS)
     assert audit.winner is None and "'b' has fallen" in audit.summary["waiting_for"]
-    assert pipeline.shares(fed(first, second), **TOTALS)["b"] > 0.9
-    assert pipeline.audit(fed(first, second), **TOTALS).warnings == []
+    with reading(fed(first, second), **TOTALS) as log:
+        assert answer_from(log).shares["b"] > 0.9 and audit_from(log).warnings == []
 
 
 def test_a_leader_that_passes_through_half_of_everything_is_no_row_of_totals():
@@ -338,10 +345,11 @@ def test_a_leader_that_passes_through_half_of_everything_is_no_row_of_totals():
 def test_a_log_that_is_too_short_for_its_outcomes_gets_an_even_split():
     options, _ = much_sooner(np.random.default_rng(0), 20_000, -0.2)
     options |= {"arm": "variant", "period": "day"}
-    with pytest.warns(UserWarning, match="Some arms bring their outcomes sooner"):
-        assert pipeline.shares(**options) == {"new": 0.5, "old": 0.5}
+    with reading(**options) as log:
+        found = answer_from(log)
+        assert found.shares == {"new": 0.5, "old": 0.5} and audit_from(log).winner is None
+        assert any("Some arms bring their outcomes sooner" in text for text in found.warnings)
     assert pipeline.shares(**options, accept="unripe-decides")["new"] > 0.9
-    assert pipeline.audit(**options).winner is None
 
 
 def test_a_dead_arms_mean_is_not_negative():

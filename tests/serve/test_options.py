@@ -156,14 +156,3 @@ def test_a_key_works_as_its_flag_does(command, key, value, cli, tmp_path):
         assert cli("check --dataset mine").status == 0
     assert "Drop" in cli(f"check --dataset mine --{key} {value}").error
     assert "no effect" in cli(command, "--dataset mine --set repeats=5").error
-
-
-@pytest.mark.parametrize(
-    ("policy", "idle"),
-    [("thompson", "--horizon or --after or --traffic"), ("ucb", "--horizon or --after")],
-)
-def test_an_option_that_the_policy_does_not_use_is_named(policy, idle, cli):
-    totals().write_csv("log.csv")
-    command = f"shares --log log.csv {FLAGS} --json --horizon 9000 --after 9 --traffic 9 --policy"
-    assert cli(command, policy).json["warnings"] == [f"{policy} does not use {idle}."]
-    assert cli(command, "gittins").json["warnings"] == []
