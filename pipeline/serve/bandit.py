@@ -402,7 +402,7 @@ class Bandit:
         """
         indices = self._learner.indices()
         if self._learner.rule.initial_pulls:  # a policy that needs no reward has none for its index
-            indices += np.nan_to_num(self._learner.shared[0]["origin"])
+            indices += self._learner.level
         signed = -indices if self._minimize else indices
         return dict(zip(self._labels, signed.tolist(), strict=True))
 

@@ -115,10 +115,14 @@ class Learner:
         origin = np.nan_to_num(self.shared[0]["origin"])
         return float(self.arms["pulls"] @ (self.arms["reward_mean"] + origin))
 
+    @property
+    def level(self) -> float:
+        """What the stored rewards are relative to: their origin, and the periods' mean effect."""
+        return float(np.nan_to_num(self.shared[0]["origin"])) + self.levels / max(self.updates, 1)
+
     def means(self) -> np.ndarray:
-        """At the periods' average level. NaN for an arm with no reward."""
-        level = self.shared[0]["origin"] + self.levels / max(self.updates, 1)
-        return np.where(self.arms["pulls"], self.arms["reward_mean"] + level, np.nan)
+        """Each arm's mean at the periods' average level. NaN for an arm with no reward."""
+        return np.where(self.arms["pulls"], self.arms["reward_mean"] + self.level, np.nan)
 
     def shares(
         self, statuses: np.ndarray, waiting: np.ndarray, traffic: float, floor: float

@@ -190,3 +190,10 @@ def test_the_least_pulled_arm_catches_up_unless_it_came_late_or_some_are_left_ou
     bandit.add_arm("b")
     assert answered(bandit, 4) == "baba"
     assert picks(reloaded(Bandit("ab-sequential", arms=[*"abc"], seed=0), selections=1), 2) == "bc"
+
+
+def test_after_periods_the_bounds_are_on_the_scale_of_the_means():
+    assert decided().bounds() == pytest.approx({"a": 5, "b": 5, "c": 0})
+    bandit = Bandit("t-ucb", arms=["a", "b"])
+    bandit.update_period({"a": around(0, 1000), "b": around(10, 1000)})
+    assert 0 < bandit.bounds()["a"] < 0.2 and 10 < bandit.bounds()["b"] < 10.2
