@@ -45,7 +45,7 @@ def checked(values: ArrayLike, what: str, minimize: bool) -> np.ndarray:
     """The values as a new flat array, with their sign set so that more is better."""
     try:
         numbers = np.array(values, float, ndmin=1)
-    except (TypeError, ValueError) as error:
+    except (OverflowError, TypeError, ValueError) as error:
         raise InputError(f"{what} must be numbers: {error}") from error
     if numbers.ndim != 1 or not (np.abs(numbers) <= LARGEST_VALUE).all():
         raise InputError(f"{what} must be a finite number, or a flat array of them.")
@@ -221,7 +221,7 @@ def prior_of(saved: Mapping[str, Any]) -> Prior:
             raise ValueError("its spreads must be above 0")
         if max(abs(prior.power), abs(prior.slope_power)) > 1:
             raise ValueError("its powers must be at most 1")
-    except (AttributeError, KeyError, TypeError, ValueError) as error:
+    except (AttributeError, KeyError, OverflowError, TypeError, ValueError) as error:
         raise InputError(
             f'`prior` must be summary["archive"]["prior"] of a replay with --by: {error!r}'
         ) from error

@@ -154,3 +154,10 @@ def test_a_prior_and_a_link_keep_their_values():
 def test_an_odd_prior_is_refused(reader, change, words):
     with pytest.raises(InputError, match=f"`prior` must be .*{words}"):
         reader(PRIOR | change)
+
+
+def test_a_whole_number_beyond_any_float_is_refused_in_words():
+    with pytest.raises(InputError, match="The reward must be numbers"):
+        Bandit("ucb", arms=["a"]).update("a", 10**400)
+    with pytest.raises(InputError, match="`prior` must be"):
+        inputs.prior_of(PRIOR | {"spread": 10**400})
