@@ -75,6 +75,7 @@ def test_the_rows_that_a_condition_keeps(cells, text, due):
         (["bot", "human"], "x=bot,humen", "has 'humen' in 'x'. Did you mean 'human'"),
         (["bot", "human"], "x!=bots", "would drop none. Did you mean 'bot'"),
         (["1", "oops"], "x<5", "line 2.*'oops' is not a number"),
+        (TIMES, "x<inf", "--where is 'inf'"),
         ([1, 2], "x<soon", "compares 'x' with 'soon'"),
         ([1, 2], "x<2024-01-31", "with a date, but it holds plain numbers"),
     ],

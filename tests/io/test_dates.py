@@ -199,6 +199,7 @@ def test_a_given_time_is_on_the_scale_of_a_columns(text, due):
     assert moment_of(text, "--as-of") == due
 
 
-def test_a_given_time_in_words_is_refused():
-    with pytest.raises(InputError, match=r"--as-of is 'today'\. Give a plain number"):
-        moment_of("today", "--as-of")
+@pytest.mark.parametrize("text", ["today", "20241399", "nan", "-inf", "1e30"])
+def test_a_given_time_that_no_clock_shows_is_refused(text):
+    with pytest.raises(InputError, match=rf"--as-of is '{text}'\. Give a plain number"):
+        moment_of(text, "--as-of")

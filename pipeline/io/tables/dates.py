@@ -4,6 +4,7 @@ import re
 from contextlib import suppress
 from dataclasses import replace
 from datetime import UTC, datetime
+from math import inf
 
 import polars as pl
 
@@ -30,6 +31,7 @@ MOST_KINDS = 200  # of zones, and of cells that are no dates
 ZONE = r"(?i):[0-9.,]+\s*(?:[ap]m)?\s*(?:z|utc|gmt|(?:utc|gmt)?[-+][0-9:]+)$"
 DAY = 86_400
 EARLIEST_SECONDS = 1e8  # 1973. Smaller numbers count something else, such as days.
+END_OF_DATES = datetime.max.replace(tzinfo=UTC).timestamp()
 SERIAL_1970, SERIAL_DATES = 25_569, (36_526, 54_789)  # a workbook's days, from 2000 to 2050
 LIKELY_SECONDS, LIKELY_SPAN = (1e9, 2.5e9), 5 * 365 * DAY  # of a column that nobody has named
 TIME_NAMES = re.compile(r"(?i)date|time|day|hour|(^|[\W_])(ts|dt|ds|at|on)$")
@@ -194,7 +196,9 @@ def moment_of(text: str, what: str) -> float:
     with suppress(ValueError):
         number = pl.lit(float(text))
         found = _from_numbers(pl.LazyFrame({"row": [0]}), number)
-        return float(pl.select(number if found is None else found).item())
+        instant = pl.select(number if found is None else found).item()
+        if instant is not None and -inf < instant < END_OF_DATES:
+            return float(instant)
     raise InputError(
         f"{what} is {text!r}. Give a plain number, or a date written like 2024-01-31 or "
         "2024-01-31T14:00."
