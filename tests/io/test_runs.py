@@ -163,3 +163,9 @@ def test_a_setting_of_over_forty_letters_is_cut_and_still_tells_runs_apart():
     whole, one, other = names(run(p="x" * 40), run(p="x" * 41), run(p="x" * 42))
     assert whole == f"m (p={'x' * 40})" and one != other
     assert one[:-7] == f"m (p={'x' * 24}..."
+
+
+def test_two_settings_with_one_last_name_still_tell_runs_apart():
+    runs = (run(**{"config.seed": one, "task.seed": other}) for one, other in ("11", "21", "12"))
+    due = ["m (seed=1)", "m (config.seed=2, task.seed=1)", "m (config.seed=1, task.seed=2)"]
+    assert names(*runs) == due

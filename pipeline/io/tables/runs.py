@@ -89,13 +89,16 @@ def names_of(runs: Iterable[Run]) -> dict[tuple[str, ...], str]:
             if run.task == other.task and run.settings[key] != other.settings.get(key)
         }
         for run in own:
-            shown = {
-                key.rpartition(".")[2]: run.settings[key]
-                for key in sorted(differing & set(run.settings))
-            }
+            shown = _by_last_names({key: run.settings[key] for key in differing & {*run.settings}})
             details = ", ".join(f"{key}={_short(value)}" for key, value in shown.items())
             names[run.subject] = f"{model} ({details})" if details else model
     return names
+
+
+def _by_last_names(settings: Mapping[str, str]) -> dict[str, str]:
+    """The settings by the ends of their dotted names, unless one end would have two values."""
+    pairs = [(key.rpartition(".")[2], value) for key, value in sorted(settings.items())]
+    return dict(pairs if len(set(pairs)) == len(dict(pairs)) else sorted(settings.items()))
 
 
 def _short(value: str) -> str:
