@@ -52,6 +52,11 @@ def test_json_may_be_empty_or_in_a_guessed_encoding(tmp_path):
     assert read(read_json, write(tmp_path / "b", '{"a": "Café"}'.encode("cp1252"))).guessed_encoding
 
 
+def test_a_first_record_without_fields_is_only_an_empty_row(tmp_path):
+    part = read(read_json, write(tmp_path / "a", json_lines({}, {"a": 1})), "a")
+    assert rows_of(part) == [(1, ""), (2, "1")]
+
+
 def sample(name, value, epoch=1, **more):
     return {"id": name, "epoch": epoch, "scores": {"match": {"value": value}, "odd": 1}} | more
 

@@ -27,7 +27,7 @@ def read_json(path: Path, wanted: Wanted, reading: Reading, scratch: Path) -> li
     """Any JSON. That of the two tools gains the columns that they leave to names and headers."""
     encoding = encodings.encoding_of(path, reading.encoding)
     records, place = json_source(path, encoding, wanted)
-    first: Record = next(iter(records()), (0, {}))[1]
+    first: Record = next((record for _, record in records() if record), {})
     if not first:
         raise InputError(f"{path.name} is empty. Export it again.")
     if isinstance(first.get("eval"), dict) and "samples" in first:
