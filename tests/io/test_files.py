@@ -37,6 +37,10 @@ def test_files_are_stacked_and_each_row_knows_its_place(read):
     assert cells_of(table, ROW) == [1, 2, 3]
 
 
+def test_a_table_is_named_by_its_first_file_and_the_number_of_the_others(read):
+    assert read({"d=1/x, y.csv": ONE, "d=2/x, y.csv": ONE}, "a").name == "x, y.csv and 1 more"
+
+
 def test_typed_cells_are_tidied_too(tmp_path):
     columns = {"f": float("nan"), "t": datetime(2024, 1, 1), "yes": True, "n": 1, "s": " "}
     pl.DataFrame([columns]).write_parquet(tmp_path / "log")

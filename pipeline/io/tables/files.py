@@ -92,8 +92,7 @@ def read_table(
     if not set(wanted.required) <= set(found):
         raise lacking[0]
     parts, frame = with_decimal_marks(parts), _stacked(parts, scratch)
-    first, used = parts[0].where.split(", ")[0], {part.where.split(", sheet")[0] for part in parts}
-    title = files[0].name if len(files) == 1 else first + and_more(len(used) - 1)
+    title = parts[0].path.name + and_more(len({part.path for part in parts}) - 1)
     others = [name for name in found if wanted.others and name not in wanted.names]
     names = [name for name in found if name not in others]
     cut = cut_of(others, wanted)
