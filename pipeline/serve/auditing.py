@@ -126,16 +126,11 @@ def _default_tolerance(world: World) -> float:
 
 
 def _arms(world: World, cells: Cells, means: np.ndarray, leader: int) -> list[AuditedArm]:
-    pools, control, sign, rows = (
-        world.pools,
-        world.control,
-        -1 if world.settings.minimize else 1,
-        [],
-    )
+    pools, sign, rows = world.pools, -1 if world.settings.minimize else 1, []
     is_never_negative = _is_never_negative(world)
     for k, label in enumerate(pools.labels):
         gaps: dict[str, float] = {}
-        for name, other in (("over_control", control), ("over_leader", leader)):
+        for name, other in (("over_control", world.control), ("over_leader", leader)):
             if other is not None and (gap := adaptive.gap_of(cells, k, other)):
                 value, low, high = normal_interval(sign * gap.value, gap.error)
                 gaps |= {name: value, f"{name}_low": low, f"{name}_high": high}
@@ -158,10 +153,8 @@ def _arms(world: World, cells: Cells, means: np.ndarray, leader: int) -> list[Au
 
 def _gain_row(world: World, baseline: str, cells: Cells, shares: np.ndarray) -> GainRow:
     known = adaptive.while_known(cells, shares)
-    gain, last = (
-        adaptive.gain_over(cells, known, world.since),
-        int(np.flatnonzero(known.any(axis=1))[-1]),
-    )
+    gain = adaptive.gain_over(cells, known, world.since)
+    last = int(np.flatnonzero(known.any(axis=1))[-1])
     value, low, high = ((gain.value + z * gain.margin) / gain.units for z in (0, -1, 1))
     has_lift = _is_never_negative(world) and gain.baseline
     return GainRow(

@@ -211,10 +211,14 @@ def cells_of_totals(
     return cells
 
 
+def _refuse_other_format(saved: Mapping[str, Any]) -> None:
+    if saved.get("format_version", 1) != 1:
+        raise ValueError(f"its format is {saved['format_version']}; upgrade mla-replay")
+
+
 def prior_of(saved: Mapping[str, Any]) -> Prior:
     try:
-        if saved.get("format_version", 1) != 1:
-            raise ValueError(f"its format is {saved['format_version']}; upgrade mla-replay")
+        _refuse_other_format(saved)
         prior = Prior(*(float(saved[name]) for name in Prior._fields))
         checked(prior, "Each of its values", minimize=False)
         if min(prior.spread, prior.unexplained) <= 0:
@@ -231,8 +235,7 @@ def prior_of(saved: Mapping[str, Any]) -> Prior:
 def link_of(saved: Mapping[str, Any]) -> Link:
     """`minimize` negates both the reward and the signal, which leaves the slope as it is."""
     try:
-        if saved.get("format_version", 1) != 1:
-            raise ValueError(f"its format is {saved['format_version']}; upgrade mla-replay")
+        _refuse_other_format(saved)
         values = checked([saved["slope"], saved["deviation"]], "Each of its values", minimize=False)
         if values[1] < 0:
             raise ValueError("its deviation cannot be below 0")

@@ -155,7 +155,8 @@ class Learner:
             state["levels"] = self.levels
         if self.traffic:
             state["skew"] = fields_of(self.shared[0], moments.SKEW)
-        return state | ({"traffic": self.traffic} if self.traffic else {})
+            state["traffic"] = self.traffic
+        return state
 
     def restore(self, saved: SavedBandit) -> None:
         self.selections = saved.selections
