@@ -317,7 +317,7 @@ class Bandit:
             self._learner.observe_signals(cells)
 
     def _is_new(self, kind: str, period: Hashable) -> bool:
-        """And from now on it is not. Keys count as their text, which JSON keeps."""
+        """Whether the period is unseen, which it then no longer is. Keys count as their text."""
         if period is None:
             return True
         seen = self._periods.setdefault(kind, set())

@@ -43,7 +43,7 @@ def shares(
 
 
 def _winner_of(dataset: Dataset) -> str | None:
-    """Of the data set's last replay in periods. A damaged report must not stop a nightly job."""
+    """The winner of the last replay in periods. A damaged report must not stop a nightly job."""
     with suppress(InputError, ValueError):
         summary = Summary(**storage.read_json(dataset.reports / "summary.json"))
         if summary.periods and summary.verdict.kind != "no clear difference":

@@ -12,11 +12,11 @@ from pipeline.serve.inputs import Label
 
 class BanditFromTotals(Bandit):
     def set_floor(self, floor: float | None) -> None:
-        """Once all arms are added, since those that have left take no room."""
+        """Set the floor once all arms are added, since those that have left take no room."""
         self._recipe = replace(self._recipe, floor=floor)
 
     def set_offline(self, arms: Sequence[str], sizes: np.ndarray, means: np.ndarray) -> None:
-        """In the means, more is better. Any other arm gets their average."""
+        """Set the arms' offline means, in which more is better. Other arms get their average."""
         known, places = self._learner.arms, [self._numbers[arm] for arm in arms]
         known["offline_count"][places] = sizes
         known["offline_mean"] = means.mean()

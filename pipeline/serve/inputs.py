@@ -72,7 +72,7 @@ def by_arm(
     minimize: bool,
     one_unit: bool = False,
 ) -> dict[int, tuple[np.ndarray, np.ndarray]]:
-    """From {arm: (rewards, surrogates)}. Where no surrogate is needed, {arm: rewards} will do."""
+    """Units by arm, from {arm: (rewards, surrogates)}, or {arm: rewards} if that will do."""
     if not isinstance(results, Mapping):
         raise InputError("Pass a dict from each arm to its (rewards, surrogates).")
     if not one_unit:
@@ -161,7 +161,7 @@ def optional_count(value: Any, name: str) -> int | None:
 def scores_of(
     scores: Any, numbers: Mapping[Label, int], needed: Iterable[Label], who: str, minimize: bool
 ) -> list[float | None]:
-    """One unit's, by arm."""
+    """One unit's scores, in the order of the arms."""
     if not isinstance(scores, Mapping):
         raise InputError(f"{who} needs scores={{arm: score}}, with one for every arm.")
     for arm in scores:
@@ -199,7 +199,7 @@ def cells_of_period(
 def cells_of_totals(
     totals: Any, numbers: Mapping[Label, int], scores: np.ndarray, minimize: bool
 ) -> np.ndarray:
-    """`scores` has the one that all of an arm's units share."""
+    """A period's cells from 0/1 totals. `scores` has the one that all an arm's units share."""
     cells, sign = np.zeros(len(numbers), CELL), -1.0 if minimize else 1.0
     for k, (successes, trials) in totals_by_arm(totals, numbers).items():
         if trials:

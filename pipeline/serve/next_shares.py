@@ -86,7 +86,7 @@ def unused_by(policy: str) -> list[str]:
 def _from_signals(
     found: NothingMaturedError, settings: ReplaySettings, offered: list[str], prior: Prior
 ) -> NextShares:
-    """Before any reward has matured."""
+    """The shares by the early signal alone, before any reward has matured."""
     censored = totals_by_period(found.censored.lazy(), "early")
     first = [*next(iter(censored.values()), offered)]
     bandit = BanditFromTotals(
@@ -234,7 +234,7 @@ def _new_bandit(
     offered: list[str],
     start: int,
 ) -> BanditFromTotals:
-    """Arms that the period `start` lacks have joined later."""
+    """A bandit that has learnt nothing. Arms that the period `start` lacks have joined later."""
     settings, pools = log.dataset.settings, log.world.pools
     first = [
         arm for arm, is_on in zip(pools.labels, offered_of(pools)[start], strict=True) if is_on

@@ -15,7 +15,7 @@ GivenPrior = str | os.PathLike[str] | Mapping[str, Any]
 
 
 def prior_from(given: GivenPrior | None) -> Mapping[str, Any] | None:
-    """From a replay's summary, as a file or a dict, or from the prior itself."""
+    """The prior from a replay's summary, as a file or a dict, or from the prior itself."""
     if given is None:
         return None
     fix = "Give the summary.json of a replay that had an early signal, or of an archive."

@@ -23,7 +23,7 @@ WORTH_A_FLOOR = 0.7  # of the wait, to which a higher floor must cut it
 
 
 def waiting_words(world: World, cells: Cells, rule: Rule, decision: Decision) -> str:
-    """`cells` are those that count."""
+    """Why no arm may ship yet, in words. `cells` are those that count."""
     period = str(world.settings.period)
     cycle = CYCLES[period][1]
     if decision.obstacle is Obstacle.TOO_SOON:

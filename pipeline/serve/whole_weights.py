@@ -10,7 +10,7 @@ MOST_TOTAL = 10**12
 
 
 def whole_weights(shares: Mapping[str, float], total: int) -> dict[str, int]:
-    """By largest remainders. Each arm gets 1 or more, since one with 0 would look retired."""
+    """Weights by largest remainders. Each arm gets 1 or more, since 0 would look retired."""
     if not len(shares) <= total <= MOST_TOTAL:
         raise InputError(
             f"--total must be from {len(shares):,}, which is 1 for each arm, to 10^12, and not "

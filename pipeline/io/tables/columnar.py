@@ -104,12 +104,12 @@ def _read(
 
 
 def _is_list(dtype: pa.DataType) -> bool:
-    """Of plain values."""
+    """Whether the type is a list of plain values."""
     return "list" in str(dtype).partition("<")[0] and not pa.types.is_nested(dtype.value_type)
 
 
 def _is_usual(dtype: pa.DataType) -> bool:
-    """Of an id, a time or a trait. Any other type stays text, so that it can fail no query."""
+    """Whether an id, a time or a trait may have the type. Others stay text, which cannot fail."""
     types = pa.types
     kinds = (types.is_integer, types.is_floating, types.is_timestamp, types.is_date)
     return any(is_kind(dtype) for is_kind in kinds) or "string" in str(
@@ -152,7 +152,7 @@ def _columns(batches: Batches, routes: dict[str, Route]) -> Iterator[list[pa.Arr
 
 
 def _others(batches: Batches, routes: dict[str, Route]) -> dict[str, pa.Array]:
-    """The first rows of each, as text. One that cannot be read is passed over."""
+    """The first rows of each column, as text. One that cannot be read is passed over."""
     found = {}
     for name, route in routes.items():
         try:
@@ -210,7 +210,7 @@ def _plain(array: pa.Array) -> pa.Array:
 
 
 def _as_written(lists: pa.Array) -> pa.Array:
-    """As text files hold them, so that one reading serves all formats."""
+    """The lists as text files hold them, so that one reading serves all formats."""
     sizes = compute.list_value_length(lists).fill_null(0).to_numpy()
     items = _plain(lists.flatten()).cast(pa.large_string()).fill_null("null")
     ends = as_arrow(np.concatenate([[0], sizes.cumsum()]))

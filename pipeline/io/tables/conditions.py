@@ -47,7 +47,10 @@ def condition_of(text: str) -> Condition:
 
 
 def meets(table: Table, condition: Condition) -> pl.Expr:
-    """A value that should occur, and does not, is refused. An empty cell is in no range."""
+    """Whether a row meets the condition. An empty cell is in no range.
+
+    A value that should occur, and does not, is refused.
+    """
     column, relation, values = condition
     if relation == "!=":
         _refuse_near_miss(table, column, values)
@@ -60,7 +63,7 @@ def meets(table: Table, condition: Condition) -> pl.Expr:
 
 
 def _on_one_scale(table: Table, name: str, value: str) -> tuple[pl.Expr, float]:
-    """A date stands for its whole day, by the column's own clock."""
+    """The cells and the bound as numbers. A date is its whole day, by the column's own clock."""
     try:
         number = float(value)
     except ValueError:
@@ -117,7 +120,7 @@ def _values_of(table: Table, name: str) -> pl.Series:
 
 
 def _tests(table: Table, name: str, values: str) -> dict[str, pl.Expr]:
-    """For each value. Case does not matter, nor a final .0. A date matches its whole day."""
+    """A test for each value. Case does not matter, nor a final .0. A date matches its whole day."""
 
     def plain(text: pl.Expr) -> pl.Expr:
         return text.str.strip_chars().str.to_lowercase().str.replace(NEEDLESS_END, "${1}${2}")

@@ -43,7 +43,7 @@ class NotDatesError(InputError):
 
 
 def times(table: Table, name: str, local: bool = False) -> pl.Expr:
-    """Numbers stand as they are, because only their order matters."""
+    """The column as times. Numbers stand as they are, because only their order matters."""
     if _usual_spelling(table, name):
         return dates(table, name, local)
     try:
@@ -53,7 +53,7 @@ def times(table: Table, name: str, local: bool = False) -> pl.Expr:
 
 
 def seconds(table: Table, name: str, local: bool = False) -> pl.Expr | None:
-    """Since 1970, from dates or from numbers that stand for them. None for other numbers."""
+    """Seconds since 1970, from dates or numbers that stand for them. None for other numbers."""
     cells = times(table, name, local)
     if table.read_as[name] == "dates":
         return cells
@@ -80,7 +80,7 @@ def _from_numbers(frame: pl.LazyFrame, cells: pl.Expr) -> pl.Expr | None:
 
 
 def likely_seconds(table: Table, name: str) -> pl.Expr | None:
-    """For a column that nobody has called a time. An id or an amount may look like one."""
+    """The seconds of a column that nobody has called a time, unless it may be an id or amount."""
     table = replace(table, read_as={})
     with suppress(InputError):
         return dates(table, name, local=True)
@@ -96,14 +96,14 @@ def likely_seconds(table: Table, name: str) -> pl.Expr | None:
 
 
 def has_zone(table: Table, name: str) -> bool:
-    """Whether the column says so itself."""
+    """Whether the column's type or any of its cells names a zone."""
     if table.dtype(name) != pl.String:
         return any(name in part.zones for part in table.parts)
     return bool(table.frame.select(table.column(name).str.contains(ZONE).any()).collect().item())
 
 
 def dates(table: Table, name: str, local: bool = False) -> pl.Expr:
-    """A time without a zone is taken as UTC. So is every `local` one, by its own clock."""
+    """Dates as seconds. One without a zone is UTC. So is every `local` one, by its own clock."""
     if table.dtype(name) in (pl.Date, pl.Datetime):
         table.read_as[name] = "dates"
         zone = next((part.zones[name] for part in table.parts if name in part.zones), None)
@@ -133,7 +133,7 @@ def dates(table: Table, name: str, local: bool = False) -> pl.Expr:
 
 
 def _usual_spelling(table: Table, name: str) -> re.Match[str] | None:
-    """Of the first cell."""
+    """The first of the top cells that is spelt in the usual way."""
     if table.dtype(name) != pl.String:
         return None
     cells = table.frame.select(table.column(name)).head(100).drop_nulls().collect().to_series()
@@ -141,7 +141,7 @@ def _usual_spelling(table: Table, name: str) -> re.Match[str] | None:
 
 
 def _as_usual(table: Table, name: str, local: bool) -> pl.Expr | None:
-    """By polars' own parser, which is many times faster, if all cells are spelt as the first."""
+    """The seconds by polars' own, far faster parser, if all cells are spelt as the first."""
     if not (first := _usual_spelling(table, name)):
         return None
     pattern = f"%Y{first['dash']}%m{first['dash']}%d"
@@ -159,7 +159,7 @@ def _as_usual(table: Table, name: str, local: bool) -> pl.Expr | None:
 
 
 def _by_pattern(table: Table, name: str, pattern: str, length: int, local: bool) -> pl.Expr | None:
-    """The last `length` characters are the zone."""
+    """The seconds, if all cells fit the pattern. Their last `length` characters are the zone."""
     text = table.column(name)
     clock = (text.str.head(-length) if length else text).str.to_datetime(
         pattern, time_unit="us", strict=False, cache=False

@@ -126,7 +126,7 @@ def _run_names(files: list[Path]) -> dict[Path, str]:
 def _read(
     file: Path, folder: str, run: str | None, wanted: Wanted, reading: Reading, scratch: Path
 ) -> list[Part]:
-    """With the columns that the file's path holds. Those of `key=value` folders stay text."""
+    """A file's parts, with the columns that its path holds. `key=value` folders stay text."""
     pairs = (map(unquote, name.split("=", 1)) for name in file.parent.parts if "=" in name)
     given: dict[str, str | None] = {
         key: None if value == "__HIVE_DEFAULT_PARTITION__" else value for key, value in pairs

@@ -11,7 +11,7 @@ TYPED = "_value"  # GA4 has a field for each type, such as `string_value`, and f
 
 
 def as_fields(entries: Any) -> dict[str, Any]:
-    """Of a JSON list. Empty for any other value. Of a key that comes twice, the last counts."""
+    """A JSON list of pairs as a dict, or else an empty one. Of equal keys, the last counts."""
     if not isinstance(entries, list):
         return {}
     fields = {}
@@ -42,7 +42,7 @@ def has_keys(dtype: pa.DataType) -> bool:
 
 
 def values_of(lists: pa.Array, key: str) -> pa.Array:
-    """As text, with a null for each list that lacks the key."""
+    """Each list's value for the key, as text. Null for a list that lacks it."""
     if pa.types.is_map(lists.type):
         entry = pa.struct([(KEYS[0], lists.type.key_type), (VALUE, lists.type.item_type)])
         lists = lists.cast(pa.list_(entry))

@@ -57,7 +57,7 @@ def numbers(table: Table, name: str) -> pl.Expr:
 
 
 def with_decimal_marks(parts: list[Part]) -> list[Part]:
-    """Each with the marks that some cell of its sample can only be read with."""
+    """The parts, each with the marks that some cell of its sample can only be read with."""
     cells = pl.DataFrame({"cell": [part.sample for part in parts]}, {"cell": pl.List(pl.String)})
     bare = _bare(pl.element().str.strip_chars())
     proofs = cells.select(
@@ -70,7 +70,7 @@ def with_decimal_marks(parts: list[Part]) -> list[Part]:
 
 
 def _bare(text: pl.Expr) -> pl.Expr:
-    """Without currency or percent sign, and with a plain minus in front."""
+    """The text without currency or percent sign, and with a plain minus in front."""
     text = text.str.replace("\u2212", "-").str.replace(_AT_AN_END, "${1}${2}")
     return text.str.replace(r"^\((.*)\)$|^(.*\d)-$", "-${1}${2}")
 
@@ -121,7 +121,7 @@ def _from_text(table: Table, name: str) -> pl.Expr:
 
 
 def _decimal_mark(table: Table, name: str, bare: pl.Expr) -> str:
-    """What the column proves. 1,234 alone proves nothing.
+    """The decimal mark that the column proves. 1,234 alone proves nothing.
 
     Another column may hold a list such as 3,7 or a version such as 2.1. So the rest of the file
     settles the mark only where the delimiter speaks for the same one. So does the column's look.

@@ -65,7 +65,7 @@ class Run:
 
 
 def run_of(path: Path) -> Run | None:
-    """None for a file that is no evaluation's."""
+    """The run that a file belongs to. None for a file that is no evaluation's."""
     if match := SAMPLES.fullmatch(path.name):
         return _harness_run(path, match["task"], match["time"])
     if match := DETAILS.fullmatch(path.name):
@@ -77,7 +77,7 @@ def run_of(path: Path) -> Run | None:
 
 
 def names_of(runs: Iterable[Run]) -> dict[tuple[str, ...], str]:
-    """By subject: the model, and the settings in which its runs of one task differ."""
+    """Each subject's name: the model, and the settings in which its runs of one task differ."""
     every, names = list(runs), {}
     for model in {run.model for run in every}:
         own = [run for run in every if run.model == model]
@@ -122,7 +122,7 @@ def _figures(values: Any) -> dict[str, float]:
 
 
 def folder_of(path: Path, task: str) -> Path:
-    """The model's: the file's own, or the one above a task's folder."""
+    """The model's folder: the file's own, or the one above a task's folder."""
     return path.parent.parent if path.parent.name == task else path.parent
 
 
@@ -175,7 +175,7 @@ def _state(file: Path) -> tuple[str, int, int]:
 
 @lru_cache(maxsize=4)
 def _results_in(folder: Path, files: tuple[tuple[str, int, int], ...]) -> dict[str, dict[str, Any]]:
-    """By the time in their names, which their samples share."""
+    """A folder's results by the time in their names, which their samples share."""
     found = {}
     for name, _, size in files:
         if (match := re.fullmatch(rf".+_{TIME}\.json", name)) and size <= limits.MOST_JSON_BYTES:
@@ -186,7 +186,7 @@ def _results_in(folder: Path, files: tuple[tuple[str, int, int], ...]) -> dict[s
 
 
 def _arguments(given: Any) -> Any:
-    """Earlier versions keep them as the command line had them."""
+    """A run's arguments as a dict. Earlier versions keep them as the command line had them."""
     if not isinstance(given, str):
         return given
     return dict(part.strip().partition("=")[::2] for part in given.split(",") if "=" in part)

@@ -114,7 +114,7 @@ class Table:
         return self.with_frame(self.frame.filter(test))
 
     def with_role_for(self, name: str) -> "Table":
-        """As if the column had been asked for."""
+        """The table as if the column had been asked for."""
         if name in self.cut:
             raise CutColumnsError([name])
         others = [other for other in self.others if other != name]

@@ -29,7 +29,7 @@ UNSPACED = r"[\p{Han}\p{Hiragana}\p{Katakana}\p{Thai}]{8}"
 
 
 def labels(table: Table, name: str) -> pl.Expr:
-    """As written: 007 is not 7, and NA is a name like any other. Only an empty cell is missing."""
+    """The cells as written: 007 is not 7, and NA is a name. Only an empty cell is missing."""
     table.read_as[name] = "labels"
     text = table.column(name).cast(pl.String)
     if table.dtype(name).is_decimal():
@@ -101,7 +101,7 @@ def as_dates(table: Table, name: str) -> pl.Expr:
 
 
 def respelt(table: Table, text: pl.Expr, known: Sequence[str]) -> pl.Expr:
-    """A new value that differs from just one known one in case, Unicode form or a full stop."""
+    """The text, respelt where it differs from just one known value in case, form or full stop."""
 
     def key_of(value: str) -> str:
         return folded(value).rstrip(".")

@@ -17,7 +17,7 @@ def _bare(text: pl.Expr) -> pl.Expr:
 
 
 def length_of(table: Table, name: str) -> int | None:
-    """None if its cells are no vectors. Lists of whole numbers that differ in length are tags."""
+    """The length of the column's vectors, or None. Uneven lists of whole numbers are tags."""
     if table.dtype(name) != pl.String:
         return None
     cells = (
@@ -38,7 +38,7 @@ def length_of(table: Table, name: str) -> int | None:
 
 
 def vectors(table: Table, name: str, length: int) -> pl.Expr:
-    """As arrays. An empty one is missing."""
+    """The column's vectors as arrays. An empty one is missing."""
     text = _bare(present(table, name).cast(pl.String))
     cut = "was cut short when it was printed. Export it as a list, in parquet or JSON."
     table.refuse(name, text.str.contains("...", literal=True), cut)
