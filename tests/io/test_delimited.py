@@ -115,8 +115,9 @@ def test_one_line_in_twenty_may_be_too_short(read):
     assert (part.skipped[SHORT], len(rows_of(part))) == (1, 19)
     with pytest.raises(InputError, match="line 2: 1 fields, where the header has 2"):
         read("a,b\nx\n" + "x,1\n" * 18)
-    with pytest.raises(InputError, match="line 3: 1 fields, where the header has 2"):
-        read("a,b, ,\nx,1\nx\nx\n")
+    for header in ("a,b,", "a,b, ,"):
+        with pytest.raises(InputError, match="line 3: 1 fields, where the header has 2"):
+            read(f"{header}\nx,1\nx\nx\n")
 
 
 def test_a_line_may_end_before_a_column_that_may_be_empty(read):

@@ -57,6 +57,7 @@ def test_results_of_other_shapes_give_what_they_can(tmp_path, results, due):
 def test_the_model_is_its_folder_unless_several_share_that(tmp_path):
     assert harness_run(tmp_path / "m" / "sums", {"model_name": "org/a"}).model == "m"
     write(tmp_path / "m" / f"old_{LATER}1.json", {})
+    write(tmp_path / "m" / "notes.json", {"model_name": "org/c"})
     assert harness_run(tmp_path / "m", {"model_name": "org/a"}).model == "m"
     write(tmp_path / "m" / f"results_{LATER}.json", {"model_name": "org/b"})
     assert harness_run(tmp_path / "m", {"model_name": "org/a"}).model == "org/a"

@@ -118,7 +118,7 @@ def test_a_horizon_aware_bandit_fits_its_priors_once_every_arm_has_a_reward():
     assert refit_of(bandit) == refit_of(reloaded(bandit)) == 97
     assert reloaded(bandit).bounds() == bandit.bounds()
     bandit.add_arm("c")
-    assert refit_of(bandit) is None
+    assert refit_of(bandit) is None and state_of(bandit)["moments"]["pulls"] == [2, 1, 0]
 
 
 def test_the_priors_hold_until_the_next_refit():
@@ -130,8 +130,10 @@ def test_the_priors_hold_until_the_next_refit():
 
 def test_while_an_arm_is_late_the_others_are_indexed_as_if_it_were_absent():
     rewards = {"a": [0], "b": [1]}
-    alone = fed("gittins", rewards, horizon=5).bounds()
-    assert fed("gittins", rewards | {"c": []}, horizon=5).bounds() == alone | {"c": inf}
+    for horizon in (3, 5, 50):
+        alone = fed("gittins", rewards, horizon=horizon).bounds()
+        late = fed("gittins", rewards | {"c": []}, horizon=horizon).bounds()
+        assert late == alone | {"c": inf} and 0 < late["a"] < late["b"] < inf
     assert fed("gittins", {"a": []}, horizon=5).bounds() == {"a": inf}
 
 
