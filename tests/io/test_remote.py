@@ -245,3 +245,9 @@ def test_a_stream_that_breaks_off_and_what_is_no_table():
         arms_of(table["spend"])
     with pytest.raises(InputError, match="not a dict"):
         arms_of({"spend": [1]})
+
+
+def test_a_databases_file_gets_advice(tmp_path):
+    (tmp_path / "shop.duckdb").write_bytes(b"12345678DUCK" + bytes(5000))
+    with pytest.raises(InputError, match=r"is not UTF-8 text.*From a database, pipe"):
+        arms_of(tmp_path / "shop.duckdb")

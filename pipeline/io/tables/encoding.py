@@ -78,6 +78,7 @@ def encoding_of(path: Path, declared: str | None) -> str:
     with open_bytes(path) as file:
         head = file.read(4096)
     encoding = next((name for mark, name in MARKS if head.startswith(mark)), declared)
+    stated = encoding
     if encoding is None and head.count(0) > len(head) / 4:
         encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     try:
@@ -92,9 +93,10 @@ def encoding_of(path: Path, declared: str | None) -> str:
         line, lines = 1, enumerate(io.TextIOWrapper(file, encoding or "utf-8", errors="replace"), 1)
         line = next((number for number, text in lines if "\ufffd" in text or "\0" in text), 1)
     raise InputError(
-        f"{path.name}, line {line}: this is not {encoding or 'UTF-8'} text. If it is text, name "
+        f"{path.name}, line {line}: this is not {stated or 'UTF-8'} text. If it is text, name "
         "the encoding, as in --encoding cp1252 (Western), cp1250, cp1251, gbk or shift_jis. If "
-        "not, save it as CSV, JSON, JSON Lines, parquet, Arrow or a workbook, or a zip of those."
+        "not, save it as CSV, JSON, JSON Lines, parquet, Arrow or a workbook, or a zip of those. "
+        "From a database, pipe a query's rows as CSV into --log -."
     )
 
 
