@@ -63,7 +63,7 @@ class Race:
         self._labels = inputs.labels_of((offline or {}) if arms is None else arms)
         if len(self._labels) < 2:
             raise InputError("A race needs two arms or more.")
-        is_number = isinstance(tolerance, int | float | np.floating)
+        is_number = isinstance(tolerance, int | float | np.integer | np.floating)
         if tolerance is not None and not (is_number and 0 <= tolerance < np.inf):
             raise InputError(f"tolerance must be a number from 0, not {tolerance!r}.")
         if not (isinstance(risk, float | np.floating) and 0 < risk < 0.5):

@@ -91,3 +91,8 @@ def test_a_value_need_occur_in_only_one_of_several_columns():
     refuse_absent(table, ["a", "b"], "won,lost")
     with pytest.raises(AbsentValueError, match=r"'xyz' in 'a'\. Choose from 'won'"):
         refuse_absent(table, ["a", "b"], "won,xyz")
+
+
+def test_nothing_is_compared_with_what_is_no_number():
+    with pytest.raises(InputError, match="'nan', which is no number"):
+        meets(table_of([1.0, 2.0], "x"), condition_of("x<nan"))

@@ -1,7 +1,9 @@
 """A race's settings, its end and its standings, by pencil."""
 
+import json
 from math import hypot, inf, log, sqrt
 
+import numpy as np
 import pytest
 
 from pipeline import InputError, Race
@@ -132,3 +134,8 @@ def test_a_states_winner_must_be_an_arm():
     for number in (-1, 3):
         with pytest.raises(InputError, match=r"Race\.to_json saved: its winner is no arm"):
             reloaded(raced(), tallies=[0, 0, 0, 0, number])
+
+
+def test_a_tolerance_may_be_one_of_numpys_whole_numbers():
+    race = Race(arms=["a", "b"], tolerance=np.int64(1))
+    assert json.loads(race.to_json())["tolerance"] == 1

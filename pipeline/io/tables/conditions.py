@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from datetime import UTC, datetime
+from math import isnan
 from typing import NamedTuple
 
 import polars as pl
@@ -69,6 +70,8 @@ def _on_one_scale(table: Table, name: str, value: str) -> tuple[pl.Expr, float]:
     except ValueError:
         pass
     else:
+        if isnan(number):
+            raise InputError(f"--where compares {name!r} with {value!r}, which is no number.")
         if table.dtype(name) == pl.Float32:  # whose 0.1 is above the 0.1 that was typed
             return labels(table, name).cast(pl.Float64), number
         with suppress(NotNumbersError):
