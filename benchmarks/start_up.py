@@ -54,14 +54,14 @@ def cost_of(arguments: list[object], cache: Path | None = None) -> Cost:
         environment = os.environ | {"PYTHONPATH": str(REPOSITORY), "PYTHONDONTWRITEBYTECODE": ""}
         environment |= dict.fromkeys(["NUMBA_CACHE_DIR", "MPLCONFIGDIR"], str(cache or folder))
         output, errors = Path(folder, "output"), Path(folder, "errors")
-        with output.open("w") as out, errors.open("w") as err:
+        with output.open("wb") as out, errors.open("wb") as err:
             command, started = [sys.executable, *map(str, arguments)], time.perf_counter()
             process = subprocess.Popen(command, cwd=folder, env=environment, stdout=out, stderr=err)
             _, status, usage = os.wait4(process.pid, 0)
             clock = time.perf_counter() - started
         if status:
-            sys.exit(errors.read_text())
-        return Cost(clock, usage.ru_utime + usage.ru_stime, output.read_text())
+            sys.exit(errors.read_text("utf-8"))
+        return Cost(clock, usage.ru_utime + usage.ru_stime, output.read_text("utf-8"))
 
 
 def in_turns(contestants: Mapping[str, Callable[[], Cost]], turns: int) -> dict[str, np.ndarray]:

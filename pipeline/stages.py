@@ -241,7 +241,7 @@ def enlist(out: Path, root: Path) -> None:
     """Note a report's checksum in data/reported, since DVC's index cannot depend on reports/."""
     mark = root / "data" / "reported" / f"{out.name}.txt"
     mark.parent.mkdir(parents=True, exist_ok=True)
-    mark.write_text(fingerprints.of_file(out / "report.html") + "\n")
+    mark.write_text(fingerprints.of_file(out / "report.html") + "\n", "utf-8")
 
 
 def has_stale_report(out: Path) -> bool:

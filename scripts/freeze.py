@@ -126,7 +126,7 @@ def freeze(folder: Path) -> None:
                 pipeline()
             if not out.getvalue():
                 sys.exit(f"{name} failed: {err.getvalue()}")
-            Path(f"{name}.json").write_text(out.getvalue())
+            Path(f"{name}.json").write_text(out.getvalue(), "utf-8")
 
 
 def differences(now: Any, before: Any, place: str) -> Iterator[str]:
@@ -144,9 +144,9 @@ def differences(now: Any, before: Any, place: str) -> Iterator[str]:
 
 
 def frozen(folder: Path) -> dict[str, Any]:
-    found = {file.stem: json.loads(file.read_text()) for file in folder.glob("*.json")}
+    found = {file.stem: json.loads(file.read_text("utf-8")) for file in folder.glob("*.json")}
     for report in folder.glob("*/report.md"):
-        found[f"{report.parent.name}/report"] = re.split(r"\n+", report.read_text())
+        found[f"{report.parent.name}/report"] = re.split(r"\n+", report.read_text("utf-8"))
     return found
 
 

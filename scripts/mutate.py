@@ -77,16 +77,16 @@ class Mutant(NamedTuple):
     @property
     def source(self) -> str:
         operator = get_operator(f"core/{self.operator}")()
-        return mutate_code((REPOSITORY / self.file).read_text(), operator, self.occurrence)
+        return mutate_code((REPOSITORY / self.file).read_text("utf-8"), operator, self.occurrence)
 
     def __str__(self) -> str:
-        lines = (REPOSITORY / self.file).read_text().splitlines(), self.source.splitlines()
+        lines = (REPOSITORY / self.file).read_text("utf-8").splitlines(), self.source.splitlines()
         changed = [line[0] + line[1:].strip() for line in ndiff(*lines) if line[0] in "+-"]
         return "\n    ".join([f"{self.file}:{self.line}", *changed])
 
 
 def mutants_of(file: Path) -> list[Mutant]:
-    nodes, found = list(ast_nodes(get_ast((REPOSITORY / file).read_text()))), []
+    nodes, found = list(ast_nodes(get_ast((REPOSITORY / file).read_text("utf-8")))), []
     for name in OPERATORS:
         operator = get_operator(f"core/{name}")()
         places = (start for node in nodes for start, _ in operator.mutation_positions(node))

@@ -3,7 +3,9 @@
 import re
 import shlex
 
-WORD = r"""(?:'[^']*'|"'"|[^\s'"])+?"""
+from tests.logs import words_of
+
+WORD = r"""(?:'[^']*'|"[^"]*"|[^\s'"])+?"""
 OPTION = rf"--[a-z-]+(?:[ =](?!--){WORD})?(?=[.,:]?(?:\s|$))"
 SUGGESTED = re.compile(
     rf"(?:[Aa]dd|with|as in) (?P<options>{OPTION}(?: {OPTION})*)"
@@ -17,7 +19,7 @@ PLACEHOLDER = re.compile(r"\b(COL|FILE|DATE|VALUE|A,B)\b")
 def suggested_options(text, columns):
     """Each whole suggestion as words, with the flag that it replaces. Some only name a flag."""
     for match in SUGGESTED.finditer(text):
-        words = shlex.split(match["options"])
+        words = words_of(match["options"])
         values = [word for word in words if not word.startswith("--")]
         is_whole = len(values) == sum(w.startswith("--") and w not in SWITCHES for w in words)
         if is_whole and not match["incomplete"] and all(_is_value(v, columns) for v in values):
@@ -46,7 +48,7 @@ class _Whole:
 
 def follow_advice(cli, command, columns):
     """Each suggestion must run, and clear its warning. Returns those that there were."""
-    words, followed = shlex.split(command), []
+    words, followed = words_of(command), []
     for finding in run_words(cli, [*words, "--json"]).json["findings"]:
         for options, replaced in suggested_options(finding["text"], columns):
             rest = [w for i, w in enumerate(words) if replaced not in words[max(i - 1, 0) : i + 1]]
@@ -69,7 +71,7 @@ def run_next_commands(cli, ran):
         for command in re.findall(r"`pipeline ([^`]*)`", line) or re.findall(
             r"^Next: pipeline (.*)", line
         ):
-            words = shlex.split(command)
+            words = words_of(command)
             has_data = {"--log", "--dataset"} & {*words}
             if has_data and not PLACEHOLDER.search(command):
                 next_ran = run_words(cli, words)

@@ -1,5 +1,8 @@
 """Synthetic logs with a known truth."""
 
+import os
+import re
+import shlex
 from pathlib import Path
 
 import numpy as np
@@ -33,7 +36,7 @@ def long_log(rows=3000, seed=0, means=MEANS):
 def make_project():
     """Elsewhere, `check` keeps no pools."""
     if not Path("params.yaml").exists():
-        Path("params.yaml").write_text("format_version: 1")
+        Path("params.yaml").write_text("format_version: 1", "utf-8")
 
 
 def pool(name, dataset="log"):
@@ -42,3 +45,11 @@ def pool(name, dataset="log"):
 
 def by(key, rows):
     return {row[key]: row for row in rows}
+
+
+def words_of(command):
+    """Of a command that was printed for this system's shell."""
+    if os.name != "nt":
+        return shlex.split(command)
+    words = re.findall(r'(?:"[^"]*"|[^\s"])+', command)
+    return [re.sub(r'"((?:[^"]|"")*)"', lambda part: part[1].replace('""', '"'), w) for w in words]

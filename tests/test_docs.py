@@ -17,7 +17,7 @@ DOCS = REPOSITORY / "docs"
 
 
 def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", (DOCS / page).read_text(), re.DOTALL)
+    return re.findall(rf"```{language}\n(.*?)```", (DOCS / page).read_text("utf-8"), re.DOTALL)
 
 
 def tokens_of(text):
@@ -61,7 +61,7 @@ def test_an_example_with_another_figure_is_noticed():
     ],
 )
 def test_a_pages_examples_print_what_it_shows(page, tmp_path):
-    text = (DOCS / f"{page}.md").read_text()
+    text = (DOCS / f"{page}.md").read_text("utf-8")
     commands = "".join(blocks(f"{page}.md", "sh"))
     output = shell(f"set -e\nexec 2>&1\n{commands}", tmp_path)
     shown = re.findall(r"```\n\n```text\n(.*?)```", text, re.DOTALL)
@@ -73,9 +73,9 @@ def test_a_pages_examples_print_what_it_shows(page, tmp_path):
 @pytest.mark.slow
 def test_the_python_page(cli, tmp_path):
     *scripts, policy = blocks("python.md", "python")
-    (tmp_path / "script.py").write_text("".join(scripts))
+    (tmp_path / "script.py").write_text("".join(scripts), "utf-8")
     assert runpy.run_path("script.py")["result"].verdict.startswith("Run mla-")
-    (tmp_path / "my_policy.py").write_text(policy)
+    (tmp_path / "my_policy.py").write_text(policy, "utf-8")
     (command,) = blocks("python.md", "sh")
     assert "my_policy:EpsilonGreedy" in cli(command.removeprefix("pipeline")).out
 
@@ -85,11 +85,11 @@ def test_every_setting_and_policy_is_documented():
         (Settings.model_fields, "settings.md"),
         ([*POLICIES, *CONTEXTUAL_POLICIES, *EARLY, *STRATEGIES], "method.md"),
     ):
-        assert [name for name in names if f"`{name}`" not in (DOCS / page).read_text()] == []
+        assert [name for name in names if f"`{name}`" not in (DOCS / page).read_text("utf-8")] == []
 
 
 def test_every_warning_has_its_severity_and_a_fix_on_one_page():
-    grave, mild = (DOCS / "warnings.md").read_text().split("## Mild")
+    grave, mild = (DOCS / "warnings.md").read_text("utf-8").split("## Mild")
     row = re.compile(r"^\| `([a-z-]+)` \| \S[^|]+ \| \S[^|]+ \|$", re.MULTILINE)
     listed = [(code, part is grave) for part in (grave, mild) for code in row.findall(part)]
     assert sorted(listed) == sorted(set(severities()))
@@ -97,20 +97,20 @@ def test_every_warning_has_its_severity_and_a_fix_on_one_page():
 
 def test_links_lead_somewhere():
     for page in [REPOSITORY / "README.md", *DOCS.rglob("*.md")]:
-        for name, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
+        for name, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
             target = page.parent / name if name else page
             assert target.exists(), f"{page.name}: {name}"
             if anchor:
-                titles = re.findall("^#+ (.*)", target.read_text().lower(), re.MULTILINE)
+                titles = re.findall("^#+ (.*)", target.read_text("utf-8").lower(), re.MULTILINE)
                 anchors = [re.sub(r"[^\w -]", "", title).replace(" ", "-") for title in titles]
                 assert anchor in anchors, f"{page.name}: {name}#{anchor}"
 
 
 def test_a_link_to_a_function_leads_to_its_file():
-    links = re.findall(r"\[`(\w+)`\]\(([^)]+\.py)\)", (DOCS / "paper.md").read_text())
+    links = re.findall(r"\[`(\w+)`\]\(([^)]+\.py)\)", (DOCS / "paper.md").read_text("utf-8"))
     assert links
     for name, file in links:
-        assert re.search(rf"^(def {name}\(|{name} =)", (DOCS / file).read_text(), re.M), name
+        assert re.search(rf"^(def {name}\(|{name} =)", (DOCS / file).read_text("utf-8"), re.M), name
 
 
 def test_the_papers_page_has_algorithm_1_in_its_variant():

@@ -32,7 +32,7 @@ def imports_of(path):
     """The package's files that this one imports, also within its functions."""
     names = [
         f"{getattr(node, 'module', '')}.{alias.name}".strip(".").split(".")
-        for node in ast.walk(ast.parse(path.read_text()))
+        for node in ast.walk(ast.parse(path.read_text("utf-8")))
         if isinstance(node, ast.Import | ast.ImportFrom)
         for alias in node.names
     ]
@@ -85,11 +85,11 @@ def test_the_tests_mirror_the_package():
 
 
 def test_only_the_statistics_know_the_normal_quantile():
-    files = [path.name for path in PACKAGE.rglob("*.py") if "1.96" in path.read_text()]
+    files = [path.name for path in PACKAGE.rglob("*.py") if "1.96" in path.read_text("utf-8")]
     assert files == ["estimates.py"]
 
 
 def test_tests_take_nothing_from_the_benchmarks():
     sources = (REPOSITORY / "tests").rglob("*.py")
     imports = re.compile(r"^\s*(from|import) benchmarks", re.MULTILINE)
-    assert [file.name for file in sources if imports.search(file.read_text())] == []
+    assert [file.name for file in sources if imports.search(file.read_text("utf-8"))] == []

@@ -39,7 +39,7 @@ def people(cli):
     Path("in").mkdir()
     log.write_csv("in/log.csv")
     pl.DataFrame({"email": emails, "income": income, "ill": diagnoses}).write_csv("in/people.csv")
-    Path(".gitignore").write_text("/in\n")
+    Path(".gitignore").write_text("/in\n", "utf-8")
     shell("git init -q", ".")
     return log
 
@@ -50,7 +50,11 @@ def leaking(files):
     def text_of(file):
         if file.suffix == ".parquet":
             return str([pl.read_parquet(file).rows(), pl.read_parquet_metadata(file)["mla-replay"]])
-        lines = file.read_text(errors="replace").splitlines() if file.suffix != ".png" else []
+        lines = (
+            file.read_text(errors="replace", encoding="utf-8").splitlines()
+            if file.suffix != ".png"
+            else []
+        )
         return "\n".join(line.partition(";base64,")[0] for line in lines)
 
     return sorted(str(f) for f in map(Path, files) if f.is_file() and PLANTED in text_of(f))
@@ -62,12 +66,12 @@ def taken_by_git():
 
 def test_git_takes_the_report_and_nobodys_rows(cli, people):
     Path("data/pools/log").mkdir(parents=True)
-    Path("data/pools/log/.gitignore").write_text("!*.parquet")
+    Path("data/pools/log/.gitignore").write_text("!*.parquet", "utf-8")
     assert cli("replay", TRAINED, QUICK).status == 0
     assert len(leaking(Path("data").rglob("*"))) > 4
     assert leaking(taken := taken_by_git()) == []
     assert "reports/log/report.md" in taken
-    assert Path("data/pools/log/.gitignore").read_text().startswith("!*.parquet\n")
+    assert Path("data/pools/log/.gitignore").read_text("utf-8").startswith("!*.parquet\n")
 
 
 def test_nor_does_it_while_a_stage_writes(cli, people, monkeypatch):
@@ -84,7 +88,7 @@ def test_nor_does_it_while_a_stage_writes(cli, people, monkeypatch):
 
 def test_a_users_own_folder_of_raw_files_stays_in_git(cli, people):
     Path("data/raw/log").mkdir(parents=True)
-    Path("data/raw/log/README.md").write_text("Where the export comes from")
+    Path("data/raw/log/README.md").write_text("Where the export comes from", "utf-8")
     assert cli("pools", PEOPLE).status == 0
     assert [name for name in taken_by_git() if "raw" in name] == ["data/raw/log/README.md"]
 

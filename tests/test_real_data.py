@@ -46,7 +46,7 @@ def test_mmlu_pro_and_the_same_answers_as_a_wide_log(cli, real_data):
     wide = cli("replay", *table, "--surrogate Meta-Llama-3_1-70B", batches, DECISIVE).json
     assert (wide["arms"], wide["policies"]) == (built_in["arms"], built_in["policies"])
 
-    header = (folder / "correctness.csv").read_text().split()[0].split(",")
+    header = (folder / "correctness.csv").read_text("utf-8").split()[0].split(",")
     features = ",".join(name for name in header if re.search(OPEN_WEIGHTS, name))
     assert cli("check", *table, f"--features {features} --json").json["mean_rho2"] >= 0.25
 

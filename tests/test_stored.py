@@ -17,7 +17,7 @@ from pipeline.surrogate.scoring import write_pools
 from tests.logs import pool
 
 V1 = Path(__file__).parent / "stored" / "v1"
-SUMMARY = json.loads((V1 / "reports/stored/summary.json").read_text())
+SUMMARY = json.loads((V1 / "reports/stored/summary.json").read_text("utf-8"))
 
 
 @pytest.fixture(autouse=True)
@@ -26,14 +26,14 @@ def project(cli, tmp_path):
 
 
 def test_a_bandit_goes_on_as_it_would_have():
-    bandit = Bandit.from_json(Path("bandit.json").read_text())
+    bandit = Bandit.from_json(Path("bandit.json").read_text("utf-8"))
     assert bandit.bounds() == pytest.approx({"a": 0.8679843339298497, 7: 1.3504470973649334})
     assert [bandit.select() for _ in range(12)] == [7] * 5 + ["a"] + [7] * 3 + ["a", "a", 7]
 
 
 def test_results_give_a_report(cli):
     assert cli("report --dataset stored --json").json == SUMMARY
-    assert SUMMARY["verdict"]["headline"] in Path("reports/stored/report.html").read_text()
+    assert SUMMARY["verdict"]["headline"] in Path("reports/stored/report.html").read_text("utf-8")
 
 
 def test_pools_load():
@@ -61,17 +61,17 @@ def test_params_replay_with_the_same_settings(cli):
 def test_a_newer_format_is_refused_and_left_alone(cli):
     for name, command in ((".replay.json", "replay"), ("summary.json", "report")):
         path = Path("reports/stored") / name
-        newer = path.read_text().replace('"format_version": 1', '"format_version": 2')
-        path.write_text(newer)
+        newer = path.read_text("utf-8").replace('"format_version": 1', '"format_version": 2')
+        path.write_text(newer, "utf-8")
         assert "Upgrade" in cli(f"{command} --dataset stored").error
-        assert path.read_text() == newer
+        assert path.read_text("utf-8") == newer
 
 
 def test_a_bandit_of_periods_and_a_race_go_on_as_they_would_have():
-    bandit = Bandit.from_json((V1.with_name("live-v1") / "bandit.json").read_text())
+    bandit = Bandit.from_json((V1.with_name("live-v1") / "bandit.json").read_text("utf-8"))
     assert bandit.shares() == pytest.approx({"a": 0.02, 7: 0.921289, "c": 0.058711}, abs=1e-6)
     assert bandit.bounds() == pytest.approx({"a": -0.243976, 7: -0.077004, "c": -0.12123}, abs=1e-6)
-    race = Race.from_json((V1.with_name("live-v1") / "race.json").read_text())
+    race = Race.from_json((V1.with_name("live-v1") / "race.json").read_text("utf-8"))
     while race.winner is None:
         race.update({arm: (race.labels % 3 + (arm == "c"), 0.0) for arm in race.remaining})
     assert (race.winner, race.labels) == ("c", 91)
@@ -82,7 +82,7 @@ WAYS = V1.with_name("ways-v1")
 
 def test_a_taught_a_sequential_and_a_contextual_bandit_go_on_as_they_would_have():
     taught, sequential, personal = (
-        Bandit.from_json((WAYS / f"{name}.json").read_text())
+        Bandit.from_json((WAYS / f"{name}.json").read_text("utf-8"))
         for name in ("taught", "sequential", "contextual")
     )
     assert taught.shares() == pytest.approx({"a": 0.111493, 7: 0.557455, "c": 0.331052}, abs=1e-6)
@@ -92,7 +92,7 @@ def test_a_taught_a_sequential_and_a_contextual_bandit_go_on_as_they_would_have(
 
 
 def test_a_finite_race_with_holes_goes_on_as_it_would_have():
-    race = Race.from_json((WAYS / "race.json").read_text())
+    race = Race.from_json((WAYS / "race.json").read_text("utf-8"))
     for item in range(15, 60):
         answered = [arm for arm in race.remaining if arm != "b" or item % 5]
         race.update({arm: float(item % 4 > "abc".index(arm)) for arm in answered})
@@ -102,11 +102,11 @@ def test_a_finite_race_with_holes_goes_on_as_it_would_have():
 def test_an_archive_and_a_contextual_run_open(cli):
     shutil.copytree(WAYS, ".", dirs_exist_ok=True)
     for name in ("tests", "people"):
-        stored = json.loads(Path(f"reports/{name}/summary.json").read_text())
+        stored = json.loads(Path(f"reports/{name}/summary.json").read_text("utf-8"))
         assert cli(f"report --dataset {name} --json").json == stored
     assert len(load_experiments(Path("data/pools/tests"), minimize=False)[0]) == 6
     assert load_pools(Path("data/pools/people"), minimize=False)[0].contexts.is_full
-    prior = json.loads(Path("reports/tests/summary.json").read_text())["archive"]["prior"]
+    prior = json.loads(Path("reports/tests/summary.json").read_text("utf-8"))["archive"]["prior"]
     saved = json.loads(Bandit("gittins", arms=["a", "b"], horizon=9, prior=prior).to_json())
     assert saved["prior"].items() <= prior.items()
 
@@ -116,7 +116,8 @@ LOOP = V1.with_name("loop-v1")
 
 def test_bandits_with_changed_arms_and_with_an_early_signal_go_on_as_they_would_have():
     changed, early = (
-        Bandit.from_json((LOOP / f"{name}.json").read_text()) for name in ("changed", "early")
+        Bandit.from_json((LOOP / f"{name}.json").read_text("utf-8"))
+        for name in ("changed", "early")
     )
     changed.update_totals({"a": (99, 100), "b": (0, 100)}, period="2025-03-01")  # which it has seen
     assert changed.shares() == pytest.approx(
@@ -129,12 +130,12 @@ def test_bandits_with_changed_arms_and_with_an_early_signal_go_on_as_they_would_
 def test_a_saved_surrogate_and_an_audit_open():
     scores = Surrogate.load(LOOP / "model").predict(pl.DataFrame({"x": [1.0], "kind": ["new"]}))
     assert scores.row(0) == pytest.approx((1.05348, 1.97348), abs=1e-5)
-    stored = json.loads((LOOP / "audit.json").read_text())
+    stored = json.loads((LOOP / "audit.json").read_text("utf-8"))
     assert {"format_version": 1, **AuditSummary(**stored).model_dump(exclude_unset=True)} == stored
 
 
 def test_a_bandit_of_a_named_experiment_assigns_as_it_did():
-    bandit = Bandit.from_json((V1.with_name("named-v1") / "bandit.json").read_text())
+    bandit = Bandit.from_json((V1.with_name("named-v1") / "bandit.json").read_text("utf-8"))
     assert "".join(bandit.assign(f"user-{i}")[0] for i in range(24)) == "bbcaabcaabbacbbcaababbac"
 
 
@@ -149,12 +150,12 @@ def test_a_model_opens_with_its_table_of_units_or_without():
 
 
 def test_a_bandit_with_no_seed_and_no_name_still_draws_anew_and_asks_for_one():
-    state = (V1.with_name("unseeded-v1") / "bandit.json").read_text()
+    state = (V1.with_name("unseeded-v1") / "bandit.json").read_text("utf-8")
     assert {Bandit.from_json(state).select() for _ in range(60)} == {"a", "b"}
     with pytest.raises(ValueError, match="experiment's name"):
         Bandit.from_json(state).assign("user-1")
 
 
 def test_a_bandit_that_knows_how_skewed_its_rewards_are():
-    bandit = Bandit.from_json((V1.with_name("skewed-v1") / "bandit.json").read_text())
+    bandit = Bandit.from_json((V1.with_name("skewed-v1") / "bandit.json").read_text("utf-8"))
     assert bandit.shares()["b"] == pytest.approx(0.075206, abs=1e-6)

@@ -56,7 +56,7 @@ class Checksums:
         return self.now[key]
 
     def save(self) -> None:
-        self.file.write_text(json.dumps(self.now))
+        self.file.write_text(json.dumps(self.now), "utf-8")
 
 
 def _pointer_of(path: Path) -> Path:

@@ -29,10 +29,10 @@ def order_for(params: Params, name: str, stage: str) -> Order:
         return Order()
     seen = fingerprints.of_values(entries_of(params).get(name), params.tree.get(stage))
     note = params.root / "data" / ".seen" / f"{name}.{stage}"
-    is_forced = not note.is_file() or note.read_text() == seen
+    is_forced = not note.is_file() or note.read_text("utf-8") == seen
     with suppress(OSError):
         note.parent.mkdir(parents=True, exist_ok=True)
-        note.write_text(seen)
+        note.write_text(seen, "utf-8")
     return Order(alone=True, forced=is_forced)
 
 

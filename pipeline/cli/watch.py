@@ -90,7 +90,7 @@ def _dvc_sees(root: Path, file: str) -> bool:
 
 def _write(file: Path, content: dict[str, Any]) -> None:
     file.parent.mkdir(parents=True, exist_ok=True)
-    file.write_text(json.dumps(content, indent=2) + "\n")
+    file.write_text(json.dumps(content, indent=2) + "\n", "utf-8")
 
 
 def _keep_outside_stage(root: Path, outside: dict[str, str]) -> None:
@@ -100,10 +100,10 @@ def _keep_outside_stage(root: Path, outside: dict[str, str]) -> None:
         return
     if outside and not stage.exists():
         stage.parent.mkdir(exist_ok=True)
-        stage.write_text(OUTSIDE_TEXT.format(program=usual[1]))
+        stage.write_text(OUTSIDE_TEXT.format(program=usual[1]), "utf-8")
         _write(root / OUTSIDE_NOTE, outside)
         say(f"Wrote {OUTSIDE_STAGE}, so that DVC notices changes in {next(iter(outside))}.")
-    elif not outside and stage.is_file() and stage.read_text().startswith(OUTSIDE_TEXT[:30]):
+    elif not outside and stage.is_file() and stage.read_text("utf-8").startswith(OUTSIDE_TEXT[:30]):
         stage.unlink()
         stage.with_suffix(".lock").unlink(missing_ok=True)
         (root / OUTSIDE_NOTE).unlink(missing_ok=True)

@@ -29,7 +29,7 @@ def test_a_result_has_frames_and_writes_its_report(tmp_path):
     final = result.curves.filter(round=200)["regret"]
     means = result.repeats.group_by("policy", maintain_order=True).mean()["regret"]
     assert final.to_list() == pytest.approx(means.to_list())
-    assert result.verdict in result.write_report(tmp_path / "out").read_text()
+    assert result.verdict in result.write_report(tmp_path / "out").read_text("utf-8")
     assert result.verdict in repr(result)
 
 

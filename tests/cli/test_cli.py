@@ -24,7 +24,7 @@ def files(folder):
 
 def test_json_is_summary_json_and_nothing_else(cli):
     summary = cli(f"replay {GIVEN} {QUICK} --json --out elsewhere").json
-    assert summary == json.loads(Path("elsewhere/summary.json").read_text())
+    assert summary == json.loads(Path("elsewhere/summary.json").read_text("utf-8"))
     assert (summary["format_version"], summary["dataset"]) == (1, "log")
     assert {"sources", "settings", "mean_rho2", "warnings"} <= summary.keys()
     assert {"arm", "mean", "rho2", "online_rows", "offline_rows"} <= summary["arms"][0].keys()
@@ -63,7 +63,7 @@ def test_only_stale_stages_run_again(cli):
     shorter = QUICK.replace("200", "150")
     assert cli(f"replay {GIVEN} {shorter} --json").json["settings"]["horizon"] == 150
     assert files("data/pools") == pools
-    Path("data/pools/log/online.parquet").write_text("damaged")
+    Path("data/pools/log/online.parquet").write_text("damaged", "utf-8")
     assert "Writing the online" in cli(f"replay {GIVEN} {QUICK}").err
     long_log(seed=1).write_csv("log.csv")
     assert "Reading log.csv" in cli(f"replay {GIVEN} {QUICK}").err
@@ -71,21 +71,22 @@ def test_only_stale_stages_run_again(cli):
 
 def test_a_report_needs_only_the_replays_files_and_spares_others(cli):
     Path("out").mkdir()
-    Path("out/notes.txt").write_text("mine")
+    Path("out/notes.txt").write_text("mine", "utf-8")
     cli(f"replay {GIVEN} {QUICK} --no-report --out out")
     assert not Path("out/report.html").exists()
     Path("log.csv").unlink()
     Path("data").rename("gone")
     assert cli("report --out out").status == 0
     assert Path("out/report.html").exists()
-    assert Path("out/notes.txt").read_text() == "mine"
+    assert Path("out/notes.txt").read_text("utf-8") == "mine"
 
 
 def test_layers_of_settings(cli):
     Path("project").mkdir()
     Path("project/params.yaml").write_text(
         "datasets:\n  mine: {log: ../log.csv, arm: variant, reward: spend, seed: 4, repeats: 6}\n"
-        "replay: {repeats: 5, horizon: 1e2, resamples: 0, batch_size: 2, mine: {batch_size: 3}}\n"
+        "replay: {repeats: 5, horizon: 1e2, resamples: 0, batch_size: 2, mine: {batch_size: 3}}\n",
+        "utf-8",
     )
     command = "replay --dataset mine --params project/params.yaml --json --no-report"
     settings = cli(command, "--set seed=5 --set replay.horizon=90").json["settings"]
@@ -138,7 +139,7 @@ def test_bad_settings(cli, options, message):
     ],
 )
 def test_a_bad_params_file(cli, text, message):
-    Path("params.yaml").write_text(text)
+    Path("params.yaml").write_text(text, "utf-8")
     assert message in cli("check --dataset example").error
 
 
@@ -218,12 +219,13 @@ def test_an_own_policy_sees_the_same_rows(cli):
         "        print('hello'); super().__init__('mla-ucb', offline, 1, 0)\n"
         "class Broken:\n"
         "    def select(self): return 'z'\n"
-        "    def update(self, *seen): pass\n"
+        "    def update(self, *seen): pass\n",
+        "utf-8",
     )
     options = f"replay {GIVEN} {QUICK} --offline-size 50 --json --policy"
     policies = by("policy", cli(f"{options} mine:Paper").json["policies"])
     assert policies["mine:Paper"]["regret"] == pytest.approx(policies["mla-ucb"]["regret"])
-    assert "mine:Paper" in Path("reports/log/report.html").read_text()
+    assert "mine:Paper" in Path("reports/log/report.html").read_text("utf-8")
     assert "select() returned 'z'" in cli(f"{options} mine:Broken").error
     assert "needs select() and update" in cli(f"{options} mine:Wrapped").error
 

@@ -76,11 +76,13 @@ def copy_of_repository(folder):
 
 
 def test_the_repositorys_stages_are_the_templates():
-    ours = yaml.load((REPOSITORY / "dvc.yaml").read_text().replace("python -m ", ""))["stages"]
+    ours = yaml.load((REPOSITORY / "dvc.yaml").read_text("utf-8").replace("python -m ", ""))[
+        "stages"
+    ]
     ours["index"]["deps"].remove("reports/studies")
     ours["watch"]["deps"].remove("pipeline")
     assert yaml.load(TEMPLATES / "stages.yaml")["stages"].items() <= ours.items()
-    kept = {file.name: file.read_text() for file in (REPOSITORY / PLOT_TEMPLATES).iterdir()}
+    kept = {file.name: file.read_text("utf-8") for file in (REPOSITORY / PLOT_TEMPLATES).iterdir()}
     assert kept == plot_templates()
     for parts in (*staleness.CODE.values(), studies.CODE):
         assert all((REPOSITORY / "pipeline" / part).exists() for part in parts)
@@ -98,12 +100,12 @@ def test_params_yaml_repeats_the_packaged_defaults():
 
 def test_init_overwrites_nothing(cli):
     Path("mine").mkdir()
-    Path("mine/params.yaml").write_text("precious")
+    Path("mine/params.yaml").write_text("precious", "utf-8")
     assert "already has params.yaml" in cli("init mine").error
-    assert [path.read_text() for path in Path("mine").iterdir()] == ["precious"]
+    assert [path.read_text("utf-8") for path in Path("mine").iterdir()] == ["precious"]
     Path("mine/params.yaml").rename("mine/.gitignore")
     assert cli("init mine").status == 0
-    assert Path("mine/.gitignore").read_text() == "precious"
+    assert Path("mine/.gitignore").read_text("utf-8") == "precious"
     assert cli("check --dataset shop --params mine/params.yaml --json").json["synthetic"]
 
 
@@ -113,20 +115,25 @@ def test_a_change_touches_only_the_stages_that_it_concerns(cli):
         "  a: {log: 'logs/a*.csv', arm: variant, reward: spend, unit: user, unit_features: u.csv}\n"
         "  b: {log: logs/b.csv, arm: variant, reward: spend, policies: ['watched_policy:Own']}\n"
         "  broken: {log: nowhere.csv}\n"
-        "  example:\n"
+        "  example:\n",
+        "utf-8",
     )
     Path("logs").mkdir()
     for name in ("logs/a1.csv", "logs/b.csv", "u.csv", "watched_helper.py"):
-        Path(name).write_text("1")
-    Path("watched_policy.py").write_text("import watched_helper\nclass Own: select = update = id")
+        Path(name).write_text("1", "utf-8")
+    Path("watched_policy.py").write_text(
+        "import watched_helper\nclass Own: select = update = id", "utf-8"
+    )
 
     def watched(*options):
         assert cli("watch", *options).status == 0
-        return {(f"{p.stem}@{p.parent.name}", p.read_text()) for p in Path().glob("data/w*/*/*")}
+        return {
+            (f"{p.stem}@{p.parent.name}", p.read_text("utf-8")) for p in Path().glob("data/w*/*/*")
+        }
 
     def stale(file, *options):
         before = watched()
-        Path(file).write_text("22")
+        Path(file).write_text("22", "utf-8")
         return {name for name, _ in watched(*options) - before}
 
     assert stale("logs/c.csv") == set()
@@ -139,15 +146,15 @@ def test_a_change_touches_only_the_stages_that_it_concerns(cli):
 @pytest.mark.parametrize("label", ["1.10", "TRUE", "007", "1e3", "2024-01-31"])
 def test_a_label_that_dvc_would_change_is_refused_under_it(cli, monkeypatch, label):
     entry = "datasets:\n  '2024': {{log: log.csv, arms: [1.1, true, 7, {}], seed: 010}}"
-    Path("params.yaml").write_text(entry.format(label))
+    Path("params.yaml").write_text(entry.format(label), "utf-8")
     assert cli("watch").err == ""
     Path("dvc.yaml").touch()
     assert f"Warning: params.yaml, line 2: DVC does not read {label}" in cli("watch").err
     monkeypatch.setenv("DVC_STAGE", "watch")
     assert f"Put it in quotes: '{label}'" in cli("watch").error
-    Path("params.yaml").write_text(entry.format(repr(label)))
+    Path("params.yaml").write_text(entry.format(repr(label)), "utf-8")
     assert cli("watch").status == 0
-    Path("params.yaml").write_text("datasets:\n  2024:")
+    Path("params.yaml").write_text("datasets:\n  2024:", "utf-8")
     assert "Put it in quotes: '2024'" in cli("watch").error
 
 
@@ -180,7 +187,7 @@ def test_a_team_shares_a_project_and_its_experiments(tmp_path):
     assert stages_run(shell("dvc pull && dvc repro", tmp_path / "clone")) == set()
     shell("dvc exp run --temp -n short -S replay.shop.horizon=300 report@shop", tmp_path / "clone")
     shell("dvc exp apply short", tmp_path / "clone")
-    assert "300 rounds" in (tmp_path / "clone/reports/shop/report.md").read_text()
+    assert "300 rounds" in (tmp_path / "clone/reports/shop/report.md").read_text("utf-8")
 
 
 @pytest.mark.slow
@@ -215,7 +222,7 @@ def test_make_repro_writes_the_index_after_a_failed_download(tmp_path):
         studies = yaml.load(TINY)["studies"]
         yaml.dump({"datasets": entries, "studies": studies}, project / "params.yaml")
         shell(f"git init -q . && ! {on_loopback(tmp_path)} {make}", project)
-    index = (project / "reports/index.html").read_text()
+    index = (project / "reports/index.html").read_text("utf-8")
     assert "kuairec has no report, since its download failed" in index
     assert 'href="example/report.html"' in index and "studies/ml/report.html" in index
 
@@ -237,24 +244,24 @@ def test_a_failed_download_of_other_data_leaves_the_papers_results(tmp_path):
     assert "failed to reproduce 'download@upworthy'" in said
     for name in ("kuairec", "studies/bounds", "studies/claims"):
         assert (project / "reports" / name / "report.html").is_file()
-    assert "20 draws of videos" in (project / "reports/studies/claims/report.md").read_text()
+    assert "20 draws of videos" in (project / "reports/studies/claims/report.md").read_text("utf-8")
 
 
 @pytest.mark.slow
 def test_a_queued_experiment_runs_the_code_that_was_queued(tmp_path):
     project = copy_of_repository(tmp_path / "project")
     source = project / "pipeline/sources/example.py"
-    original = source.read_text()
+    original = source.read_text("utf-8")
     shell("git init -q && git add -A && git commit -qm first", project)
-    source.write_text(original.replace("20_000, 30, 3", "1_000, 30, 3"))
+    source.write_text(original.replace("20_000, 30, 3", "1_000, 30, 3"), "utf-8")
     shell("dvc exp run --queue -n queued download@example", project)
-    source.write_text(original)
+    source.write_text(original, "utf-8")
     shell("dvc exp run --run-all", project)
     shell(
         "dvc exp branch queued b && git checkout b dvc.lock && dvc checkout download@example",
         project,
     )
-    assert (project / "data/raw/example/synthetic_shop.csv").read_text().count("\n") == 3001
+    assert (project / "data/raw/example/synthetic_shop.csv").read_text("utf-8").count("\n") == 3001
 
 
 @pytest.mark.slow
@@ -268,7 +275,7 @@ def test_a_new_project_reproduces_and_takes_one_more_entry(tmp_path, before):
     yaml.dump(params, project / "params.yaml")
     again = shell(f"HOME={tmp_path} NUMBA_CACHE_DIR={cache_folder().parent} dvc repro", project)
     assert stages_run(again) == {f"{stage}@2024" for stage in staleness.CODE} | {"download@shop"}
-    assert 'href="2024/report.html"' in (project / "reports/index.html").read_text()
+    assert 'href="2024/report.html"' in (project / "reports/index.html").read_text("utf-8")
 
 
 @pytest.mark.slow
@@ -289,10 +296,12 @@ def test_a_whole_dvc_repro(tmp_path, real_data):
     yaml.dump(params, project / "params.yaml")
     shell("git init -q .", project)
     assert len(stages_run(shell("dvc repro", project))) == 5 * 6 + 6
-    claims = (project / "reports/studies/claims/report.md").read_text()
+    claims = (project / "reports/studies/claims/report.md").read_text("utf-8")
     assert "KuaiRec, on an excerpt or stand-in files, 20 draws of videos" in claims
-    assert len(json.loads((project / "reports/kuairec/summary.json").read_text())["arms"]) == 20
-    assert "What is missing" not in (project / "reports/index.html").read_text()
+    assert (
+        len(json.loads((project / "reports/kuairec/summary.json").read_text("utf-8"))["arms"]) == 20
+    )
+    assert "What is missing" not in (project / "reports/index.html").read_text("utf-8")
     assert stages_run(shell("dvc repro", project)) == set()
 
     params["replay"]["kuairec"]["horizon"] = 500
@@ -302,10 +311,10 @@ def test_a_whole_dvc_repro(tmp_path, real_data):
     assert {name for name in stages_run(again) if "replay@" not in name} == {"report@kuairec"}
     assert "regret.mla-ucb" in shell("dvc metrics show", project)
     shell("dvc plots show", project)
-    assert "regret.png" in (project / "dvc_plots/index.html").read_text()
+    assert "regret.png" in (project / "dvc_plots/index.html").read_text("utf-8")
     shell("git add -A && git commit -qm results", project)
     shell("dvc exp run -S replay.example.horizon=300 report@example", project)
-    assert "300 rounds" in (project / "reports/example/report.md").read_text()
+    assert "300 rounds" in (project / "reports/example/report.md").read_text("utf-8")
 
 
 @pytest.mark.slow
@@ -315,10 +324,12 @@ def test_the_wheel_in_a_clean_environment_with_the_lowest_versions(tmp_path):
         tmp_path / "work",
         tmp_path / "env/bin",
     )
-    needed = tomllib.loads((source / "pyproject.toml").read_text())["project"]["dependencies"]
+    needed = tomllib.loads((source / "pyproject.toml").read_text("utf-8"))["project"][
+        "dependencies"
+    ]
     lowest = [re.sub(r">=([^,]+),<[^;]+", r"==\1", requirement) for requirement in needed]
     assert not set(lowest) & set(needed)
-    (source / "lowest.txt").write_text("\n".join(lowest))
+    (source / "lowest.txt").write_text("\n".join(lowest), "utf-8")
     shell("python -m build --wheel && python -m venv ../env", source)
     shell("../env/bin/pip install -q --no-compile --constraint lowest.txt dist/*.whl", source)
     shutil.rmtree(source)
@@ -340,14 +351,15 @@ def test_compiled_code_is_cached_outside_the_package_and_never_stale(tmp_path):
         "from pipeline.core import units\n"
         "compiled = units._fill_keys.machine_code\n"
         "key = units.unit_keys(pl.Series(['a']))[0]\n"
-        "print(key, sum(compiled.stats.cache_hits.values()))\n"
+        "print(key, sum(compiled.stats.cache_hits.values()))\n",
+        "utf-8",
     )
     command = "NUMBA_CACHE_DIR=cache python -B probe.py"
     (key, first), (same_key, second) = (shell(command, tmp_path).split() for _ in range(2))
     assert (first, second, same_key) == ("0", "1", key)
     assert not list(tmp_path.glob("pipeline/**/__pycache__"))
     callee = tmp_path / "pipeline/core/randomness.py"
-    callee.write_text(callee.read_text().replace("np.uint64(31)", "np.uint64(29)"))
+    callee.write_text(callee.read_text("utf-8").replace("np.uint64(31)", "np.uint64(29)"), "utf-8")
     edited_key = shell(command, tmp_path).split()[0]
     assert edited_key != key
     assert (

@@ -67,7 +67,9 @@ def test_status_force_and_single_stages(tmp_path):
     assert "download@mine" in stale(project)
     assert rewritten(project, "dvc repro -s replay@mine") == {"replay"}
     assert (
-        json.loads((project / "reports/mine/summary.json").read_text())["settings"]["batch_size"]
+        json.loads((project / "reports/mine/summary.json").read_text("utf-8"))["settings"][
+            "batch_size"
+        ]
         == 2
     )
     assert not rewritten(project, "dvc repro") & {"prepare", "train", "pools"}
@@ -88,20 +90,20 @@ def test_a_clone_without_the_logs_and_a_removed_entry(tmp_path):
     del params["datasets"]["other"]
     yaml.dump(params, project / "params.yaml")
     shell("dvc repro", project)
-    index = (project / "reports/index.html").read_text()
+    index = (project / "reports/index.html").read_text("utf-8")
     assert "mine/report.html" in index and "other" not in index.partition("<body>")[2]
 
 
 @pytest.mark.slow
 def test_a_helper_that_a_policy_imports_in_a_method_is_watched(tmp_path):
     project, _ = small_project(tmp_path, policies=["ucb", "own:Own"])
-    (project / "own.py").write_text(POLICY)
+    (project / "own.py").write_text(POLICY, "utf-8")
     (project / "helpers").mkdir()
     shares = []
     for place in (0, -1, 1):
-        (project / "helpers/favourite.py").write_text(f"PLACE = {place}")
+        (project / "helpers/favourite.py").write_text(f"PLACE = {place}", "utf-8")
         shell("dvc repro", project)
-        summary = json.loads((project / "reports/mine/summary.json").read_text())
+        summary = json.loads((project / "reports/mine/summary.json").read_text("utf-8"))
         shares.append(summary["policies"][1]["pull_shares"])
     assert shares == [[1, 0, 0], [0, 0, 1], [0, 1, 0]]
     assert stages_run(shell("dvc repro", project)) == set()
@@ -109,8 +111,8 @@ def test_a_helper_that_a_policy_imports_in_a_method_is_watched(tmp_path):
 
 def test_init_keeps_logs_out_of_git_beside_any_gitignore(cli):
     Path("mine/data").mkdir(parents=True)
-    Path("mine/.gitignore").write_text("*.pyc")
-    Path("mine/data/.gitignore").write_text("/theirs")
+    Path("mine/.gitignore").write_text("*.pyc", "utf-8")
+    Path("mine/data/.gitignore").write_text("/theirs", "utf-8")
     assert cli("init mine").status == 0
     for name in ("logs/private.csv", "pools/x/online.parquet", "theirs", "notes.md"):
         Path("mine/data", name).parent.mkdir(parents=True, exist_ok=True)
@@ -123,7 +125,7 @@ def test_init_keeps_logs_out_of_git_beside_any_gitignore(cli):
 def test_a_local_cluster_in_a_script_without_a_guard_gets_one_clear_error(tmp_path):
     long_log(300).write_csv(tmp_path / "log.csv")
     call = "pipeline.replay('log.csv', arm='variant', reward='spend', scheduler='local')"
-    (tmp_path / "script.py").write_text(f"import pipeline\n{call}")
+    (tmp_path / "script.py").write_text(f"import pipeline\n{call}", "utf-8")
     ran = subprocess.run(
         [sys.executable, "script.py"], cwd=tmp_path, capture_output=True, text=True
     )
@@ -138,10 +140,12 @@ def test_a_local_cluster_in_a_script_without_a_guard_gets_one_clear_error(tmp_pa
 def test_a_linked_folder_is_watched_as_one_outside_is(cli, log, is_seen):
     for folder in (Path("data/logs/here"), Path("exports")):
         folder.mkdir(parents=True)
-        (folder / "log.csv").write_text("arm,y")
+        (folder / "log.csv").write_text("arm,y", "utf-8")
     Path("data/logs/linked").symlink_to("../../exports")
-    Path("params.yaml").write_text(f"datasets: {{mine: {{log: '{log}', arm: arm, reward: y}}}}")
-    Path("dvc.yaml").write_text("cmd: pipeline watch\n")
+    Path("params.yaml").write_text(
+        f"datasets: {{mine: {{log: '{log}', arm: arm, reward: y}}}}", "utf-8"
+    )
+    Path("dvc.yaml").write_text("cmd: pipeline watch\n", "utf-8")
     assert cli("watch").status == 0
     assert Path("outside/dvc.yaml").exists() != is_seen
 
@@ -154,4 +158,7 @@ def test_a_new_export_in_a_linked_folder_is_replayed(tmp_path):
     for rows in (600, 700):
         long_log(rows).write_csv(tmp_path / "exports/part.csv")
         shell("dvc repro", project)
-        assert json.loads((project / "reports/mine/summary.json").read_text())["rows_read"] == rows
+        assert (
+            json.loads((project / "reports/mine/summary.json").read_text("utf-8"))["rows_read"]
+            == rows
+        )

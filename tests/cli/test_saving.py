@@ -1,7 +1,6 @@
 """A log is described once, and each command ends in the next."""
 
 import re
-import shlex
 from pathlib import Path
 
 import pytest
@@ -10,7 +9,7 @@ from ruamel.yaml import YAML
 from pipeline.settings import layers
 from tests.advice import run_words
 from tests.cli.test_dvc import shell
-from tests.logs import LONG, QUICK, long_log
+from tests.logs import LONG, QUICK, long_log, words_of
 from tests.serve.test_next_shares import FLAGS
 from tests.serve.test_nightly import totals
 
@@ -39,7 +38,7 @@ def next_line(ran):
 
 
 def run_next(cli, ran):
-    return run_words(cli, shlex.split(next_line(ran)))
+    return run_words(cli, words_of(next_line(ran)))
 
 
 def test_the_columns_are_named_once_from_check_to_audit(cli):
@@ -61,19 +60,21 @@ def test_the_columns_are_named_once_from_check_to_audit(cli):
 
 def test_comments_stay_and_no_entry_is_replaced_in_silence(cli):
     totals().write_csv("log.csv")
-    Path("params.yaml").write_text(PARAMS)
+    Path("params.yaml").write_text(PARAMS, "utf-8")
     assert cli("check", SHOP, "--save new").status == 0
-    saved = Path("params.yaml").read_text()
+    saved = Path("params.yaml").read_text("utf-8")
     assert set(PARAMS.splitlines()) < set(saved.splitlines())
     assert "another period, time" in cli("check", SHOP, "--save old").error
     assert cli("check", SHOP, "--save new").status == 0
     assert "nobody" in cli("check", SHOP, "--unit nobody --save bad").error
-    assert Path("params.yaml").read_text() == saved
+    assert Path("params.yaml").read_text("utf-8") == saved
     assert (
         "Changed periods, floor of"
         in cli("check --dataset old --floor 0.1 --periods 5 --save old").err
     )
-    assert "# not units" in Path("params.yaml").read_text() and entries()["old"]["floor"] == 0.1
+    assert (
+        "# not units" in Path("params.yaml").read_text("utf-8") and entries()["old"]["floor"] == 0.1
+    )
     assert cli("check --dataset old --goal choose --save race").status == 0
     assert {"goal", "trials"} <= entries()["race"].keys() and "floor" not in entries()["race"]
 
@@ -98,7 +99,8 @@ def test_an_entry_reads_back_as_the_options_did(options, cli):
 def test_the_keys_of_shares_and_audit_outlive_a_change_of_the_entry(cli):
     totals().write_csv("log.csv")
     Path("params.yaml").write_text(
-        PARAMS.replace("  old:", "  old:\n    time: day\n    period: day\n    risk: 0.1\n   ")
+        PARAMS.replace("  old:", "  old:\n    time: day\n    period: day\n    risk: 0.1\n   "),
+        "utf-8",
     )
     assert cli("check --dataset old --floor 0.1 --save old").status == 0
     assert layers.read_params().tree["datasets"]["old"]["risk"] == "0.1"
@@ -106,11 +108,11 @@ def test_the_keys_of_shares_and_audit_outlive_a_change_of_the_entry(cli):
 
 def test_another_tools_files_are_left_alone(cli):
     totals().write_csv("log.csv")
-    Path("params.yaml").write_text("epochs: 3\n")
+    Path("params.yaml").write_text("epochs: 3\n", "utf-8")
     assert "another tool's" in cli("check", SHOP, "--save shop").error
     Path("params.yaml").rename("dvc.yaml")
     assert cli("check", SHOP, "--save shop").status == 0
-    assert Path("dvc.yaml").read_text() == "epochs: 3\n" and not Path(".dvc").exists()
+    assert Path("dvc.yaml").read_text("utf-8") == "epochs: 3\n" and not Path(".dvc").exists()
 
 
 @pytest.mark.slow
@@ -147,7 +149,7 @@ def test_shares_say_when_their_default_is_not_the_replays_winner(cli):
     (warning,) = cli("shares --dataset shop --json").json["warnings"]
     assert "advised gittins. To follow it, add --policy gittins" in warning
     assert not cli("shares --dataset shop --json --policy thompson").json["warnings"]
-    Path("reports/shop/summary.json").write_text("{")
+    Path("reports/shop/summary.json").write_text("{", "utf-8")
     assert not cli("shares --dataset shop --json").json["warnings"]
 
 

@@ -137,7 +137,7 @@ def test_other_projects_take_the_caches_file_unless_it_is_damaged(server, tmp_pa
         assert (tmp_path / project / "file").read_bytes() == CONTENT
         assert len(server.ranges) == requests
         if project == "b":
-            (downloads.cache_folder_for(CHECKSUM) / "file").write_text("damaged")
+            (downloads.cache_folder_for(CHECKSUM) / "file").write_text("damaged", "utf-8")
     assert (tmp_path / "a/file").read_bytes() == CONTENT
 
 
@@ -191,7 +191,7 @@ def test_mmlu_pro_from_download_to_pools(server, cli, tmp_path):
         content = server.files[f"/{path.name}"] = path.read_bytes()
         blob = hashlib.sha1(b"blob %d\0%s" % (len(content), content)).hexdigest()
         lines.append(f"      {path.name}: {blob}")
-    (tmp_path / "params.yaml").write_text("\n".join(lines))
+    (tmp_path / "params.yaml").write_text("\n".join(lines), "utf-8")
     sources = cli("check --dataset mmlu-pro --json").json["sources"]
     assert [source["published"] for source in sources] == [True] * 4
     checksums = dict(line.strip().split(": ") for line in lines[4:])

@@ -57,9 +57,9 @@ def test_our_files_are_known_in_a_clone_and_from_a_release_without_marks(tmp_pat
     publish(tmp_path)
     (tmp_path / ".report.json").unlink()
     for page in tmp_path.glob("report.*"):
-        page.write_text(page.read_text().replace(PAGE_MARK, mark))
+        page.write_text(page.read_text("utf-8").replace(PAGE_MARK, mark), "utf-8")
     publish(tmp_path, "Second")
-    assert (tmp_path / "figures/regret.png").read_text() == "Second"
+    assert (tmp_path / "figures/regret.png").read_text("utf-8") == "Second"
 
 
 def test_our_damaged_files_are_made_again(tmp_path):
@@ -76,17 +76,17 @@ def test_a_study_may_replace_the_page_that_came_with_the_repository(tmp_path):
         shutil.copy(page, tmp_path)
         with storage.publishing(tmp_path, page.parent.name, "") as draft:
             draft.write_text("report.md", "new")
-    assert (tmp_path / "report.md").read_text() == "new"
+    assert (tmp_path / "report.md").read_text("utf-8") == "new"
 
 
 def test_a_replay_stops_at_once_and_later_leaves_other_folders_alone(cli):
     long_log(300).write_csv("log.csv")
     Path(".checkpoints").mkdir()
-    Path(".checkpoints/epoch-9.pt").write_text("weights")
-    Path("report.md").write_text("Our notes")
+    Path(".checkpoints/epoch-9.pt").write_text("weights", "utf-8")
+    Path("report.md").write_text("Our notes", "utf-8")
     ran = cli("replay", LONG, QUICK, "--out .")
     assert "report.md" in ran.error and "Reading" not in ran.err
     assert cli("replay", LONG, QUICK, "--out . --no-report").status == 0
     assert "report.md" in cli("report --out .").error
-    assert Path("report.md").read_text() == "Our notes"
-    assert Path(".checkpoints/epoch-9.pt").read_text() == "weights"
+    assert Path("report.md").read_text("utf-8") == "Our notes"
+    assert Path(".checkpoints/epoch-9.pt").read_text("utf-8") == "weights"

@@ -99,7 +99,7 @@ def test_typed_formats_read_back(tmp_path_factory, rows, form):
     if form == "parquet":
         frame.write_parquet(path)
     elif form == "jsonl":
-        path.write_text("\n".join(json.dumps(row) for row in frame.to_dicts()))
+        path.write_text("\n".join(json.dumps(row) for row in frame.to_dicts()), "utf-8")
     elif form == "xlsx":
         with xlsxwriter.Workbook(path, {"strings_to_formulas": False}) as book:
             book.add_worksheet("notes").write(0, 0, "nothing here")
@@ -305,12 +305,12 @@ def test_many_small_files_of_mixed_kinds_keep_their_order_and_their_lines(tmp_pa
     (tmp_path / "log").mkdir()
     for number in range(30):
         if number % 7:
-            (tmp_path / f"log/{number:02}.csv").write_text(f"arm,value\na,{number}\n")
+            (tmp_path / f"log/{number:02}.csv").write_text(f"arm,value\na,{number}\n", "utf-8")
         else:
             pl.DataFrame({"value": [number], "arm": "a"}).write_parquet(
                 tmp_path / f"log/{number:02}"
             )
     assert read(tmp_path / "log") == [("a", number) for number in range(30)]
-    (tmp_path / "log/23.csv").write_text("arm,value\na,1\nb,oops\n")
+    (tmp_path / "log/23.csv").write_text("arm,value\na,1\nb,oops\n", "utf-8")
     with pytest.raises(InputError, match=r"23\.csv, line 3"):
         read(tmp_path / "log")

@@ -45,7 +45,9 @@ def test_pass_at_k_is_grave_until_it_is_read_as_the_tool_does(cli):
 
 
 def test_the_harnesss_flat_layout_and_its_shots(cli):
-    stated = [json.loads(file.read_text()) for file in (TOOLS / "harness-flat").glob("*.json")]
+    stated = [
+        json.loads(file.read_text("utf-8")) for file in (TOOLS / "harness-flat").glob("*.json")
+    ]
     data = checked(cli, "harness-flat", "--arm model --reward acc").json
     assert means(data) == pytest.approx(
         {r["model_name"]: r["results"]["quiz"]["acc,none"] for r in stated}
@@ -167,7 +169,7 @@ def test_a_setting_that_only_sounds_secret_makes_another_arm(key, arms, tmp_path
     for value in "12":
         time = f"2025-01-0{value}T10-00-00"
         (tmp_path / f"results_{time}.json").write_text(
-            json.dumps({"config": {"model_args": f"{key}={value}"}})
+            json.dumps({"config": {"model_args": f"{key}={value}"}}), "utf-8"
         )
         runs.append(run_of(tmp_path / f"samples_quiz_{time}.jsonl"))
     assert len({run.subject for run in runs}) == arms

@@ -40,7 +40,7 @@ def test_one_stream_is_the_log_and_the_outcomes(cli, tmp_path, layout):
         for user, time, params in events()
     ]
     if layout.endswith("jsonl"):
-        (tmp_path / layout).write_text("\n".join(map(json.dumps, rows)))
+        (tmp_path / layout).write_text("\n".join(map(json.dumps, rows)), "utf-8")
     else:
         fields = {"user": pa.string(), "time": pa.int64(), "params": pa.map_("string", "string")}
         schema = pa.schema(fields) if layout.startswith("map") else None

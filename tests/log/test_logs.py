@@ -48,7 +48,7 @@ def test_equal_rows_are_real_rows_and_labels_stay_as_written(cli):
         log["variant"], 50
     )
     Path("params.yaml").write_text(
-        "datasets:\n  mine: {log: log.csv, arm: variant, reward: spend, arms: [007, 7.0]}"
+        "datasets:\n  mine: {log: log.csv, arm: variant, reward: spend, arms: [007, 7.0]}", "utf-8"
     )
     assert [arm["arm"] for arm in cli("check --dataset mine --json").json["arms"]] == ["007", "7.0"]
 
@@ -108,10 +108,10 @@ def test_other_arms_give_a_cold_start_and_otherwise_units_are_held_out(cli):
 def test_online_rewards_never_reach_a_model_of_held_out_units(cli):
     model = Path("data/models/log/model.txt")
     check(cli, long_log(900), f"--unit user --features age {HOLDOUT}")
-    before, unseen = model.read_text(), [*pool("online")["unit"], *pool("offline")["unit"]]
+    before, unseen = model.read_text("utf-8"), [*pool("online")["unit"], *pool("offline")["unit"]]
     spoilt = pl.when(pl.col("user").is_in(unseen)).then(1e6).otherwise("spend")
     check(cli, long_log(900).with_columns(spend=spoilt), f"--unit user --features age {HOLDOUT}")
-    assert model.read_text() == before
+    assert model.read_text("utf-8") == before
 
 
 def test_feature_tables_give_what_columns_of_the_log_give(cli):

@@ -161,7 +161,7 @@ def test_the_guess_for_movielens_own_files_runs(cli, mark):
     rows = NUMBERED.with_columns(
         pl.col("y").round().cast(int), ts=880_000_000 + pl.col("user") * 9999
     )
-    Path("u.data").write_text(rows.write_csv(include_header=False).replace(",", mark))
+    Path("u.data").write_text(rows.write_csv(include_header=False).replace(",", mark), "utf-8")
     command = cli("check --log u.data --no-header").error.splitlines()[-1].partition("replay ")[2]
     assert command == "--log u.data --no-header --arm 1 --reward 2 --unit 0"
     assert len(cli(f"check {command} --json").json["arms"]) == 12

@@ -52,7 +52,7 @@ def test_save_pins_them_and_may_be_run_again(cli):
     case_of(troubles.returning_users)["log"].write_csv("log.csv")
     for _ in range(2):
         ran = cli("check --log log.csv --arm variant --reward y --save shop")
-        assert ran.status == 0 and "unit: user_id" in Path("params.yaml").read_text()
+        assert ran.status == 0 and "unit: user_id" in Path("params.yaml").read_text("utf-8")
     assert cli("check --dataset shop --json").json["settled"] == {}
 
 

@@ -31,7 +31,7 @@ def means(data):
 
 def put(name, content=""):
     Path(name).parent.mkdir(parents=True, exist_ok=True)
-    Path(name).write_text(content)
+    Path(name).write_text(content, "utf-8")
 
 
 def daily_totals(days=20, scale=1):

@@ -1,6 +1,5 @@
 """People, not rows: one observation a unit, two tables, and summary statistics."""
 
-import shlex
 import zipfile
 from datetime import datetime, timedelta
 from pathlib import Path
@@ -13,7 +12,7 @@ import pipeline
 from pipeline import Bandit
 from tests.log.test_grave import codes
 from tests.log.test_logs import ROW, check
-from tests.logs import LONG, QUICK, by, long_log
+from tests.logs import LONG, QUICK, by, long_log, words_of
 
 START = datetime(2025, 3, 1)
 
@@ -205,7 +204,7 @@ def test_the_suggested_command_follows_what_it_sees(cli, log, expected):
     log().write_csv("log.csv")
     command = cli("replay --log log.csv").error.splitlines()[-1]
     assert expected in command
-    data = cli("check --json", *map(Path, shlex.split(command)[2:])).json
+    data = cli("check --json", *map(Path, words_of(command)[2:])).json
     assert codes(data, grave=True) or by("best", data["arms"])[True]["arm"] == "b"
 
 
@@ -323,7 +322,7 @@ def test_the_suggested_command_sees_archives_scores_of_each_arm_and_a_second_tab
     def suggested(log, more=""):
         log.write_csv("log.csv")
         command = cli(f"check --log log.csv {more}").error.splitlines()[-1]
-        assert cli("check", *map(Path, shlex.split(command.replace("--periods 14", ""))[2:])).out
+        assert cli("check", *map(Path, words_of(command.replace("--periods 14", ""))[2:])).out
         return command
 
     assert "--by exp --reward spend --trials sends" in suggested(many_tests())

@@ -33,7 +33,7 @@ def sources(tmp_path_factory):
     for name, scores in files.items():
         (folder / name).parent.mkdir(parents=True)
         lines = [f"system{k}\t{score}\n" for k, own in enumerate(scores) for score in own]
-        (folder / f"{name}.seg.score").write_text("".join(lines))
+        (folder / f"{name}.seg.score").write_text("".join(lines), "utf-8")
     pl.DataFrame(
         {
             "created_at": [f"2014-05-{n // 3 + 1:02} 10:00:00" for n in range(18)],
@@ -67,7 +67,7 @@ def test_a_headers_figures_are_those_of_the_pools(cli, sources, name, options):
     policies += "" if name == "upworthy" else f" {PAIR}"
     command = f"replay --dataset {name} {sources[name]} {SMALL} --no-sweep {options} {policies}"
     summary = cli(f"{command} --json").json
-    header = Path(f"reports/{name}/report.md").read_text().splitlines()[2]
+    header = Path(f"reports/{name}/report.md").read_text("utf-8").splitlines()[2]
     online = pool("online", name)
     if name == "upworthy":
         expected = {
@@ -101,7 +101,7 @@ def test_the_repositorys_params_change_nothing_about_kuairec(cli, sources):
 
 def test_a_report_reads_as_a_reproduction(cli, sources):
     ran = cli(f"replay --dataset mmlu-pro {sources['mmlu-pro']} {SMALL}")
-    page = Path("reports/mmlu-pro/report.md").read_text()
+    page = Path("reports/mmlu-pro/report.md").read_text("utf-8")
     order = [
         "How does the paper's MLA-UCB do",
         "paper_regret.png",
@@ -116,7 +116,7 @@ def test_a_report_reads_as_a_reproduction(cli, sources):
     ]
     assert [page.count(part) for part in order] == [1] * len(order)
     assert sorted(order, key=page.index) == order
-    summary = json.loads(Path("reports/mmlu-pro/summary.json").read_text())
+    summary = json.loads(Path("reports/mmlu-pro/summary.json").read_text("utf-8"))
     assert f"| mean rho² | 0.1457 | {summary['mean_rho2']:.4f} |" in page
     assert "| repeats | 1,000 | 8 |" in page
     for text in (page, ran.out):
@@ -148,14 +148,15 @@ def test_the_index_opens_with_the_paper_and_says_what_is_missing(cli, sources, m
         url = f"http://127.0.0.1:{closed.getsockname()[1]}/k.zip"
         Path("params.yaml").write_text(
             f"datasets: {{example: , mmlu-pro: , kuairec: {{url: '{url}'}}}}\n"
-            "studies: {quantile: {points: 9}}"
+            "studies: {quantile: {points: 9}}",
+            "utf-8",
         )
         assert cli("download --dataset kuairec").status == 1
     for name in ("example", "mmlu-pro"):
         cli(f"replay --dataset {name} {sources[name]} {SMALL} {PAIR} --no-sweep")
     cli("study quantile")
     assert cli("index").status == 0
-    page = Path("reports/index.html").read_text().partition("<body>")[2]
+    page = Path("reports/index.html").read_text("utf-8").partition("<body>")[2]
     order = [
         "kuairec has no report, since its download failed",
         "The study claims has not run here",

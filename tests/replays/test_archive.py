@@ -208,7 +208,7 @@ def test_kuairec_draws_are_an_archive_with_one_model(cli):
     assert summary["sweep"][0]["regret"] == pytest.approx(
         (1 - summary["sweep"][0]["reduction"]) * regret
     )
-    page = Path("reports/kuairec/report.md").read_text()
+    page = Path("reports/kuairec/report.md").read_text("utf-8")
     losses = sum(draw["regret"]["mla-ucb"] > draw["regret"]["ucb"] for draw in draws)
     assert re.search(rf"\(mla-ucb\) .* {losses} of 4 \|", page)
     assert "4 draws of 3 arms" in page and not re.search("experiments|trict replay", page)

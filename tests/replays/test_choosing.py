@@ -230,7 +230,7 @@ def test_from_a_table_to_labels_and_a_bill(tmp_path):
     steps = [rows[name]["labels"] for name in ("even", "paired-even", "paired-race")]
     assert steps == sorted(steps, reverse=True)
     assert "than paired-even" in result.verdict
-    assert "The bill is" in result.write_report(tmp_path).read_text()
+    assert "The bill is" in result.write_report(tmp_path).read_text("utf-8")
 
 
 def test_an_experiment_cannot_pair_and_a_small_budget_is_undecided():
@@ -249,7 +249,7 @@ def test_under_a_budget_that_binds_all_strategies_the_report_compares_their_gues
     (guess,) = result.summary["choosing"]["guesses"]
     assert guess["saving_low"] < race - even == pytest.approx(guess["saving"])
     assert race > even
-    page = result.write_report(tmp_path).read_text()
+    page = result.write_report(tmp_path).read_text("utf-8")
     assert f"{100 * guess['saving']:+.1f} points" in page and "more labels" not in page
 
 

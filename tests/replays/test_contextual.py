@@ -220,7 +220,8 @@ def test_an_own_policy_gets_the_scores(cli):
     Path("follower.py").write_text(
         "class Follower:\n"
         "    def select(self, scores):\n        return max(scores, key=scores.get)\n"
-        "    def update(self, arm, reward, surrogate):\n        pass\n"
+        "    def update(self, arm, reward, surrogate):\n        pass\n",
+        "utf-8",
     )
     log_of(CROWD, True, 0).write_csv("log.csv")
     options = "--log log.csv --arm arm --reward y --surrogate pred_{arm} --policy follower:Follower"

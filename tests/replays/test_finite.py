@@ -146,7 +146,7 @@ def test_the_cheapest_good_arm_and_a_cost_that_has_no_effect(tmp_path):
     result = pipeline.replay(table, tolerance=0.02, **options, **CHOOSE)
     cheapest = result.summary["choosing"]["cheapest"]
     assert cheapest["arm"] == "cheap" and cheapest["chance"] > 0.99 and "'cheap'" in result.verdict
-    assert "Quality and price" in result.write_report(tmp_path).read_text()
+    assert "Quality and price" in result.write_report(tmp_path).read_text("utf-8")
     rounds = pipeline.replay(table, horizon=50, repeats=4, resamples=0, **options)
     assert any("--cost has no effect" in text for text in rounds.warnings)
 

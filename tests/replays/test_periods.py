@@ -243,7 +243,7 @@ def test_daily_totals_follow_their_calendar(tmp_path):
     assert "against the A/B test" in result.verdict
     even = log["shown"].sum() / 2 * np.ptp(result.arms["likely_mean"].to_numpy())
     assert by("policy", summary["policies"])["uniform"]["regret"] == pytest.approx(even, rel=0.01)
-    assert "best length in hindsight" in result.write_report(tmp_path).read_text()
+    assert "best length in hindsight" in result.write_report(tmp_path).read_text("utf-8")
     weekly = pipeline.replay(log, period="week", traffic=500, repeats=2, resamples=0, **options)
     assert (weekly.summary["settings"]["periods"], weekly.summary["periods"]["units"]) == (3, 1500)
 

@@ -69,6 +69,6 @@ def test_a_toy_way_gets_intervals_a_verdict_and_a_report(toy, tmp_path):
     assert result.summary["way"] == "toy"
     assert 0 < saving["resampled_low"] < saving["low"] < saving["high"] < saving["resampled_high"]
     assert result.verdict.startswith("Run thompson: it gives")
-    assert "Over one look it saves" in result.write_report(tmp_path).read_text()
+    assert "Over one look it saves" in result.write_report(tmp_path).read_text("utf-8")
     with pytest.raises(pipeline.InputError, match="`horizon` is for rounds"):
         pipeline.replay(log, arm="variant", reward="spend", seed=77, horizon=50)

@@ -1,5 +1,4 @@
 import json
-import shlex
 from html.parser import HTMLParser
 from pathlib import Path
 
@@ -15,7 +14,7 @@ from pipeline.report.summary import Figures, Summary
 from pipeline.report.verdict.answers import the_paper
 from pipeline.report.verdict.rankings import owed_to_surrogate
 from pipeline.report.wording import named, percent, with_interval
-from tests.logs import LONG, QUICK, long_log
+from tests.logs import LONG, QUICK, long_log, words_of
 
 LABELS = [
     "<script>",
@@ -52,8 +51,8 @@ def test_labels_stay_text_everywhere(cli, tmp_path):
     shown = cli(f"check {options}").out + cli(f"replay {options} {QUICK}").out
     assert "\x1b" not in shown
     folder = tmp_path / "reports" / "i-1"
-    html = Page((folder / "report.html").read_text())
-    markdown = Page(MarkdownIt().enable("table").render((folder / "report.md").read_text()))
+    html = Page((folder / "report.html").read_text("utf-8"))
+    markdown = Page(MarkdownIt().enable("table").render((folder / "report.md").read_text("utf-8")))
     for label in LABELS:
         assert label in shown
         assert label in html.texts
@@ -70,7 +69,7 @@ def test_the_example_is_labelled_synthetic_and_has_every_section(cli):
     assert "Synthetic data." in ran.out
     assert ran.out.count("What should we run") == 1
     assert "Warning" not in ran.err
-    text = Path("reports/example/report.md").read_text()
+    text = Path("reports/example/report.md").read_text("utf-8")
     for part in ("synthetic data", "95% interval", "breaks even", "The bad case", "asymptotic"):
         assert part in text
     assert {path.name for path in Path("reports/example/figures").iterdir()} == {
@@ -90,7 +89,7 @@ def test_the_example_is_labelled_synthetic_and_has_every_section(cli):
 def test_a_grave_warning_takes_the_place_of_the_answers(cli):
     long_log().with_columns(x="spend").write_csv("log.csv")
     shown = cli(f"replay {LONG} --features x {QUICK}").out
-    for text in (shown, Path("reports/log/report.html").read_text()):
+    for text in (shown, Path("reports/log/report.html").read_text("utf-8")):
         assert "looks like a leak" in text and "What should" not in text
 
 
@@ -99,7 +98,7 @@ def test_a_log_with_no_roles_gets_a_command_that_works(cli, name):
     getattr(long_log(), f"write_{name.partition('.')[2]}")(name)
     error = cli("replay --log", Path(name)).error
     assert "country: 3 different" in error
-    command = shlex.split(error.splitlines()[-1])[1:]
+    command = words_of(error.splitlines()[-1])[1:]
     settings = cli(*map(Path, command), f"{QUICK} --json --no-report").json["settings"]
     roles = [settings[role] for role in ("arm", "reward", "surrogate", "unit")]
     assert roles == ["variant", "spend", "predicted", "user"]
@@ -203,7 +202,7 @@ def test_freezing_is_pointed_out_and_the_suggested_batch_cures_it():
 def test_one_policy_alone_still_gets_a_report(policy, tmp_path):
     options = {"arm": "variant", "reward": "spend", "surrogate": "age", "repeats": 5, "horizon": 50}
     result = pipeline.replay(long_log(), policies=[policy], resamples=0, **options)
-    assert "No verdict" in result.write_report(tmp_path).read_text()
+    assert "No verdict" in result.write_report(tmp_path).read_text("utf-8")
 
 
 def test_a_report_opens_with_its_own_question():
@@ -244,12 +243,13 @@ def test_a_named_policy_is_shown_against_ucb_and_mla_ucb(cli, policies, tried):
     Path("first_arm.py").write_text(
         "class First:\n"
         "    def select(self): return 'b'\n"
-        "    def update(self, arm, reward, surrogate): pass"
+        "    def update(self, arm, reward, surrogate): pass",
+        "utf-8",
     )
     command = f"replay {LONG} --surrogate predicted {QUICK} --no-report"
     assert "against mla-ucb" not in cli(command).out
     ran = cli(command, *(f"--policy {name}" for name in policies.split()))
-    summary = Summary(**json.loads(Path("reports/log/summary.json").read_text()))
+    summary = Summary(**json.loads(Path("reports/log/summary.json").read_text("utf-8")))
     table = report_page.brief_report(summary).blocks[-1]
     for name in tried:
         (row,) = (
@@ -269,7 +269,7 @@ def test_the_metrics_have_the_verdicts_figure_and_its_baseline(cli, options, bas
     long_log().write_csv("log.csv")
     command = f"replay {LONG} --surrogate predicted --repeats 40 --resamples 0 --no-sweep {options}"
     headline = cli(f"{command} --no-report --json").json["verdict"]["headline"]
-    metrics = json.loads(Path("reports/log/metrics.json").read_text())
+    metrics = json.loads(Path("reports/log/metrics.json").read_text("utf-8"))
     found = metrics["verdict"]
     assert found["against"] in baseline.split("|") and f"Run {found['policy']}:" in headline
     assert f"{percent(found['reduction'])} " in headline

@@ -90,7 +90,7 @@ def test_arms_that_a_feature_chose_are_not_audited_without_propensities():
 
 def test_an_audit_leaves_a_replays_results_alone(tmp_path):
     manifest = {"format_version": 1, "fingerprint": "a", "files": {}}
-    (tmp_path / ".replay.json").write_text(json.dumps(manifest))
+    (tmp_path / ".replay.json").write_text(json.dumps(manifest), "utf-8")
     log = pl.DataFrame({"day": 1, "arm": ["a", "b"], "units": 100, "hits": 9})
     with pytest.raises(InputError, match="holds a replay's results"):
         pipeline.audit(log, **TOTALS).write_report(tmp_path)
@@ -166,9 +166,9 @@ def test_the_command_writes_what_python_returns(cli, tmp_path):
     log = daily_totals(bandit_month("thompson", UNEQUAL, 0.1, "0/1", 0))
     log.write_csv("log.csv")
     printed = cli("audit --log log.csv --json --out out", FLAGS).json
-    assert printed == json.loads((tmp_path / "out/summary.json").read_text())
+    assert printed == json.loads((tmp_path / "out/summary.json").read_text("utf-8"))
     assert printed["gains"] == pipeline.audit(log, **TOTALS).summary["gains"]
-    assert "May we stop and ship?" in (tmp_path / "out/report.html").read_text()
+    assert "May we stop and ship?" in (tmp_path / "out/report.html").read_text("utf-8")
     assert "none of the arms" in cli("audit --log log.csv --control arm9", FLAGS).error
 
 

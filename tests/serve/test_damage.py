@@ -8,7 +8,7 @@ from pipeline import Bandit, InputError
 from pipeline.serve.priors import prior_from
 from tests.logs import REPOSITORY
 
-STATE = (REPOSITORY / "tests/stored/ways-v1/taught.json").read_text()
+STATE = (REPOSITORY / "tests/stored/ways-v1/taught.json").read_text("utf-8")
 
 
 @pytest.mark.parametrize(

@@ -36,10 +36,10 @@ def unread(monkeypatch):
 )
 def test_shares_say_if_the_replay_advised_another_policy(regrets, margin, periods, flags, due, cli):
     TWO_DAYS.write_csv("log.csv")
-    Path("params.yaml").write_text(f"datasets: {{mine: {{{ENTRY}}}}}")
+    Path("params.yaml").write_text(f"datasets: {{mine: {{{ENTRY}}}}}", "utf-8")
     summary = figures(regrets, margin, periods=periods).model_dump() | {"format_version": 1}
     Path("reports/mine").mkdir(parents=True)
-    Path("reports/mine/summary.json").write_text(json.dumps(summary))
+    Path("reports/mine/summary.json").write_text(json.dumps(summary), "utf-8")
     warnings = cli("shares --dataset mine --json", flags).json["warnings"]
     assert [due in each for each in warnings] == ([True] if due else [])
 
@@ -47,7 +47,7 @@ def test_shares_say_if_the_replay_advised_another_policy(regrets, margin, period
 @pytest.mark.parametrize(("named", "due"), [("ucb", "ucb"), ("ucb, gittins", "thompson")])
 def test_an_entrys_one_policy_sets_the_shares_and_several_are_for_its_replay(named, due, cli):
     TWO_DAYS.write_csv("log.csv")
-    Path("params.yaml").write_text(f"datasets: {{mine: {{{ENTRY}, policies: [{named}]}}}}")
+    Path("params.yaml").write_text(f"datasets: {{mine: {{{ENTRY}, policies: [{named}]}}}}", "utf-8")
     assert cli("shares --dataset mine --json").json["policy"] == due
 
 

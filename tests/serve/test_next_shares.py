@@ -128,6 +128,7 @@ def in_order_and_shuffled():
 
 
 @pytest.mark.parametrize("policy", SHARED)
+@pytest.mark.filterwarnings("ignore:.* does not use --horizon")
 def test_shares_are_those_of_a_bandit_fed_period_by_period(policy, in_order_and_shuffled):
     log = log_of()
     offline = {arm: log[f"pred_{arm}"].to_numpy() for arm in MEANS}
@@ -191,7 +192,7 @@ def test_before_any_reward_the_command_asks_for_a_prior(cli, tmp_path):
     log_of(2).with_columns(y=None).write_csv("live.csv")
     command = "shares --log live.csv --arm arm --reward y --early x --time day --period day"
     assert "as --prior" in cli(command).err
-    (tmp_path / "prior.json").write_text('{"slope": 1, "deviation": 1}')
+    (tmp_path / "prior.json").write_text('{"slope": 1, "deviation": 1}', "utf-8")
     assert "early signal alone" in cli(f"{command} --prior prior.json").err
     assert "cannot be read as JSON" in cli(f"{command} --prior live.csv").err
 
@@ -199,7 +200,8 @@ def test_before_any_reward_the_command_asks_for_a_prior(cli, tmp_path):
 def test_users_with_no_order_yet_get_an_even_split():
     users = log_of(1).with_row_index("user").drop("y")
     orders = pl.DataFrame(schema={"user": int, "y": float})
-    found = pipeline.shares(users, outcomes=orders, unit="user", **ROLES)
+    with pytest.warns(UserWarning, match="the split is even"):
+        found = pipeline.shares(users, outcomes=orders, unit="user", **ROLES)
     assert found == pytest.approx(dict.fromkeys(MEANS, 1 / 3))
 
 
@@ -209,7 +211,7 @@ def test_a_slip_in_the_arms_is_refused():
 
 
 def test_the_first_day_is_even(cli, tmp_path):
-    (tmp_path / "log.csv").write_text("day,arm,units,hits\n")
+    (tmp_path / "log.csv").write_text("day,arm,units,hits\n", "utf-8")
     assert cli("shares --log log.csv --json --arms a,b", FLAGS).json["shares"] == {
         "a": 0.5,
         "b": 0.5,

@@ -249,7 +249,7 @@ def test_a_gain_that_is_less_than_its_interval_does_not_lead(tmp_path):
     near = repr(fed(950, 45))
     assert "\n- Not clear yet" in near and "stayed near an even split" in near
     assert "(95% interval 0.044% less to 0.16% more)" in near
-    assert "count each user once" in fed(33, 1).write_report(tmp_path).read_text()
+    assert "count each user once" in fed(33, 1).write_report(tmp_path).read_text("utf-8")
 
 
 def test_the_command_hands_over_whole_weights(cli):
@@ -276,7 +276,7 @@ class Talker(Ridge):
 @pytest.mark.slow
 @pytest.mark.parametrize("command", ["check", "shares", "audit"])
 def test_json_is_all_that_is_printed_when_a_model_talks(command, tmp_path):
-    (tmp_path / "talker.py").write_text(TALKER)
+    (tmp_path / "talker.py").write_text(TALKER, "utf-8")
     clean_case(0, True, False).units.with_columns(x=pl.col("user") % 7).write_csv(
         tmp_path / "log.csv"
     )

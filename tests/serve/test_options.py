@@ -151,7 +151,9 @@ def test_a_key_works_as_its_flag_does(command, key, value, cli, tmp_path):
         == flagged
     )
     for inside, outside in ((f", {key}: {value}", ""), ("", f"replay: {{{key}: {value}}}")):
-        (tmp_path / "params.yaml").write_text(f"datasets: {{mine: {{{entry}{inside}}}}}\n{outside}")
+        (tmp_path / "params.yaml").write_text(
+            f"datasets: {{mine: {{{entry}{inside}}}}}\n{outside}", "utf-8"
+        )
         assert cli(command, "--dataset mine", more).json == flagged
         assert cli("check --dataset mine").status == 0
     assert "Drop" in cli(f"check --dataset mine --{key} {value}").error

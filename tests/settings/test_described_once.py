@@ -33,8 +33,8 @@ def test_a_toy_setting_is_a_flag_a_key_and_a_keyword(tmp_path):
         tmp_path / "pipeline/settings/replay.py",
         "class ReplaySettings(Judging, Protocol):\n",
     )
-    file.write_text(file.read_text().replace(start, start + TOY))
-    (tmp_path / "params.yaml").write_text("format_version: 1\nreplay: {toy_size: 5}")
+    file.write_text(file.read_text("utf-8").replace(start, start + TOY), "utf-8")
+    (tmp_path / "params.yaml").write_text("format_version: 1\nreplay: {toy_size: 5}", "utf-8")
     environment = os.environ | {"PYTHONPATH": str(tmp_path)}
     subprocess.run([sys.executable, "-c", LOOK], cwd=tmp_path, env=environment, check=True)
 
@@ -56,7 +56,9 @@ def test_the_signature_has_every_setting():
 def test_mypy_sees_the_keywords(tmp_path):
     calls = ["horizon=5, features=['a']", "horizon='long'", "horizn=5"]
     script = tmp_path / "script.py"
-    script.write_text("import pipeline\n" + "".join(f"pipeline.replay('x', {c})\n" for c in calls))
+    script.write_text(
+        "import pipeline\n" + "".join(f"pipeline.replay('x', {c})\n" for c in calls), "utf-8"
+    )
     ran = subprocess.run(
         [sys.executable, "-m", "mypy", script], cwd=REPOSITORY, capture_output=True, text=True
     )

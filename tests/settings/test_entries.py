@@ -60,7 +60,7 @@ def test_of_two_saves_under_one_name_the_later_is_refused(cli, monkeypatch):
 @pytest.mark.skipif(os.name != "posix", reason="Windows has no such modes")
 def test_a_private_file_stays_private(cli):
     long_log(300).write_csv("log.csv")
-    Path("params.yaml").write_text("format_version: 1")
+    Path("params.yaml").write_text("format_version: 1", "utf-8")
     Path("params.yaml").chmod(0o600)
     assert cli("check", LONG, "--save mine").status == 0
     assert Path("params.yaml").stat().st_mode & 0o777 == 0o600

@@ -31,7 +31,7 @@ studies:
 
 
 def test_a_tiny_sweep_of_each_study_and_the_claims(cli):
-    Path("params.yaml").write_text(TINY)
+    Path("params.yaml").write_text(TINY, "utf-8")
     for name in ("quantile", "gaussian", "ml", "batched", "bounds"):
         rows = cli(f"study {name} --json --jobs 1").json["rows"]
         assert all(row["low"] <= row["value"] <= row["high"] for row in rows)
@@ -44,7 +44,7 @@ def test_a_tiny_sweep_of_each_study_and_the_claims(cli):
     assert verdicts["MLA-UCB improves on UCB"] == "holds"
     assert verdicts["Mean rho² is 0.1457"] == "undecided"
 
-    Path("params.yaml").write_text(TINY.replace("horizon: 400", "horizon: 400, size: 5"))
+    Path("params.yaml").write_text(TINY.replace("horizon: 400", "horizon: 400, size: 5"), "utf-8")
     verdicts = {c["claim"]: c["verdict"] for c in cli("study claims --json").json["claims"]}
     assert verdicts["MLA-UCB improves on UCB"] == "does not hold"
 
@@ -95,7 +95,8 @@ def test_the_claims_draw_videos_from_the_one_download(server, cli, monkeypatch):
     content = server.files["/k.zip"] = write_archive(Path("k.zip"), members).read_bytes()
     entry = f"url: '{server.url}/k.zip', sha256: '{hashlib.sha256(content).hexdigest()}'"
     Path("params.yaml").write_text(
-        f"datasets: {{kuairec: {{{entry}, arm_count: 3, trees: 10, horizon: 40, repeats: 4}}}}"
+        f"datasets: {{kuairec: {{{entry}, arm_count: 3, trees: 10, horizon: 40, repeats: 4}}}}",
+        "utf-8",
     )
     monkeypatch.setattr("pipeline.studies.simulated_claims.BY_STUDY", {})
     monkeypatch.setattr(applied_claims, "DRAWS", 2)

@@ -111,8 +111,8 @@ def write_lighteval():
 
     rows = [{"question": f"Is {n} odd or even?", "answer": 1 - n % 2} for n in range(QUESTIONS)]
     Path("quiz").mkdir()
-    Path("quiz/test.jsonl").write_text("\n".join(map(json.dumps, rows)))
-    Path("tasks.py").write_text(LIGHTEVAL_TASKS)
+    Path("quiz/test.jsonl").write_text("\n".join(map(json.dumps, rows)), "utf-8")
+    Path("tasks.py").write_text(LIGHTEVAL_TASKS, "utf-8")
     for name, seed, most in (("org/base", 1, None), ("org/tuned", 2, None), ("org/base", 1, 4)):
         parameters = PipelineParameters(
             ParallelismManager.NONE, custom_tasks_directory="tasks.py", max_samples=most
@@ -132,8 +132,8 @@ def write_lighteval():
 
 def write_harness():
     rows = [{"question": f"Is {n} odd or even?", "answer": 1 - n % 2} for n in range(QUESTIONS)]
-    Path("quiz.jsonl").write_text("\n".join(map(json.dumps, rows)))
-    Path("quiz.yaml").write_text(TASK)
+    Path("quiz.jsonl").write_text("\n".join(map(json.dumps, rows)), "utf-8")
+    Path("quiz.yaml").write_text(TASK, "utf-8")
     runs = [
         ("harness-flat/run.json", "base", 0),
         ("harness-flat/run.json", "tuned", 0),
@@ -147,8 +147,10 @@ def write_harness():
         )
         subprocess.run([sys.executable, "-m", "lm_eval", *options.split()], check=True)
     for file in Path().glob("harness-*/**/*.json"):
-        results = json.loads(file.read_text().replace(f"{Path.cwd()}/", ""))
-        file.write_text(json.dumps({key: results[key] for key in results if key not in MACHINE}))
+        results = json.loads(file.read_text("utf-8").replace(f"{Path.cwd()}/", ""))
+        file.write_text(
+            json.dumps({key: results[key] for key in results if key not in MACHINE}), "utf-8"
+        )
 
 
 if __name__ == "__main__":
