@@ -5,9 +5,22 @@ import pytest
 import pipeline
 from pipeline import InputError
 from pipeline.io.tables.table import OTHERS_ROWS
+from pipeline.log.checks.duplicates import Repeated, check_repeats
+from pipeline.log.checks.judge import Judge
 from tests.exports import DAILY, JOINED, daily_totals, found, users_and_orders
+from tests.log.checked import grave, mild, observed, table_of
 
 ROWS = {"arm": "arm", "reward": "y"}
+
+
+def test_a_repeated_key_is_weighed_if_there_is_an_answer_and_else_a_note():
+    table, rows = table_of({"day": range(4)}), observed("aab", 0).lazy()
+    repeated = Repeated(table, ["day", "arm"], table.frame.tail(2).collect(), None, Judge())
+    note = mild(check_repeats, repeated)
+    assert note.text.startswith("log.csv repeats 2 rows") and "is log.csv, line 4." in note.text
+    assert note.text.endswith("each 'day' and 'arm', add --unique-by day,arm.")
+    weighed = grave(check_repeats, repeated._replace(readings=(rows, rows.tail(2))))
+    assert (weighed.text, len(weighed.other)) == (note.text, 2)
 
 
 def test_overlapping_exports_count_once():

@@ -1,5 +1,6 @@
 """One experiment as two tables, in many types, spellings and zones."""
 
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta, timezone
 from decimal import Decimal
 
@@ -11,6 +12,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import pipeline
+from pipeline.log.checks.joins import check_outcomes
+from tests.log.checked import grave, joined_of, mild, never, seen
 from tests.log.test_grave import codes
 from tests.log.test_shapes import means
 
@@ -33,6 +36,154 @@ EXACT_TIMES = {
     "key": lambda time: int(time.strftime("%Y%m%d%H%M%S")),
     "serial": lambda time: time.timestamp() / 86_400 + 25_569,
 }
+
+
+PAIR = {"user": ["u1", "u2"], "arm": ["a", "b"]}
+
+
+def by_unit(rows):
+    return rows.sort("row")["reward"].to_list()
+
+
+def test_a_unit_with_no_outcome_has_0_and_keeps_its_period_and_weight():
+    units = PAIR | {"day": [3, 4], "p": [0.5, 0.25]}
+    orders = {"user": ["u1", "u1"], "y": [2, 3]}
+    joined = joined_of(units, orders, time="day", period="day", propensity="p", minimize=True)
+    rows = joined.observations(joined.counted).sort("row").select("reward", "time", "weight")
+    assert rows.collect().rows() == [(5, 3, 2), (0, 4, 4)]
+    assert joined.judge.by_period and joined.judge.minimize
+
+
+@pytest.mark.parametrize(
+    ("again", "by", "expected"), [(2, None, True), (1, None, False), (2, "test", False)]
+)
+def test_over_a_twentieth_of_the_units_in_two_experiments(again, by, expected):
+    units = {"user": [*range(20), *range(again)], "arm": ["a"] * (20 + again)}
+    units["test"] = ["t1"] * 20 + ["t2"] * again
+    found = grave(check_outcomes, joined_of(units, {"user": [0], "y": [1]}, by=by), "pooled")
+    assert "--where test=t1, or add them up with --by test" in found.text if expected else not found
+
+
+def metrics(name, amounts=(1, 3), kinds="uv", users=None, **settings):
+    """`users` has those with a row for each kind."""
+    rows = [
+        (user, amount, kind)
+        for amount, kind, own in zip(amounts, kinds, users or [[0]] * len(kinds), strict=True)
+        for user in own
+    ]
+    orders = dict(zip(("user", "y", name), map(list, zip(*rows, strict=True)), strict=True))
+    return grave(
+        check_outcomes, joined_of({"user": [0], "arm": ["a"]}, orders, **settings), "pooled"
+    )
+
+
+def test_several_metrics_are_known_by_their_name_or_as_events_on_twice_the_scale():
+    found = metrics("metric", range(1, 6), "vwxyz")
+    assert "'metric' (z, y, x, w and 1 more)" in found.text and "--where metric=z." in found.text
+    assert metrics("metric", (1, 1)) and not metrics("metric", (0, 1))
+    assert metrics("metric", [1] * 50, range(50)) and not metrics("metric", [1] * 51, range(51))
+    assert metrics("event", (-4.1, 2)) and not metrics("event", (4, 2))
+    assert metrics("event", (9, 8, 1), "uvw")
+    assert not metrics("x") and not metrics("metric", success="1")
+
+
+def test_or_by_a_row_for_each_unit_and_metric():
+    both = [range(30)] * 2
+    assert metrics("x", users=both) and not metrics("x", users=[range(30), range(29)])
+    assert not metrics("x", users=[range(30), [0, *range(30)]])
+    assert not metrics("rater", users=both) and not metrics("x", kinds="12", users=both)
+    assert metrics("x", users=[range(70), range(40, 100)])
+    assert not metrics("x", users=[range(69), range(39, 100)])
+
+
+def lost(names, amounts=None, units=PAIR, more=None, **settings):
+    """`a` leads with an order of 4, and these follow."""
+    orders = {"user": ["u1", *names], "y": [4, *(amounts or [10] * len(names))]}
+    return joined_of(units, orders | (more or {}), **settings)
+
+
+def test_over_a_fifth_of_unknown_units_are_a_note_unless_the_log_was_cut():
+    joined = lost(["u1", "u1", "x"])
+    assert mild(check_outcomes, joined).text.startswith("25% of the rows of orders.csv")
+    assert mild(check_outcomes, lost(["x"], where=("y>0",)))
+    for quiet in (lost(["u1"] * 3 + ["x"]), lost(["x"], where=("arm=a",))):
+        assert not seen(check_outcomes, quiet)
+    assert not seen(check_outcomes, replace(joined, is_stream=True))
+
+
+def test_outcomes_with_a_misspelt_id_are_given_back_to_their_unit():
+    found = grave(check_outcomes, lost(["U2", "{u-1}", "x"]))
+    assert found.text.startswith("Lost: 2 rows of orders.csv whose id differs")
+    assert "Compare orders.csv, line 3 with log.csv, line 3." in found.text
+    assert by_unit(found.other) == [14, 10]
+    assert not mild(check_outcomes, lost(["U2"], by="test")).asked
+
+
+@pytest.mark.parametrize(
+    ("settings", "rewards"),
+    [({}, [4, 10, 10]), ({"minimize": True}, [4, 10, 10]), ({"per_unit": "any"}, [4, 1, 1])],
+)
+def test_outcomes_with_no_id_may_all_be_the_arms_that_they_would_flatter_or_harm(settings, rewards):
+    units = {"user": ["u1", "u2", "u3"], "arm": [*"abb"]}
+    found = grave(check_outcomes, lost([None, "guest", "n/a"], [15, 5, 0], units, **settings))
+    assert found.text.startswith("Lost: 3 rows of orders.csv with no id, as in orders.csv, line 3.")
+    assert (by_unit(found.other), found.reading) == (rewards, "OTHER_MEASURE")
+
+
+def test_those_that_name_their_arm_go_to_it_as_far_as_its_units_have_matured():
+    units = {"user": ["u1", "u2", "u3", "u4"], "arm": [*"abab"]}
+    joined = lost(["1.2E+15"], units=units, more={"its arm": ["a", "b"]})
+    found = grave(check_outcomes, replace(joined, is_matured=pl.col("row") < 2))
+    assert "missing or rounded" in found.text
+    assert (by_unit(found.other), found.reading) == ([4, 5], "MENDED")
+
+
+def test_those_from_before_the_experiment_are_not_lost():
+    joined = lost([None, None], units=PAIR | {"since": [5, 9]}, more={"time": [6, 4, 5]})
+    assert grave(check_outcomes, joined).text.startswith("Lost: 1 row of orders.csv with no id")
+
+
+@pytest.mark.parametrize(
+    ("name", "rows", "others", "expected"),
+    [
+        ("x", 20, 2, True),
+        ("x", 19, 2, False),
+        ("guest", 2, 1, True),
+        ("guest", 1, 1, False),
+        ("guest", 2, 0, False),
+    ],
+)
+def test_an_id_with_ten_times_the_rows_or_a_guests_name_is_no_one_unit(
+    name, rows, others, expected
+):
+    units = {"user": [name] * rows + ["u1"] * others, "arm": ["a"] * rows + ["b"] * others}
+    joined = joined_of(units, {"user": [name] + ["u1"] * others, "y": [9] + [1] * others})
+    found = grave(check_outcomes, joined)
+    assert bool(found) == expected
+    if found:
+        assert found.text.startswith(f"The id in orders.csv, line 2 has {rows} rows of the log")
+        assert by_unit(found.other) == [0, others]
+
+
+def early(near, usual, zoneless=None, hours=14):
+    times = [-3600 * hours] * near + [-3600 * 28] * usual + [0, -3600 * 28 - 1]
+    orders = {"user": ["u1"] * len(times), "y": [1] * len(times), "time": times}
+    return joined_of(PAIR | {"since": [0, 0]}, orders, zoneless)
+
+
+@pytest.mark.parametrize(("usual", "most"), [(0, 4), (8, 28)])
+def test_outcomes_just_before_the_exposure_beyond_twice_the_usual_and_four_errors(usual, most):
+    assert not seen(check_outcomes, early(most, usual))
+    found = grave(check_outcomes, early(most + 1, usual))
+    assert f"Lost: {most + 1} rows" in found.text and f"before those have {usual}." in found.text
+    assert by_unit(found.other) == [most + 2, 0]
+
+
+def test_times_with_no_zone_are_a_note_or_else_the_cause():
+    assert not seen(check_outcomes, early(9, 0, hours=14.001))
+    assert grave(check_outcomes, early(5, 0, hours=0.0001))
+    assert mild(check_outcomes, early(0, 0, "at")).text.startswith("The times of 'at' have no zone")
+    assert "'at' have no zone" in mild(check_outcomes, early(5, 0, "at"), rests=never).text
 
 
 def experiment():

@@ -8,6 +8,8 @@ import pytest
 from pyarrow import parquet
 
 import pipeline
+from pipeline.log.checks.timeline import check_timeline
+from tests.log.checked import grave, log_of, mild, observed
 from tests.log.test_grave import USUAL, codes
 from tests.log.test_logs import ROW, check
 from tests.logs import LONG, by, long_log, pool
@@ -16,6 +18,69 @@ DAY, ARM = pl.col("day"), pl.col("variant")
 BY_DAY = "--time day --period day"
 OPTIONS = {"arm": "variant", "reward": "spend", "time": "day", "period": "day", "sweep": False}
 OPTIONS |= {"repeats": 100, "resamples": 20, "policies": ["uniform", "ab-test", "thompson"]}
+
+
+def served(days, rows=1, **settings):
+    """`days` by arm, each with so many rows."""
+    cells = [(arm, day) for arm in days for day in days[arm]] * rows
+    arms, times = zip(*cells, strict=True)
+    return log_of(observed(arms, 0, time=[*times]), **{"time": "day", "period": "day"} | settings)
+
+
+@pytest.mark.parametrize(
+    ("days", "period", "expected"),
+    [
+        ({"a": [0, 2], "b": [0], "c": [1, 3]}, "day", True),
+        ({"a": [0, 2], "b": [0], "c": [1, 3]}, None, False),
+        ({"a": [0, 2], "b": [0], "c": [3]}, None, True),
+        ({"a": [0], "b": [0, 1], "c": [1]}, "day", False),
+        ({"a": [0, 5], "b": [1], "c": [3]}, None, False),
+        ({"a": [0], "c": [1]}, "day", True),
+    ],
+)
+def test_arms_are_linked_by_periods_or_else_by_their_spans(days, period, expected):
+    found = grave(check_timeline, served(days, period=period), "never-together")
+    assert found.text.startswith("The arms 'a' and 'c' never ran") if expected else not found
+
+
+@pytest.mark.parametrize(("units", "expected"), [([0, 1, 0], True), ([0, 1, 0, 1], False)])
+def test_units_that_mostly_met_both_arms_make_up_for_that(units, expected):
+    size = len(units)
+    rows = observed("aabb"[:size], 0, unit=units, time=range(size))
+    assert bool(grave(check_timeline, log_of(rows, time="day"))) == expected
+
+
+def part_time(days, **options):
+    return mild(check_timeline, served({"a": range(7)} | days, **options), "part-time")
+
+
+def test_an_arm_must_span_four_fifths_of_the_rows():
+    assert not part_time({"b": [0, 2, 4]}, trials="n")
+    assert not part_time({"b": [2, 4, 6]}, trials="n")
+    for days in ([0, 4], [2, 6]):
+        assert "'b' ran in only 5 of 7 days. " in part_time({"b": days}, trials="n").text
+    two = part_time({"b": [1, 2], "c": [5]}, trials="n")
+    assert "'c' ran in only 1 of 7 days, and 1 more in few. " in two.text
+
+
+def test_an_arm_with_under_fifty_rows_may_miss_the_ends_by_luck():
+    assert part_time({"b": [3]}, rows=50) and not part_time({"b": [3]}, rows=49)
+    assert not part_time({"b": [3]}, rows=50, period=None)
+
+
+@pytest.mark.parametrize(
+    ("days", "words"),
+    [
+        ([0, 99], None),
+        ([1, 2, 6], None),
+        ([1, 2, 7], "in 4 days running, with 4 before and 2 after"),
+        ([0, *range(6, 15)], None),
+        ([0, *range(7, 16)], "in 6 days running, with 2 before and 18 after"),
+    ],
+)
+def test_a_gap_is_over_three_periods_and_over_half_of_those_with_rows(days, words):
+    found = mild(check_timeline, served({"a": days, "b": days}), "gap-in-time")
+    assert words in found.text if words else not found
 
 
 def dated(rows=4200):
