@@ -47,6 +47,8 @@ def test_what_needs_no_converting():
     [
         ("sample_rate", [0.1, 0.5, None], [20, 4, 2]),
         ("sample_weight", [2, 1, None], [4, 2, 2]),
+        ("sample_rate", ["0.1", "0.5", "nan"], [20, 4, 2]),
+        ("sample_rate", ["0,1", "0,5", "1"], [20, 4, 2]),
         ("sample_rate", [0.5, 0.5, 0.5], None),
         ("sample_rate", [0, 0.5, 1], None),
         ("rate", [0.1, 0.5, 1], None),

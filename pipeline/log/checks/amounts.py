@@ -59,7 +59,8 @@ def _sampled(sample: Sample) -> Doubts:
     """A logger may keep every click, and only some of the other rows."""
     rows = sample.rows
     for key, name in sample.names.items():
-        rates = rows[key].cast(float, strict=False).fill_null(1.0)
+        rates = rows[key].str.replace(r"^0,", "0.").cast(float, strict=False)
+        rates = rates.fill_nan(None).fill_null(1.0)
         if speaks_of(SAMPLING, name) and rates.n_unique() > 1 and (rates > 0).all():
             weights = 1 / rates if (rates <= 1).all() else rates
             yield sample.log.judge.weigh(
