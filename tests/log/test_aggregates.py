@@ -81,6 +81,10 @@ def test_what_is_no_denominator():
     assert not denominator([1, 2, 3], [10, 20, 30], "day")
 
 
+def test_an_arm_with_one_row_has_the_traffic_of_that_row():
+    assert not _denominator(sample_of(observed("aab", [7, 13, 10]), {"x": [100] * 3}), "0", "x")
+
+
 def test_an_arm_with_one_row_or_one_trial_has_its_own_rate():
     rows = observed("aab", [13, 27, 1])
     found = _denominator(sample_of(rows, {"x": [100, 300, 1]}), "0", "x")
@@ -113,10 +117,10 @@ def test_twenty_trials_a_row_are_grave_with_no_second_reading():
 
 
 def test_fewer_are_weighed_against_the_rates_by_trial():
-    found = totals([0, 1, 1, 2], [0, 1, 4, 10], "visitors")
+    found = totals([0, 1, 1, 2] * 3 + [1], [0, 1, 4, 10] * 3 + [None], "visitors")
     assert found.reading == "OTHER_MEASURE"
     assert found.other.select("reward", "count", "variance").to_numpy() == pytest.approx(
-        np.array([[1, 1, 0], [0.25, 4, 3 / 16], [0.2, 10, 0.16]] * 2)
+        np.array([[1, 1, 0], [0.25, 4, 3 / 16], [0.2, 10, 0.16]] * 6)
     )
 
 

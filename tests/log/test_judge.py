@@ -142,6 +142,7 @@ def test_rows_and_their_totals_give_the_same_gap():
     totals = observed("aabbb", [3, 5, 0, 2, 99], count=[500] * 4 + [0], variance=[3, 3, None, 0, 0])
     expected = pytest.approx((3, (5 / 1000) ** 0.5, 4), rel=1e-3)
     assert gap(rows) == expected and gap(totals) == expected and gap(rows, by_unit=True) == expected
+    assert gap(totals, by_unit=True).value == pytest.approx(3)
     assert gap(rows, minimize=True)[::2] == pytest.approx((-3, -4))
     assert gap(rows.filter(arm="a")) is None and gap(rows.clear()) is None
 
@@ -149,6 +150,9 @@ def test_rows_and_their_totals_give_the_same_gap():
 def test_weights_multiply_counts_and_a_units_rows_vary_together():
     rows = observed("aab", [0, 7, 1], count=[1, 2, 1], weight=[1, 3, 1])
     assert gap(rows).value == gap(rows, by_unit=True).value == pytest.approx(5)
+    totals = observed("ab" * 50, [0, 0, 2, 2] * 25)
+    errors = [gap(totals.with_columns(count=count), by_unit=True).error for count in (1, 2)]
+    assert errors == pytest.approx([0.2, 0.2], rel=0.05)
     once = observed("a" * 100 + "b" * 100, [0, 2] * 100)
     assert gap(pl.concat([once] * 4), by_unit=True).error == pytest.approx(0.02**0.5, rel=0.02)
     assert gap(pl.concat([once] * 4)).error == pytest.approx(0.02**0.5 / 2, rel=0.02)

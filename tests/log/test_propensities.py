@@ -53,6 +53,12 @@ def test_the_warning_quotes_both_sums_and_the_other_reading_has_no_weights():
     assert not weighted([3, 6], weight_cap=10) and not weighted([3, 6], propensity=None)
 
 
+def test_of_several_arms_the_heaviest_and_the_lightest_are_named():
+    rows = observed("abcd", 0, weight=[5, 9, 3, 4], count=10_000)
+    text = grave(check_propensities, log_of(rows, propensity="p")).text
+    assert "'b' stands for 90,000 rows, and 'c' for only 30,000." in text
+
+
 @pytest.mark.parametrize(("largest", "code"), [(199, "not-eligible"), (200, "propensity-sums")])
 def test_a_weight_of_a_hundredth_of_the_log_may_be_missing_by_luck(largest, code):
     (found,) = weighted([2, 1.1, largest], [10_000, 9_999, 1])

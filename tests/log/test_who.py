@@ -96,6 +96,14 @@ def test_candidates_that_went_to_keen_units_are_weighted_by_fifths_of_all():
     assert not seen(check_who, weighted, rests=never)
 
 
+@pytest.mark.parametrize(("units", "expected"), [(40, False), (48, True)])
+def test_their_lead_must_be_3_29_errors(units, expected):
+    """Half of the units have the high reward, and 3 in 4 of those are keen, so z^2 is n / 4."""
+    is_high, is_odd = np.arange(units) % 2 == 0, np.arange(units) % 8 < 2
+    rows = keen(is_high ^ is_odd).observations.with_columns(pl.col("reward") % 2 * -50 + 100)
+    assert (_as_all_units(who_of(rows)) is not None) == expected
+
+
 def test_that_takes_thirty_units_with_one_and_a_half_candidates_each():
     assert _as_all_units(keen(np.arange(30) >= 15)) is not None
     assert _as_all_units(keen(np.arange(30) >= 16)) is None

@@ -33,10 +33,10 @@ def test_a_fiftieth_of_the_scores_may_be_wild():
     assert not wild([*range(28), 9999, 9999])
 
 
-@pytest.mark.parametrize(("reward", "expected"), [(7.8, True), (7.9, False), (2.1, False)])
+@pytest.mark.parametrize(("reward", "expected"), [(78, True), (79, False), (21, False)])
 def test_rewards_that_stand_out_by_four_errors_bear_the_scores_out(reward, expected):
-    """The others are 5 with a deviation of 1.005, and an error of two rows' mean is 0.71."""
-    assert bool(wild([*range(98), 9999, 9999], [4, 6] * 49 + [reward] * 2)) == expected
+    """The others are 50 with a deviation of 10.05, and an error of two rows' mean is 7.1."""
+    assert bool(wild([*range(98), 9999, 9999], [40, 60] * 49 + [reward] * 2)) == expected
 
 
 def test_rewards_that_are_words_bear_nothing_out():
