@@ -2,16 +2,19 @@
 
 from collections import Counter
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import NamedTuple
 from unittest.mock import patch
 
 import numpy as np
 import polars as pl
 
+from pipeline.api.calling import dataset_for
 from pipeline.core.checks import Doubt
 from pipeline.core.facts import Finding
 from pipeline.io.tables.reading import Reading
 from pipeline.io.tables.table import PLACE, ROW, Part, Table, column_key
+from pipeline.log import shapes
 from pipeline.log.checks.joins import Joined
 from pipeline.log.checks.judge import Judge
 from pipeline.log.checks.logged import Log
@@ -165,6 +168,20 @@ def grave(*arguments, **options):
 def mild(*arguments, **options):
     """The one finding, which must be a mild warning or a note, or None."""
     return _only(seen(*arguments, **options), False)
+
+
+def read(log, **options):
+    """The facts that reading a frame finds, and each arm's plain mean. No pools are made."""
+    with dataset_for(log, None, options) as dataset, TemporaryDirectory() as scratch:
+        files = shapes.fetch(dataset.settings, dataset.root, Path(scratch))
+        prepared = shapes.prepare(files, dataset.settings, Path(scratch))
+        means = prepared.observations.group_by("arm").agg(pl.mean("reward")).collect()
+    return prepared.facts, dict(means.rows())
+
+
+def found_in(code, log, **options):
+    """The warnings with that code, of those that reading a frame finds."""
+    return [each for each in read(log, **options)[0].findings if each.code == code]
 
 
 def dates(days):

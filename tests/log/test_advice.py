@@ -24,7 +24,8 @@ def test_no_name_or_cell_reaches_an_option_unquoted():
     bare = re.compile(rf"--({TAKE_NAMES}) '?[^ .,]*$")
     found = []
     for file in (REPOSITORY / "pipeline").rglob("*.py"):
-        for node in ast.walk(ast.parse(file.read_text())):
+        source = file.read_text(encoding="utf-8")
+        for node in ast.walk(ast.parse(source)) if re.search(f"--({TAKE_NAMES})", source) else ():
             parts = node.values if isinstance(node, ast.JoinedStr) else []
             for text, value in pairwise(parts):
                 is_named = isinstance(text, ast.Constant) and bare.search(text.value)
@@ -76,7 +77,7 @@ def test_each_suggested_option_runs_and_clears_its_warning(cli, make):
 
 
 def test_each_next_command_that_is_whole_runs(cli):
-    long_log().write_csv("log.csv")
+    long_log(300).write_csv("log.csv")
     for command in (f"check {LONG}", f"replay {LONG} {QUICK}"):
         run_next_commands(cli, ran := cli(command))
     ran.out = f"Next: `pipeline check {LONG}`. Then `pipeline score --dataset log --units FILE`."

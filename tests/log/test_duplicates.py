@@ -7,8 +7,8 @@ from pipeline import InputError
 from pipeline.io.tables.table import OTHERS_ROWS
 from pipeline.log.checks.duplicates import Repeated, check_repeats
 from pipeline.log.checks.judge import Judge
-from tests.exports import DAILY, JOINED, daily_totals, found, users_and_orders
-from tests.log.checked import grave, mild, observed, table_of
+from tests.exports import DAILY, JOINED, daily_totals, users_and_orders
+from tests.log.checked import found_in, grave, mild, observed, read, table_of
 
 ROWS = {"arm": "arm", "reward": "y"}
 
@@ -47,7 +47,7 @@ def test_the_last_of_a_keys_rows_counts():
 
 
 def copies_in(log, **options):
-    dropped = pipeline.check(log, **options).summary["dropped"]
+    dropped = read(log, **options)[0].dropped
     return {why.partition("the same ")[2]: rows for why, rows in dropped.items() if "copy" in why}
 
 
@@ -67,7 +67,7 @@ def test_the_key_has_the_segment_and_not_the_time_of_the_export():
 
 @pytest.mark.parametrize(("without", "key"), [([], "order"), (["order"], "user and at")])
 def test_orders_that_one_arm_sent_twice(without, key):
-    users, orders = users_and_orders()
+    users, orders = users_and_orders(5)
     of_b = orders.join(users.filter(arm="b"), on="user", how="semi").gather_every(6)
     twice, options = pl.concat([orders, of_b]).drop(without), JOINED | {"window": "1d"}
     assert copies_in(users, outcomes=twice, **options) == {key: len(of_b)}
@@ -78,9 +78,9 @@ def test_orders_that_one_arm_sent_twice(without, key):
 
 def test_rows_with_an_exact_time_and_no_id():
     log = users_and_orders(traffic=100)[0].select("arm", "seen", y=pl.col("user") % 9 == 0)
-    assert not found("duplicates", log, time="seen", **ROWS)
+    assert not found_in("duplicates", log, time="seen", **ROWS)
     twice = pl.concat([log, log.filter("y", arm="b")])
-    assert found("duplicates", twice, time="seen", **ROWS)[0]["grave"]
+    assert found_in("duplicates", twice, time="seen", **ROWS)[0].grave
 
 
 def test_rows_that_rightly_repeat_are_silent():
@@ -88,15 +88,15 @@ def test_rows_that_rightly_repeat_are_silent():
     log = pl.DataFrame({"arm": number // 6 % 2, "y": random.random(6000) < 0.03, "id": number // 6})
     days = log.with_columns(day=pl.date(2025, 1, 1) + pl.duration(days=pl.col("id") // 100))
     raters = log.with_columns(arm=number % 2, y=(number // 6 % 2 == 0) ^ log["y"].to_numpy())
-    assert not found("duplicates", days.drop("id"), time="day", period="day", **ROWS)
-    assert not found("duplicates", days, unit="id", time="day", period="day", **ROWS)
-    assert not found("duplicates", raters, **ROWS)
+    assert not found_in("duplicates", days.drop("id"), time="day", period="day", **ROWS)
+    assert not found_in("duplicates", days, unit="id", time="day", period="day", **ROWS)
+    assert not found_in("duplicates", raters, **ROWS)
 
 
 def test_rows_without_their_key_are_kept_and_a_key_of_no_table_is_refused():
     users, orders = users_and_orders(3)
     bare = orders.with_columns(order=pl.when(pl.col("order") > 50).then("order"))
-    assert not pipeline.check(users, outcomes=bare, unique_by="order", **JOINED).summary["dropped"]
+    assert not read(users, outcomes=bare, unique_by="order", **JOINED)[0].dropped
     with pytest.raises(InputError, match=r"has no 'order', and .* has no 'arm'"):
         pipeline.check(users, outcomes=orders, unique_by="order,arm", **JOINED)
 
@@ -107,7 +107,6 @@ def test_copies_beyond_the_rows_that_checks_look_at():
     buy = 1 * (random.random(size) < np.where(arm == "old", 0.05, 0.048))
     events = pl.DataFrame({"event_id": np.arange(size), "arm": arm, "buy": buy})
     twice = events.tail(20_000).filter(arm="new", buy=1)
-    found = pipeline.check(events.vstack(twice), arm="arm", reward="buy").arms
-    assert dict(found.select("arm", "mean").rows()) == pytest.approx(
+    assert read(events.vstack(twice), arm="arm", reward="buy")[1] == pytest.approx(
         dict(events.group_by("arm").agg(pl.mean("buy")).rows())
     )

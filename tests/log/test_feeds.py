@@ -15,7 +15,7 @@ from pipeline.log.checks.feeds import (
     check_rewarded,
 )
 from tests.exports import DAILY, JOINED, daily_totals, found, users_and_orders
-from tests.log.checked import grave, table_of
+from tests.log.checked import found_in, grave, table_of
 
 TODAY = datetime.now(UTC).date()
 
@@ -141,7 +141,7 @@ def test_outcomes_that_end_long_before_the_log(window):
     options = JOINED | window
     for days, is_dead in ((1, False), (3, True)):
         stalled = orders.filter(pl.col("at") < users["seen"].max() - timedelta(days))
-        assert bool(found("dead-feed", users, outcomes=stalled, **options)) == is_dead
+        assert bool(found_in("dead-feed", users, outcomes=stalled, **options)) == is_dead
     with pytest.raises(InputError, match="feed seems dead"):
         pipeline.shares(users, outcomes=stalled, **options)
     assert not found("dead-feed", users, pipeline.audit, outcomes=stalled, delay=4, **options)
@@ -177,9 +177,9 @@ def test_rewards_that_were_always_empty():
 
 def test_rows_from_the_future_are_named():
     log = pl.concat([daily_totals(), daily_totals(1, start=TODAY + timedelta(400)).head(2)])
-    (finding,) = found("odd-cell", log, **DAILY)
-    assert finding["grave"] and "2 rows in the future" in finding["text"]
-    assert "--where 'day<2025-06-15'" in finding["text"]
+    (finding,) = found_in("odd-cell", log, **DAILY)
+    assert finding.grave and "2 rows in the future" in finding.text
+    assert "--where 'day<2025-06-15'" in finding.text
     clean = pipeline.shares(daily_totals(), **DAILY)
     for fix in ({"where": "day<2025-06-15"}, {"as_of": "2025-06-15"}):
         assert pipeline.shares(log, **DAILY, **fix) == clean
@@ -188,7 +188,7 @@ def test_rows_from_the_future_are_named():
 def test_an_order_from_the_future_would_close_every_window():
     users, orders = users_and_orders()
     stray = orders.head(1).with_columns(pl.col("at").dt.offset_by("70y"), order=pl.lit(-1, int))
-    assert found("odd-cell", users, outcomes=pl.concat([orders, stray]), window="3d", **JOINED)
+    assert found_in("odd-cell", users, outcomes=pl.concat([orders, stray]), window="3d", **JOINED)
 
 
 @pytest.mark.parametrize("start", [-6, 400])

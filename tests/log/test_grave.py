@@ -122,6 +122,29 @@ THOUSANDS = SHOWN.cast(str).str.replace(r"(\d)(\d{3})$", "${1}.${2}")
     ],
     ids=range(25),
 )
+def test_a_grave_warning_names_its_cause_and_its_advice_clears_it(cli, log, options, code, named):
+    log.write_csv("log.csv")
+    runs = []
+
+    def noted(*words):
+        runs.append(cli(*words))
+        return runs[-1]
+
+    follow_advice(noted, f"check {LONG} {options}", log.columns)
+    first = next(each for each in runs[0].json["findings"] if each["grave"])
+    assert first["code"] == code and named in first["text"]
+
+
+@pytest.mark.parametrize(
+    ("log", "options", "code", "named"),
+    [
+        (daily_totals(), "", "totals", "--trials shown"),
+        (ramp(), "--trials shown", "reversed", "--time day --period day"),
+        (easy_items_for_one(), "--unit doc_id", "not-random", "kind of 'doc_id'"),
+        (long_log().with_columns(x="spend"), "--features x", "leak", "'x'"),
+    ],
+    ids=range(4),
+)
 def test_a_grave_warning_stops_the_verdict_until_it_is_accepted(cli, log, options, code, named):
     log.write_csv("log.csv")
     command = f"replay {LONG} {options} {QUICK} --json --no-report"
@@ -131,7 +154,6 @@ def test_a_grave_warning_stops_the_verdict_until_it_is_accepted(cli, log, option
     assert named in verdict["headline"] and summary["policies"]
     assert f"--accept {','.join(grave)}" in verdict["points"][-1]
     assert cli(f"{command} --accept {','.join(grave)}").json["verdict"]["kind"] != "unreliable"
-    follow_advice(cli, f"check {LONG} {options}", log.columns)
 
 
 def test_a_misspelt_code_is_refused_and_a_mild_one_passes(cli):

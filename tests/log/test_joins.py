@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 import pipeline
 from pipeline.log.checks.joins import check_outcomes
-from tests.log.checked import grave, joined_of, mild, never, seen
+from tests.log.checked import grave, joined_of, mild, never, read, seen
 from tests.log.test_grave import codes
 from tests.log.test_shapes import means
 
@@ -205,6 +205,10 @@ def experiment():
     return log, orders, {"a": amounts[::2].mean(), "b": amounts[1::2].mean()}
 
 
+def as_read(log, orders, **options):
+    return read(pl.DataFrame(log), outcomes=pl.DataFrame(orders), **ROLES, **options)
+
+
 def checked(log, orders, **options):
     tables = (pl.DataFrame(table) for table in (log, orders))
     return pipeline.check(next(tables), outcomes=next(tables), **ROLES, **options).summary
@@ -228,11 +232,11 @@ def test_the_same_means_or_a_warning_that_names_the_cause(id_kinds, time_kinds, 
         orders["user"] = [
             fault.format(user) if n < 3 else str(user) for n, user in enumerate(users)
         ]
-    data = checked(log, orders, since="seen,at")
-    warned = " ".join(data["warnings"] + data["notes"])
+    facts, found = as_read(log, orders, since="seen,at")
+    warned = " ".join([*(each.text for each in facts.findings), *facts.notes])
     if fault is None:
-        assert means(data) == pytest.approx(truth) and "Lost" not in warned
-        assert not codes(data, grave=True)
+        assert found == pytest.approx(truth) and "Lost" not in warned
+        assert not any(each.grave for each in facts.findings)
     else:
         assert ("14 hours before the exposure" if fault == "clock" else "its spelling") in warned
 
@@ -244,7 +248,7 @@ def test_a_date_goes_by_the_exposures_own_clock(write):
         write((time - timedelta(hours=2)).astimezone(WEST).date()) for time in orders["at"]
     ]
     log["seen"] = [time.astimezone(WEST).isoformat() for time in log["seen"]]
-    assert means(checked(log, orders, since="seen,at")) == pytest.approx(truth)
+    assert as_read(log, orders, since="seen,at")[1] == pytest.approx(truth)
 
 
 @pytest.mark.parametrize("kind", EXACT_TIMES)
@@ -256,9 +260,9 @@ def test_every_kind_of_time_serves_a_range_and_settles_the_exposure(kind):
     )
     for table, name in ((log, "seen"), (orders, "at")):
         table[f"{name}_time"] = [*map(EXACT_TIMES[kind], table.pop(name))]
-    data = checked(log, orders, where="seen_time<2025-03-05")
-    assert data["dropped"]["seen_time<2025-03-05 does not hold"] == USERS - kept
-    assert data["settled"] == {"since": ["seen_time", "at_time"]}
+    facts, _ = as_read(log, orders, where="seen_time<2025-03-05")
+    assert facts.dropped["seen_time<2025-03-05 does not hold"] == USERS - kept
+    assert facts.settled == {"since": ["seen_time", "at_time"]}
 
 
 def test_lost_outcomes_that_decide_the_leader_are_grave():

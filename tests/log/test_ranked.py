@@ -5,7 +5,9 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 import pytest
+import sklearn.linear_model  # noqa: F401, since only loaded libraries can be limited
 from scipy.special import expit
+from threadpoolctl import threadpool_limits
 
 import pipeline
 from pipeline.core.errors import InputError
@@ -16,6 +18,13 @@ from tests.recommenders import LOG, ROLES, first, shop
 
 SHOP = shop(users=1200, items=40)
 RANKED = SHOP.log(SHOP.ranked(arms=6))
+
+
+@pytest.fixture(autouse=True, scope="module")
+def one_thread():
+    """The threads of a small regression spin while they wait, for long on a busy machine."""
+    with threadpool_limits(1):
+        yield
 
 
 def checked(log, **options):
@@ -76,6 +85,7 @@ def aimed(rule):
 
 
 AIMED = {"arm": "variant", "reward": "spend", "features": "age,country", "control": "a"}
+AIMED |= {"trees": 10}  # the weights use none
 
 
 @pytest.mark.parametrize("rule", [expit, lambda age: np.where(age > 0.5, 0.85, 0.25)])
@@ -121,7 +131,7 @@ def test_the_headline_says_what_is_assumed_and_the_report_shows_the_weights(cli)
     RANKED.write_parquet("log.parquet")
     summary = cli(f"replay {LOG} --arm-count 6 --estimate-propensity --history {QUICK} --json").json
     strength = f"{summary['hidden_cause']['over_average']:.1f} times as likely"
-    page = Path("reports/log/report.md").read_text()
+    page = Path("reports/log/report.md").read_text(encoding="utf-8")
     assert strength in summary["verdict"]["headline"] and strength in page.partition("## ")[0]
     assert "figures/overlap.png" in page and "figures/balance.png" in page
 
@@ -160,7 +170,7 @@ def test_returning_users_whose_rows_are_dealt_by_known_rules_pass(seed, is_a_ram
     log = returning(seed, is_a_ramp).select(
         *ROLES.values(), *{*options.values()} & {"day", "p", "x"}
     )
-    assert not grave(pipeline.check(log, **ROLES, **options).summary)
+    assert not grave(pipeline.check(log, **ROLES, **options, trees=10).summary)
 
 
 def test_they_are_refused_if_the_rule_is_not_known():

@@ -122,7 +122,7 @@ def test_the_baseline_that_is_kept_is_the_better_one():
 @pytest.mark.parametrize("as_text", [False, True])
 def test_a_day_ends_at_its_own_zones_midnight(cli, zone, as_text):
     """London's clocks change within these two weeks."""
-    log = dated()
+    log = dated(420)
     clock = [
         datetime(2025, 3, 24) + timedelta(days=day, hours=23 * (row % 2))
         for row, day in enumerate(log["day"])
@@ -133,4 +133,4 @@ def test_a_day_ends_at_its_own_zones_midnight(cli, zone, as_text):
     parquet.write_table(table, "log.parquet")
     for period, count in (("day", 14), ("week", 2)):
         cli("pools", LONG.replace("csv", "parquet"), f"--time day --period {period}")
-        assert pool("online")["period"].value_counts()["count"].to_list() == [4200 / count] * count
+        assert pool("online")["period"].value_counts()["count"].to_list() == [420 / count] * count

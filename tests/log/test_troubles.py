@@ -68,7 +68,8 @@ def test_a_refusal_whose_options_settle_it(kind):
 @pytest.mark.parametrize("kind", [troubles.sooner_totals, troubles.empty_is_zero], ids=named)
 def test_the_commands_agree(kind):
     options, _ = case_of(kind, -0.2)
-    for given in (options, options | {"features": None}):
+    plain = [options | {"features": None}] if "features" in options else []
+    for given in (options, *plain):
         assert [each["code"] for each in grave(pipeline.check(**given))] == [REFUSED[kind]]
         with (
             pytest.raises(InputError, match=REFUSED[kind]),

@@ -7,7 +7,8 @@ import polars as pl
 import pytest
 
 import pipeline
-from tests.exports import DAILY, JOINED, daily_totals, found, shares_and_warnings, users_and_orders
+from tests.exports import DAILY, JOINED, daily_totals, shares_and_warnings, users_and_orders
+from tests.log.checked import found_in, read
 
 
 def with_label(label, views):
@@ -70,9 +71,9 @@ def test_own_rows_that_are_added_up_are_refused_where_the_crossing_decides():
     users, _ = returning_users(np.linspace(0.3, 0.9, 10))
     log = users.with_columns(revenue=1.0 * (pl.col("user") % 3 == 0))
     options = {"arm": "arm", "unit": "user", "reward": "revenue", "time": "seen", "per_unit": "any"}
-    (finding,) = found("crossover", log, period="day", **options)
-    assert finding["grave"] and "--first-exposure" in finding["text"]
-    assert not found("crossover", log, period="day", first_exposure=True, **options)
+    (finding,) = found_in("crossover", log, period="day", **options)
+    assert finding.grave and "--first-exposure" in finding.text
+    assert not found_in("crossover", log, period="day", first_exposure=True, **options)
 
 
 @pytest.mark.parametrize(("per_unit", "means"), [(None, [1, 2]), ("sum", [11, 22])])
@@ -82,7 +83,7 @@ def test_first_exposure_in_one_table(per_unit, means):
     ]
     log = pl.DataFrame(rows, ["user", "arm", "day", "y"], orient="row")
     roles = {"arm": "arm", "reward": "y", "unit": "user", "time": "day", "per_unit": per_unit}
-    assert pipeline.check(log, first_exposure=True, **roles).arms["mean"].to_list() == means
+    assert read(log, first_exposure=True, **roles)[1] == {"a": means[0], "b": means[1]}
 
 
 def with_a_late_arm():
@@ -103,6 +104,6 @@ def test_a_window_does_not_force_an_early_signal_on_arms_that_came_late():
 def test_the_intended_split_allows_for_a_late_arm():
     users, orders = with_a_late_arm()
     options = JOINED | {"outcomes": orders, "split": "even"}
-    assert not found("wrong-split", users, **options)
+    assert not found_in("wrong-split", users, **options)
     lossy = users.filter((pl.col("arm") != "c") | (pl.col("user") % 4 > 0))
-    assert found("wrong-split", lossy, **options)
+    assert found_in("wrong-split", lossy, **options)
