@@ -24,9 +24,7 @@ class Log:
     rewards_by_arm: dict[str, int]
     arms: list[str]  # the candidates
     settings: LogSettings
-    units_are_people: bool = (
-        True  # or others whose number of rows counts, unlike a shift or a batch
-    )
+    units_are_people: bool = True  # or others whose rows count, unlike a shift's or a batch's
     found: list[Finding] = field(default_factory=list)  # by the checks so far
 
     def has_found(self, *codes: str) -> bool:
@@ -48,13 +46,18 @@ class Log:
         """The candidate arms' rows that have a reward."""
         return self.kept.filter(pl.col("arm").is_in(self.arms)).drop_nulls("reward")
 
+    @property
+    def with_variances(self) -> pl.LazyFrame:
+        """The rows as they were read, where a rate of successes has its binomial variance."""
+        if self.settings.trials and not self.settings.has_moments:
+            return self.read.with_columns(variance=pl.col("reward") * (1 - pl.col("reward")))
+        return self.read
+
     @cached_property
     def some(self) -> pl.DataFrame:
         """The candidate arms' rows as they were read. Of a large log, those of some units."""
-        rows = self.read.select(pl.col("^(arm|unit|reward|time|weight|count|variance|early)$"))
-        if self.settings.trials and not self.settings.has_moments:
-            rows = rows.with_columns(variance=pl.col("reward") * (1 - pl.col("reward")))
-        rows = rows.filter(pl.col("arm").is_in(self.arms))
+        columns = pl.col("^(arm|unit|reward|time|weight|count|variance|early)$")
+        rows = self.with_variances.select(columns).filter(pl.col("arm").is_in(self.arms))
         return (by_some_units(rows) if self.has_units else thinned(rows)).collect()
 
     @cached_property

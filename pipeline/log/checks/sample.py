@@ -145,9 +145,8 @@ def _parts(
     cells = {key: table.column(name).cast(pl.String) for key, name in (names | roles).items()}
     others = frame.select(**cells, file=pl.col(PLACE) // FILE_STEP, is_uncut=table.is_uncut)
     size = pl.col("count") if settings.has_totals else pl.lit(1.0)
-    read = log.read.select("arm", "unit", "reward", pl.col("^(variance|weight|time)$"), count=size)
-    if settings.trials and not settings.has_moments:
-        read = read.with_columns(variance=pl.col("reward") * (1 - pl.col("reward")))
+    optional = pl.col("^(variance|weight|time)$")
+    read = log.with_variances.select("arm", "unit", "reward", optional, count=size)
     return read, others, Sample(pl.DataFrame(), names, roles, log)
 
 
