@@ -72,10 +72,11 @@ def _totals(sample: Sample) -> Doubts:
 
 
 def _denominator(sample: Sample, key: str, name: str) -> Denominator | None:
-    """A rate for each arm must explain the rewards at least about as well as a mean for each.
+    """The column as the reward's denominator, or None if it is not one.
 
-    That is so by chance if the column hardly varies. So its name, binomial scatter, or a row for
-    each date with uneven traffic must speak for it as well.
+    A rate for each arm must explain the rewards at least about as well as a mean for each. That is
+    so by chance if the column hardly varies. So its name, binomial scatter, or a row for each date
+    with uneven traffic must speak for it as well.
     """
     if key in sample.dates or (trials := sample.whole_numbers(key)) is None:
         return None
@@ -126,7 +127,7 @@ def _rows_per_date(sample: Sample) -> int:
 
 @check_aggregates.add("averages", grave=True)
 def _averages(sample: Sample) -> Texts:
-    """All of a day's many units cannot have had one and the same reward."""
+    """Means under --count. All of a day's many units cannot have had one and the same reward."""
     settings, rows = sample.log.settings, sample.rows
     if (
         not settings.count
@@ -169,7 +170,7 @@ def _count_table(sample: Sample) -> Texts:
 
 @check_aggregates.add("summary-rows", grave=True)
 def _summary_rows(sample: Sample) -> Texts:
-    """Under a name such as Total, the sums may be rounded. Under any other they must be exact."""
+    """Rows that add up the others: roughly under a name such as Total, and else exactly."""
     if not sample.log.settings.has_totals:
         return
     size, arm = pl.col("count"), {"arm": sample.log.settings.arm} if sample.log.settings.arm else {}
@@ -193,7 +194,7 @@ def _summary_rows(sample: Sample) -> Texts:
 
 
 def _adds_up_on_each_date(sample: Sample, key: str, label: str | None) -> bool:
-    """A bandit's leader may pass through half of all units and rewards by chance."""
+    """Whether the label has half of each date's units. Half of all may be a leader's luck."""
     signed = pl.when(pl.col(key).eq_missing(label)).then("count").otherwise(-pl.col("count"))
     date = pl.col("the time") if "the time" in sample.roles else pl.lit(0)
     return bool((sample.rows.group_by(date).agg(excess=signed.sum())["excess"] == 0).all())
@@ -257,7 +258,7 @@ def _running_sums(sample: Sample) -> Texts:
 
 @check_spread.add("not-a-spread", grave=True)
 def _not_a_spread(found: tuple[Sample, Scatter]) -> Texts:
-    """The means of many units then scatter about as much as single units are said to."""
+    """A stated spread so small that many units' means scatter about as much as single units."""
     settings, ratio = found[0].log.settings, found[1].ratio
     if settings.has_moments and ratio > max(GROSS, np.median(found[0].rows["count"]) / 10):
         yield (

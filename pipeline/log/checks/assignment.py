@@ -44,7 +44,7 @@ def _wrong_split(log: Log) -> Texts:
 
 
 def _units_and_due(log: Log, parts: Mapping[str, float]) -> tuple[np.ndarray, np.ndarray]:
-    """For each candidate. A period in which an arm came or left counts for none."""
+    """Each candidate's units and those due, without the periods in which an arm came or left."""
     settings, arms = log.settings, log.arms
     rows = log.read.filter(pl.col("arm").is_in(arms))
     rows = rows.with_columns(size=size_of(rows), time=pl.col("time") if settings.period else 0)

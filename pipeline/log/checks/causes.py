@@ -51,7 +51,7 @@ def _unnamed_propensity(sample: Sample) -> Doubts:
 
 @check_causes.add("drift-and-shares", grave=True)
 def _by_date(sample: Sample) -> Doubts:
-    """As in a deployed bandit's log, or a ramp. A calendar compares within its periods anyway."""
+    """Shares and rewards that both move with a date, as in a ramp. A calendar allows for that."""
     settings = sample.log.settings
     if settings.period or sample.log.has_found("not-random"):
         return
@@ -78,7 +78,7 @@ def _by_date(sample: Sample) -> Doubts:
 
 @check_causes.add("reversed", grave=True)
 def _by_column(sample: Sample) -> Doubts:
-    """The arm may have caused a column, which may then rightly explain its gap away."""
+    """Arms with another mix of a column. If the arm caused it, it rightly explains a gap away."""
     settings, notes = sample.log.settings, []
     if sample.log.has_found("not-random", "reversed", "drift-and-shares", "uneven-loss"):
         return
@@ -126,7 +126,7 @@ def _within(
 
 
 def levels_of(column: pl.Series) -> tuple[np.ndarray, np.ndarray | None]:
-    """Its categories as numbers from 0. Many numbers give their quantiles, and their ranks."""
+    """A column's categories as numbers from 0. Many numbers give quantiles, and their ranks."""
     numbers = column.cast(float, strict=False)
     if numbers.null_count() > column.null_count() or numbers.n_unique() <= FEW_VALUES:
         return codes_of(column.alias("value").to_frame(), ["value"]), None
@@ -142,7 +142,7 @@ def _is_unbalanced(sample: Sample, levels: np.ndarray, ranks: np.ndarray | None 
 
 
 def _is_a_step(sample: Sample, levels: np.ndarray) -> bool:
-    """Of a funnel: those who did not take it have no reward at all."""
+    """Whether the column is a funnel's step: those who did not take it have no reward at all."""
     sizes, rewards = sample.rows["count"].to_numpy(), sample.rows["reward"].to_numpy()
     is_barren = np.bincount(levels, rewards != 0) == 0
     return bool(np.bincount(levels, sizes)[is_barren].sum() >= sizes.sum() / QUANTILES)

@@ -29,7 +29,7 @@ TOO_EXACT = 0.5  # of the noise that a group's mean reward has, at most so much 
 
 @dataclass(frozen=True)
 class Features:
-    """Those of the arm alone are not looked at: they differ between arms by definition."""
+    """A log's features, without those of the arm alone, which differ by definition."""
 
     prepared: Prepared
     seed: int
@@ -75,7 +75,7 @@ def _leak(features: Features) -> Texts:
 
 @check_features.add("leak", grave=True)
 def _holds_own_reward(features: Features) -> Texts:
-    """Such as a user's mean reward in this very log. No forecast follows the luck of a mean."""
+    """A feature that follows a mean's luck, as a user's mean in this log does and no forecast."""
     for name in features.explained:
         rows, has_units = features.sample, features.prepared.facts.units_named
         if name not in features.leaks and rows.schema[name].is_float() and "count" not in rows:
@@ -110,8 +110,8 @@ def _follows_the_luck(rows: pl.DataFrame, name: str, keys: list[str]) -> bool:
 
 @check_features.add("not-random", grave=True)
 def _unbalanced(features: Features) -> Doubts:
-    """The arm was aimed by the feature, or changes it. The plain gap is right only in the second
-    case, and the adjusted one only in the first.
+    """A feature in which the arms differ. The arm was aimed by it, or changes it. The plain gap is
+    right only in the second case, and the adjusted one only in the first.
     """
     prepared, settings = features.prepared, features.settings
     names = [name for name in features.explained if name not in features.leaks]

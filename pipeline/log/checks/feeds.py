@@ -34,7 +34,7 @@ check_calendar = Checks[Calendar]()
 
 @check_calendar.add("odd-cell", grave=True)
 def _future_rows(calendar: Calendar) -> Texts:
-    """A simulated log may lie in the future, or run on into it. Wrong dates stand apart."""
+    """Future dates that stand apart. A simulated log may lie in the future, or run on into it."""
     periods, period = calendar.rows["period"].to_numpy(), calendar.period
     steps, is_ahead = np.diff(periods), periods[1:] > calendar.today
     if not is_ahead.any() or periods[0] > calendar.today:
@@ -67,7 +67,7 @@ check_rewarded = Checks[Rewarded]()
 
 @check_rewarded.add("dead-feed", grave=True)
 def _empty_rewards(log: Rewarded) -> Texts:
-    """The last period's may be on their way, and in an hourly log the last day's."""
+    """Rewards that stay empty for over a period, or in an hourly log for over a day."""
     periods, grace = log.periods, CYCLES["hour"][0] if log.period == "hour" else 1
     filled = periods.filter(pl.col("rewarded") > 0)["period"]
     last = filled[-1] if len(filled) else periods["period"][0] - 1
@@ -99,7 +99,7 @@ check_feed = Checks[Feed]()
 
 @check_feed.add("dead-feed", grave=True)
 def _stalled(feed: Feed) -> Texts:
-    """The silence is longer than any before, and the units since then should have broken it."""
+    """Outcomes that stopped for longer than ever before, though later units should have some."""
     since, time = pl.col("since"), pl.col("time")
     start, end = feed.units.select(since.min(), end=since.max()).collect().row(0)
     last = feed.times.select(time.max()).collect().item()
@@ -127,7 +127,7 @@ def _stalled(feed: Feed) -> Texts:
 
 @check_feed.add("dead-feed", grave=True)
 def _emptied(feed: Feed) -> Texts:
-    """The rows still come, and their values do not. Their units would pass for a collapse."""
+    """Outcomes whose rows still come, with no reward. Their units would pass for a collapse."""
     time = pl.col("time")
     empty = feed.empty_times.drop_nulls().collect()["time"]
     if len(empty) < SURELY_DUE or feed.lag:

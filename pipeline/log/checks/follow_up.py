@@ -27,7 +27,7 @@ check_last_periods = Checks[Sample]()
 
 @check_window.add("unripe-decides", grave=True)
 def _window_too_short(joined: Joined) -> Doubts:
-    """For a window that the log's own length has cut. One that the user set says what counts.
+    """Outcomes beyond a window that the log's length has cut. A user's own window is meant.
 
     An outcome that came later stands for those of the units that were not followed that long.
     """

@@ -60,7 +60,7 @@ def _mostly_empty(log: Log) -> Doubts:
 
 
 def _with_holes(log: Log) -> pl.DataFrame | None:
-    """None if there are none. A period with no reward at all takes nothing from any one arm."""
+    """The rows with `is_hole`, or None if none is. A wholly empty period harms no one arm."""
     needed = pl.col("^(reward|time|weight|count|variance|early)$")
     rows = log.some.with_columns(is_hole=pl.any_horizontal(needed.is_null()))
     if not rows["is_hole"].any() or rows["is_hole"].all():

@@ -106,7 +106,7 @@ def _several_experiments(joined: Joined) -> Texts:
 
 @check_outcomes.add("pooled", grave=True)
 def _several_metrics(joined: Joined) -> Texts:
-    """Known by the column's name, or by a row for each unit and metric, on scales of their own."""
+    """Several metrics, known by the column's name, or by a row each and scales of their own."""
     table, settings = joined.outcomes, joined.settings
     if settings.success or not table.others:
         return
@@ -177,7 +177,7 @@ def _misspelt(joined: Joined, lost: pl.DataFrame) -> Iterator[Doubt]:
 
 
 def _nameless(joined: Joined, lost: pl.DataFrame) -> Iterator[Doubt]:
-    """An arm may change who has an id, as by asking people to sign in."""
+    """Outcomes with no usable id. An arm may change who has one, as by asking for a sign-in."""
     name, is_rounded = pl.col("name"), pl.col("name").str.contains(ROUNDED)
     bare = lost.filter(name.is_null() | name.str.contains(PLACEHOLDER) | is_rounded)
     if joined.clocks:
@@ -205,7 +205,7 @@ def _nameless(joined: Joined, lost: pl.DataFrame) -> Iterator[Doubt]:
 
 @check_outcomes.add("uneven-loss", grave=True)
 def _placeholder(joined: Joined) -> Doubts:
-    """All rows of such an id are one unit, which gets all of that id's outcomes."""
+    """An id such as `guest`, whose rows are all one unit, which gets all of its outcomes."""
     sizes = joined.units.drop_nulls("id").group_by("id").agg(pl.sum("rows"))
     top = sizes.top_k(2, by=["rows", "id"]).sort("rows", "id", descending=True).collect()
     if len(top) < 2 or top["rows"][0] < 2:

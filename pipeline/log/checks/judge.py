@@ -63,7 +63,7 @@ class Judge:
     most_contenders: int = CONTENDERS
 
     def weigh(self, cause: str, fix: str, as_read: Rows, other: Rows, reading: Reading) -> Doubt:
-        """`cause` says what was seen, and `fix` how to settle it."""
+        """Whether the answer rests on a doubt. `cause` says what was seen, and `fix` what to do."""
         arms = sorted({*self.contenders(as_read), *self.contenders(other)})
         mine, theirs = (self._answer(rows, arms) for rows in (as_read, other))
         leader = mine.leader
@@ -100,7 +100,7 @@ class Judge:
         return bool(shift > max(noise, OF_THE_GAP * abs(before.means[best] - earned)))
 
     def assignments(self, rows: pl.DataFrame) -> Assignments:
-        """For a test of balance."""
+        """The rows' arms, periods and weights, for a test of balance."""
         size = len(rows)
         return Assignments(
             codes_of(rows, ["arm"]),
@@ -111,7 +111,7 @@ class Judge:
         )
 
     def contenders(self, rows: Rows) -> list[str]:
-        """From the best plain mean down."""
+        """The best few arms, from the best plain mean down."""
         rows = rows.lazy().drop_nulls(["arm", "reward"])
         mass = size_of(rows) * (pl.col("weight") if "weight" in rows.collect_schema() else 1.0)
         means = rows.group_by("arm").agg(mean=(mass * pl.col("reward")).sum() / mass.sum())
@@ -160,7 +160,7 @@ def judge_for(settings: LogSettings) -> Judge:
 
 
 def _rests(before: Gap, after: Gap, reading: Reading, has_fewer_units: bool) -> bool:
-    """The gaps are the leader's over a rival, so the one as read is not negative."""
+    """Whether the leader's gap over a rival rests on the reading. As read, it is not negative."""
     is_clear, is_reversed = before.z > CLEAR, after.z < -CLEAR
     if reading is Reading.MERELY_POSSIBLE:
         return is_clear and is_reversed
@@ -226,12 +226,12 @@ class _Answer:
 
     @property
     def rivals(self) -> list[str]:
-        """From the strongest down."""
+        """The arms other than the leader, from the strongest down."""
         return sorted(self.labels, key=self._closest_lead, reverse=True)[1:]
 
 
 def _as_totals(rows: pl.LazyFrame, keys: list[str]) -> pl.LazyFrame:
-    """Independent units say no more than their cells' moments, which are far fewer."""
+    """Each cell's count, mean and variance, which say all that its independent units do."""
     within = pl.col("variance").fill_null(0.0) if "variance" in rows.collect_schema() else 0.0
     size, reward = pl.col("size"), pl.col("reward")
     mean = (size * reward).sum() / size.sum()

@@ -28,7 +28,7 @@ class Log:
     found: list[Finding] = field(default_factory=list)  # by the checks so far
 
     def has_found(self, *codes: str) -> bool:
-        """So that one cause gets one warning, and one code to accept."""
+        """Whether a grave finding has one of these codes, so that one cause gets one warning."""
         return any(finding.grave and finding.code in codes for finding in self.found)
 
     @property

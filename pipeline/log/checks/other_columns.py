@@ -97,7 +97,7 @@ def _differ(rows: pl.DataFrame, pair: list[str], key: str) -> bool:
 
 @check_others.add("several-experiments", grave=True)
 def _several_experiments(sample: Sample) -> Texts:
-    """Any trait of the arms groups them so, such as a model's maker. So the name must agree."""
+    """A column named as an experiment, with arms of its own for each value, as any trait has."""
     for key, name in sample.names.items():
         if not EXPERIMENT_WORDS.search(name):
             continue

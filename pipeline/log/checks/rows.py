@@ -40,7 +40,7 @@ def _stray_labels(strays: dict[str, float]) -> Texts:
 
 @check_log.add("odd-labels", grave=True)
 def _no_label(log: Log) -> Doubts:
-    """What a tool writes for no value. A small arm may be that under a plainer word too."""
+    """An arm named as tools write no value. For a small arm, a plainer word counts too."""
     usual = np.median([log.rewards_by_arm[arm] for arm in log.arms])
     for arm in () if log.settings.arms else log.arms:
         is_small = log.rewards_by_arm[arm] < usual / 2
@@ -73,7 +73,7 @@ def _two_spellings(log: Log) -> Doubts:
 
 @check_log.add("idle-cost")
 def _unpriced(log: Log) -> Texts:
-    """As of calls that were cached, or that failed. With a weight, a cost may rightly be 0."""
+    """Prices of 0, as of cached or failed calls. With a weight, a cost may rightly be 0."""
     settings, table, cost = log.settings, log.table, pl.col("cost")
     if not (settings.cost and settings.is_long) or settings.cost_weight is not None:
         return

@@ -102,7 +102,7 @@ class Sample:
         return option("--where", f"{self.name_of(key)}={value or ''}")
 
     def whole_numbers(self, key: str) -> np.ndarray | None:
-        """With NaN for a missing one. None for a column that counts nothing."""
+        """A column's counts, with NaN for a missing one. None for a column that counts nothing."""
         text = self.rows[key]
         digits = text.str.replace_all(r"\D", "")
         grouped = text.str.contains(r"^[1-9]\d{0,2}([.,'\s]\d{3})+$").fill_null(False)
@@ -113,7 +113,7 @@ class Sample:
 
 
 def first_rows(log: Log) -> Sample | None:
-    """With every column. Rows that belong together are mostly all among them."""
+    """The log's first rows, with every column. Rows that belong together are mostly all there."""
     if not log.settings.is_long and len(log.settings.arms) > MOST_SAMPLED_ARMS:
         return None
     read, others, sample = _parts(log, log.table.frame, log.table.others)
@@ -125,7 +125,7 @@ def first_rows(log: Log) -> Sample | None:
 
 
 def rows_throughout(log: Log) -> Sample | None:
-    """From all over a long log, with the columns that were read whole. None for a small one."""
+    """Rows from all over a large long log, with the columns that were read whole. Else None."""
     if not log.settings.is_long or count(log.read) <= OTHERS_ROWS:
         return None
     whole = [name for name in log.table.others if name not in log.table.cut]

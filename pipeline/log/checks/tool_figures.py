@@ -58,7 +58,7 @@ def _swapped(found: dict[str, Figures]) -> tuple[str, str] | None:
 
 
 def _figures(log: Log) -> dict[str, Figures]:
-    """For each arm whose rows are all those that the tool's figures are of."""
+    """Our figure and the tool's, for each arm whose rows are all those that the tool counted."""
     settings, table = log.settings, log.table
     picks_rows = {folded(condition_of(text).column) for text in settings.where} - {
         "task",

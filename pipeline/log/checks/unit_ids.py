@@ -29,7 +29,7 @@ check_crossing = Checks[Crossing]()
 
 @check_crossing.add("crossover", grave=True)
 def _crossover(crossing: Crossing) -> Doubts:
-    """Those who come back are the loyal ones, and they all move to the arm whose share grows."""
+    """Units on several arms. The loyal ones come back, and move to the arm whose share grows."""
     as_read, first, judge = crossing
     arms = as_read.select(pl.col("unit").unique_counts()).collect().to_series()
     cause = f"{(arms > 1).sum():,} of {len(arms):,} units saw several arms, and count for each."
@@ -75,7 +75,7 @@ def _rows_per_unit(log: Log) -> Doubts:
 
 @check_ids.add("crossover", grave=True)
 def _some_crossed(log: Log) -> Doubts:
-    """Each row has its own arm's reward, so no reading is better. Where most cross, it is meant."""
+    """A note on units that crossed arms with a reward for each. Where most do, it is meant."""
     if (
         log.settings.is_long
         and log.has_repeats

@@ -63,7 +63,7 @@ def examine(log: Log) -> Examined:
 
 
 def _may_be_ranked(log: Log) -> bool:
-    """Item effects allow for the questions that a model lacks. Users are no such fixed set."""
+    """Whether a ranker may have chosen the units. Item effects allow for questions, not users."""
     settings = log.settings
     if not settings.unit or settings.has_totals or settings.estimate_propensity:
         return False

@@ -68,7 +68,7 @@ def _last_before_gap(rising: np.ndarray, bottom: float) -> float:
 
 
 def _is_borne_out(table: Table, name: str, is_wild: pl.Expr) -> bool:
-    """As for a customer who is predicted to spend a fortune, and does."""
+    """Whether the rewards stand out too, as when a customer does spend the predicted fortune."""
     with suppress(NotNumbersError):
         reward = numbers(table, name)
         wild, rest = reward.filter(is_wild), reward.filter(~is_wild)
