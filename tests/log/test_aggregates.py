@@ -81,6 +81,10 @@ def test_what_is_no_denominator():
     assert not denominator([1, 2, 3], [10, 20, 30], "day")
 
 
+def test_an_arm_with_no_trials_has_no_rate():
+    assert _denominator(sample_of(observed("aab", [13, 27, 0]), {"x": [100, 300, 0]}), "0", "x")
+
+
 def test_an_arm_with_one_row_has_the_traffic_of_that_row():
     assert not _denominator(sample_of(observed("aab", [7, 13, 10]), {"x": [100] * 3}), "0", "x")
 

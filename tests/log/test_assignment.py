@@ -30,6 +30,7 @@ def test_the_warning_quotes_what_was_due():
     assert not wrong_split([900, 100], "a=9,b=1") and not wrong_split([900, 100], None)
     assert "'f' 1 (due 101) and 1 more" in wrong_split([701] + [1] * 6).text
     assert "'b' 10 (due 1)" in wrong_split([990, 10], "a=999,b=1").text
+    assert not wrong_split([997, 3], "a=999,b=1")
 
 
 @pytest.mark.parametrize(("split", "words"), [("a=1,c=1", "'c', which is no"), ("a=1", "arm 'b'")])

@@ -105,7 +105,7 @@ def test_outcomes_may_trail_by_a_day_and_a_half_beyond_the_lag(has_dates):
 
 def test_the_silence_outlasts_any_earlier_pause_by_half_and_25_outcomes_were_due():
     assert not stalled(4, later=49)
-    assert not stalled(7, times=(2, 2, 2, 2, 4)) and stalled(7.5, times=(2, 2, 2, 2, 4))
+    assert not stalled(7, 100, (2, 2, 2, 2, 4)) and stalled(7.1, 100, (2, 2, 2, 2, 4))
     assert stalled(4, times=(2, 2, 2, 2, 2, -50))
     assert grave(check_feed, feed_of([0] + [5] * 25, [0]))
     assert grave(check_feed, feed_of([0] + [0.5] * 25, [0])) is None
@@ -132,6 +132,7 @@ def test_25_empty_rewards_must_outnumber_the_filled_ones_since_they_began():
 @pytest.mark.parametrize("has_dates", [False, True])
 def test_they_must_reach_to_within_a_day_of_the_last_filled_one(has_dates):
     assert emptied(since=1, latest=6, has_dates=has_dates)
+    assert emptied([2] + [5] * 24, since=1, latest=6, has_dates=has_dates)
     assert not emptied(since=1, latest=6.1, has_dates=has_dates)
 
 

@@ -114,15 +114,16 @@ def test_a_period_with_no_reward_is_no_hole_and_totals_count_by_their_units():
     assert _with_holes(log_of(rows.with_columns(weight=None))) is None
 
 
-def evaluation(mine, theirs, is_evaluation=True, **settings):
-    rows = observed("a" * len(mine) + "b" * len(theirs), 1, unit=[*mine, *theirs])
+def evaluation(mine, theirs, is_evaluation=True, third=(), **settings):
+    arms = "a" * len(mine) + "b" * len(theirs) + "c" * len(third)
+    rows = observed(arms, 1, unit=[*mine, *theirs, *third])
     log = log_of(rows, **settings)
     table = replace(log.table, parts=[part_of(is_evaluation=is_evaluation)])
     return grave(check_holes, replace(log, table=table), "unequal-items")
 
 
 def test_a_model_needs_four_fifths_of_the_items():
-    assert "'b' has 7 items of the 10" in evaluation(range(10), range(7)).text
+    assert "'b' has 7 items of the 10" in evaluation(range(10), range(7), third=range(9)).text
     assert not evaluation(range(10), range(8)) and not evaluation(range(10), range(7), False)
     assert "'b' has 8 items of the 12" in evaluation(range(10), range(4, 12), unit="item").text
     assert not evaluation(range(60), range(40), unit="item")

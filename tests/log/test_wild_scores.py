@@ -31,6 +31,7 @@ def test_a_fiftieth_of_the_scores_may_be_wild():
     assert wild([*range(98), 9999, 9999]) and not wild([*range(97), 9999, 9999, 9999])
     assert wild([*range(98), 9999, 10**7]).high == 97
     assert not wild([*range(28), 9999, 9999])
+    assert not wild([*range(98), 500, 3000])
 
 
 @pytest.mark.parametrize(("reward", "expected"), [(78, True), (79, False), (21, False)])
