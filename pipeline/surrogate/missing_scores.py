@@ -73,12 +73,12 @@ def _imputed(sample: pl.DataFrame) -> pl.Expr:
     imputer = IterativeImputer(keep_empty_features=True, random_state=0)
     with warnings.catch_warnings():  # any fixed function of the scores will do
         warnings.simplefilter("ignore", ConvergenceWarning)
-        imputer.fit(sample.to_numpy())
+        imputer.fit(sample.to_numpy(writable=True))
 
     def impute(rows: pl.Series) -> pl.Series:
         if rows.is_empty():
             return rows
-        filled = imputer.transform(rows.struct.unnest().to_numpy())
+        filled = imputer.transform(rows.struct.unnest().to_numpy(writable=True))
         return pl.DataFrame(filled, sample.schema, orient="row").to_struct()
 
     names = sample.columns
