@@ -35,8 +35,9 @@ class ArmModel(BaseModel):
             if isinstance(known, Number):
                 scores = ((column - known.mean) / known.spread).fill_nan(0).fill_null(0).clip(-4, 4)
                 blocks.append(sparse.csr_array(scores.to_numpy()[:, None]))
-                places = 1 + np.searchsorted(known.tops[:-1], column.to_numpy())
-                codes, width = np.where(column.is_null(), 0, places), len(known.tops)
+                width = len(known.tops)  # 0 if no arm had a value
+                places = np.minimum(1 + np.searchsorted(known.tops, column.to_numpy()), width)
+                codes = np.where(column.is_null(), 0, places)
             else:
                 codes = (
                     (column.cast(pl.Enum(known), strict=False).to_physical().cast(pl.Int64) + 1)
