@@ -80,20 +80,23 @@ def encoding_of(prepared: Prepared, is_public: bool) -> tuple[Encoding, list[str
     encoding, notes = Encoding(columns=[], categories={}, origins={}), []
     texts = {column.name for column in prepared.facts.columns if column.read_as == FREE_TEXT}
     for table in (prepared.observations, prepared.unit_features, prepared.arm_features):
+        if table is None:
+            continue
+        schema, owners = table.collect_schema(), None
         for name in features_of(table):
-            assert table is not None
             encoding.columns.append(name)
             if name.removeprefix(FEATURE) in texts:
                 encoding.texts.append(name)
                 continue
             values = table.select(value=pl.col(name)).drop_nulls()
-            if table.collect_schema()[name].is_float():
+            if schema[name].is_float():
                 typical = values.head(1001).select(pl.col("value").median()).collect().item()
                 encoding.origins[name] = typical or 0.0
                 continue
             common = values.group_by("value").len().sort("len", "value", descending=[True, False])
             if not is_public and table is not prepared.arm_features:
-                shared = _shared(table, name, prepared.facts)
+                owners = _sampled_owners(table, prepared.facts) if owners is None else owners
+                shared = _shared(table.select(name), owners)
                 common = common.filter(pl.col("value").is_in(shared))
                 if not shared and count(values.head(1)):
                     notes.append(
@@ -105,10 +108,16 @@ def encoding_of(prepared: Prepared, is_public: bool) -> tuple[Encoding, list[str
     return encoding, notes
 
 
-def _shared(table: pl.LazyFrame, name: str, facts: Facts) -> list[str]:
-    columns = table.select("unit", name, pl.col("^count$"))
-    rows = sampled(columns, count(table), MOST_COUNTED, seed=0).collect().drop_nulls(name)
-    return shared_values(rows[name], owners_of(rows, facts)).to_list()
+def _sampled_owners(table: pl.LazyFrame, facts: Facts) -> pl.DataFrame:
+    """The owners of the rows in which all a table's categories are counted, with their `index`."""
+    rows = table.select("unit", pl.col("^count$")).with_row_index()
+    sample = sampled(rows, count(table), MOST_COUNTED, seed=0).collect()
+    return owners_of(sample, facts).with_columns(sample["index"])
+
+
+def _shared(column: pl.LazyFrame, owners: pl.DataFrame) -> list[str]:
+    rows = column.with_row_index().filter(pl.col("index").is_in(owners["index"].implode()))
+    return shared_values(rows.drop("index").collect().to_series(), owners).drop_nulls().to_list()
 
 
 # No column of a user's has an empty name.
