@@ -8,6 +8,7 @@ import pytest
 import pipeline
 from pipeline.settings.training import TrainSettings
 from pipeline.surrogate import boosting, fitting, model, split
+from pipeline.surrogate.history import HISTORY
 from pipeline.surrogate.matrix import Encoding
 
 ENCODING = Encoding(columns=["x", "kind"], categories={"kind": [*"abcdef"]}, origins={"x": 0})
@@ -21,6 +22,57 @@ def examples(seed, count, weighted):
     rewards = np.exp(x + kind % 2 + random.normal(size=count))
     sizes = random.integers(1, 9, count) if weighted else np.ones(count)
     return model.Examples(np.column_stack([x, kind]).astype(np.float32), rewards, kind % 3, sizes)
+
+
+@pytest.mark.parametrize(("rows", "leaf"), [(100, 5), (699, 6), (700, 7), (10_100, 100)])
+def test_a_leaf_or_a_category_takes_a_hundredth_of_the_rows_from_5_to_100(rows, leaf):
+    options = boosting._options(rows, ENCODING, 0.1, 0, False)
+    assert (options["min_data_in_leaf"], options["min_data_per_group"]) == (leaf, leaf)
+    assert options["cat_smooth"] == leaf / 10
+
+
+def test_a_history_may_only_raise_a_prediction_and_any_seed_fits_31_bits():
+    assert "monotone_constraints" not in boosting._options(100, ENCODING, 0.1, 0, False)
+    encoding = Encoding(columns=["x", *HISTORY], categories={}, origins={})
+    options = boosting._options(100, encoding, 0.1, 2**32 - 1, False)
+    assert (options["monotone_constraints"], options["seed"]) == ([0, 1, 1], 2**31 - 1)
+
+
+def two_steps(rewards, contextual=False, trees=1, rate=1.0):
+    """On 40 rows. `rewards` is for x = 0 on the kinds 0 and 1, and then for x = 1."""
+    x, kind = np.divmod(np.arange(40) % 4, 2)
+    features = np.column_stack([x, kind]).astype(np.float32)
+    rows = model.Examples(features, np.tile(rewards, 10) * 1.0, kind, np.ones(40))
+    settings = TrainSettings(trees=trees, learning_rate=rate)
+    best = boosting.fit_best(rows, rows, ENCODING, settings, 0, 1, True, contextual)[0]
+    return best, best.target.undone(best.booster.predict(features[:4]))
+
+
+def test_a_leaf_is_shrunk_as_if_it_had_ten_more_rows():
+    best, scores = two_steps([-3, -3, 3, 3], contextual=True)
+    assert scores == pytest.approx([-2, -2, 2, 2], abs=0.01)
+    assert best.correlation == pytest.approx(1)
+
+
+def test_a_contextual_fit_finds_what_suits_an_arm_though_the_arm_alone_gains_nothing():
+    due = [-2, 1, 2, -1]
+    assert two_steps(due, contextual=True, trees=20)[1] == pytest.approx(due, abs=0.01)
+    assert two_steps(due, trees=20)[1] == pytest.approx([-0.5, -0.5, 0.5, 0.5], abs=0.01)
+
+
+def test_boosting_stops_forty_trees_after_the_best_one():
+    features, counts = np.arange(40.0)[:, None], []
+    rows = lightgbm.Dataset(features, features[:, 0])
+    run = boosting._Run(None, 4, rows, rows.create_valid(features, -features[:, 0]))
+    options = {"verbosity": -1, "num_threads": 1, "min_data_in_leaf": 5}
+    booster, predictions = boosting._boost(run, options, 100, counts.append)
+    assert (booster.best_iteration, counts) == (1, [*range(1, 42)])
+    assert predictions == pytest.approx(booster.predict(features))
+
+
+def test_a_doubled_learning_rate_is_at_most_1(monkeypatch):
+    monkeypatch.setattr(boosting, "AMPLE_ROWS", 40)
+    assert two_steps([0, 0, 1, 1], rate=0.8)[0].booster.params["learning_rate"] == 1
 
 
 def plainly(fit, train, validation):

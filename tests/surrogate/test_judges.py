@@ -1,13 +1,78 @@
-"""Judges that fail, and scores that are off their scale."""
+"""Several judges as one score, judges that fail, and scores that are off their scale."""
+
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
 import pytest
 
 import pipeline
+from pipeline.surrogate.judges import _weights, with_combined_scores
+from tests.surrogate.small import column, log_of, table
 
 JUDGED = {"arm": "model", "unit": "item", "reward": "human"}
 IS_WRONG_OF_B = (pl.col("model") == "b") & (pl.col("right") == 0)
+
+
+@pytest.mark.parametrize("scale", [5, -5])
+@pytest.mark.parametrize(("units", "penalty"), [(10, 0.42 / 1.125**2), (1, 1)])
+def test_weights_leave_the_plain_average_as_far_as_the_labels_bear_out(scale, units, penalty):
+    """The scores correlate by 0.6, and their products with the reward are 2 and 1.6. So their sum
+    has a slope of 3.6 / 3.2, which leaves 0.2 and -0.2, and 4.2 of the reward's squares.
+    """
+    centred = np.column_stack([[2, 0.5, 2], [2, 0, 0], scale * np.array([0.6, 0.8, 0])])
+    step = 0.2 / (0.4 + penalty)
+    assert _weights(centred, units) == pytest.approx([(1.125 + step) / 2, (1.125 - step) / scale])
+
+
+def test_a_constant_score_gets_no_weight_and_a_constant_reward_gives_none():
+    assert _weights(np.array([[3.0, 0, 1], [0, 0, 1]]), 9) == pytest.approx([0, 1.5])
+    assert _weights(np.array([[0.0, 1, 2]]), 9).tolist() == [0, 0]
+    assert _weights(np.array([[1.0, 0, 0]]), 9).tolist() == [0, 0]
+
+
+def test_two_perfect_judges_share_the_weight():
+    assert _weights(np.array([[4.0, 1, 2]]), 9) == pytest.approx([2, 1])
+
+
+def test_the_combined_score_is_on_the_rewards_scale_also_offline():
+    """Within an arm the reward is twice the first score, and falls with the second."""
+    first = np.arange(40) // 2
+    scores = {"judge:0": first, "judge:1": 7 - 10 * first, "surrogate": first}
+    log = log_of("ab" * 20, reward=2 * first + [0, 6] * 20, **scores)
+    offline = table(unit="u", **{"judge:0": [30], "judge:1": [-293]})
+    found = with_combined_scores(replace(log, unlabelled=offline), 0)
+    assert column(found.observations, "surrogate") == pytest.approx(2 * first + 3)
+    assert found.unlabelled.collect().rows() == [("u", pytest.approx(63))]
+    assert found.facts.notes == [
+        "The 2 scores are combined with weights of about 1, -0.1, in their order and on their own "
+        "scales. They are cross-fitted over 10 folds of units."
+    ]
+
+
+def combined(rows, **more):
+    scores = {"judge:0": rows[:, 1], "judge:1": rows[:, 2], "surrogate": rows[:, 1]}
+    log = with_combined_scores(log_of("a" * len(rows), reward=rows[:, 0], **scores, **more), 0)
+    return np.array(column(log.observations, "surrogate")), log.facts.notes
+
+
+def test_a_reward_moves_the_weights_of_every_fold_but_its_own():
+    """Two rewards of one unit move against each other, so that no mean does."""
+    rows, units = np.random.default_rng(0).normal(size=(200, 3)), np.arange(200) // 2
+    before = combined(rows, unit=units)[0]
+    rows[:2, 0] += 5, -5
+    is_same = np.isclose(combined(rows, unit=units)[0], before, rtol=0, atol=1e-12)
+    assert is_same[:2].all() and is_same.mean() < 0.25
+
+
+def test_a_total_weighs_as_its_units_would():
+    random = np.random.default_rng(0)
+    rows, counts = (
+        random.normal(size=(30, 3)) + random.normal(size=(30, 1)),
+        np.arange(1, 31) // 5 + 1,
+    )
+    repeated = combined(rows.repeat(counts, axis=0), unit=np.arange(30).repeat(counts))
+    assert combined(rows, count=counts)[1] == repeated[1] != combined(rows)[1]
 
 
 def judged_log(items=900, labels=200):

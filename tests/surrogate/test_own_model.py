@@ -3,6 +3,9 @@
 import numpy as np
 import polars as pl
 import pytest
+from scipy import sparse
+from sklearn import config_context
+from sklearn.compose import TransformedTargetRegressor
 from sklearn.ensemble import HistGradientBoostingRegressor
 from sklearn.linear_model import LogisticRegression, PoissonRegressor, Ridge, TweedieRegressor
 from sklearn.model_selection import GridSearchCV
@@ -12,8 +15,123 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.svm import LinearSVC
 
 import pipeline
+from pipeline.core import own_objects
+from pipeline.surrogate.members import Inputs
+from pipeline.surrogate.own_model import Own, fit_own
+from pipeline.surrogate.ridge import Rows
 
 ROLES = {"arm": "arm", "reward": "bought", "features": "x"}
+
+
+class Echo:
+    """It keeps what it was fitted on, and predicts its first feature."""
+
+    def fit(self, features, rewards, sample_weight=None):
+        self.seen = features, rewards, sample_weight
+
+    def predict(self, features):
+        return sparse.csr_array(features).toarray()[:, :1]
+
+
+def fitted(model, rewards=(1, 3, 10, 20), x=(0, 1, 2, 3), within_arms=False, **more):
+    """On two rows of each of two arms."""
+    features = np.pad(np.array(x, float)[:, None], ((0, 0), (0, more.get("width", 1) - 1)))
+    weights = np.array(more.get("weights", [1] * 4), float)
+    rows = Rows(sparse.csr_array(features), np.array(rewards, float), weights, np.arange(4) // 2)
+    with own_objects.for_one_call():
+        return fit_own(own_objects.named(model), rows, within_arms, more.get("seed", 0))
+
+
+def inputs_of(x, arms):
+    return Inputs(None, sparse.csr_array(np.array(x, float)[:, None]), np.array(arms))
+
+
+@pytest.mark.parametrize(
+    ("within_arms", "lowest", "is_centred"),
+    [(True, 0, True), (True, 0.5, False), (False, 0, False)],
+)
+def test_a_model_gets_centred_rewards_if_it_can_predict_one_that_is_not_positive(
+    within_arms, lowest, is_centred
+):
+    own = fitted(Echo, x=[lowest, 1, 2, 3], within_arms=within_arms)
+    _, rewards, weights = own.estimator.seen
+    assert (own.is_centred, weights) == (is_centred, None)
+    assert rewards.tolist() == ([-1, 1, -5, 5] if is_centred else [1, 3, 10, 20])
+
+
+def test_centring_takes_each_arms_weighted_mean_prediction_off():
+    """Arm 1 has no row, and gets the mean of all. Later arms count as no candidates."""
+    own = Own(Echo(), False)
+    centred = own.centred_on(inputs_of([0, 4, 8, 20], [0, 0, 2, -1]), np.array([1, 3, 1, 3]))
+    assert centred.is_centred and own.predict(inputs_of([7], [0])).tolist() == [7]
+    assert centred.predict(inputs_of([0] * 5, [0, 1, 2, 9, -1])).tolist() == [-3, -10, -8, -20, -20]
+
+
+@pytest.mark.parametrize(("width", "kind"), [(2000, np.ndarray), (2001, sparse.csr_matrix)])
+def test_a_matrix_is_dense_up_to_2000_columns(width, kind):
+    assert type(fitted(Echo, width=width).estimator.seen[0]) is kind
+
+
+def test_an_object_or_a_factory_is_copied_and_seeded_unless_it_has_a_seed():
+    given = make_pipeline(Ridge())
+    assert fitted(given, seed=2**33 - 1).estimator[0].random_state == 2**32 - 1
+    assert given[0].random_state is None
+    assert fitted(lambda: Ridge(random_state=5), seed=9).estimator.random_state == 5
+
+
+def test_a_callable_model_is_no_factory():
+    class Network(Echo):
+        def __call__(self, features): ...
+
+    assert isinstance(fitted(Network()).estimator, Network)
+
+
+def test_weights_reach_the_last_step_of_a_wrapped_pipeline_even_with_routing_on():
+    wrapped = TransformedTargetRegressor(make_pipeline(StandardScaler(), Ridge(alpha=1e9)))
+    with config_context(enable_metadata_routing=True):
+        own = fitted(wrapped, weights=[1, 1, 0, 0])
+    assert own.predict(inputs_of([0], [0])) == pytest.approx([2])
+
+
+@pytest.mark.parametrize(
+    ("probabilities", "classes", "score"),
+    [([0.3, 0.7], None, 0.7), (0.7, None, 0.7), ([0.3, 0.7], [1, 0], 0.3), ([1.0], [0], 0)],
+)
+def test_a_classifiers_score_is_its_chance_of_a_1(probabilities, classes, score):
+    model = Echo()
+    model.predict_proba = lambda features: [probabilities] * len(features)
+    if classes:
+        model.classes_ = classes
+    own = fitted(lambda: model, rewards=[0, 1, 1, 1], within_arms=True)
+    assert own.predict(inputs_of([5], [0])).tolist() == [score]
+    assert not own.is_centred and model.seen[1].dtype == np.int64
+
+
+def echo(**attributes):
+    return type("Mine", (Echo,), attributes)
+
+
+@pytest.mark.parametrize(
+    ("model", "cause"),
+    [
+        (lambda depth: None, "Cannot make the model .* It must take no arguments"),
+        (StandardScaler, "must be a regressor, with fit"),
+        (echo(classes_=[1]), "is a classifier, and the rewards are not all 0 or 1"),
+        (echo(predict=lambda self, features: [1]), "one finite number for each row"),
+        (echo(predict=lambda self, features: [1, 1, 1, np.nan]), "one finite number for each row"),
+        (
+            echo(fit=lambda *given: 1 / 0),
+            "ZeroDivision.* from 1 to 20, and a dense matrix of 1 col",
+        ),
+    ],
+)
+def test_a_model_that_fails_is_told_how(model, cause):
+    with pytest.raises(pipeline.InputError, match=cause):
+        fitted(model)
+
+
+def test_a_regressor_may_have_empty_classes():
+    assert fitted(echo(classes_=[]), within_arms=True).is_centred
 
 
 def purchases(rows=1500):

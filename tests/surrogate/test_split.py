@@ -1,5 +1,7 @@
 """A few rows in, and the right rows out: the model never trains on what it will be judged on."""
 
+from dataclasses import replace
+
 import polars as pl
 import pytest
 
@@ -50,7 +52,7 @@ def test_under_holdout_each_unit_has_one_role():
     assert [len(each) / 2000 for each in rows] == pytest.approx([0.3, 0.2, 0.5], abs=0.045)
 
 
-@pytest.mark.parametrize(("size", "folds"), [(20_000, 5), (20_001, 3), (100_001, 2)])
+@pytest.mark.parametrize(("size", "folds"), [(20_000, 5), (20_001, 3), (100_000, 3), (100_001, 2)])
 def test_by_default_all_rows_are_online_and_the_model_is_cross_fitted(size, folds):
     prepared = prepared_of(size)
     split = planned(prepared)
@@ -86,3 +88,45 @@ def test_rows_of_one_time_stay_together():
 def test_shares_that_leave_no_offline_unit_are_refused():
     with pytest.raises(InputError, match="no offline units"):
         planned(prepared_of(10), offline_from="holdout", train_share=0.5)
+
+
+@pytest.mark.parametrize(
+    ("has", "trains", "shares"),
+    [
+        ("", False, (0, 0)),
+        ("scores", False, (0, 0.4)),
+        ("", True, (0.1, 0.3)),
+        ("other arms", True, (0, 0.4)),
+        ("scores, offline file", False, (0, 0)),
+        ("offline file", True, (0.1, 0)),
+    ],
+)
+def test_under_holdout_only_what_is_needed_is_set_aside(has, trains, shares):
+    columns = {"surrogate": 1.0} if "scores" in has else {}
+    prepared = prepared_of(500, arm="x" if "other arms" in has else "a", **columns)
+    if "offline file" in has:
+        prepared = replace(prepared, unlabelled=pl.LazyFrame())
+    split = planned(prepared, trains, offline_from="holdout", train_share=0.1, online_share=0.6)
+    assert (split.train, split.offline, split.folds) == pytest.approx((*shares, 0))
+    assert not split.history
+
+
+def test_the_cut_leaves_the_online_share_or_with_an_offline_file_all_that_does_not_train():
+    prepared = prepared_of(11, time=range(11), surrogate=1.0)
+    assert planned(prepared, False, online_share=0.25).cut == 8
+    assert planned(prepared_of(11, time=range(11)), False).cut is None
+    prepared = replace(prepared, unlabelled=pl.LazyFrame())
+    assert (planned(prepared, train_share=0.25).cut, planned(prepared, False).cut) == (3, None)
+
+
+@pytest.mark.parametrize(("rows", "sides"), [(200, "late wins"), (199, "by hash")])
+def test_units_draw_a_side_if_over_a_hundredth_of_the_rows_straddle_the_cut(rows, sides):
+    columns = {"unit": [*map(str, range(rows - 1)), "0"], "time": range(rows), "surrogate": 1.0}
+    assert planned(prepared_of(rows, units_named=True, **columns), False).sides == sides
+    assert planned(prepared_of(rows, **columns), False).sides == "as they are"
+
+
+def test_a_unit_on_both_sides_loses_its_earlier_rows():
+    prepared = prepared_of(6, unit=[*"uvvuww"], time=[1, 1, 2, 3, 3, 4])
+    split = Split(seed=0, train=0, offline=0.5, cold_start=False, cut=3, sides="late wins")
+    assert [rows_of(split, prepared, role) for role in ROLES] == [[], [1, 2], [3, 4, 5]]
