@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy import sparse
+from threadpoolctl import threadpool_limits
 
 from pipeline.surrogate.ridge import Rows, best_penalty, by_gradients, solver_of
 
@@ -49,7 +50,9 @@ def test_a_wide_matrix_is_solved_to_a_hundredth_and_a_narrower_one_exactly():
         return np.linalg.norm(gradient) / np.linalg.norm(rows.gradient(rows.targets))
 
     narrow = rows._replace(features=features[:, :600])
-    assert left(narrow, solver_of(narrow)(3)) < 1e-9 < left(rows, solver_of(rows)(3)) < 0.01
+    with threadpool_limits(1):  # on a busy machine, threads would take seconds
+        exact = solver_of(narrow)(3)
+    assert left(narrow, exact) < 1e-9 < left(rows, solver_of(rows)(3)) < 0.01
     assert left(rows, by_gradients(rows, 3, np.ones(601))) < 0.01
 
 
