@@ -7,7 +7,9 @@ import pytest
 import pipeline
 from pipeline.replays.compute.experiment import Losses
 from pipeline.replays.intervals import saving_of
+from pipeline.settings.replay import Settings
 from tests.logs import QUICKLY, by
+from tests.surrogate.small import checked, log_of
 
 JUDGED = {"arm": "model", "unit": "item", "reward": "human"}
 
@@ -110,33 +112,45 @@ def test_offline_units_help_unless_they_are_shifted():
     assert arms_of(log, offline=others + 1, **options)["A"]["adjusted_mean"] is None
 
 
-def test_weights_clusters_and_a_calendar_leave_the_intervals_honest():
-    misses = []
-    for seed in range(25):
-        random = np.random.default_rng(seed)
-        day, past = np.arange(1000) // 100, random.normal(size=1000)
-        chance = np.where(past > 0, 0.7, 0.3)
-        arm = random.random(1000) < chance
-        level = 2 * (past + day / 5)
-        users = pl.DataFrame(
-            {"user": range(1000), "day": day, "arm": arm, "p": np.where(arm, chance, 1 - chance)}
+def served_log(seed):
+    """Each user has three equal rows, and the arm follows their past."""
+    random = np.random.default_rng(seed)
+    day, past = np.arange(1000) // 100, random.normal(size=1000)
+    chance = np.where(past > 0, 0.7, 0.3)
+    arm = random.random(1000) < chance
+    level = 2 * (past + day / 5)
+    users = pl.DataFrame(
+        {"user": range(1000), "day": day, "arm": arm, "p": np.where(arm, chance, 1 - chance)}
+    )
+    users = users.with_columns(
+        x_true=level, x_false=level, y=level + 0.3 * arm + random.normal(size=1000)
+    )
+    return pl.concat([users] * 3)
+
+
+def test_weights_clusters_and_a_calendar_leave_the_intervals_honest(tmp_path):
+    """Reading the logs would take most of the time, so only the first goes through `check` too."""
+    roles = {"arm": "arm", "reward": "y", "surrogate": "x_{arm}", "unit": "user", "propensity": "p"}
+    roles |= {"time": "day", "period": "day", "control": "false"}
+    settings = Settings(kind="log", log="log.csv", **roles)
+
+    def lead_of(log):
+        columns = dict.fromkeys(["surrogate", "score:true", "score:false"], log["x_true"])
+        columns |= {"unit": log["user"], "reward": log["y"], "weight": 1 / log["p"]}
+        rows = log_of(
+            log["arm"], ["false", "true"], {"units_named": True}, time=log["day"], **columns
         )
-        users = users.with_columns(
-            x_true=level, x_false=level, y=level + 0.3 * arm + random.normal(size=1000)
-        )
-        roles = {
-            "unit": "user",
-            "propensity": "p",
-            "time": "day",
-            "period": "day",
-            "control": "false",
-        }
-        found = arms_of(
-            pl.concat([users] * 3), arm="arm", reward="y", surrogate="x_{arm}", **roles
-        )["true"]
-        error = (found["over_control_high"] - found["over_control"]) / 1.96
-        assert error < 0.08
-        misses.append((found["over_control"] - 0.3) / error)
+        arm = checked(rows, tmp_path, settings).arms[1]
+        return arm.over_control, arm.over_control_high
+
+    leads, highs = np.transpose([lead_of(served_log(seed)) for seed in range(25)])
+    first = arms_of(served_log(0), **roles)["true"]
+    assert (leads[0], highs[0]) == pytest.approx(
+        (first["over_control"], first["over_control_high"])
+    )
+    errors = (highs - leads) / 1.96
+    misses = (leads - 0.3) / errors
+    assert errors.max() < 0.08
     assert abs(np.mean(misses)) < 0.6 and 0.6 < np.std(misses) < 1.4
 
 
@@ -159,11 +173,10 @@ def judges_log(seed):
 
 @pytest.mark.parametrize("seed", range(5))
 def test_five_noisy_judges_together_beat_the_best_one(seed):
-    best, together = (
-        pipeline.check(judges_log(seed), surrogate=names, **JUDGED).summary["mean_rho2"]
-        for names in ("j0", ["j0", "j1", "j2", "j3", "j4"])
-    )
-    assert together > best
+    log = judges_log(seed)
+    found = pipeline.check(log, surrogate=["j0", "j1", "j2", "j3", "j4"], **JUDGED)
+    best = log.group_by("model").agg(pl.corr("human", "j0") ** 2)["human"].mean()
+    assert found.summary["mean_rho2"] > best
 
 
 def test_a_column_with_the_whole_name_wins_and_a_full_table_is_random():

@@ -6,6 +6,7 @@ import polars as pl
 import pytest
 from ruamel.yaml import YAML
 
+from pipeline.log.prepared import read_prepared
 from pipeline.settings.layers import built_in
 from pipeline.surrogate import fitting
 from tests.kuairec_archive import tables, write_archive
@@ -26,6 +27,13 @@ def test_the_generated_archive_has_the_published_headers(members, real_data):
         assert f"{name}\n{','.join(table.columns)}\n" in published
 
 
+def prepared():
+    read = read_prepared(Path("data/prepared/kuairec"))
+    return pl.collect_all(
+        [read.observations, read.unit_features, read.arm_features]
+    ), read.facts.arms
+
+
 def test_from_archive_to_pools(cli, members):
     write_archive(Path("k.zip"), members)
     make_project()
@@ -43,17 +51,21 @@ def test_from_archive_to_pools(cli, members):
     assert set(online["unit"]) <= set(offline["unit"])
     assert len(offline) == 4 * offline["unit"].n_unique()
 
+    zipped, arms = prepared()
     zipfile.ZipFile("k.zip").extractall("unpacked")
-    assert cli(f"check {OPTIONS} --source unpacked --json").json["arms"] == data["arms"]
-    assert cli(f"pools {OPTIONS} --set clip=2").status == 0
-    assert online["reward"].max() > pool("online", "kuairec")["reward"].max() == 2
+    assert cli(f"prepare {OPTIONS} --source unpacked --set clip=2").status == 0
+    clipped, their_arms = prepared()
+    assert online["reward"].max() > 2 and their_arms == arms
+    zipped[0] = zipped[0].with_columns(pl.col("reward").clip(upper_bound=2))
+    assert all(map(pl.DataFrame.equals, zipped, clipped))
 
 
 def test_capped_training_keeps_rows_of_every_user(cli, members, monkeypatch):
     write_archive(Path("k.zip"), members)
     chosen, fit = [], fitting._fit
     monkeypatch.setattr(fitting, "_fit", lambda *given: chosen.append(given[1]) or fit(*given))
-    assert cli(f"train {OPTIONS} --source k.zip --set max_train_rows=3000").status == 0
+    options = "--dataset kuairec --set arm_count=4 --set trees=1 --set max_train_rows=3000"
+    assert cli(f"train {options} --source k.zip").status == 0
     assert 2800 < len(chosen[0]) <= 3000 and chosen[0]["unit"].n_unique() > 300
 
 

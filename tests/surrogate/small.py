@@ -8,10 +8,16 @@ import polars as pl
 from pipeline.core.facts import Facts
 from pipeline.io.storage import Draft
 from pipeline.log.prepared import FEATURE, Prepared
+from pipeline.replays.describe import describe
+from pipeline.replays.load import load_pools
+from pipeline.replays.worlds.world import World
 from pipeline.settings.replay import Settings
-from pipeline.surrogate.matrix import ARM_ITSELF, Encoding
+from pipeline.surrogate.fitting import _fit_members
+from pipeline.surrogate.matrix import ARM_ITSELF, Encoding, arranged
 from pipeline.surrogate.model import Target
-from pipeline.surrogate.split import Split
+from pipeline.surrogate.scoring import write_pools
+from pipeline.surrogate.split import Split, plan_split
+from pipeline.surrogate.train import train
 from pipeline.surrogate.unit_model import Serving, UnitModel
 
 X, Z, KIND = FEATURE + "x", FEATURE + "z", FEATURE + "kind"
@@ -77,3 +83,20 @@ def model_of(*scores, features=(X,), **serving):
     serving = Serving(**{"arms": ["a", "b"], "levels": [0, 0], "unit": "user"} | serving)
     arms = pl.DataFrame({"arm": ["a", "b"], ARM_ITSELF: ["a", "b"]})
     return UnitModel(encoding, None, [*map(Formula, scores)], serving, arms)
+
+
+def cross_fitted(log, **options):
+    """The log's rows, each with its `surrogate` from the other folds."""
+    settings = settings_of(**options)
+    split = plan_split(log, settings, trains=True)
+    log = arranged(log, split)
+    model = _fit_members(log, split, settings, jobs=1).model
+    rows = model.encoding.apply(log, log.observations).with_columns(fold=split.fold).collect()
+    return rows.with_columns(surrogate=model.scores(rows, rows["fold"].to_numpy()))
+
+
+def checked(log, folder, settings):
+    """What `check` finds in a log that is prepared already."""
+    train(log, settings, 1, draft_in(folder))
+    write_pools(log, folder, settings, draft_in(folder))
+    return describe("log", World(*load_pools(folder, settings.minimize), settings), settings)

@@ -130,17 +130,15 @@ def test_a_judge_of_the_labelled_rows_alone_narrows_nothing():
 
 
 @pytest.mark.parametrize("judges", ["j1", "j1,j2,j3", "pred_{arm}"])
-@pytest.mark.parametrize(("row", "score"), [(500, 85_000), (3, -9999)])
-def test_a_wild_score_moves_a_mean_by_no_more_than_a_row(judges, row, score):
+def test_a_wild_score_moves_a_mean_by_no_more_than_a_row(judges):
     log = judged_log().with_columns(pred_a="j1", pred_b="j2")
-    wild = log.clone()
-    wild[row, "j1"] = wild[row, "pred_a"] = score
-    found = pipeline.check(wild.drop("right"), surrogate=judges, **JUDGED)
-    assert (
-        found.arms["adjusted_mean"] - arms_of(log, judges)["adjusted_mean"]
-    ).abs().max() < 1 / 200
-    column = "pred_a" if "{" in judges else "j1"
-    assert f"row {row + 1}, column '{column}': {score}" in " ".join(found.warnings)
+    usual, name = arms_of(log, judges)["adjusted_mean"], "pred_a" if "{" in judges else "j1"
+    for row, score in ((500, 85_000), (3, -9999)):
+        wild = log.clone()
+        wild[row, "j1"] = wild[row, "pred_a"] = score
+        found = pipeline.check(wild.drop("right"), surrogate=judges, **JUDGED)
+        assert (found.arms["adjusted_mean"] - usual).abs().max() < 1 / 200
+        assert f"row {row + 1}, column '{name}': {score}" in " ".join(found.warnings)
 
 
 def test_a_score_that_its_reward_bears_out_is_not_wild():

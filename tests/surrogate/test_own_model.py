@@ -13,12 +13,14 @@ from sklearn.neighbors import KNeighborsRegressor
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import LinearSVC
+from threadpoolctl import threadpool_limits
 
 import pipeline
 from pipeline.core import own_objects
 from pipeline.surrogate.members import Inputs
 from pipeline.surrogate.own_model import Own, fit_own
 from pipeline.surrogate.ridge import Rows
+from tests.surrogate.small import cross_fitted, log_of
 
 ROLES = {"arm": "arm", "reward": "bought", "features": "x"}
 
@@ -116,7 +118,10 @@ def echo(**attributes):
     [
         (lambda depth: None, "Cannot make the model .* It must take no arguments"),
         (StandardScaler, "must be a regressor, with fit"),
-        (echo(classes_=[1]), "is a classifier, and the rewards are not all 0 or 1"),
+        (
+            echo(classes_=[1]),
+            "is a classifier, and the rewards are not all 0 or 1. It must be a regressor",
+        ),
         (echo(predict=lambda self, features: [1]), "one finite number for each row"),
         (echo(predict=lambda self, features: [1, 1, 1, np.nan]), "one finite number for each row"),
         (
@@ -177,9 +182,12 @@ class Uncomplaining(PoissonRegressor):
 )
 def test_a_loss_that_needs_whole_rewards_finds_the_signal_and_hides_the_means(model):
     log, rho2 = purchases()
-    found = pipeline.check(log, model=model, **ROLES)
-    assert found.summary["mean_rho2"] > 0.7 * rho2
-    assert found.arms["surrogate_mean"].abs().max() < 0.01
+    with own_objects.for_one_call(), threadpool_limits(1):
+        prepared = log_of(log["arm"], "01", reward=log["bought"], x=log["x"])
+        rows = cross_fitted(prepared, model=own_objects.named(model))
+    arms = rows.group_by("arm").agg(pl.mean("surrogate"), rho2=pl.corr("reward", "surrogate") ** 2)
+    assert arms["rho2"].mean() > 0.7 * rho2
+    assert arms["surrogate"].abs().max() < 0.01
 
 
 def test_a_model_that_cannot_serve_is_told_why():

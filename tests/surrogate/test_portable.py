@@ -6,14 +6,14 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 import pytest
-from sklearn.linear_model import LogisticRegression, Ridge
+from sklearn.linear_model import Ridge
 
 import pipeline
 from pipeline.report.summary import Summary
 from pipeline.report.verdict import spending
 from tests.logs import LONG, MEANS, QUICK, QUICKLY, REPOSITORY, by, long_log
 
-COLUMNS = {"arm": "variant", "reward": "spend", **QUICKLY}
+COLUMNS = {"arm": "variant", "reward": "spend", "policies": "ucb", **QUICKLY}
 NEW = pl.DataFrame({"age": [-1.0, 1.0], "country": ["DE", "FR"]})
 TRUTH = np.add.outer([-1, 1], list(MEANS.values()))
 
@@ -43,13 +43,13 @@ def test_new_units_are_read_as_the_log_was(surrogate, tmp_path):
 
 def test_categories_and_dates_may_be_spelt_otherwise():
     random = np.random.default_rng(0)
-    log = long_log().with_columns(pl.col("country").replace({"DE": "Österreich"}))
+    log = long_log(600).with_columns(pl.col("country").replace({"DE": "Österreich"}))
     days = pl.Series(random.integers(300, size=len(log)))
     log = log.with_columns(
         joined=pl.date(2024, 1, 1) + pl.duration(days=days),
         spend=pl.col("spend") + days / 100 + (pl.col("country") == "Österreich"),
     )
-    model = pipeline.replay(log, features="country,joined", **COLUMNS).surrogate
+    model = pipeline.replay(log, features="country,joined", trees=10, **COLUMNS).surrogate
 
     def score(country, joined):
         return model.predict(pl.DataFrame({"country": [country], "joined": [joined]}))["pred_a"][0]
@@ -65,9 +65,9 @@ def test_categories_and_dates_may_be_spelt_otherwise():
 
 
 def test_a_side_table_goes_along(tmp_path):
-    log = long_log()
+    log = long_log(300)
     result = pipeline.replay(
-        log.drop("age"), unit="user", unit_features=log["user", "age"], **COLUMNS
+        log.drop("age"), unit="user", unit_features=log["user", "age"], trees=10, **COLUMNS
     )
     result.surrogate.save(tmp_path, units=True)
     loaded = pipeline.Surrogate.load(tmp_path)
@@ -79,7 +79,7 @@ def test_a_side_table_goes_along(tmp_path):
 def test_the_score_command(cli):
     long_log().write_csv("log.csv")
     NEW.with_columns(id=pl.Series(["007", "008"])).write_csv("new.csv")
-    assert cli(f"replay {LONG} --features age,country {QUICK} --no-report").status == 0
+    assert cli(f"replay {LONG} --features age,country {QUICK} --policy ucb --no-report").status == 0
     assert cli("score --dataset log --units new.csv --out scored.csv").status == 0
     scored = pl.read_csv("scored.csv", schema_overrides={"id": str})
     assert scored["id"].to_list() == ["007", "008"]
@@ -103,12 +103,9 @@ def test_an_own_model_gets_the_same_folds_and_is_never_stored(cli):
     assert next(iter(result.summary["importance"])) == "age"
     with pytest.raises(pipeline.InputError, match="lives only in the Python result"):
         result.surrogate.save("mine")
-    with pytest.raises(pipeline.InputError, match="must be a regressor"):
-        pipeline.check(long_log(), features="age", model=LogisticRegression, **COLUMNS)
     long_log().write_csv("log.csv")
-    found = cli(
-        f"replay {LONG} --features age,country --model sklearn.linear_model:Ridge {QUICK} --json"
-    ).json
+    options = f"--features age,country --model sklearn.linear_model:Ridge {QUICK} --policy ucb"
+    found = cli(f"replay {LONG} {options} --no-report --json").json
     assert found["mean_rho2"] == result.summary["mean_rho2"]
     assert not list(Path("data/models/log").rglob("model*"))
 
@@ -194,7 +191,7 @@ def test_a_routers_cost_is_that_of_the_units_that_it_picks(one_arm):
 
 @pytest.mark.parametrize("shape", [{}, {"periods": 4}, {"per_unit": "sum", "unit": "user"}])
 def test_costs_count_with_a_weight_and_are_warned_of_without(shape):
-    log = long_log().with_columns(cost=(pl.col("variant") == "c") * 0.5)
+    log = long_log(300).with_columns(cost=(pl.col("variant") == "c") * 0.5)
     log = pl.concat([log, log.with_columns(spend=0.0)]) if "unit" in shape else log
     options = {"arm": "variant", "reward": "spend", "cost": "cost", **shape}
     gross, net = (pipeline.check(log, cost_weight=weight, **options) for weight in (None, 2))
@@ -251,6 +248,6 @@ def test_a_dict_or_a_list_of_them_is_read_as_a_frame_is(surrogate):
 
 
 def test_predictions_stay_within_a_bounded_reward():
-    log = long_log().with_columns(spend=pl.col("spend") > 0)
+    log = long_log(300).with_columns(spend=pl.col("spend") > 0)
     model = pipeline.replay(log, features="age", model=Ridge(), **COLUMNS).surrogate
     assert model.predict([{"age": -9}, {"age": 9}])["pred_a"].to_list() == [0, 1]

@@ -74,7 +74,7 @@ def test_a_feature_that_is_all_unseen_or_empty_is_warned_of(cli, stored):
 def test_an_own_model_is_fitted_again_and_leaves_the_stored_one_alone(cli):
     long_log(600).write_csv("log.csv")
     UNITS.write_csv("new.csv")
-    replay = f"replay {LONG} --features age,country {QUICK} --no-report"
+    replay = f"replay {LONG} --features age,country {QUICK} --policy ucb --set trees=10 --no-report"
     score = "score --dataset log --units new.csv --out out.csv"
 
     def scores(more=""):

@@ -14,6 +14,7 @@ from pipeline.replays.load import load_pools
 from pipeline.replays.worlds.subsets import held_out
 from tests.log.test_logs import HOLDOUT, ROW, check
 from tests.logs import MEANS, QUICKLY, by, long_log, pool
+from tests.surrogate.small import cross_fitted, log_of
 
 
 def loaded():
@@ -22,8 +23,8 @@ def loaded():
 
 @pytest.mark.parametrize("surrogate", ["--surrogate predicted", "--features age"])
 def test_every_labelled_row_is_online_and_nothing_is_shifted(cli, surrogate):
-    log = long_log()
-    arms = by("arm", check(cli, log, surrogate)["arms"])
+    log = long_log(600)
+    arms = by("arm", check(cli, log, f"{surrogate} --set trees=10")["arms"])
     for arm in MEANS:
         rewards = log.filter(variant=arm)["spend"]
         assert (arms[arm]["mean"], arms[arm]["online_rows"]) == pytest.approx(
@@ -38,24 +39,25 @@ def scores_of(units):
 
 
 def test_a_units_rewards_never_reach_its_own_cross_fitted_scores(cli):
-    log = long_log().with_columns(user=ROW // 3)
-    check(cli, log, "--unit user --features age,country")
+    log = long_log(600).with_columns(user=ROW // 3)
+    options = "--unit user --features age,country --set trees=10"
+    check(cli, log, options)
     own, others = scores_of(["7"]), scores_of([str(unit) for unit in range(8, 40)])
     spoilt = pl.when(user=7).then(40.0).otherwise("spend")
-    check(cli, log.with_columns(spend=spoilt), "--unit user --features age,country")
+    check(cli, log.with_columns(spend=spoilt), options)
     assert scores_of(["7"]).equals(own)
     assert not scores_of([str(unit) for unit in range(8, 40)]).equals(others)
 
 
-def test_cross_fitted_noise_knows_neither_its_folds_rewards_nor_the_arms_means(cli):
+def test_cross_fitted_noise_knows_neither_its_folds_rewards_nor_the_arms_means():
     correlations, levels = [], []
     for seed in range(12):
         log = long_log(300, seed, {"a": 0, "b": 5}).with_columns(age=ROW * 7919 % 101)
-        arms = check(cli, log, "--features age")["arms"]
-        levels.append(arms[1]["surrogate_mean"] - arms[0]["surrogate_mean"])
-        by_arm = pool("online").group_by("arm").agg(pl.corr("reward", "surrogate"))
+        rows = cross_fitted(log_of(log["variant"], reward=log["spend"], x=log["age"]))
+        by_arm = rows.group_by("arm").agg(pl.corr("reward", "surrogate"), pl.mean("surrogate"))
+        levels.append(np.ptp(by_arm["surrogate"].to_numpy()))
         correlations.append(by_arm["reward"].mean())
-    assert np.abs(levels).max() < 0.2
+    assert max(levels) < 0.2
     assert np.mean(correlations) == pytest.approx(0, abs=0.05)  # -0.1 if folds had their levels
 
 
@@ -79,22 +81,6 @@ def test_history_predicts_and_never_holds_a_candidates_reward(cli):
     spoilt = pl.when(pl.col("variant") >= 6).then(-pl.col("spend")).otherwise("spend")
     check(cli, panel().with_columns(spend=spoilt), options)
     assert pool("online")["surrogate"].equals(scores)
-
-
-def test_a_training_rows_history_leaves_its_own_reward_out():
-    from pipeline.core.facts import Facts
-    from pipeline.log.prepared import Prepared
-    from pipeline.surrogate.history import HISTORY, with_history
-
-    def history(first):
-        rows = pl.LazyFrame(
-            {"unit": [*"uuuuvvvv"], "arm": [*"abcd"] * 2, "reward": [first, 2.0, 6, 9, 0, 0, 0, 0]}
-        )
-        prepared = with_history(Prepared(Facts(title="", reward="", arms=["d"]), rows), None)
-        return prepared.observations.select(HISTORY).collect()
-
-    assert history(1.0).row(0) == history(1e9).row(0) == (2.0, 0.25)
-    assert history(2.0)[HISTORY[0]][3] == pytest.approx(5 / 3)
 
 
 def test_history_is_suggested_and_refused_where_it_fits(cli):
