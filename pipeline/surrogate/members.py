@@ -59,12 +59,12 @@ def blended(
     trees: Blend, inputs: Inputs, rows: Rows, held_out: np.ndarray, arms: int
 ) -> tuple[Blend, float]:
     """With the linear model's share. `arms` is how many may get slopes of their own."""
-    own = inputs.arms if arms <= MOST_OWN_SLOPES else np.full(len(held_out), -1)
     count = arms if arms <= MOST_OWN_SLOPES else 0
     training, validation = rows.where(~held_out), rows.where(held_out)
-    penalties, trial = _chosen(training, own[~held_out], validation, own[held_out], count)
-    by_ridge = trial.predict(validation.features, own[held_out])
-    by_trees = trees.predict(inputs.where(held_out))
+    unseen = inputs.where(held_out)
+    penalties, trial = _chosen(training, inputs.arms[~held_out], validation, unseen.arms, count)
+    by_ridge = trial.predict(validation.features, unseen.arms)
+    by_trees = trees.predict(unseen)
     # Trees on a logarithm rank well, and are on another scale than the reward.
     scale = slope_on(by_trees, validation) if trees.target.logarithmic else 1.0
     errors = [
@@ -73,7 +73,7 @@ def blended(
     share = float(SHARES[np.argmin(errors)])
     if not share:
         return Blend(trees.booster, trees.target, scale), 0.0
-    slopes = share * _slopes(rows, own, count, *penalties)
+    slopes = share * _slopes(rows, inputs.arms, count, *penalties)
     # No arm's own level goes in, since that would hand a policy the log's answer.
     weight, middle = (1 - share) * scale, rows.weights @ rows.features / rows.weights.sum()
     level = 0.0
