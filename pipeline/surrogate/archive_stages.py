@@ -40,7 +40,7 @@ def train(prepared: Prepared, settings: SurrogateSettings, jobs: int, draft: sto
 def write_pools(
     prepared: Prepared, models: Path, settings: DataSettings, draft: storage.Draft
 ) -> None:
-    """The offline pool stays empty: an experiment's offline units are like its online ones."""
+    """Write the pools. The offline one is empty, as its units would be like the online ones."""
     planned = Facts(**storage.read_json(models / "split.json")["facts"])
     prepared = with_combined_scores(replace(prepared, facts=planned), settings.seed)
     rows, facts = prepared.observations, prepared.facts

@@ -55,7 +55,7 @@ class ArmModel(BaseModel):
 
     @property
     def _columns(self) -> dict[str, str]:
-        """Each with one of its features."""
+        """The user's columns, each with one of its features."""
         return {column_of(key, self.vectors): key for key in self.features}
 
     def predict(self, table: Table) -> pl.DataFrame:
@@ -78,7 +78,7 @@ class ArmModel(BaseModel):
 
 
 def unfitted(arms: pl.DataFrame, text: str | None) -> ArmModel:
-    """It looks at no reward."""
+    """A model with the arms' words, bins and categories, and no slopes. It looks at no reward."""
     model = ArmModel(text=text)
     if text:
         kinds: list[Kind] = ["cjk" if has_cjk(arms["text"]) else "pairs", "letters"]

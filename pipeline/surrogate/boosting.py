@@ -144,7 +144,7 @@ def _options(
 def _boost(
     run: _Run, options: dict[str, Any], trees: int, after_tree: Callable[[int], None]
 ) -> tuple[lightgbm.Booster, np.ndarray]:
-    """With its predictions of the held-out rows, which early stopping has worked out already."""
+    """The trees, and their predictions of the held-out rows, which early stopping worked out."""
     latest = best = np.empty(0)
     least_loss = np.inf
 
@@ -173,7 +173,7 @@ def _copy_of(binned: lightgbm.Dataset) -> lightgbm.Dataset:
 def _side_by_side(
     fit: Callable[[_Run, int, Callable[[int], None]], Fit], runs: list[_Run], jobs: int
 ) -> list[Fit]:
-    """A core for each trial, so that none waits for another's threads.
+    """The trials' fits, each on a core of its own, so that none waits for another's threads.
 
     LightGBM keeps one number of threads for the whole process, which must not change while it
     trains. So every call that these threads make asks for one.

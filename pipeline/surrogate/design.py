@@ -15,7 +15,7 @@ LONGEST_WORD = 15  # on average. Longer ones are of a script that has no spaces.
 
 
 class Design(BaseModel):
-    """It looks at features alone, never at a reward."""
+    """How encoded features become a linear model's columns. It never looks at a reward."""
 
     numbers: dict[str, tuple[float, float]] = {}  # each with its mean and standard deviation
     values: dict[str, list[float]] = {}  # that have a column each, beside one for any other

@@ -50,7 +50,7 @@ class Trained(NamedTuple):
 
 
 def fit_model(prepared: Prepared, split: Split, settings: SurrogateSettings, jobs: int) -> Trained:
-    """`prepared` is arranged for it."""
+    """Fit the model, and any for newcomers. `prepared` must have been through `arranged`."""
     model, metrics, facts = _fit_members(prepared, split, settings, jobs)
     if split.history:
         model.newcomers = _without_history(model, prepared, split, settings, jobs)
@@ -60,8 +60,10 @@ def fit_model(prepared: Prepared, split: Split, settings: SurrogateSettings, job
 def _without_history(
     model: UnitModel, prepared: Prepared, split: Split, settings: SurrogateSettings, jobs: int
 ) -> UnitModel:
-    """The very model that a run without a history has. Trees that nearly always had one would
-    send a unit with none down a branch of their own choosing.
+    """The newcomers' model, which is the very one that a run without a history has.
+
+    Trees that nearly always had a history would send a unit with none down a branch of their own
+    choosing.
     """
     plain = replace(prepared, observations=prepared.observations.drop(HISTORY))
     split = split.model_copy(update={"history": False})
@@ -102,10 +104,11 @@ def _fit_members(
 def _design(
     prepared: Prepared, rows: pl.LazyFrame, encoding: Encoding, settings: SurrogateSettings
 ) -> Design | None:
-    """None for trees alone: on KuaiRec, as in the paper, and where a linear model could leak.
+    """The linear model's design, or None where trees stand alone.
 
-    A history leaves its row's own reward out. Given features that tell the units apart, a linear
-    model can work that reward out again.
+    They do on KuaiRec, as in the paper, and where a linear model could leak. A history leaves its
+    row's own reward out. Given features that tell the units apart, a linear model can work that
+    reward out again.
     """
     of_units = set(features_of(prepared.observations) + features_of(prepared.unit_features))
     is_unsafe = of_units > set(HISTORY)
@@ -117,7 +120,7 @@ def _design(
 
 
 def _chosen(rows: pl.LazyFrame, most: int, split: Split) -> pl.DataFrame:
-    """A cold start goes on to score the same units, so it keeps some rows of each."""
+    """Up to `most` training rows. A cold start scores the same units, so it keeps some of each."""
     by = ("unit", "arm") if split.cold_start else ("unit",)
     chosen = sampled(rows, count(rows), most, split.seed, by).head(most).collect()
     if len(chosen) <= MOST_TRIAL_ROWS:
@@ -187,7 +190,7 @@ def _fit(
 
 
 def _rewards_of(rows: pl.DataFrame) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """With each row's arm as a number, and the units that it stands for."""
+    """Each row's reward, its arm as a number, and the units that it stands for."""
     sizes = rows.select(size_of(rows)).to_series().to_numpy()
     return rows["reward"].to_numpy(), rows["arm"].rank("dense").to_numpy().astype(np.int64), sizes
 
@@ -210,7 +213,10 @@ def _note(first: Fitted, split: Split) -> str:
 
 
 def _validation_rows(rows: pl.DataFrame, split: Split) -> tuple[pl.Series, str]:
-    """A cold start is judged on unseen arms, as it will be used. Otherwise units are held out."""
+    """Which rows are held out, and whether by arm or by unit.
+
+    A cold start is judged on unseen arms, as it will be used.
+    """
     arms = rows.select(pl.col("arm").unique())
     if split.cold_start and len(arms) >= FEWEST_ARMS_TO_HOLD_OUT:
         shuffled = arms.sort(share_of("arm", split.seed, VALIDATION))["arm"]

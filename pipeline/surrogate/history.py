@@ -54,7 +54,7 @@ def with_history(prepared: Prepared, before: float | None) -> Prepared:
 
 
 def _sum_of_others(name: str) -> pl.Expr:
-    """Those before and those after. The total less the row's own would keep a trace of it."""
+    """The sum of a unit's other rows. The total less the row's own would keep a trace of it."""
     column = pl.col(name)
     before = column.shift(1, fill_value=0.0).cum_sum()
     after = column.shift(-1, fill_value=0.0).cum_sum(reverse=True)

@@ -18,7 +18,7 @@ MOST_ROWS = 500_000
 
 
 def with_combined_scores(prepared: Prepared, seed: int) -> Prepared:
-    """With one score in every row."""
+    """The log with one score in every row: its judges combined, and its holes filled."""
     if names := judges_of(prepared):
         prepared = _combined(with_imputed_judges(prepared, seed), names, seed)
     return with_neutral_scores(prepared)

@@ -20,7 +20,7 @@ MOST_SHUFFLED_CELLS, MOST_SHUFFLED_ROWS, MOST_NAMED = 400_000, 2000, 10
 
 
 def level_fold(split: Split) -> pl.Expr:
-    """The model's own folds. One that has none still needs two, to keep levels from their rows."""
+    """Each row's fold. A model without folds still needs two, to keep levels from their rows."""
     return (share_of("unit", split.seed, FOLD) * (split.folds or 2)).cast(pl.Int32)
 
 
@@ -35,7 +35,7 @@ def labelled_sample(model: UnitModel, prepared: Prepared, split: Split) -> pl.Da
 
 
 def make_servable(model: UnitModel, prepared: Prepared, split: Split) -> None:
-    """`prepared` is arranged for the model."""
+    """Give the model its levels, scale and side tables, from an `arranged` log."""
     arms = prepared.facts.arms
     assert prepared.arm_features is not None
     model.arm_features = (
@@ -83,7 +83,7 @@ def make_servable(model: UnitModel, prepared: Prepared, split: Split) -> None:
 
 
 def _unit_table(prepared: Prepared) -> pl.LazyFrame | None:
-    """A unit's history is known only here, so it goes along as a side table does."""
+    """The table of units to look features up in, with any history, which is known only here."""
     if HISTORY[0] not in features_of(prepared.observations):
         return prepared.unit_features
     # The rows of other arms each leave their own reward out, so a candidate's row comes first.

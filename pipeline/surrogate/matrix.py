@@ -23,7 +23,10 @@ CELLS_AT_ONCE = 3_000_000  # polars joins ahead of its reader, and keeps that me
 
 
 class Encoding(BaseModel):
-    """LightGBM sees columns by position, because it rejects many characters in names."""
+    """How features become floats.
+
+    LightGBM sees columns by position, because it rejects many characters in names.
+    """
 
     columns: list[str]
     categories: dict[str, list[str]]
@@ -76,7 +79,7 @@ class Encoding(BaseModel):
 
 
 def encoding_of(prepared: Prepared, is_public: bool) -> tuple[Encoding, list[str]]:
-    """With notes. It looks at no reward. Public data keep their rare categories."""
+    """A log's encoding, and notes. It looks at no reward. Public data keep rare categories."""
     encoding, notes = Encoding(columns=[], categories={}, origins={}), []
     texts = {column.name for column in prepared.facts.columns if column.read_as == FREE_TEXT}
     for table in (prepared.observations, prepared.unit_features, prepared.arm_features):

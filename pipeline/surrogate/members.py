@@ -58,7 +58,10 @@ class Blend:
 def blended(
     trees: Blend, inputs: Inputs, rows: Rows, held_out: np.ndarray, arms: int
 ) -> tuple[Blend, float]:
-    """With the linear model's share. `arms` is how many may get slopes of their own."""
+    """The best blend of the trees and a ridge regression, and the regression's share.
+
+    `arms` is how many may get slopes of their own.
+    """
     count = arms if arms <= MOST_OWN_SLOPES else 0
     training, validation = rows.where(~held_out), rows.where(held_out)
     unseen = inputs.where(held_out)
@@ -84,7 +87,7 @@ def blended(
 
 
 def slope_on(scores: np.ndarray, rows: Rows) -> float:
-    """Of the reward on the scores, within the arms, and never below 0."""
+    """The slope of the reward on the scores, within the arms, and never below 0."""
     slope = slope_of(rows.centred(scores), rows.targets, rows.weights)
     return 1.0 if slope is None else max(slope, 0.0)
 

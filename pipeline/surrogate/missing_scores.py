@@ -50,7 +50,10 @@ def with_imputed_judges(prepared: Prepared, seed: int) -> Prepared:
 
 
 def _of_labelled_rows_alone(prepared: Prepared, names: list[str]) -> list[str]:
-    """Such a judge would seem to explain the labels' luck, with little to compare them to."""
+    """The judges that answer far less often on the rows without a label.
+
+    Such a judge would seem to explain the labels' luck, with little to compare them to.
+    """
     has_label = pl.col("reward").is_not_null()
     further = prepared.unlabelled
     labelled, unlabelled = (

@@ -48,7 +48,7 @@ class Examples(NamedTuple):
         return self.sizes / self.sizes.mean() if np.ptp(self.sizes) else None
 
     def every(self, step: int) -> "Examples":
-        """With a real matrix of features."""
+        """Every `step`-th example, with a real matrix of features."""
         return Examples(*(field[::step] for field in self))
 
 
@@ -83,7 +83,10 @@ def targets_for(rewards: np.ndarray, within_arms: bool) -> list[Target]:
 
 
 def correlation_within_arms(scores: np.ndarray, examples: Examples) -> float:
-    """Averaged by rows. A bandit gains from this alone: the surrogate's bias does not matter."""
+    """The scores' correlation with the reward within each arm, averaged by the arms' units.
+
+    A bandit gains from this alone: the surrogate's bias does not matter.
+    """
     arms = examples.arms
     sizes = examples.sizes
     rows = np.bincount(arms, sizes)
@@ -101,7 +104,7 @@ def _centred(values: np.ndarray, examples: Examples) -> np.ndarray:
 
 
 def load_booster(files: Files, name: str) -> lightgbm.Booster:
-    """LightGBM aborts the process if a tree is cut short, so their stated sizes are checked."""
+    """Read stored trees. Their stated sizes are checked, as LightGBM aborts on one cut short."""
     text = files.read(name).replace(b"\r\n", b"\n")
     parts = re.search(
         rb"\ntree_sizes=([\d ]*)\n\n(.*)end of trees\n.*\npandas_categorical:.+\n", text, re.S

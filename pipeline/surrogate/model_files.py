@@ -64,7 +64,7 @@ def _trees_file(fold: int) -> str:
 
 
 def read_unit_model(files: Files, about: storage.Json) -> UnitModel:
-    """A model of an earlier release has trees alone, and nothing for serving."""
+    """Read a model. One of an earlier release has trees alone, and nothing for serving."""
     model = _read_members(files, about, "")
     if "serving" in about:
         model.arm_features = pl.read_parquet(files.read(ARMS))

@@ -73,7 +73,10 @@ def _arms(prepared: Prepared, archive: ArchiveFacts) -> pl.DataFrame:
 
 
 def _targets(arms: pl.DataFrame) -> tuple[np.ndarray, np.ndarray]:
-    """With their weights: lifts, or gaps in standard deviations if rewards can be negative."""
+    """The arms' targets and their weights.
+
+    A target is a lift, or a gap in standard deviations if rewards can be negative.
+    """
 
     def pooled(name: str) -> pl.Expr:
         return ((pl.col(name) * pl.col("units")).sum() / pl.sum("units")).over("experiment")

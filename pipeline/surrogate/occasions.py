@@ -33,7 +33,7 @@ class Occasions:
 
     @cached_property
     def sample(self) -> np.ndarray:
-        """Stands for them all."""
+        """The numbers of some occasions, drawn at random to stand for them all."""
         features = features_of(self.prepared.observations) + features_of(
             self.prepared.unit_features
         )
@@ -65,7 +65,7 @@ class Occasions:
         return {name: np.nanquantile(self.encoded_sample[name].to_numpy(), shares) for name in bent}
 
     def features(self, encoded: pl.DataFrame) -> sparse.csr_array:
-        """With a step at each quantile of a number, since a ranker's rule is seldom a line."""
+        """The features, with steps at a number's quantiles: a ranker's rule is seldom a line."""
         blocks = [self._design.matrix(encoded)] if self.encoding.columns else []
         for name, edges in self._quantiles.items():
             values = encoded[name].to_numpy()[:, None]
@@ -73,7 +73,7 @@ class Occasions:
         return sparse.csr_array(sparse.hstack([*blocks, sparse.csr_array((len(encoded), 0))]))
 
     def history(self, own: pl.DataFrame) -> dict[str, np.ndarray]:
-        """For every occasion, standardised. It leaves out the rewards of an arm's `own` rows."""
+        """Each occasion's standardised history, without the rewards of an arm's `own` rows."""
         units, arms = (self.table[name].to_numpy() for name in ("number", "arms"))
         own = own.drop_nulls("excess")
         excess, rewarded = (

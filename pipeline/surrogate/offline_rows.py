@@ -62,7 +62,7 @@ def _is_apart(prepared: Prepared) -> bool:
 
 
 def _period(prepared: Prepared, period: str | None) -> list[pl.Expr]:
-    """For a calendar's own units, whose scores are centred within their period."""
+    """The period of a calendar's own units, whose scores are centred within it."""
     is_dated = period and prepared.unlabelled is None
     return [pl.col("time").alias("period")] if is_dated else []
 

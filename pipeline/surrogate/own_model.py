@@ -32,7 +32,7 @@ class Own:
         return np.asarray(scores - self.levels[np.minimum(inputs.arms, len(self.levels) - 1)])
 
     def centred_on(self, inputs: Inputs, weights: np.ndarray) -> "Own":
-        """Less each arm's mean prediction, which would hand a policy the log's own answer."""
+        """This member less each arm's mean prediction, which would hand a policy the answer."""
         scores, arms = self.predict(inputs), inputs.arms
         groups = [*(arms == k for k in range(arms.max() + 1)), arms < 0]
         usual = np.average(scores, weights=weights)
@@ -41,7 +41,10 @@ class Own:
 
 
 def fit_own(name: str, rows: Rows, within_arms: bool, seed: int) -> Own:
-    """On rewards less their arm's mean if it can. A Poisson or logistic loss needs them whole."""
+    """Fit a user's model, on rewards less their arm's mean if it can take them.
+
+    A Poisson or logistic loss needs them whole.
+    """
     estimator = _new_estimator(name, seed)
     weights = {_weights_keyword(estimator, name): rows.weights} if np.ptp(rows.weights) else {}
     features, rewards = _as_matrix(rows.features), rows.targets
@@ -100,7 +103,10 @@ def _predictions(estimator: Any, features: Any) -> np.ndarray:
 
 
 def _is_classifier(estimator: Any) -> bool:
-    """CatBoost's are no heirs of scikit-learn's, and its regressors have empty classes."""
+    """Whether a model is a classifier.
+
+    CatBoost's are no heirs of scikit-learn's, and its regressors have empty classes.
+    """
     from sklearn.base import BaseEstimator, is_classifier
 
     classes = getattr(estimator, "classes_", None)
@@ -140,7 +146,10 @@ def _new_estimator(name: str, seed: int) -> Any:
 
 
 def _weights_keyword(estimator: Any, name: str) -> str:
-    """A Pipeline takes them under its last step's name, and a search passes them on as they are."""
+    """The keyword under which a model's `fit` takes the weights.
+
+    A Pipeline takes them under its last step's name, and a search passes them on as they are.
+    """
     parameters = inspect.signature(estimator.fit).parameters
     if WEIGHTS in parameters:
         return WEIGHTS

@@ -144,7 +144,7 @@ def _read_model(files: Files) -> tuple[UnitModel | ArmModel, Reading]:
 
 
 def _complete(model: UnitModel, folder: Path) -> None:
-    """An earlier release left the arms' levels and features with the prepared rows."""
+    """Give an earlier release's model the arms' levels and features, from the prepared rows."""
     saved = storage.read_json(folder / "split.json")
     split, arms = Split(**saved["split"]), Facts(**saved["facts"]).arms
     rows = folder.parent.parent / "prepared" / folder.name

@@ -34,7 +34,7 @@ class Rows(NamedTuple):
 
 
 def by_gradients(rows: Rows, penalty: float, start: np.ndarray) -> np.ndarray:
-    """By conjugate gradients, since centring would fill the sparse matrix."""
+    """The slopes, by conjugate gradients, since centring would fill the sparse matrix."""
     shape = (len(start), len(start))
     system = LinearOperator(
         shape, lambda slopes: rows.gradient(rows.features @ slopes) + penalty * slopes, dtype=float
@@ -43,7 +43,7 @@ def by_gradients(rows: Rows, penalty: float, start: np.ndarray) -> np.ndarray:
 
 
 def solver_of(rows: Rows) -> Callable[[float], np.ndarray]:
-    """From a penalty to the slopes."""
+    """A function from a penalty to the slopes."""
     width = rows.features.shape[1]
     if not len(rows.targets):
         return lambda penalty: np.zeros(width)
@@ -61,7 +61,7 @@ def solver_of(rows: Rows) -> Callable[[float], np.ndarray]:
 
 
 def best_penalty(error_at: Callable[[float], float]) -> float:
-    """From the strongest down. Infinite if no slope at all does best."""
+    """The penalty of least error, sought from the strongest down. Infinite if no slope helps."""
     return min(_tried(error_at), key=lambda trial: trial[1])[0]
 
 

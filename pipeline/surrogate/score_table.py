@@ -25,7 +25,10 @@ class ScoreTable(NamedTuple):
 def score_table(
     online: pl.LazyFrame, prepared: Prepared, score: Scorer | None, is_asked: bool
 ) -> ScoreTable | None:
-    """`online` is not scored yet. An item is a unit, or one of its rows if it has a single arm."""
+    """Each item's scores on all arms, if they are asked for or the log has them.
+
+    `online` is not scored yet. An item is a unit, or one of its rows if it has a single arm.
+    """
     arms, has_columns = prepared.facts.arms, prepared.has(SCORE + prepared.facts.arms[0])
     if not (is_asked or has_columns):
         return None

@@ -102,7 +102,7 @@ def write_pool(name: str, rows: pl.LazyFrame, facts: Facts, draft: storage.Draft
 
 
 def _part_of_total() -> pl.Expr:
-    """A total's successes and failures are other units, as are the strata of a summary."""
+    """A suffix for the ids of a total's parts, which are other units, as a summary's strata are."""
     number = pl.int_range(pl.len()).over("arm", "unit")
     later = (
         pl.when(number == 1).then(pl.lit(", successes")).otherwise(pl.format(", part {}", number))

@@ -40,7 +40,7 @@ class Question(NamedTuple):
 def segments_of(
     model: UnitModel, prepared: Prepared, split: Split, minimize: bool
 ) -> list[Segment]:
-    """None at all if one arm suits every segment."""
+    """The segments with their arms and gains, or none if one arm suits them all."""
     from sklearn.tree import DecisionTreeRegressor
 
     sample, serving = labelled_sample(model, prepared, split), model.serving

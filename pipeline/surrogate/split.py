@@ -58,7 +58,7 @@ class Split(BaseModel):
         return rows.filter(share.is_between(low, high, closed="left"))
 
     def on_one_side(self, prepared: Prepared) -> pl.LazyFrame:
-        """A unit that is seen before and after the cut may keep its rows on one side only."""
+        """The rows that are left when a unit seen before and after the cut keeps one side only."""
         rows, late = prepared.observations, pl.col("time") >= self.cut
         if self.sides == "by hash":
             return rows.filter(late == (share_of("unit", self.seed, SIDE) < 0.5))

@@ -59,7 +59,7 @@ def train(prepared: Prepared, settings: SurrogateSettings, jobs: int, draft: Dra
 
 
 def as_planned(prepared: Prepared, models: Path) -> tuple[Prepared, Split]:
-    """With the facts and any weights that the train stage left."""
+    """The log with the facts and any weights that the train stage left, and its split."""
     saved = read_json(models / "split.json")
     prepared = replace(prepared, facts=Facts(**saved["facts"]))
     if prepared.facts.weighting:

@@ -75,7 +75,7 @@ class UnitModel:
         )
 
     def scores(self, encoded: pl.DataFrame, folds: np.ndarray | None = None) -> np.ndarray:
-        """By each row's own fold's member, or else by the mean of them all."""
+        """Each row's score, by its own fold's member, or else by the mean of them all."""
         scores, step = np.zeros(len(encoded)), max(BATCH_CELLS // len(self.encoding.columns), 1)
         for start in range(0, len(encoded), step):
             part = slice(start, start + step)
@@ -90,7 +90,7 @@ class UnitModel:
     def scores_on(
         self, encoded: pl.DataFrame, places: np.ndarray, folds: np.ndarray | None = None
     ) -> np.ndarray:
-        """Of rows on the candidates at these places. A newcomer's is put on the others' scale."""
+        """Scores on the candidates at these places. A newcomer's is put on the others' scale."""
         scores = self.scores(encoded, folds)
         if self.newcomers and (is_new := encoded[MEAN].is_null().to_numpy()).any():
             ours, theirs = self.serving, self.newcomers.serving
@@ -140,7 +140,7 @@ class UnitModel:
         )
 
     def _on_all_arms(self, encoded: pl.DataFrame) -> np.ndarray:
-        """Of shape (arm, unit). For a few units, one pass costs no more than one arm's would."""
+        """Scores by (arm, unit). For a few units, one pass costs no more than one arm's would."""
         arms, units = len(self.serving.arms), len(encoded)
         if arms * units > MOST_STACKED:
             return np.array(
@@ -160,7 +160,7 @@ class UnitModel:
         return respelt(table, cells, known) if known else cells
 
     def _features(self, table: Table) -> pl.LazyFrame:
-        """From the table's own columns, and failing that from the side table."""
+        """The units' features, from the table's own columns, and else from the side table."""
         names = dict.fromkeys(map(self.column_of, self.of_units))
         cells = {
             FEATURE + name: self._feature(table, name) for name in names if name in table.names

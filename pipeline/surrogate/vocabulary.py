@@ -43,7 +43,7 @@ class Vocabulary(BaseModel):
         return sparse.csr_array(self._vectorizer.transform(texts.unique().sort()))[places]
 
     def shared(self, texts: pl.Series, owners: pl.DataFrame) -> "Vocabulary":
-        """Without the terms that few units use. `owners` has each text's unit and its size."""
+        """The vocabulary less the terms of few units. `owners` has each text's unit and size."""
         units = owners["unit"].rank("dense").to_numpy().astype(np.int64) - 1
         sizes = np.zeros(units.max(initial=0) + 1)
         np.maximum.at(sizes, units, owners["size"].to_numpy())

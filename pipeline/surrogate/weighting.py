@@ -47,7 +47,7 @@ class Arm:
         return self.served[:: 1 + len(self.served) // (len(self.occasions.sample) + 1)]
 
     def design(self, numbers: np.ndarray, scale: float) -> tuple[sparse.csr_array, np.ndarray]:
-        """Of some occasions, with their folds."""
+        """The traits of some occasions, and their folds."""
         encoded = self.occasions.encoded(numbers)
         history = [sparse.csr_array(values[numbers, None]) for values in self.history.values()]
         traits = sparse.hstack([scale * self.occasions.features(encoded), *history], "csr")
@@ -62,7 +62,7 @@ class Arm:
         return propensity.Cases(traits, has_arm, folds, np.log(rates[0] / rates[1]))
 
     def chances(self, scale: float) -> tuple[np.ndarray, np.ndarray]:
-        """Of the occasions that were served, and of the sample of all."""
+        """The arm's chances on the occasions that were served, and on the sample of all."""
         slopes, sample = propensity.slopes_by_fold(self.cases(scale)), self.occasions.sample
         parts = np.array_split(self.served, 1 + len(self.served) // (len(sample) + 1))
         *served, everyone = (
@@ -72,7 +72,7 @@ class Arm:
 
 
 def estimate_weights(prepared: Prepared, settings: SurrogateSettings) -> tuple[pl.DataFrame, Facts]:
-    """One for each row, and the facts with the overlap, the balance and any doubts about them."""
+    """Each row's weight, and the facts with the overlap, the balance and any doubts about them."""
     occasions, facts = occasions_of(prepared, settings.seed), prepared.facts
     own = occasions.rows.with_row_index().filter(prepared.is_candidate)
     by_arm = own.partition_by("arm", as_dict=True)
@@ -106,7 +106,7 @@ def estimate_weights(prepared: Prepared, settings: SurrogateSettings) -> tuple[p
 
 
 def _scale_for(occasions: Occasions, arms: Iterator[Arm]) -> float:
-    """The one that best foretells who got the first few arms."""
+    """The features' scale that best foretells who got the first few arms."""
     tried = list(islice(arms, MOST_TRIED_ARMS))
     if occasions.features(occasions.encoded_sample).shape[1]:
         return min(SCALES, key=lambda s: sum(propensity.log_loss(arm.cases(s)) for arm in tried))
@@ -121,7 +121,7 @@ def _scale_for(occasions: Occasions, arms: Iterator[Arm]) -> float:
 def _differences(
     arm: Arm, plain: np.ndarray, weighted: np.ndarray
 ) -> Iterator[tuple[str, np.ndarray]]:
-    """Of each trait's mean on the arm from the whole log's, in deviations, before and after."""
+    """Each trait's gap between the arm and the whole log, in deviations, before and after."""
     occasions, kept = arm.occasions, arm.served.searchsorted(arm.some_served)
     own, everyone = (
         occasions.traits(encoded)
