@@ -1,5 +1,7 @@
 """Fits that share their bins, against LightGBM called in the plain way."""
 
+from contextlib import nullcontext
+
 import lightgbm
 import numpy as np
 import polars as pl
@@ -38,13 +40,13 @@ def test_a_history_may_only_raise_a_prediction_and_any_seed_fits_31_bits():
     assert (options["monotone_constraints"], options["seed"]) == ([0, 1, 1], 2**31 - 1)
 
 
-def two_steps(rewards, contextual=False, trees=1, rate=1.0):
+def two_steps(rewards, contextual=False, trees=1, rate=1.0, jobs=1):
     """On 40 rows. `rewards` is for x = 0 on the kinds 0 and 1, and then for x = 1."""
     x, kind = np.divmod(np.arange(40) % 4, 2)
     features = np.column_stack([x, kind]).astype(np.float32)
     rows = model.Examples(features, np.tile(rewards, 10) * 1.0, kind, np.ones(40))
     settings = TrainSettings(trees=trees, learning_rate=rate)
-    best = boosting.fit_best(rows, rows, ENCODING, settings, 0, 1, True, contextual)[0]
+    best = boosting.fit_best(rows, rows, ENCODING, settings, 0, jobs, True, contextual)[0]
     return best, best.target.undone(best.booster.predict(features[:4]))
 
 
@@ -58,6 +60,39 @@ def test_a_contextual_fit_finds_what_suits_an_arm_though_the_arm_alone_gains_not
     due = [-2, 1, 2, -1]
     assert two_steps(due, contextual=True, trees=20)[1] == pytest.approx(due, abs=0.01)
     assert two_steps(due, trees=20)[1] == pytest.approx([-0.5, -0.5, 0.5, 0.5], abs=0.01)
+
+
+def test_the_arms_are_nudged_apart_by_a_thousandth_either_way():
+    assert two_steps([5] * 4, contextual=True)[1] == pytest.approx([1 / 1500, -1 / 1500] * 2, 1e-4)
+
+
+@pytest.mark.parametrize("most_trial_rows", [40, 39])
+def test_rare_features_are_dropped_only_if_all_rows_were_binned(most_trial_rows, monkeypatch):
+    monkeypatch.setattr(boosting, "MOST_TRIAL_ROWS", most_trial_rows)
+    options = two_steps([0, 0, 1, 1])[0].booster.params
+    assert options["feature_pre_filter"] == (most_trial_rows == 40)
+
+
+@pytest.mark.parametrize(("cells", "threads"), [(81, 1), (80, 2), (40, 3), (1, 4)])
+def test_the_last_fit_gets_threads_by_its_cells_and_a_trial_one(cells, threads, monkeypatch):
+    monkeypatch.setattr(boosting, "MOST_TRIAL_ROWS", 20)
+    monkeypatch.setattr(boosting, "CELLS_PER_THREAD", cells)
+    asked, boost = [], boosting._boost
+
+    def on_one_thread(run, options, *rest):
+        asked.append(options["num_threads"])
+        return boost(run, options | {"num_threads": 1}, *rest)
+
+    monkeypatch.setattr(boosting, "_boost", on_one_thread)
+    two_steps([0, 0, 1, 1], jobs=4)
+    assert asked == [1, 1, threads]
+
+
+def test_progress_counts_the_trials_from_0(monkeypatch):
+    shown = []
+    monkeypatch.setattr(boosting, "progress", lambda _: nullcontext(lambda *n: shown.append(n)))
+    two_steps([0, 0, 1, 1])
+    assert shown == [(0, 2), (1, 2), (2, 2)]
 
 
 def test_boosting_stops_forty_trees_after_the_best_one():

@@ -3,7 +3,16 @@
 import numpy as np
 import pytest
 
-from pipeline.surrogate.model import Examples, Target, correlation_within_arms, targets_for
+from pipeline.core.errors import InputError
+from pipeline.io.file_sets import Files
+from pipeline.surrogate.model import (
+    Examples,
+    Target,
+    correlation_within_arms,
+    load_booster,
+    targets_for,
+)
+from tests.logs import REPOSITORY
 
 
 def examples(rewards, arms=None, sizes=None):
@@ -68,3 +77,14 @@ def test_correlations_are_averaged_over_the_arms_by_their_units():
 def test_a_total_correlates_as_its_units_would():
     found = correlation_within_arms(np.array([1.0, 3, 2]), examples([1, 2, 3], sizes=[1, 3, 2]))
     assert found == pytest.approx(np.corrcoef([1, 3, 3, 3, 2, 2], [1, 2, 2, 2, 3, 3])[0, 1])
+
+
+@pytest.mark.parametrize("cut", [slice(-400, None), slice(2000, 2001)])
+def test_stored_trees_that_lack_their_end_or_a_byte_are_refused(cut, tmp_path):
+    stored = REPOSITORY / "tests/stored/v1/data/models/stored"
+    assert load_booster(Files(stored), "model.txt").num_trees()
+    text = bytearray((stored / "model.txt").read_bytes().replace(b"\r\n", b"\n"))
+    del text[cut]
+    (tmp_path / "model.txt").write_bytes(text)
+    with pytest.raises(InputError, match="damaged"):
+        load_booster(Files(tmp_path), "model.txt")

@@ -64,8 +64,9 @@ def test_the_table_of_units_is_saved_only_if_asked_for(tmp_path):
     Surrogate(model, Reading()).save(tmp_path / "with", units=True)
     assert Surrogate.load(tmp_path / "with").predict({"user": "u"}).rows() == [(0, 0)]
     assert "unit_features" in (tmp_path / "with/.gitignore").read_text(encoding="utf-8")
-    with pytest.warns(UserWarning, match="Save it with units=True"):
+    with pytest.warns(UserWarning, match="Save it with units=True") as said:
         Surrogate(model, Reading()).save(tmp_path / "without")
+    assert said[0].filename == __file__
     assert not {"unit_features.parquet", ".gitignore"} & {
         path.name for path in (tmp_path / "without").iterdir()
     }
@@ -80,5 +81,16 @@ def test_an_earlier_model_outside_its_project_has_whole_trees_and_no_levels(tmp_
     about = json.loads((folder / "model.json").read_text(encoding="utf-8"))
     about["target"]["within_arms"] = True
     (folder / "model.json").write_text(json.dumps(about), encoding="utf-8")
-    with pytest.warns(UserWarning, match="lack the arms' levels"):
+    with pytest.warns(UserWarning, match="lack the arms' levels") as said:
         Surrogate.load(folder)
+    assert said[0].filename == __file__
+
+
+def test_a_model_with_more_weights_than_trees_is_damaged(tmp_path):
+    Surrogate(replace(model_of(), members=[Blend(TREES, AS_IT_IS)]), Reading()).save(tmp_path)
+    (tmp_path / ".surrogate.json").unlink()
+    about = json.loads((tmp_path / "model.json").read_text(encoding="utf-8"))
+    about["tree_weights"].append(1)
+    (tmp_path / "model.json").write_text(json.dumps(about), encoding="utf-8")
+    with pytest.raises(InputError, match="damaged"):
+        Surrogate.load(tmp_path)

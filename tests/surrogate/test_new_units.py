@@ -12,6 +12,8 @@ from pipeline.core.errors import InputError
 from pipeline.io.tables.reading import Reading
 from pipeline.io.tables.table import ROW, Wanted, column_key
 from pipeline.surrogate.new_units import opened, warn_of_blanks
+from pipeline.surrogate.portable import Surrogate
+from tests.surrogate.small import model_of
 
 
 def read(units, wanted=None):
@@ -46,6 +48,12 @@ def test_only_a_vector_may_be_a_list():
     assert read({"x": [1, 2]}, Wanted(["x"], lists=["x"]))[column_key("x")].item() == "[1, 2]"
     with pytest.raises(InputError, match="'x' holds a list"):
         read({"x": [1, 2]})
+
+
+def test_a_warning_of_blanks_points_at_the_caller_of_predict():
+    with pytest.warns(UserWarning, match="'x' is empty or unseen in every row of the dict") as said:
+        Surrogate(model_of(), Reading()).predict([{"x": None}] * 2)
+    assert said[0].filename == __file__
 
 
 def test_the_first_missing_key_is_named_with_its_like():

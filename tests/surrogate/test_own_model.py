@@ -95,6 +95,12 @@ def test_weights_reach_the_last_step_of_a_wrapped_pipeline_even_with_routing_on(
     assert own.predict(inputs_of([0], [0])) == pytest.approx([2])
 
 
+def test_a_last_step_that_takes_no_weights_is_named():
+    piped = make_pipeline(StandardScaler(), StandardScaler(), KNeighborsRegressor(1))
+    with pytest.raises(pipeline.InputError, match="KNeighborsRegressor takes no sample_weight"):
+        fitted(piped, weights=[1, 2, 1, 2])
+
+
 @pytest.mark.parametrize(
     ("probabilities", "classes", "score"),
     [([0.3, 0.7], None, 0.7), (0.7, None, 0.7), ([0.3, 0.7], [1, 0], 0.3), ([1.0], [0], 0)],
@@ -211,5 +217,3 @@ def test_a_pipeline_and_a_search_get_the_weights_of_totals():
         pipeline.check(log, trials="n", model=m, **ROLES).summary["mean_rho2"] for m in models
     )
     assert plain > 0.2 and others == pytest.approx([plain] * 3, abs=0.005)
-    with pytest.raises(pipeline.InputError, match="KNeighborsRegressor takes no sample_weight"):
-        pipeline.check(log, trials="n", model=make_pipeline(KNeighborsRegressor()), **ROLES)

@@ -77,3 +77,9 @@ def test_too_many_scores_are_refused_if_asked_for_and_else_cut_short(monkeypatch
         table_of(log)
     found = table_of(log, is_asked=False)
     assert column(found.online, "item") == [0, 1, -1] and len(scores_of(found)) == 4
+
+
+def test_the_refusal_quotes_a_limit_of_a_hundred_million():
+    log = log_of(["0"] * 10_001, [*map(str, range(10_000))], weight=[1] * 10_001)
+    with pytest.raises(InputError, match="need 100,010,000 scores, and the limit is 100,000,000"):
+        table_of(log, by_x)

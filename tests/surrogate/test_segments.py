@@ -53,6 +53,10 @@ def test_a_band_takes_two_questions():
     ]
 
 
+def test_a_split_whose_sides_get_the_same_arm_is_left_out():
+    assert rules(lambda x: np.where(x < 2, x - 6, x + 3)) == [("x ≤ 1.5", "a"), ("x > 1.5", "b")]
+
+
 def test_there_are_four_segments_at_most_and_a_growing_loss_takes_none():
     x = NUMBER // 2 % 8
     assert len(rules(lambda x: (x % 2 - 0.5) * (1 + x), x=x)) == 4

@@ -104,3 +104,9 @@ def test_a_feature_that_cannot_be_looked_up_is_named(model, unit, cause):
 
 def test_a_stranger_merely_has_no_history():
     assert predicted(with_side_table(MEAN), {"x": 1, "user": "w"}) == [(1, 1)]
+
+
+def test_the_first_of_several_lacking_features_is_named():
+    model = replace(model_of(features=[X, Z]), unit_features=table(unit="u", x=[1], z=[1]))
+    with pytest.raises(InputError, match="lacks the feature 'x'"):
+        predicted(model, {"user": "w"})
