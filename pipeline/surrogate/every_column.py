@@ -27,7 +27,8 @@ def _whole(part: Part) -> pl.DataFrame:
     }
     if part.description in ("parquet", "Arrow"):  # with their types, lists and records
         stored = _stored(part)
-        of_folders = [name for name in part.names if folded(name) not in spelt]
+        own = {*map(folded, stored.columns)}
+        of_folders = [n for n in part.names if not own & {folded(n), folded(n.partition(".")[0])}]
         return stored.hstack([read[column_key(name)].alias(name) for name in of_folders])
     order = {name: place for place, name in enumerate(cell.strip() for cell in part.header)}
     in_order = sorted(part.names, key=lambda name: order.get(names[name].strip(), len(order)))
@@ -39,7 +40,8 @@ def _stored(part: Part) -> pl.DataFrame:
     if part.description == "parquet":
         return scan(part.path).collect()
     with part.path.open("rb") as file:
-        is_stream = file.peek(4)[:4] == b"\xff" * 4
+        is_stream = file.read(4) == b"\xff" * 4
+    with part.path.open("rb") as file:  # anew, since polars reads from the descriptor's place
         return pl.read_ipc_stream(file) if is_stream else pl.read_ipc(file)
 
 

@@ -41,3 +41,14 @@ def test_a_folders_files_may_differ_in_their_columns(tmp_path):
     TYPED.drop("tags").write_parquet(tmp_path / "b.parquet")
     found = whole(tmp_path)
     assert (found.columns, found["tags"].to_list()) == (TYPED.columns, [[1], [], None, None])
+
+
+def test_an_arrow_stream_is_kept_as_it_is(tmp_path):
+    TYPED.write_ipc_stream(tmp_path / "u.arrows")
+    assert whole(tmp_path / "u.arrows").equals(TYPED)
+
+
+def test_a_partitions_key_is_a_column(tmp_path):
+    (tmp_path / "age=7").mkdir()
+    TYPED.select("id").write_parquet(tmp_path / "age=7" / "0.parquet")
+    assert whole(tmp_path).rows() == [(" 07", "7"), ("", "7")]
