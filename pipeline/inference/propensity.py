@@ -22,6 +22,7 @@ class Cases(NamedTuple):
 def slopes_by_fold(cases: Cases) -> np.ndarray:
     """Of shape (fold, trait and then 1). Each fold's are from the other folds alone."""
     from sklearn.linear_model import LogisticRegression
+    from threadpoolctl import threadpool_limits
 
     slopes = np.zeros((FOLDS, cases.traits.shape[1] + 1))
     for fold, own in enumerate(slopes):
@@ -29,7 +30,8 @@ def slopes_by_fold(cases: Cases) -> np.ndarray:
         labels = cases.has_arm[others]
         own[-1] = np.log((labels.sum() + 0.5) / ((~labels).sum() + 0.5))
         if labels.any() and not labels.all():
-            fit = LogisticRegression(max_iter=1000).fit(cases.traits[others], labels)
+            with threadpool_limits(1):  # on so small a fit, further threads only spin
+                fit = LogisticRegression(max_iter=1000).fit(cases.traits[others], labels)
             own[:] = np.append(fit.coef_, fit.intercept_)
     slopes[:, -1] -= cases.log_odds_sampled
     return slopes

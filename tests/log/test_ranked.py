@@ -5,9 +5,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 import pytest
-import sklearn.linear_model  # noqa: F401, since only loaded libraries can be limited
 from scipy.special import expit
-from threadpoolctl import threadpool_limits
 
 import pipeline
 from pipeline.core.errors import InputError
@@ -18,13 +16,6 @@ from tests.recommenders import LOG, ROLES, first, shop
 
 SHOP = shop(users=1200, items=40)
 RANKED = SHOP.log(SHOP.ranked(arms=6))
-
-
-@pytest.fixture(autouse=True, scope="module")
-def one_thread():
-    """The threads of a small regression spin while they wait, for long on a busy machine."""
-    with threadpool_limits(1):
-        yield
 
 
 def checked(log, **options):
