@@ -127,3 +127,9 @@ def test_a_model_needs_four_fifths_of_the_items():
     assert not evaluation(range(10), range(8)) and not evaluation(range(10), range(7), False)
     assert "'b' has 8 items of the 12" in evaluation(range(10), range(4, 12), unit="item").text
     assert not evaluation(range(60), range(40), unit="item")
+
+
+def test_a_missing_time_is_not_called_a_missing_reward():
+    rows = observed("ab" * 50, [1.0] * 100, time=[None] * 10 + [1.0] * 90)
+    (note,) = seen(check_holes, log_of(rows), "heavy-loss")
+    assert note.text.startswith("10% of the rows lack a reward, a time or another value")

@@ -47,7 +47,11 @@ def _mostly_empty(log: Log) -> Doubts:
     rows = _with_holes(log)
     if rows is None or log.has_found("uneven-loss") or (share := _share(rows)) <= MANY:
         return
-    cause = f"{share:.0%} of the rows have no reward."
+    is_reward = rows["reward"].null_count() == rows["is_hole"].sum()
+    lack = (
+        "have no reward" if is_reward else "lack a reward, a time or another value that is needed"
+    )
+    cause = f"{share:.0%} of the rows {lack}."
     if share > MOST and _are_amounts(rows) and not log.settings.surrogate:
         as_read, cause = rows.filter(~pl.col("is_hole")), f"{cause} None has 0, so those may be 0."
         yield log.judge.weigh(cause, _fix(log, rows), as_read, _filled(rows, 0.0), Reading.MENDED)
