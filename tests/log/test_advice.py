@@ -2,7 +2,6 @@
 
 import ast
 import re
-import shlex
 from itertools import pairwise
 
 import polars as pl
@@ -13,7 +12,7 @@ from tests.advice import follow_advice, run_next_commands
 from tests.log import test_grave
 from tests.log.test_shapes import daily_totals
 from tests.log.test_units import deployed, eligible
-from tests.logs import LONG, QUICK, REPOSITORY, long_log
+from tests.logs import LONG, QUICK, REPOSITORY, long_log, words_of
 
 SUFFIX = " (it's $HOME); `x`"
 TAKE_NAMES = "where|by|unit|time|since|trials|count|propensity|surrogate|features|arm|dataset|early"
@@ -66,7 +65,7 @@ def test_hostile_names_come_out_as_one_word(make, roles):
     advised = re.findall(rf"""--(?:{TAKE_NAMES}) ((?:'[^']*'|"'")+)""", " ".join(warnings))
     assert advised
     for text in advised:
-        (word,) = shlex.split(text)
+        (word,) = words_of(text)
         assert re.split("!?=", word)[0] in log.columns
 
 

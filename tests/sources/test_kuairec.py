@@ -22,7 +22,7 @@ def members():
 
 
 def test_the_generated_archive_has_the_published_headers(members, real_data):
-    published = (real_data / "kuairec" / "headers.txt").read_text()
+    published = (real_data / "kuairec" / "headers.txt").read_text("utf-8")
     for name, table in members.items():
         assert f"{name}\n{','.join(table.columns)}\n" in published
 
@@ -41,7 +41,7 @@ def test_from_archive_to_pools(cli, members):
     assert (len(data["arms"]), data["surrogate"]) == (4, "cold start")
     assert data["mean_rho2"] > 0.05
     assert "not the published file" in " ".join(data["warnings"])
-    encoding = json.loads(MODEL.with_suffix(".json").read_text())["encoding"]
+    encoding = json.loads(MODEL.with_suffix(".json").read_text("utf-8"))["encoding"]
     assert len(encoding["columns"]) == 30 + 56
     assert len(encoding["categories"]) == 5 + 18 + 7
     assert "美食" in encoding["categories"]["feature:video_tag_name"]
@@ -83,7 +83,7 @@ def test_the_candidates_rewards_never_reach_the_model(cli, members, monkeypatch)
         matrix = members["small_matrix.csv"].with_columns(watch_ratio=changed)
         write_archive(Path("k.zip"), members | {"small_matrix.csv": matrix})
         assert cli(f"train {OPTIONS} --source k.zip --arms 3,4,5 --jobs {jobs}").status == 0
-        return MODEL.read_text()
+        return MODEL.read_text("utf-8")
 
     original = model_after_changing([-1], jobs=1)
     assert model_after_changing([3, 4], jobs=2) == original

@@ -33,7 +33,7 @@ def test_predictions_have_the_arms_levels_and_survive_saving(surrogate, tmp_path
 
 
 def test_new_units_are_read_as_the_log_was(surrogate, tmp_path):
-    (tmp_path / "new.csv").write_text("Country;AGE\nDE;-1,0\nFR;1,0\nMars;n/a\n;1,0\n")
+    (tmp_path / "new.csv").write_text("Country;AGE\nDE;-1,0\nFR;1,0\nMars;n/a\n;1,0\n", "utf-8")
     scores = surrogate.predict(tmp_path / "new.csv")
     assert scores.head(2).equals(surrogate.predict(NEW.to_pandas()))
     assert len(scores) == 4 and np.isfinite(scores.to_numpy()).all()

@@ -29,36 +29,40 @@ def test_lists_and_records_are_kept(cli, stored):
 
 
 def test_columns_keep_their_order_and_their_spelling(cli, stored):
-    Path("new.csv").write_text("id,AGE,,country\n007,1,x,DE\n")
+    Path("new.csv").write_text("id,AGE,,country\n007,1,x,DE\n", "utf-8")
     assert "Column 3 of new.csv has no name" in cli(f"{SCORE} new.csv --out out.csv").err
-    assert Path("out.csv").read_text().startswith("id,AGE,country,pred_a,pred_b,pred_c\n007,1,DE,")
+    assert (
+        Path("out.csv")
+        .read_text("utf-8")
+        .startswith("id,AGE,country,pred_a,pred_b,pred_c\n007,1,DE,")
+    )
 
 
 def test_a_short_row_is_never_dropped(cli, stored):
-    Path("new.csv").write_text("age,country,note\n" + "1,DE,x\n" * 50 + "1\n")
+    Path("new.csv").write_text("age,country,note\n" + "1,DE,x\n" * 50 + "1\n", "utf-8")
     assert "too few fields in 1 " in cli(f"{SCORE} new.csv --out out.csv").error
     assert not Path("out.csv").exists()
-    Path("new.csv").write_text("age,country,note\n1,FR\n2,DE,x\n")
+    Path("new.csv").write_text("age,country,note\n1,FR\n2,DE,x\n", "utf-8")
     assert cli(f"{SCORE} new.csv --out out.csv").status == 0
     assert pl.read_csv("out.csv")[:, :3].rows() == [(1, "FR", None), (2, "DE", "x")]
 
 
 def test_a_failed_write_leaves_the_earlier_file(cli, stored, monkeypatch):
     def fail(frame, path):
-        Path(path).write_text("half")
+        Path(path).write_text("half", "utf-8")
         raise OSError("No space left on device")
 
-    Path("out.csv").write_text("pred_a")
+    Path("out.csv").write_text("pred_a", "utf-8")
     monkeypatch.setattr(pl.DataFrame, "write_csv", fail)
     assert cli(f"{SCORE} new.csv --out out.csv").status == 1
-    assert Path("out.csv").read_text() == "pred_a" and not list(Path().glob(".out*"))
+    assert Path("out.csv").read_text("utf-8") == "pred_a" and not list(Path().glob(".out*"))
 
 
 @pytest.mark.parametrize("has_params", [True, False])
 def test_no_input_is_overwritten(cli, stored, has_params):
     if not has_params:
         Path("params.yaml").unlink()
-    Path("log.csv").write_text(Path("log.csv").read_text() + "\n")
+    Path("log.csv").write_text(Path("log.csv").read_text("utf-8") + "\n", "utf-8")
     for out in ("log.csv", "new.csv", "data/prepared/stored/observations.parquet"):
         assert "would overwrite" in cli(f"{SCORE} new.csv --out {out}").error
     assert [cli(f"{SCORE} new.csv --out out.csv").status for _ in range(2)] == [0, 0]
@@ -66,7 +70,7 @@ def test_no_input_is_overwritten(cli, stored, has_params):
 
 def test_a_feature_that_is_all_unseen_or_empty_is_warned_of(cli, stored):
     assert "Warning" not in cli(f"{SCORE} new.csv --out out.csv").err
-    Path("new.csv").write_text("age,country\n,Germany\n,France\n")
+    Path("new.csv").write_text("age,country\n,Germany\n,France\n", "utf-8")
     said = cli(f"{SCORE} new.csv --out out.csv").err
     assert "'age' is empty or unseen" in said and "'country' is empty or unseen" in said
 
@@ -98,8 +102,8 @@ def test_a_file_with_no_rows_is_warned_of(cli, stored):
 
 @pytest.mark.parametrize("out", ["out.csv", "out.parquet"])
 def test_only_earlier_predictions_are_replaced(cli, stored, out):
-    Path("new.csv").write_text("age,country\n1,DE\n")
+    Path("new.csv").write_text("age,country\n1,DE\n", "utf-8")
     assert [cli(f"{SCORE} new.csv --out {out}").status for _ in range(2)] == [0, 0]
-    Path(out).write_text("month,budget")
+    Path(out).write_text("month,budget", "utf-8")
     assert "holds no predictions" in cli(f"{SCORE} new.csv --out {out}").error
-    assert Path(out).read_text() == "month,budget"
+    assert Path(out).read_text("utf-8") == "month,budget"
