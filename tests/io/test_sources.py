@@ -50,7 +50,7 @@ def test_no_column_of_polars_fails_by_its_type(tmp_path):
     ("frame", "words"),
     [
         ({"a": [1]}, "not a dict"),
-        (pd.Series([1]), "not a Series"),
+        (pd.Series([1]), "The Series gave no whole table"),
         (pd.DataFrame([[1, 2]], columns=[1, "1"]), "two columns named '1'"),
     ],
 )

@@ -136,7 +136,7 @@ def test_totals_need_a_reward_above_one_and_none_below_zero():
 
 
 def test_the_fix_fits_the_column():
-    assert totals([2, 4], ["2.000"] * 2, "visitors").text.endswith("visitors --decimal ','.")
+    assert totals([2, 4], ["2.000"] * 2, "visitors").text.endswith('visitors --decimal ",".')
     assert totals([2, 4], [20, 20], "n", count="n").text.endswith("n in place of --count.")
     assert "stands beside 'failed_visits'" in totals([2, 4], [20, 20], "failed_visits").text
 

@@ -154,6 +154,7 @@ def test_a_shop_that_books_no_orders_at_weekends_is_alive():
     assert not found("dead-feed", users, outcomes=booked, **JOINED)
 
 
+@pytest.mark.filterwarnings("ignore:outcomes has a header and no rows")
 def test_no_outcome_at_all_for_many_matured_units():
     users, orders = users_and_orders()
     options = JOINED | {"outcomes": orders.clear()}

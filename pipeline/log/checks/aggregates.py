@@ -47,7 +47,7 @@ def _totals(sample: Sample) -> Doubts:
     fix = f"Add {option('--trials', best.name)}"
     key = next(key for key, name in names.items() if name == best.name)
     if sample.rows[key].str.contains(r"^[1-9][0-9]{0,2}\.[0-9]{3}$").any():  # as in 45.084
-        fix += " --decimal=,"
+        fix += ' --decimal ","'
     if settings.count:
         fix += " in place of --count"
     if not best.counts:
