@@ -198,7 +198,7 @@ def shares(
 ) -> None:
     """Give the next period's traffic shares, from the log so far. Keeps no state."""
     typed = dict(options)
-    params, name, jobs = take_project(options)
+    params, name, jobs = take_project(options, "shares")
     from pipeline.cli import shares_file
     from pipeline.io import storage
     from pipeline.report import terminal
@@ -241,7 +241,7 @@ def shares(
 @taking(AUDIT, PARAMS, JOBS, HELP_ALL)
 def audit(out: Out = None, as_json: AsJson = False, **options: Any) -> None:
     """Say what a bandit earned, how its arms compare, and whether one may ship."""
-    params, name, jobs = take_project(options)
+    params, name, jobs = take_project(options, "audit")
     from pipeline.io import storage
     from pipeline.pages.audit_page import brief_audit
     from pipeline.report import terminal

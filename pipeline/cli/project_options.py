@@ -39,7 +39,9 @@ def params_of(options: dict[str, Any]) -> "Params":
     return params
 
 
-def take_project(options: dict[str, Any]) -> tuple["Params", str | None, int | None]:
+def take_project(
+    options: dict[str, Any], command: str = "replay"
+) -> tuple["Params", str | None, int | None]:
     """Leave only the settings, and return the project, the data set's name and the threads."""
     params, jobs = params_of(options), options.pop("jobs")
     options.pop("help_all")
@@ -47,7 +49,23 @@ def take_project(options: dict[str, Any]) -> tuple["Params", str | None, int | N
     sys.path.append(str(params.root))  # for a user's own policy or model
     if jobs and jobs > 0:
         os.environ.setdefault("POLARS_MAX_THREADS", str(jobs))  # read when polars is imported
-    return params, options.pop("dataset"), jobs
+    name = options.pop("dataset")
+    if options["log"] and not (name or params.overrides):
+        _advise_on_roles(options, command)
+    return params, name, jobs
+
+
+def _advise_on_roles(options: dict[str, Any], command: str) -> None:
+    """Stop with a guess, if the log's columns have no roles yet."""
+    if any(options[key] for key in ("arm", "arm_from", "reward", "arms")):
+        return
+    from pipeline.io.tables.reading import Reading
+    from pipeline.log.first_look import advice_on
+    from pipeline.settings.layers import validated
+
+    given = {key: options[key] for key in Reading.model_fields if options[key] is not None}
+    reading = validated(Reading, given, "the log")
+    raise InputError(advice_on(options["log"], options["outcomes"], reading, command))
 
 
 class Described(NamedTuple):
@@ -103,23 +121,8 @@ def dataset_from(options: dict[str, Any], stage: str | None = None) -> tuple["Da
 
 
 def _project_of(options: dict[str, Any]) -> tuple["Params", str | None, "Compute"]:
-    """A log whose columns have no roles yet gets advice on those."""
-    from pipeline.settings.layers import validated
-
     params, name, jobs = take_project(options)
     scheduler = options.pop("scheduler", None)
-    roles = (
-        name,
-        params.overrides,
-        *(options[key] for key in ("arm", "arm_from", "reward", "arms")),
-    )
-    if options["log"] and not any(roles):
-        from pipeline.io.tables.reading import Reading
-        from pipeline.log.first_look import advice_on
-
-        given = {key: options[key] for key in Reading.model_fields if options[key] is not None}
-        reading = validated(Reading, given, "the log")
-        raise InputError(advice_on(options["log"], options["outcomes"], reading))
     from pipeline.stages import Compute
 
     return params, name, Compute(jobs, scheduler)

@@ -1,5 +1,6 @@
 """The raw files of a data set. Local ones are read where they lie, and never changed."""
 
+import os
 from collections import Counter
 from pathlib import Path
 
@@ -43,7 +44,12 @@ def paths_of(files: list[RawFile], role: str) -> list[Path]:
 def raw_files(role: str, path: Path) -> list[RawFile]:
     """Of a file, a folder or a glob. Those that are left out are only named."""
     listing = listing_of(path)
-    return [raw_file(role, file) for file in listing.files] + [
+    files, names = [raw_file(role, file) for file in listing.files], {f.name for f in listing.files}
+    if len(names) < len(files):  # as in partitions, which only their folders tell apart
+        top = os.path.commonpath(listing.files)
+        for file in files:
+            file.name = file.path.relative_to(top).as_posix()
+    return files + [
         RawFile(role=role, path=file, name=file.name, sha256="", bytes=0, left_out=reason)
         for file, reason in listing.left_out.items()
     ]
@@ -53,7 +59,7 @@ def table_of(
     files: list[RawFile], role: str, wanted: Wanted, reading: Reading, scratch: Path
 ) -> Table:
     unread = [file for file in files if file.role == role and file.left_out]
-    names = Counter(file.name for file in files)
+    names = Counter(file.path.name for file in files)
     left_out = {}
     for file in unread:
         name = f"{file.path.parent.name}/{file.name}" if names[file.name] > 1 else file.name

@@ -77,7 +77,7 @@ def _cause_of(error: Exception, url: str) -> tuple[type[PipelineError], str]:
     name = type(error).__name__
     status = getattr(error, "status", None) or getattr(error, "code", None)
     if isinstance(error, FileNotFoundError):
-        return InputError, "there is no such file or folder. Check the URL."
+        return InputError, "there is no such file, folder or bucket. Check the URL."
     if status == 407 or (name == "ProxyConnectionError" and "407" in str(error.__context__)):
         return InputError, f"{NO_PROXY_LOGIN}."
     is_refused = isinstance(error, PermissionError) or status in (401, 403)

@@ -12,6 +12,7 @@ from pipeline.io.tables.listing import listing_of
 from pipeline.io.tables.reading import Reading
 from pipeline.io.tables.table import Table, Wanted
 from pipeline.log.guessing import columns_of, guess_roles
+from pipeline.settings.replay import ABOUT
 
 ROWS, MOST_SHOWN = 300_000, 40
 
@@ -32,7 +33,7 @@ def _as_typed(reading: Reading) -> list[str]:
     return header + [f"--{key.replace('_', '-')}={value}" for key, value in given.items() if value]
 
 
-def advice_on(log: str, outcomes: str | None, reading: Reading) -> str:
+def advice_on(log: str, outcomes: str | None, reading: Reading, command: str = "replay") -> str:
     table, names = _head(log, reading)
     second = None
     if outcomes:
@@ -47,9 +48,12 @@ def advice_on(log: str, outcomes: str | None, reading: Reading) -> str:
         else f"  {name}: empty, or a list, whose items are {name}.0 and so on"
         for name, column in list(cells.items())[:MOST_SHOWN]
     ]
-    command = [
+    for key, about in ABOUT.items():
+        if command not in about.commands:
+            guess.roles.pop(key.replace("_", "-"), None)
+    words = [
         "pipeline",
-        "replay",
+        command,
         "--log",
         without_secrets(log),
         *_as_typed(reading),
@@ -61,8 +65,8 @@ def advice_on(log: str, outcomes: str | None, reading: Reading) -> str:
             f"column per arm. {table.name} has:",
             *lines,
             *guess.doubts,
-            "With --save NAME, later commands need only --dataset NAME.",
+            *["With --save NAME, later commands need only --dataset NAME."] * (command == "replay"),
             "A guess, to check and copy:",
-            f"  {' '.join(map(quoted, command))}",
+            f"  {' '.join(map(quoted, words))}",
         ]
     )

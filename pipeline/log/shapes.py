@@ -114,6 +114,8 @@ def prepare_table(table: Table, settings: LogSettings, facts: Facts, scratch: Pa
     rows = candidates.rows_by_arm(observations)
     arms, draws = _candidates(rows, observations, table, settings)
     costs = costs_of(columns, settings, arms)
+    if settings.draws_arms and len(arms) < len(rows):
+        remarks.append(_how_drawn(arms, rows, settings))
     facts = facts.noting(*columns.remarks, *remarks, *check_table(table)).knowing(
         arms=arms,
         archive=draws,
@@ -145,6 +147,15 @@ def _candidates(
     names = [f"draw {number + 1}" for number in range(len(draws))]
     archive = ArchiveFacts(experiments=names, draws=draws) if settings.draws > 1 else None
     return list(dict.fromkeys(arm for draw in draws for arm in draw)), archive
+
+
+def _how_drawn(arms: list[str], rows: dict[str, int], settings: LogSettings) -> str:
+    enough = f"those with {settings.min_users:,} units or more" if settings.min_users else "them"
+    how = f"drawn at random from {enough}" if settings.arm_count else enough
+    return (
+        f"Of the log's {len(rows):,} arms, {len(arms):,} are replayed: {how}. They have "
+        f"{sum(rows[arm] for arm in arms):,} of its {sum(rows.values()):,} rewards."
+    )
 
 
 def _as_examined(facts: Facts, log: Log) -> Facts:

@@ -20,7 +20,7 @@ from pipeline.report.wording import number, small_percent
 
 METHOD = (
     "Arms are compared within each period, so a trend that they share cancels, and the intervals "
-    "hold although the shares followed the rewards. A mean is what the arm would have had over the "
+    "hold even if the shares followed the rewards. A mean is what the arm would have had over the "
     "whole time, or since a break. An even split is among the arms that were on offer."
 )
 OF_TOTALS = (
@@ -32,7 +32,9 @@ STARVED = 0.5  # of an even share
 
 
 def brief_audit(summary: AuditSummary) -> Document:
-    blocks: list[Block] = [Answers([_earned(summary), _compared(summary), _may_we_ship(summary)])]
+    answers = [_earned(summary), _compared(summary), _may_we_ship(summary)]
+    # In a plain A/B test, no bandit has earned anything, and the decision matters most.
+    blocks: list[Block] = [Answers(answers[::-1] if _is_near_even(summary) else answers)]
     if grave := summary.grave:
         blocks.insert(
             0,
@@ -54,6 +56,12 @@ def brief_audit(summary: AuditSummary) -> Document:
     return Document(
         title, " · ".join(parts + ["scores cut the noise"] * summary.uses_scores), blocks
     )
+
+
+def _is_near_even(summary: AuditSummary) -> bool:
+    """Whether each arm had within a quarter of an even share in every period with traffic."""
+    periods = (shares for shares in zip(*summary.shares, strict=True) if any(shares))
+    return all(abs(share * len(shares) - 1) <= 0.25 for shares in periods for share in shares)
 
 
 def audit_page(summary: AuditSummary) -> Document:

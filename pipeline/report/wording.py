@@ -102,7 +102,13 @@ def with_interval(comparison: Comparison) -> str:
 def regret_change(comparison: Comparison) -> tuple[str, str]:
     """As in "12% less regret" and "3.0% to 20%"."""
     if comparison.has_share:
-        return change(comparison.reduction, "less regret"), saving_span(comparison)
+        ends_in_words = saving_span(comparison)
+        if comparison.reduction <= -UNSEEN < 0 < comparison.resampled_high:
+            # A sign would be read against the figure's "more".
+            ends_in_words = (
+                f"{change(comparison.resampled_high)} to {change(comparison.resampled_low)}"
+            )
+        return change(comparison.reduction, "less regret"), ends_in_words
     ends = _as_worded(comparison.saving, comparison.saving_low, comparison.saving_high)
     size, low, high = (number(x, max(map(abs, ends))) for x in (abs(comparison.saving), *ends))
     return f"{size} {'less' if comparison.saving >= 0 else 'more'} regret", f"{low} to {high}"

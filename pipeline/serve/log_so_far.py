@@ -67,7 +67,12 @@ def request_of(
     rest = [layers.without(layer, [*layers.OF_RUNNING, *OF_ITS_REPLAY]) for layer in every]
     dataset = layers.dataset_from_layers(params, name, rest, RunningSettings)
     settings = dataset.settings
-    if not (settings.period and settings.is_long) or settings.is_archive or settings.holds_out:
+    if settings.is_long and not settings.period:
+        lacking = "--period day" if settings.time else "--time COL with --period day"
+        raise InputError(
+            f"{command} compares the arms within each period. Add {lacking}, or hour or week."
+        )
+    if not settings.is_long or settings.is_archive or settings.holds_out:
         raise InputError(
             f"{command} takes the log of one experiment, with each row's arm and time. Give --arm, "
             "--reward, --time and --period, and pick one experiment with --where."

@@ -26,7 +26,8 @@ def test_the_commands_own_options_are_kept_apart_from_the_logs():
     ("options", "words"),
     [
         ({"risk": 0.1}, "has no effect on shares"),
-        ({"time": None, "period": None}, "takes the log of one experiment"),
+        ({"time": None, "period": None}, "Add time=COL with period='day'"),
+        ({"period": None}, "Add period='day'"),
         ({"arm": None, "reward": None, "arms": "a,b"}, "takes the log of one experiment"),
         ({"accept": "nonsense"}, "nonsense"),
     ],

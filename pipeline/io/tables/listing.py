@@ -49,6 +49,8 @@ def listing_of(path: Path) -> Listing:
         raise InputError(f"{path} holds no table. Name a CSV, parquet, JSON Lines or xlsx file.")
     neighbours = [file.name for file in path.parent.glob("*") if TABLE_SUFFIX.search(file.name)]
     hint = suggest(path.name, neighbours, most=5) if neighbours else "Check the path."
+    if any(part in ("s3:", "gs:", "http:", "https:") for part in path.parts):
+        raise InputError("A URL needs two slashes after its colon, as in s3://logs/a.csv.")
     raise InputError(f"There is no file {path}. {hint}")
 
 

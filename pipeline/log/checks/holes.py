@@ -113,6 +113,9 @@ def _fix(log: Log, rows: pl.DataFrame) -> str:
     is_binary = rows["reward"].drop_nulls().is_in([0.0, 1.0]).all() and not log.settings.has_totals
     if is_binary and log.settings.cost_weight is None and rows["reward"].has_nulls():
         return "To count them as 0, add --success 1, and otherwise fill them in."
+    is_by_unit = log.settings.unit and not (log.settings.has_totals or log.has_repeats)
+    if is_by_unit and _are_amounts(rows) and rows["reward"].has_nulls():
+        return "To count them as 0, add --per-unit sum, and otherwise fill them in."
     return "Fill them in: with 0 for no purchase, and for a failure with what it costs."
 
 

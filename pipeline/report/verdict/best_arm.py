@@ -17,8 +17,13 @@ def best_arm_note(figures: Figures) -> str:
     opening = "The" if best.item_mean is None else "Allowing for missing items, the"
     if figures.is_adjusted:
         opening = "Allowing for the scores, the"
+    among = (
+        f"of the {len(figures.arms):,} drawn arms"
+        if figures.options.arm_count
+        else "arm in the log"
+    )
     text = (
-        f"{opening} best arm in the log is {best.arm!r}, with a mean {figures.reward} of "
+        f"{opening} best {among} is {best.arm!r}, with a mean {figures.reward} of "
         f"{means[0]}. Next is {second.arm!r}, with {means[1]}."
     )
     if means[0] == means[1]:
