@@ -38,14 +38,16 @@ def option(flag: str, value: object) -> str:
 
 
 def quoted(text: str) -> str:
-    """As one word of this system's shell."""
+    """As one word of this system's shell, and where that can be, of every shell."""
+    if re.fullmatch(r"[\w@+=:,./-]+", text, re.ASCII):
+        return text
+    if not re.search(r'[$`\\"%]|!(?!=)', text):  # cmd.exe would keep single quotes
+        return f'"{text}"'
     return quoted_for_cmd(text) if os.name == "nt" else shlex.quote(text)
 
 
 def quoted_for_cmd(text: str) -> str:
-    """cmd.exe keeps single quotes, and expands %NAME% even between double ones."""
-    if re.fullmatch(r"[\w@+=:,./\\-]+", text):
-        return text
-    # The program's own parser takes backslashes before a quote for escapes.
-    inner = re.sub(r'(\\+)(?="|$|%.*%)', r"\1\1", text).replace('"', '""')
-    return '"' + re.sub(r"%(?=.*%)", '"^%"', inner) + '"'
+    # A program takes backslashes before a quote for escapes.
+    inner = re.sub(r'(\\+)(?="|$)', r"\1\1", text).replace('"', '""')
+    # cmd.exe expands %NAME% even between quotes, but no name has a quote in it.
+    return '"' + re.sub(r"%([A-Za-z_])(?=.*%)", r'%"\1"', inner) + '"'

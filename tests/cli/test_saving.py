@@ -129,7 +129,7 @@ def test_a_next_command_keeps_each_option_that_it_takes(cli):
         "replay --log log.csv --arm", Path("my arm"), own, "--floor 0.1 --set clip=9", BRIEFLY
     )
     line = next_line(ran)
-    assert all(word in line for word in ("'my arm'", "--cost-weight 0.5", "--floor 0.1", "clip=9"))
+    assert all(word in line for word in ('"my arm"', "--cost-weight 0.5", "--floor 0.1", "clip=9"))
     assert "--floor" not in next_line(shared := run_next(cli, ran))
     assert run_next(cli, shared).status == 0
     totals().write_csv("log.csv")

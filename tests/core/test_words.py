@@ -16,17 +16,20 @@ WORDS += ["C:\\my logs\\", "a\\%b%", 'a\\"b', "https://h.org/a%20b%20c.csv?...",
 @pytest.mark.parametrize(
     ("text", "due"),
     [
-        ("C:\\logs\\a,b.csv", "C:\\logs\\a,b.csv"),
-        ("day<3", '"day<3"'),
-        ("it's", '"it\'s"'),
+        ("C:\\logs\\a.csv", '"C:\\logs\\a.csv"'),
         ('a"b', '"a""b"'),
         ("my logs\\", '"my logs\\\\"'),
         ("5%", '"5%"'),
-        ("%PATH%", '""^%"PATH%"'),
+        ("%PATH%", '"%"P"ATH%"'),
     ],
 )
 def test_cmd_gets_double_quotes(text, due):
     assert quoted_for_cmd(text) == due
+
+
+def test_most_words_are_quoted_alike_for_every_shell():
+    words = ["a,b.csv", "day<3", "it's", "land!=Japan", ""]
+    assert [*map(quoted, words)] == ["a,b.csv", '"day<3"', '"it\'s"', '"land!=Japan"', '""']
 
 
 def test_this_systems_shell_hands_each_word_over_as_it_was():

@@ -62,7 +62,7 @@ def test_hostile_names_come_out_as_one_word(make, roles):
     ]
     log = log.with_columns(pl.col(words) + SUFFIX).rename(lambda name: name + SUFFIX)
     warnings = pipeline.check(log, **{role: name + SUFFIX for role, name in roles.items()}).warnings
-    advised = re.findall(rf"""--(?:{TAKE_NAMES}) ((?:'[^']*'|"'")+)""", " ".join(warnings))
+    advised = re.findall(rf"""--(?:{TAKE_NAMES}) ((?:'[^']*'|"[^"]*")+)""", " ".join(warnings))
     assert advised
     for text in advised:
         (word,) = words_of(text)

@@ -216,7 +216,7 @@ def summary(labels, counts, rate=0.5, others=None, **settings):
 def test_a_row_that_is_called_a_total_may_be_rounded(label, whole, expected):
     found = summary(["a", "b", label], [400, 600, whole])
     assert bool(found) == expected
-    assert not found or found.text.endswith(f"--where 'variant!={label}'.")
+    assert not found or found.text.endswith(f'--where "variant!={label}".')
 
 
 def test_a_summary_row_adds_up_two_others_in_units_and_in_rewards():

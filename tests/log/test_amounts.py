@@ -75,7 +75,7 @@ def test_unpaid_orders_are_left_out_and_a_refund_that_takes_money_back_is_not():
     found = orders([5, 1, -5, 0, 3], status=["paid", "Failed", "refund", "void", None])
     assert found.text == (
         "The rewards include 1 outcome whose 'status' is Failed. Leave them out, with "
-        "--where 'status!=Failed'."
+        '--where "status!=Failed".'
     )
     assert found.other.sort("row")["reward"].to_list() == [5, 0, -5, 0, 3]
     many = orders(AMOUNTS, status=["paid", "void", "failed", "fraud", "expired"])

@@ -48,7 +48,7 @@ def test_the_future_begins_at_the_first_step_that_stands_apart():
     assert in_the_future([98, 99, 100, 101, 200, 201, 300]).text == (
         "log.csv has 3 rows in the future, where the others end with the day of 1970-04-12. The "
         "first is log.csv, line 6, column 'day': 200. They would pass for the latest day. Correct "
-        "their dates, or drop them with --where 'day<1970-04-13'."
+        'their dates, or drop them with --where "day<1970-04-13".'
     )
 
 
@@ -181,7 +181,7 @@ def test_rows_from_the_future_are_named():
     log = pl.concat([daily_totals(), daily_totals(1, start=TODAY + timedelta(400)).head(2)])
     (finding,) = found_in("odd-cell", log, **DAILY)
     assert finding.grave and "2 rows in the future" in finding.text
-    assert "--where 'day<2025-06-15'" in finding.text
+    assert '--where "day<2025-06-15"' in finding.text
     clean = pipeline.shares(daily_totals(), **DAILY)
     for fix in ({"where": "day<2025-06-15"}, {"as_of": "2025-06-15"}):
         assert pipeline.shares(log, **DAILY, **fix) == clean

@@ -21,7 +21,7 @@ def test_each_column_is_shown_with_three_short_values():
         "  y: 5 different, such as 0, 1, 2",
         "  note: empty, or a list, whose items are note.0 and so on",
     ]
-    assert lines[-1] == "  pipeline replay --log 'my log.csv' --arm arm --reward y"
+    assert lines[-1] == '  pipeline replay --log "my log.csv" --arm arm --reward y'
 
 
 def test_forty_columns_are_shown():

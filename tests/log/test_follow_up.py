@@ -70,7 +70,7 @@ def test_the_unripe_days_are_left_out_up_to_two_thirds_of_all(monkeypatch, share
     monkeypatch.setattr(follow_up, "maturity_of", lambda *tables: given.append(tables) or maturity)
     rewards = [0.0] * size + [0.2] * size
     found = grave(check_last_periods, sinking(rewards))
-    assert found.text.endswith(f"--where 'day<{dates([size - days])[0]}'.")
+    assert found.text.endswith(f'--where "day<{dates([size - days])[0]}".')
     assert found.other.select("reward", "variance").row(-1) == pytest.approx(
         (0.2 / np.mean(shares), 0.16 / np.mean(shares) ** 2)
     )

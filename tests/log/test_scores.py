@@ -48,7 +48,7 @@ def test_the_other_reading_drops_the_marks(mark):
     found = marked(mark, [1, 2, 5])
     assert found.text == (
         f"3 rewards are {mark}, and the others run from 1 to 5. If that marks a failure, drop them "
-        f"with --where 'y!={mark}'."
+        f'with --where "y!={mark}".'
     )
     assert found.other["reward"].to_list() == [1, 2, 5] * 2
     assert marked(mark, [1, 2, 5], per_unit="sum").text.endswith("empty those cells.")

@@ -83,7 +83,7 @@ def test_a_line_that_repeats_the_header_goes(columns, options, repeats):
 def test_each_condition_counts_the_rows_that_it_drops():
     found = meeting(LOG, ["land=DE,FR", "y>1", "y<9", "land!=Japan", "arm!=a", "elsewhere=1"])
     assert column(found, "y") == [3] and [*dropped(found.remarks).values()] == [1, 1, 1]
-    assert notes(found.remarks) == ["--where 'land!=Japan' drops no row."]
+    assert notes(found.remarks) == ['--where "land!=Japan" drops no row.']
     with pytest.raises(InputError, match="meets every --where"):
         meeting(LOG, ["land=FR", "arm=b"])
 
@@ -182,7 +182,7 @@ def test_but_those_of_one_subject_add_up():
 
 def test_a_task_keeps_to_one_filter_unless_those_are_the_arms():
     log = evaluation({"filter": [*"qpr"], "y": 1})
-    with pytest.raises(InputError, match=r"3 filters: p, q, r.*filter=p, or .*'filter!=r'"):
+    with pytest.raises(InputError, match=r'3 filters: p, q, r.*filter=p, or .*"filter!=r"'):
         selected(log, settings())
     with pytest.raises(InputError, match="2 filters"):
         selected(log, settings(where="filter!=r"))

@@ -280,7 +280,7 @@ def test_a_folder_of_lm_evaluation_harness(cli):
         run(model, "first_half", 2, ["none"])
         run(model, "rest", 2, ["strict", "x"])
     options = "check --log out --arm model --reward acc --unit item --json"
-    assert "--where 'filter!=x'" in cli(options).error
+    assert '--where "filter!=x"' in cli(options).error
     data = cli(f"{options} --where filter!=x").json
     assert means(data) == MODELS
     assert "2025-01-01T10-00-00.1.jsonl (another run" in data["warnings"][0]
