@@ -1,8 +1,12 @@
 import json
 import os
+import shutil
+import subprocess
 import sys
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from unittest.mock import patch
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -45,7 +49,6 @@ def cli(tmp_path, monkeypatch, capsys):
     """Runs `pipeline` in an empty folder. Text is split at spaces, and paths are kept whole."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "path", list(sys.path))
-    monkeypatch.setattr(os, "environ", os.environ.copy())
 
     def run(*parts):
         words = [w for part in parts for w in (part.split() if isinstance(part, str) else [part])]
@@ -54,7 +57,8 @@ def cli(tmp_path, monkeypatch, capsys):
             main()
         return Ran(stopped.value.code, *capsys.readouterr())
 
-    yield run
+    with patch.dict(os.environ):
+        yield run
     log.handlers = []
     log.setLevel("NOTSET")
 
@@ -64,3 +68,21 @@ def real_data():
     if not (folder := os.environ.get("PIPELINE_REAL_DATA")):
         pytest.skip("PIPELINE_REAL_DATA is not set")
     return Path(folder)
+
+
+@pytest.fixture
+def links(tmp_path_factory):
+    """On Windows, not every user may make them."""
+    link = tmp_path_factory.mktemp("links") / "link"
+    with suppress(OSError):
+        link.symlink_to(".")
+    if not link.is_symlink():
+        pytest.skip("no symbolic link can be made here")
+
+
+@pytest.fixture
+def git(cli):
+    """Makes the working folder a repository."""
+    if not shutil.which("git"):
+        pytest.skip("git is not on the PATH")
+    subprocess.run(["git", "init", "--quiet"], check=True)

@@ -19,7 +19,7 @@ TRAINED = f"{PEOPLE} --unit-features in/people.csv --features note,phone"
 
 @pytest.fixture
 def people(cli):
-    """In a repository that ignores only the inputs. 300 of the people are not in the log."""
+    """In a folder where git ignores only the inputs. 300 of the people are not in the log."""
     random, size = np.random.default_rng(0), 700
     emails = [f"{PLANTED}{number}@example.invalid" for number in range(size + 300)]
     income, is_urgent = random.normal(size=size + 300), random.random(size) < 0.5
@@ -40,7 +40,6 @@ def people(cli):
     log.write_csv("in/log.csv")
     pl.DataFrame({"email": emails, "income": income, "ill": diagnoses}).write_csv("in/people.csv")
     Path(".gitignore").write_text("/in\n", "utf-8")
-    shell("git init -q", ".")
     return log
 
 
@@ -64,7 +63,7 @@ def taken_by_git():
     return shell("git add . && git ls-files", ".").splitlines()
 
 
-def test_git_takes_the_report_and_nobodys_rows(cli, people):
+def test_git_takes_the_report_and_nobodys_rows(cli, git, people):
     Path("data/pools/log").mkdir(parents=True)
     Path("data/pools/log/.gitignore").write_text("!*.parquet", "utf-8")
     assert cli("replay", TRAINED, QUICK).status == 0
@@ -74,7 +73,7 @@ def test_git_takes_the_report_and_nobodys_rows(cli, people):
     assert Path("data/pools/log/.gitignore").read_text("utf-8").startswith("!*.parquet\n")
 
 
-def test_nor_does_it_while_a_stage_writes(cli, people, monkeypatch):
+def test_nor_does_it_while_a_stage_writes(cli, git, people, monkeypatch):
     write_pool, found = scoring.write_pool, []
 
     def and_look(*arguments):
@@ -86,14 +85,14 @@ def test_nor_does_it_while_a_stage_writes(cli, people, monkeypatch):
     assert found == [[], []]
 
 
-def test_a_users_own_folder_of_raw_files_stays_in_git(cli, people):
+def test_a_users_own_folder_of_raw_files_stays_in_git(cli, git, people):
     Path("data/raw/log").mkdir(parents=True)
     Path("data/raw/log/README.md").write_text("Where the export comes from", "utf-8")
     assert cli("pools", PEOPLE).status == 0
     assert [name for name in taken_by_git() if "raw" in name] == ["data/raw/log/README.md"]
 
 
-def test_warnings_give_the_line_and_not_the_id(cli, people):
+def test_warnings_give_the_line_and_not_the_id(cli, git, people):
     people = people.with_columns(day=pl.int_range(pl.len()) // 50)
     orders = people.select("email", amount="spend", order=PLANTED + pl.col("email"))
     respelt = orders[:9].with_columns(pl.col("email").str.replace("example", "Example"))
@@ -120,7 +119,7 @@ def test_warnings_give_the_line_and_not_the_id(cli, people):
     assert leaking(taken_by_git()) == []
 
 
-def test_a_saved_model_holds_nobody_unless_it_is_asked_to(cli, people):
+def test_a_saved_model_holds_nobody_unless_it_is_asked_to(cli, git, people):
     assert cli("train", TRAINED).status == 0
     trained, one = Surrogate.load("data/models/log"), people.row(0, named=True)
     whole = one | pl.read_csv("in/people.csv").row(0, named=True)

@@ -1,6 +1,7 @@
 """DVC's own commands say what is stale, and do what they say."""
 
 import json
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -109,6 +110,7 @@ def test_a_helper_that_a_policy_imports_in_a_method_is_watched(tmp_path):
     assert stages_run(shell("dvc repro", project)) == set()
 
 
+@pytest.mark.skipif(not shutil.which("git"), reason="git is not on the PATH")
 def test_init_keeps_logs_out_of_git_beside_any_gitignore(cli):
     Path("mine/data").mkdir(parents=True)
     Path("mine/.gitignore").write_text("*.pyc", "utf-8")
@@ -137,11 +139,11 @@ def test_a_local_cluster_in_a_script_without_a_guard_gets_one_clear_error(tmp_pa
     ("log", "is_seen"),
     [("data/logs/here", True), ("data/logs/linked/*.csv", False), ("data/logs", False)],
 )
-def test_a_linked_folder_is_watched_as_one_outside_is(cli, log, is_seen):
+def test_a_linked_folder_is_watched_as_one_outside_is(cli, links, log, is_seen):
     for folder in (Path("data/logs/here"), Path("exports")):
         folder.mkdir(parents=True)
         (folder / "log.csv").write_text("arm,y", "utf-8")
-    Path("data/logs/linked").symlink_to("../../exports")
+    Path("data/logs/linked").symlink_to(Path("../../exports"))
     Path("params.yaml").write_text(
         f"datasets: {{mine: {{log: '{log}', arm: arm, reward: y}}}}", "utf-8"
     )

@@ -87,10 +87,10 @@ def test_an_arm_may_be_called_old(tmp_path):
     assert set(arms) == {"checkout", "checkout_old"}
 
 
-def test_a_linked_folder_is_read_and_no_folder_twice(tmp_path):
+def test_a_linked_folder_is_read_and_no_folder_twice(tmp_path, links):
     for name, first in (("log/june/a.csv", 0), ("mounted/a.csv", 5), ("other.csv", 50)):
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(rows(first, first + 5), encoding="utf-8")
     for name, target in {"july": "../mounted", "latest": "june", "up": "..", "z": "july"}.items():
-        (tmp_path / "log" / name).symlink_to(target)
+        (tmp_path / "log" / name).symlink_to(Path(target))
     assert users_in(table_of(tmp_path, {})) == [*range(10)]

@@ -204,9 +204,13 @@ def test_an_untrusted_certificate_is_called_that(server, tmp_path):
     if not shutil.which("openssl"):
         pytest.skip("openssl is not on the PATH")
     options = ["-x509", "-nodes", "-newkey", "rsa:2048", "-subj", "/CN=localhost"]
+    (tmp_path / "empty").touch()
+    options += ["-config", tmp_path / "empty"]
     subprocess.run(["openssl", "req", *options, "-keyout", key, "-out", certificate], check=True)
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
     context.load_cert_chain(certificate, key)
     server.socket = context.wrap_socket(server.socket, server_side=True)
+    with pytest.raises(PipelineError, match="certificate is not trusted"):
+        pipeline.check(f"{server.url.replace('http', 'https')}/log.csv", arm="arm", reward="y")
     with pytest.raises(PipelineError, match=r"certificate is not trusted.*--source.*--keep-going"):
         downloads.download(server.url.replace("http", "https"), tmp_path / "file", CHECKSUM)

@@ -243,6 +243,8 @@ def test_a_stream_that_breaks_off_and_what_is_no_table():
         arms_of(pa.RecordBatchReader.from_batches(table.schema, batches()))
     with pytest.raises(InputError, match="no whole table"):
         arms_of(table["spend"])
+    with pytest.raises(InputError, match="no column 'spend'"):
+        arms_of(table.drop_columns("spend"))
     with pytest.raises(InputError, match="not a dict"):
         arms_of({"spend": [1]})
 

@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 import pytest
 
+from pipeline.io.file_names import harmless_path
 from pipeline.io.tables.runs import run_of
 from tests.log.test_grave import codes
 from tests.log.test_logs import ROW, check
@@ -201,7 +202,7 @@ def test_lightevals_ids_start_again_in_each_split(cli, tmp_path):
             {"doc": {"id": str(n), "query": f"{split}{n}"}, "metric": {"acc": n % 2}}
             for split, n in own
         ]
-        pl.DataFrame(rows).write_parquet(folder / f"details_quiz|0_{time}.parquet")
+        pl.DataFrame(rows).write_parquet(harmless_path(folder, f"details_quiz|0_{time}.parquet"))
     make_project()
     assert cli("check --log details --arm model --unit item --reward acc").status == 0
     units = pool("online", "details")["unit"]

@@ -1,6 +1,7 @@
 """Calendars that would mislead: arms that never met, stray dates, and zones."""
 
 from datetime import datetime, timedelta
+from zoneinfo import ZoneInfo
 
 import polars as pl
 import pyarrow as pa
@@ -127,10 +128,13 @@ def test_a_day_ends_at_its_own_zones_midnight(cli, zone, as_text):
         datetime(2025, 3, 24) + timedelta(days=day, hours=23 * (row % 2))
         for row, day in enumerate(log["day"])
     ]
-    moments = pa.compute.assume_timezone(pa.array(clock), zone)
-    table = log.drop("day").to_arrow()
-    table = table.append_column("day", moments.cast(pa.string()) if as_text else moments)
-    parquet.write_table(table, "log.parquet")
+    rules = datetime.strptime(zone, "%z").tzinfo if zone[0] == "+" else ZoneInfo(zone)
+    moments = [each.replace(tzinfo=rules) for each in clock]
+    typed = pa.array([int(each.timestamp()) for each in moments], pa.timestamp("s", zone))
+    column = (
+        pa.array([each.strftime("%Y-%m-%d %H:%M:%S%z") for each in moments]) if as_text else typed
+    )
+    parquet.write_table(log.drop("day").to_arrow().append_column("day", column), "log.parquet")
     for period, count in (("day", 14), ("week", 2)):
         cli("pools", LONG.replace("csv", "parquet"), f"--time day --period {period}")
         assert pool("online")["period"].value_counts()["count"].to_list() == [420 / count] * count

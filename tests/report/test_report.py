@@ -1,4 +1,5 @@
 import json
+import os
 from html.parser import HTMLParser
 from pathlib import Path
 
@@ -46,8 +47,9 @@ class Page(HTMLParser):
 
 def test_labels_stay_text_everywhere(cli, tmp_path):
     means = {label: number / 5 for number, label in enumerate([*LABELS, "\x1b[2J"])}
-    long_log(means=means).rename({"spend": "^<b>$", "age": "*"}).write_csv("<i>[1].csv")
-    options = "--log <i>[1].csv --arm variant --reward ^<b>$ --features *"
+    name = "&i;[1].csv" if os.name == "nt" else "<i>[1].csv"
+    long_log(means=means).rename({"spend": "^<b>$", "age": "*"}).write_csv(name)
+    options = f"--log {name} --arm variant --reward ^<b>$ --features *"
     shown = cli(f"check {options}").out + cli(f"replay {options} {QUICK}").out
     assert "\x1b" not in shown
     folder = tmp_path / "reports" / "i-1"
@@ -61,7 +63,7 @@ def test_labels_stay_text_everywhere(cli, tmp_path):
     assert {link[:22] for link in html.links} == {"data:image/png;base64,"}
     plots = ("regret", "surrogate", "ranking", "paper_regret", "rho2_by_arm", "bias_by_arm")
     assert markdown.links == [f"figures/{name}.png" for name in plots]
-    assert {path.name for path in tmp_path.iterdir()} == {"<i>[1].csv", "data", "reports"}
+    assert {path.name for path in tmp_path.iterdir()} == {name, "data", "reports"}
 
 
 def test_the_example_is_labelled_synthetic_and_has_every_section(cli):

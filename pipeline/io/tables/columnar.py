@@ -1,5 +1,6 @@
 """Parquet, Arrow and Feather. Only the wanted columns are decoded, so no other can fail a file."""
 
+import os
 import re
 from collections.abc import Callable, Iterable, Iterator
 from decimal import Decimal
@@ -41,7 +42,8 @@ def read_parquet(path: Path, wanted: Wanted, reading: Reading, scratch: Path) ->
 
 def read_arrow(path: Path, wanted: Wanted, reading: Reading, scratch: Path) -> list[Part]:
     def opened() -> tuple[pa.Schema, Batches]:
-        source = pa.memory_map(str(path))
+        # Windows cannot delete a mapped file, and an error's traceback would keep it mapped.
+        source = pa.BufferReader(path.read_bytes()) if os.name == "nt" else pa.memory_map(str(path))
         is_stream = source.read_at(4, 0) == b"\xff" * 4
         table = pa.ipc.open_stream(source).read_all() if is_stream else feather.read_table(source)
         return table.schema, lambda names: table.select(names).to_batches(
@@ -158,7 +160,7 @@ def _others(batches: Batches, routes: dict[str, Route]) -> dict[str, pa.Array]:
         try:
             pieces, rows = [pa.nulls(0, pa.string())], 0
             for (piece,) in _columns(batches, {name: route}):
-                pieces.append(piece.cast(pa.string()))
+                pieces.append(_as_strings(piece, pa.string()))
                 if (rows := rows + len(piece)) >= OTHERS_ROWS:
                     break
             found[name] = pa.concat_arrays(pieces)
@@ -209,10 +211,18 @@ def _plain(array: pa.Array) -> pa.Array:
     return array
 
 
+def _as_strings(array: pa.Array, kind: pa.DataType) -> pa.Array:
+    """To write even UTC, Arrow asks a database of zones, which Windows lacks."""
+    if not getattr(array.type, "tz", None):
+        return array.cast(kind)
+    clock = array.cast(pa.timestamp(array.type.unit)).cast(kind)
+    return compute.replace_substring_regex(clock, "$", "Z")
+
+
 def _as_written(lists: pa.Array) -> pa.Array:
     """The lists as text files hold them, so that one reading serves all formats."""
     sizes = compute.list_value_length(lists).fill_null(0).to_numpy()
-    items = _plain(lists.flatten()).cast(pa.large_string()).fill_null("null")
+    items = _as_strings(_plain(lists.flatten()), pa.large_string()).fill_null("null")
     ends = as_arrow(np.concatenate([[0], sizes.cumsum()]))
     comma, opening, closing, nothing = pa.array([", ", "[", "]", ""], pa.large_string())
     joined = compute.binary_join(pa.LargeListArray.from_arrays(ends, items), comma)

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
+from urllib.parse import unquote
 
 from pipeline.core import fingerprints, limits
 from pipeline.core.errors import InputError
@@ -69,7 +70,7 @@ def run_of(path: Path) -> Run | None:
     if match := SAMPLES.fullmatch(path.name):
         return _harness_run(path, match["task"], match["time"])
     if match := DETAILS.fullmatch(path.name):
-        return _lighteval_run(path, match["task"], match["time"])
+        return _lighteval_run(path, unquote(match["task"]), match["time"])
     with suppress(InputError, KeyError, TypeError, AttributeError):
         if log := inspect_header(path):
             return _inspect_run(log)

@@ -58,7 +58,7 @@ def _from_stream(rows: Any, path: Path) -> Path:
         raise InputError(f"Pass a path, a URL, a frame or an Arrow stream, not a {kind}.")
     try:
         batches = pa.RecordBatchReader.from_stream(rows)
-        with pa.ipc.new_stream(str(path), batches.schema) as writer:
+        with path.open("wb") as file, pa.ipc.new_stream(file, batches.schema) as writer:
             for batch in batches:
                 writer.write_batch(batch)
     except (pa.ArrowException, OSError) as error:
