@@ -18,7 +18,6 @@ ROLES = {"arm": "arm", "reward": "y", "surrogate": "x", "sweep": False}
 PAIRS = (("gittins", "t-ucb"), ("mla-gittins", "gittins"), ("thompson", "t-ucb"))
 POLICIES = ["t-ucb", "thompson", "gittins", "mla-gittins", "uniform"]
 FIRST_SEED, LOGS, EQUAL_LOGS = 5000, 40, 500
-MOST_COVERED = 20_000  # units, since larger logs take many minutes
 
 
 class Case(NamedTuple):
@@ -83,9 +82,9 @@ def _intervals(task: tuple[Case, int]) -> list[tuple[float, float]]:
 
 
 def coverage() -> Table:
-    """The truth is a replay unit by unit, on 50 times the rows."""
+    """The truth is a replay unit by unit, on 50 times the rows. It takes half an hour."""
     table = Table("case", *(" against ".join(pair) for pair in PAIRS))
-    for case in (case for case in CASES if case.units <= MOST_COVERED):
+    for case in CASES:
         options = {"horizon": case.units, "offline_size": case.units // case.arms, "resamples": 0}
         whole = case.log(FIRST_SEED - 1, times=50)
         truth = savings(pipeline.replay(whole, **ROLES, **options, policies=POLICIES, repeats=2000))
