@@ -31,6 +31,7 @@ def without_proxies(monkeypatch):
 def serving(handler):
     with ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
         server.url, server.asked, server.fault = f"http://127.0.0.1:{server.server_port}", [], None
+        server.handle_error = lambda *_: None  # a client may hang up
         threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
         yield server
         server.shutdown()
