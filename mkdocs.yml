@@ -15,6 +15,7 @@ plugins:
         python:
           options:
             extensions: [scripts/gather_manual.py:Examples]
+            docstring_options: {returns_multiple_items: false, returns_named_value: false}
             docstring_section_style: list
             filters: ["!^_"]
             merge_init_into_class: true

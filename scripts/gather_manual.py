@@ -18,6 +18,7 @@ REPOSITORY = Path(__file__).parent.parent.resolve()
 GATHERED = REPOSITORY / "build" / "manual"
 LINK = re.compile(r'(?:(?<=\]\()|(?<=src="))[^)#":]+(?=[)#"])')
 AS_THEY_ARE = (".md", ".png")
+NOT_SEARCHED = "---\nsearch:\n  exclude: true\n---\n"
 
 
 class Examples(griffe.Extension):
@@ -34,7 +35,8 @@ def page_of(file: Path) -> str:
     if file.suffix == ".md":
         return text
     if file.suffix != ".ipynb":
-        return f"# {file.relative_to(REPOSITORY).as_posix()}\n\n````{file.suffix[1:]}\n{text}````\n"
+        title = file.relative_to(REPOSITORY).as_posix()
+        return f"{NOT_SEARCHED}# {title}\n\n````{file.suffix[1:]}\n{text}````\n"
     cells = [(cell["cell_type"], "".join(cell["source"])) for cell in json.loads(text)["cells"]]
     return "\n\n".join(
         f"```python\n{each}\n```" if kind == "code" else each for kind, each in cells

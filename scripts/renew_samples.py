@@ -18,4 +18,6 @@ if __name__ == "__main__":
             result.write_report(folder)
             shutil.rmtree(DOCS / name)
             shutil.copytree(Path(folder, "figures"), DOCS / name / "figures")
-            shutil.copy(Path(folder, "report.md"), DOCS / name)
+            page = Path(folder, "report.md").read_text("utf-8")
+            page = page.replace("](../studies/", "](../../reports/studies/")
+            (DOCS / name / "report.md").write_text(page, "utf-8")
