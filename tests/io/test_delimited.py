@@ -160,3 +160,35 @@ def test_the_sample_has_the_cells_with_a_mark_from_any_column(read):
 
 def test_a_cell_may_be_very_long(read):
     assert rows_of(read(f"a,b\n{'x' * 140_000},1\n")) == [(2, "x" * 140_000, "1")]
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        ['x,1,"great shop', "y,0,ok", 'x,1,a screen of 27"'],
+        ['x,1,"', "y,,", "y,0,ok", "y,0,well, well", "y,1,ok", 'x,1,"'],  # ditto marks
+        ['"x,1,ok', "y, 0.5, ok", 'x",-1,ok'],
+        ['x,u1,"so', "y,u20,ok", 'x,u3,so"'],
+    ],
+)
+def test_two_stray_quotes_swallow_no_rows(read, lines):
+    text = "\n".join(["a,b,c", "x,0,ok", *lines, "y,1,ok\n"])
+    with pytest.raises(InputError, match=f"line 3: .* closed on line {len(lines) + 2}, "):
+        read(text)
+
+
+@pytest.mark.parametrize(
+    "value",
+    [
+        "Dear all\nred, green, blue\nbread, milk, eggs",
+        "Sum up this table:\nname,size,kind\nann,3,cat\nbob,4,dog",
+        "Sum up, please:\nann,3,cat\nbob,4,dog",
+        "Sum up:\nann,3,cat\nbob,4,dog\nThanks",
+        "Sum up:\nann,3,cat\nand\nthen\nalso\nbob,4,dog",
+        "Steps:\nFirst, add 2 eggs, and stir\nThen, bake for 20 minutes, and cool",
+        "One line\nann,3,cat",
+    ],
+)
+def test_a_text_of_several_lines_stays_one_value(read, value):
+    part = read(f'a,b,c\nx,1,"{value}"\ny,0,ok\n', Wanted(["b", "c"]))
+    assert rows_of(part) == [(2, "1", value), (3 + value.count("\n"), "0", "ok")]

@@ -15,7 +15,7 @@ from pyarrow import csv as arrow_csv
 
 from pipeline.core.errors import InputError
 from pipeline.io.tables import encoding as encodings
-from pipeline.io.tables.header import ABOVE, Header, find_header, refuse_data
+from pipeline.io.tables.header import ABOVE, NUMBER, Header, find_header, refuse_data
 from pipeline.io.tables.reading import Reading
 from pipeline.io.tables.spool import as_arrow, batches_of, spool
 from pipeline.io.tables.table import Part, Wanted, matches, positions
@@ -235,6 +235,13 @@ def _records(
                 row = _unwrapped(read, delimiter) if width > 1 else read
                 if "".join(row[len(header) :]).strip():
                     raise misfit(row)
+                last = layout.header_end + reader.line_num
+                if last > line + 1 and _holds_other_rows(read, delimiter):
+                    raise InputError(
+                        f"{layout.path.name}, line {line}: a quote is opened here and closed on "
+                        f"line {last}, but the lines between look like rows of their own. Remove "
+                        "the two quotes. If this is one value, export parquet or JSON Lines."
+                    )
                 if "".join(row).strip(" \t\x1a"):
                     if len(row) >= needed and not is_cut_off(row):
                         kept += 1
@@ -244,7 +251,7 @@ def _records(
                     else:
                         first_fault = first_fault or misfit(row)
                         short.append(line)
-                line = layout.header_end + reader.line_num + 1
+                line = last + 1
         except csv.Error as error:
             raise InputError(
                 f"{layout.path.name}, line {line}: a quote is opened and not properly closed "
@@ -252,6 +259,26 @@ def _records(
             ) from error
     if first_fault and len(short) > FEW_SHORT * (kept + len(short)):
         raise first_fault
+
+
+def _holds_other_rows(record: list[str], delimiter: str) -> bool:
+    """Two stray quotes make valid CSV, in which all the rows between them are one value.
+
+    Such rows have the record's width, and a number where its first line has one. A table that is
+    quoted in a text has a header or prose around it, so the outer lines must fit too.
+    """
+    first, *others = (line.split(delimiter) for line in delimiter.join(record).split("\n"))
+    shapes = {i: _shape_of(cell) for i, cell in enumerate(first) if NUMBER.search(cell)}
+
+    def fits(cells: list[str]) -> bool:
+        is_as_wide = len(cells) == len(first) == len(record)
+        return is_as_wide and any(_shape_of(cells[i]) in (shapes[i], "") for i in shapes)
+
+    return fits(others[0]) and fits(others[-1]) and sum(map(fits, others)) > len(others) / 2
+
+
+def _shape_of(cell: str) -> str:
+    return NUMBER.sub("0", cell.strip())
 
 
 def _unfinished_line(layout: Layout) -> int | None:
