@@ -4,7 +4,6 @@ import csv
 import re
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
 
@@ -15,27 +14,15 @@ from pyarrow import csv as arrow_csv
 
 from pipeline.core.errors import InputError
 from pipeline.io.tables import encoding as encodings
-from pipeline.io.tables.header import ABOVE, NUMBER, Header, find_header, refuse_data
+from pipeline.io.tables.header import ABOVE, refuse_data
+from pipeline.io.tables.layout import DELIMITERS, DOUBLE_COLON, Layout, layout_of, unwrapped
+from pipeline.io.tables.misreadings import holds_other_rows
 from pipeline.io.tables.reading import Reading
 from pipeline.io.tables.spool import as_arrow, batches_of, spool
 from pipeline.io.tables.table import Part, Wanted, matches, positions
 
-DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}
-DOUBLE_COLON = "::"  # as MovieLens has it. It is read as a tab, since parsers take one sign.
-SAMPLE_LINES = 500
 FEW_SHORT = 0.05  # of the rows
 SHORT = "the line has too few fields"
-
-
-@dataclass(frozen=True)
-class Layout:
-    path: Path
-    encoding: str
-    delimiter: str
-    rows: list[list[str]]  # the first ones
-    header: Header
-    header_end: int  # the number of the header's last line
-    has_colons: bool = False
 
 
 class NotPlainError(Exception):
@@ -43,31 +30,8 @@ class NotPlainError(Exception):
 
 
 def read_delimited(path: Path, wanted: Wanted, reading: Reading, scratch: Path) -> list[Part]:
-    csv.field_size_limit(2**31 - 1)
-    encoding = encodings.encoding_of(path, reading.encoding)
-    with encodings.open_text(path, encoding) as file:
-        lines = list(islice(file, SAMPLE_LINES))
-    if not any(line.strip() for line in lines):
-        raise InputError(f"{path.name} is empty. Export it again.")
-
-    if has_colons := all(DOUBLE_COLON in line for line in lines if line.strip()) and not any(
-        mark in lines[0] for mark in ",;\t"
-    ):
-        lines = [line.replace(DOUBLE_COLON, "\t") for line in lines]
-
-    def merit(layout: Layout) -> tuple[int, bool, bool, int]:
-        """Spaces are in many a value, so they win only if nothing else separates columns."""
-        names = layout.header.names
-        found = 0 if reading.no_header else matches(names, wanted)
-        return found, len(names) > 1, layout.delimiter != " ", len(names)
-
-    layouts = []
-    for mark in DELIMITERS:
-        layouts.append(_layout(path, encoding, mark, lines, wanted, reading))
-        if 1 < len(wanted.required) == merit(layouts[-1])[0]:  # no other can do better
-            break
-    layout = replace(max(layouts, key=merit), has_colons=has_colons)
-    marks = "double colons" if has_colons else DELIMITERS[layout.delimiter]
+    layout = layout_of(path, wanted, reading)
+    marks = "double colons" if layout.has_colons else DELIMITERS[layout.delimiter]
     header, where = layout.header, f"{path.name}, line"
     if reading.no_header is None:
         refuse_data(layout.rows, header, wanted, where)
@@ -83,36 +47,14 @@ def read_delimited(path: Path, wanted: Wanted, reading: Reading, scratch: Path) 
         list(columns),
         header.names,
         where,
-        description=f"{encoding} text separated by {marks}, with {heading}",
+        description=f"{layout.encoding} text separated by {marks}, with {heading}",
         sample=[c for row in layout.rows[header.rows :] for c in row if "." in c or "," in c],
         point_is_usual=layout.delimiter != ";",
-        guessed_encoding=encodings.is_guessed(encoding, reading.encoding),
+        guessed_encoding=encodings.is_guessed(layout.encoding, reading.encoding),
         skipped={ABOVE: header.titles, SHORT: short},
         hint=header.hint,
     )
     return [part]
-
-
-def _layout(
-    path: Path, encoding: str, delimiter: str, lines: list[str], wanted: Wanted, reading: Reading
-) -> Layout:
-    # A record is tried from each line on, because a title may hold a stray quote.
-    rows, ends = [], [0]
-    if delimiter == " ":
-        lines = [line.strip() + "\n" for line in lines]
-    for start in range(len(lines)):
-        reader = csv.reader(lines[start : start + 20], delimiter=delimiter, skipinitialspace=True)
-        rows.append(_unwrapped(next(reader), delimiter))
-        ends.append(start + reader.line_num)
-    header = find_header(rows, wanted, reading.no_header)
-    return Layout(path, encoding, delimiter, rows, header, ends[header.rows])
-
-
-def _unwrapped(row: list[str], delimiter: str) -> list[str]:
-    """A spreadsheet that took a whole line for one cell saves it in quotes."""
-    if len(row) == 1 and delimiter in row[0] and delimiter != " ":
-        return next(csv.reader([row[0].replace("\n", " ")], delimiter=delimiter))
-    return row
 
 
 def _spooled(
@@ -232,11 +174,11 @@ def _records(
         )
         try:
             for read in reader:
-                row = _unwrapped(read, delimiter) if width > 1 else read
+                row = unwrapped(read, delimiter) if width > 1 else read
                 if "".join(row[len(header) :]).strip():
                     raise misfit(row)
                 last = layout.header_end + reader.line_num
-                if last > line + 1 and _holds_other_rows(read, delimiter):
+                if last > line + 1 and holds_other_rows(read, delimiter):
                     raise InputError(
                         f"{layout.path.name}, line {line}: a quote is opened here and closed on "
                         f"line {last}, but the lines between look like rows of their own. Remove "
@@ -259,26 +201,6 @@ def _records(
             ) from error
     if first_fault and len(short) > FEW_SHORT * (kept + len(short)):
         raise first_fault
-
-
-def _holds_other_rows(record: list[str], delimiter: str) -> bool:
-    """Two stray quotes make valid CSV, in which all the rows between them are one value.
-
-    Such rows have the record's width, and a number where its first line has one. A table that is
-    quoted in a text has a header or prose around it, so the outer lines must fit too.
-    """
-    first, *others = (line.split(delimiter) for line in delimiter.join(record).split("\n"))
-    shapes = {i: _shape_of(cell) for i, cell in enumerate(first) if NUMBER.search(cell)}
-
-    def fits(cells: list[str]) -> bool:
-        is_as_wide = len(cells) == len(first) == len(record)
-        return is_as_wide and any(_shape_of(cells[i]) in (shapes[i], "") for i in shapes)
-
-    return fits(others[0]) and fits(others[-1]) and sum(map(fits, others)) > len(others) / 2
-
-
-def _shape_of(cell: str) -> str:
-    return NUMBER.sub("0", cell.strip())
 
 
 def _unfinished_line(layout: Layout) -> int | None:
