@@ -48,8 +48,9 @@ def test_json_lines_keep_their_numbers(source):
         ({"a": {"0": 1, "7": 3}, "b": {"0": 2, "7": 4}}, ""),
         ({"a": [1, 3], "b": [2, 4]}, ""),
         ({"took": 1, "hits": {"rows": ROWS}, "meta": others(1)}, ""),
-        ({"long": others(9), "short": ROWS[:1], "deep": {"rows": ROWS, "one": ROWS[1:]}}, "ab"),
-        ({"rows": ROWS, "as long": ROWS[::-1], "half": [{"a": 1}] * 3}, "ab"),
+        ({"long": others(9), "deep": {"rows": ROWS, "none": []}}, "ab"),
+        ({"rows": ROWS, "half": [{"a": 1}] * 3}, "ab"),
+        ({"sums": [{"a": 4, "n": 2}], "rows": ROWS}, "a"),
     ],
 )
 def test_a_table_is_found_in_any_layout(source, content, names):
@@ -152,3 +153,11 @@ def test_late_records_add_their_top_keys_and_the_nested_ones_that_are_wanted():
 def test_two_fields_of_one_name_are_refused_by_their_file():
     with pytest.raises(InputError, match="In log, columns 1 and 2"):
         part([{"Ab": 1, "aB": 2}], Wanted(["ab"]))
+
+
+@pytest.mark.parametrize(
+    "whole", [{"mon": ROWS, "tue": ROWS}, {"x": {"tue": ROWS[:1]}, "mon": ROWS}]
+)
+def test_no_second_array_of_like_rows_is_passed_over(source, whole):
+    with pytest.raises(InputError, match="rows under both 'mon' and 'tue'"):
+        source(whole, "a", "b")

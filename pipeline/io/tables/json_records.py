@@ -47,8 +47,8 @@ def json_source(path: Path, encoding: str, wanted: Wanted) -> tuple[Records, str
         values = _values(_limited(file.read, path), path)
     if len(values) == 1 and isinstance(values[0], dict) and "eval" not in values[0]:
         values = (
-            _transposed(values[0])
-            or _table_with(values[0], wanted)
+            _table_with(values[0], wanted, path)
+            or _transposed(values[0])
             or _inner_table(values[0])
             or values
         )
@@ -107,20 +107,29 @@ def _values(text: str, path: Path) -> list[Any]:
     return values
 
 
-def _table_with(whole: Record, wanted: Wanted) -> list[Any]:
+def _table_with(whole: Record, wanted: Wanted, path: Path) -> list[Any]:
     """The longest array of objects, at any depth, that has all the wanted fields."""
-    level, found = [whole], list[Any]()
+    level, found = [whole], list[tuple[str, list[Record]]]()
     while level and wanted.required:
-        values = [value for each in level for value in each.values()]
-        for table in filter(_is_table, values):
-            fields = (
-                any(_field(row, name) is not ABSENT for row in table[:SURVEYED])
-                for name in wanted.required
+        items = [item for each in level for item in each.items()]
+        found += [(key, value) for key, value in items if _has_fields(value, wanted)]
+        level = [value for _, value in items if isinstance(value, dict)]
+    if not found:
+        return []
+    (key, longest), *others = sorted(found, key=lambda item: -len(item[1]))
+    for other, rows in others:  # one with few of its fields is another table, such as its totals
+        if len(rows[0].keys() & longest[0].keys()) > len(longest[0]) / 2:
+            raise InputError(
+                f"{path.name} has rows under both {key!r} and {other!r}. Write those that count "
+                "as one array, or as JSON Lines."
             )
-            if len(table) > len(found) and all(fields):
-                found = table
-        level = [value for value in values if isinstance(value, dict)]
-    return found
+    return longest
+
+
+def _has_fields(value: Any, wanted: Wanted) -> bool:
+    return _is_table(value) and all(
+        any(_field(row, name) is not ABSENT for row in value[:SURVEYED]) for name in wanted.required
+    )
 
 
 def _inner_table(whole: Record) -> list[Any]:
