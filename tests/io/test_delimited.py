@@ -192,3 +192,16 @@ def test_two_stray_quotes_swallow_no_rows(read, lines):
 def test_a_text_of_several_lines_stays_one_value(read, value):
     part = read(f'a,b,c\nx,1,"{value}"\ny,0,ok\n', Wanted(["b", "c"]))
     assert rows_of(part) == [(2, "1", value), (3 + value.count("\n"), "0", "ok")]
+
+
+@pytest.mark.parametrize("header", ["a,c,b,d", "\ufeffB, A ,c,d", "d,b,c,a", "c,b,new,d"])
+@pytest.mark.parametrize("row", ["x,1,2,3", "x,1,2"], ids=["plain", "ragged"])
+def test_files_that_were_joined_must_have_one_order(read, header, row):
+    with pytest.raises(InputError, match="line 3 is a header with its columns in another order"):
+        read(f"a,b,c,d\n{row}\n{header}\n{row}\n", Wanted(["a", "b"], others=True))
+
+
+@pytest.mark.parametrize("line", ["a,b,c,d", "A,b,c,new", "b,1,2,3", "b,a,2,3"])
+def test_a_repeated_header_and_values_like_its_names_are_rows(read, line):
+    part = read(f"a,b,c,d\nx,1,2,3\n{line}\n", Wanted(["a", "b"], others=True))
+    assert rows_of(part)[1] == (3, *line.split(","))

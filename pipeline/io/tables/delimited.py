@@ -16,7 +16,7 @@ from pipeline.core.errors import InputError
 from pipeline.io.tables import encoding as encodings
 from pipeline.io.tables.header import ABOVE, refuse_data
 from pipeline.io.tables.layout import DELIMITERS, DOUBLE_COLON, Layout, layout_of, unwrapped
-from pipeline.io.tables.misreadings import holds_other_rows
+from pipeline.io.tables.misreadings import Batch, holds_other_rows, in_one_order
 from pipeline.io.tables.reading import Reading
 from pipeline.io.tables.spool import as_arrow, batches_of, spool
 from pipeline.io.tables.table import Part, Wanted, matches, positions
@@ -64,13 +64,17 @@ def _spooled(
     numbers, names = list(columns.values()), list(columns)
     vital = [name for name in wanted.names if name in columns and name not in wanted.may_be_empty]
     needed = 1 + max((columns[name] for name in vital), default=0)
+
+    def frame_of(batches: Iterator[Batch]) -> pl.LazyFrame:
+        return spool(in_one_order(batches, layout, numbers), names, wanted, scratch)
+
     with suppress(NotPlainError, pa.ArrowInvalid):
-        return spool(_plain_batches(layout, numbers), names, wanted, scratch), 0
+        return frame_of(_plain_batches(layout, numbers)), 0
 
     def parsed(escaped: bool) -> tuple[pl.LazyFrame, int]:
         short: list[int] = []
         records = _records(layout, numbers, needed, escaped, short)
-        return spool(batches_of(records), names, wanted, scratch), len(short)
+        return frame_of(batches_of(records)), len(short)
 
     try:
         return parsed(escaped=False)
@@ -81,7 +85,7 @@ def _spooled(
         raise
 
 
-def _plain_batches(layout: Layout, columns: list[int]) -> Iterator[list[pa.Array]]:
+def _plain_batches(layout: Layout, columns: list[int]) -> Iterator[Batch]:
     """Arrow's parser: many times faster than `_records`, but it cannot say where a fault is."""
     if layout.delimiter == " " or layout.has_colons or not columns:
         raise NotPlainError
