@@ -203,3 +203,25 @@ def test_a_given_time_is_on_the_scale_of_a_columns(text, due):
 def test_a_given_time_that_no_clock_shows_is_refused(text):
     with pytest.raises(InputError, match=rf"--as-of is '{text}'\. Give a plain number"):
         moment_of(text, "--as-of")
+
+
+@pytest.mark.parametrize("local", [False, True])
+def test_an_hour_after_a_dash_is_no_zone(local):
+    cells = [
+        "1970-01-02-13",
+        "1970-01-02-13:45",
+        "1970-01-02T13",
+        "1970-01-02_13",
+        "2 Jan 1970 1pm",
+    ]
+    due = [DAY + 13 * HOUR + minutes * 60 for minutes in (0, 45, 0, 0, 0)]
+    assert read_by(dates, cells, local) == due
+
+
+def test_a_short_year_that_may_come_first_is_not_taken_for_the_day():
+    cells = ["25-03-14", "25-03-15", "25-03-16"]
+    with pytest.raises(InputError, match="'25-03-14' may have the year first"):
+        read_by(dates, cells)
+    assert read_by(dates, cells, reading={"date_order": "dmy"})[0] == at(2014, 3, 25)
+    assert read_by(dates, ["14-03-25", "15-03-25", "16-03-26"])[0] == at(2025, 3, 14)
+    assert read_by(dates, ["25-03-2014", "25-03-2015", "25-03-2016"])[0] == at(2014, 3, 25)

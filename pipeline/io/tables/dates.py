@@ -17,8 +17,8 @@ MOMENT = (
     r"^(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
     r"(?<a>[0-9]{1,4}|[a-z]{3,9})(?:st|nd|rd|th)?[-/. 年]+"
     r"(?<b>[0-9]{1,2}|[a-z]{3,9})(?:st|nd|rd|th)?[-/., 月]+(?<c>[0-9]{1,4})日?"
-    r"(?:[t, ]+(?<hour>[01]?[0-9]|2[0-4]):(?<minute>[0-5][0-9])"
-    r"(?::(?<second>[0-6][0-9](?:[.,][0-9]+)?))?\s*(?<half>[ap]m)?)?"
+    r"(?:[-_t, ]+(?<hour>[01]?[0-9]|2[0-4])(?::(?<minute>[0-5][0-9])"
+    r"(?::(?<second>[0-6][0-9](?:[.,][0-9]+)?))?)?\s*(?<half>[ap]m)?)?"
     r"\s*(?:z|utc|gmt)?(?:(?<sign>[-+])(?<zone_hour>[0-9]{2}):?(?<zone_minute>[0-9]{2})?)?$"
 )
 USUAL = re.compile(
@@ -128,6 +128,9 @@ def dates(table: Table, name: str, local: bool = False) -> pl.Expr:
     if others and not counts[others[0]].item():
         problem = "may have the day or the month first. Set --date-order dmy or mdy."
         table.refuse(name, days["dmy"] != days["mdy"], problem)
+    if others:
+        problem = "may have the year first. Write it with four digits, or set --date-order."
+        table.refuse(name, _may_start_with_the_year(parts), problem)
     table.read_as[name] = "dates"
     return (days[order].dt.epoch("us") + _microseconds(parts, local)) / 1e6
 
@@ -236,6 +239,13 @@ def _day(parts: pl.Expr, order: str) -> pl.Expr:
     return pl.when(year.str.len_chars().is_in([2, 4])).then(
         written.str.to_date("%Y-%m-%d", strict=False)
     )
+
+
+def _may_start_with_the_year(parts: pl.Expr) -> pl.Expr:
+    """25-03-14 to 25-03-16 are more likely three days than three years."""
+    a, c = (parts.struct.field(key).str.extract("^([0-9]{2})$") for key in "ac")
+    firsts, lasts = (field.drop_nulls().n_unique() for field in (a, c))
+    return a.is_not_null() & (firsts <= 2) & (lasts > 2)
 
 
 def _microseconds(parts: pl.Expr, local: bool) -> pl.Expr:
