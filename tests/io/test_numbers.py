@@ -112,3 +112,8 @@ def test_twenty_cells_like_thousands_beside_a_whole_number_are_in_doubt(sign):
 def test_the_cell_that_is_unlike_the_others_is_named(cells, words):
     with pytest.raises(InputError, match=words):
         read_by(numbers, cells)
+
+
+def test_an_accountants_dash_beside_a_currency_is_zero():
+    assert read_by(numbers, ["$1.50", "$-", "$ -", "-"]) == [1.5, 0, 0, None]
+    assert read_by(numbers, ["1,50 €", "-   €"]) == [1.5, 0]

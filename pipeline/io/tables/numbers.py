@@ -19,6 +19,7 @@ FALSE += ["fail", "failed", "incorrect", "wrong", "failure", "unresolved"]
 NEEDLESS_ZEROS = r"\.0*$|(\.[0-9]*[1-9])0+$"
 CURRENCY = r"(?:US|R|A|C|HK)?\p{Sc}|USD|EUR|GBP|JPY|CNY|CHF|CAD|AUD|INR|SEK|NOK|DKK|PLN|kr\.?|zł|元"
 _AT_AN_END = rf"^([-+(]?)\s*(?:{CURRENCY})\s*|\s*(?:{CURRENCY}|%)(\)?)$"
+_DASHED_ZERO = rf"^({CURRENCY})\s*-$|^-\s*({CURRENCY})$"  # of a spreadsheet's accounting format
 _GROUPING = {".": ",", ",": "."}
 _AMBIGUOUS = "may have a decimal mark or a thousands separator. Set --decimal . or --decimal ,"
 # As East Asian keyboards type them. NFKC would do too much: it turns 2² into 22.
@@ -100,7 +101,7 @@ def _from_text(table: Table, name: str) -> pl.Expr:
             table.read_as[name] = "numbers"
             return plain
 
-    text = text.str.replace_many(_FULL_WIDTH)
+    text = text.str.replace_many(_FULL_WIDTH).str.replace(_DASHED_ZERO, "${1}0${2}")
     bare, word = _bare(text), text.str.to_lowercase()
     truth = pl.when(word.is_in(TRUE)).then(1.0).when(word.is_in(FALSE)).then(0.0)
     if found := table.first(name, ~(_fits(bare, ".") | _fits(bare, ",")) & truth.is_null()):
