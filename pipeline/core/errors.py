@@ -36,6 +36,13 @@ class NoRowsError(NothingYetError):
     """A table has no row at all, which may also be an export that failed."""
 
 
+class EmptyFileError(InputError):
+    """A file has not even a header. Spark and warehouses write such parts beside full ones."""
+
+    def __init__(self, name: str) -> None:
+        super().__init__(f"{name} is empty. Export it again.")
+
+
 def suggest(name: str, known: Iterable[str], most: int = 12) -> str:
     """A sentence that offers the closest known name, or else lists the choices."""
     by_folded = {choice.casefold(): choice for choice in known}

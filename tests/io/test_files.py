@@ -1,5 +1,6 @@
 """From several files to one table."""
 
+import gzip
 from datetime import UTC, datetime
 
 import polars as pl
@@ -147,3 +148,12 @@ def test_a_task_may_lack_the_metric_unless_all_do(read):
     ]
     with pytest.raises(InputError, match=r"samples_a.* has no column 'em'"):
         read(contents, "item", "em")
+
+
+@pytest.mark.parametrize("nothing", [gzip.compress(b""), "\ufeff", "\n", "[]"], ids=range(4))
+def test_a_part_with_nothing_in_it_is_left_out(read, nothing):
+    table = read({"part-0": nothing, "part-1": ONE}, "a")
+    assert (rows_of(table), table.left_out) == ([(2, "x")], {"part-0": "empty"})
+    for parts in ({"part-0": nothing}, {"part-0": nothing, "part-1": nothing}):
+        with pytest.raises(InputError, match="part-0 is empty"):
+            read(parts, "a")

@@ -9,7 +9,7 @@ import pyarrow as pa
 from pyarrow import parquet
 
 from pipeline.core import fingerprints
-from pipeline.core.errors import InputError
+from pipeline.core.errors import EmptyFileError, InputError
 from pipeline.io.tables import encoding as encodings
 from pipeline.io.tables import zips
 from pipeline.io.tables.columnar import read_parquet
@@ -29,7 +29,7 @@ def read_json(path: Path, wanted: Wanted, reading: Reading, scratch: Path) -> li
     records, place = json_source(path, encoding, wanted)
     first: Record = next((record for _, record in records() if record), {})
     if not first:
-        raise InputError(f"{path.name} is empty. Export it again.")
+        raise EmptyFileError(path.name)
     if isinstance(first.get("eval"), dict) and "samples" in first:
         return [_inspect_part(path, first, first["samples"], wanted, reading, scratch)]
     where, named = f"{path.name}, {place}", SAMPLES.fullmatch(path.name)

@@ -10,7 +10,7 @@ from uuid import uuid4
 
 import polars as pl
 
-from pipeline.core.errors import InputError, suggest
+from pipeline.core.errors import EmptyFileError, InputError, suggest
 from pipeline.core.words import and_more
 from pipeline.io.tables import archives, columnar, evaluations, reruns, runs, zips
 from pipeline.io.tables.copies import copies_among
@@ -64,15 +64,17 @@ def read_table(
         name = copy.name if copy.parent == whole.parent else f"{copy.parent.name}/{copy.name}"
         left_out[name] = f"{whole.name} has all its rows"
     files = [file for file in files if file not in copies]
-    parts, lacking = [], []
+    parts, lacking, empty = [], [], []
     run_names = _run_names(files) if RUN in map(folded, wanted.names) else {}
     for file, folder in zip(files, _folder_labels(files, scratch), strict=True):
         try:
             read = _read(file, folder, run_names.get(file), wanted, reading, scratch)
-        except InputError:
-            if not reruns.has_rerun(file, files):
+        except InputError as error:
+            is_rerun = reruns.has_rerun(file, files)
+            if not (is_rerun or isinstance(error, EmptyFileError)):
                 raise
-            left_out[file.name], read = reruns.RERUN, []
+            left_out[file.name], read = reruns.RERUN if is_rerun else "empty", []
+            empty.append(error)
         for part in read:
             missing = [name for name in wanted.required if name not in part.names]
             if missing and reruns.has_rerun(file, files):
@@ -89,8 +91,8 @@ def read_table(
                 parts.append(part)
     parts = reruns.matched_by_hash(reruns.latest_items(reruns.told_apart(parts), left_out))
     found = [*dict.fromkeys(name for part in parts for name in part.names)]
-    if not set(wanted.required) <= set(found):
-        raise lacking[0]
+    if not (parts and set(wanted.required) <= set(found)):
+        raise [*lacking, *empty][0]
     parts, frame = with_decimal_marks(parts), _stacked(parts, scratch)
     title = parts[0].path.name + and_more(len({part.path for part in parts}) - 1)
     others = [name for name in found if wanted.others and name not in wanted.names]

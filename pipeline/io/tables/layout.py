@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
 
-from pipeline.core.errors import InputError
+from pipeline.core.errors import EmptyFileError
 from pipeline.io.tables import encoding as encodings
 from pipeline.io.tables.header import Header, find_header
 from pipeline.io.tables.reading import Reading
@@ -33,7 +33,7 @@ def layout_of(path: Path, wanted: Wanted, reading: Reading) -> Layout:
     with encodings.open_text(path, encoding) as file:
         lines = list(islice(file, SAMPLE_LINES))
     if not any(line.strip() for line in lines):
-        raise InputError(f"{path.name} is empty. Export it again.")
+        raise EmptyFileError(path.name)
 
     if has_colons := all(DOUBLE_COLON in line for line in lines if line.strip()) and not any(
         mark in lines[0] for mark in ",;\t"

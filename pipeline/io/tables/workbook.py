@@ -4,7 +4,7 @@ from pathlib import Path
 
 from python_calamine import CalamineWorkbook
 
-from pipeline.core.errors import InputError, suggest
+from pipeline.core.errors import EmptyFileError, InputError, suggest
 from pipeline.io.tables.header import ABOVE, find_header, refuse_data
 from pipeline.io.tables.reading import Reading
 from pipeline.io.tables.spool import batches_of, cell_text, spool
@@ -63,7 +63,7 @@ def _sheets(path: Path, reading: Reading) -> dict[str, list[list[str]]]:
         hint = suggest(reading.sheet, book.sheet_names)
         raise InputError(f"{path.name} has no sheet {reading.sheet!r}. {hint}")
     if not any(cells.values()):
-        raise InputError(f"{path.name} is empty. Export it again.")
+        raise EmptyFileError(path.name)
     return {
         name: [[cell_text(cell, reading) for cell in row] for row in rows]
         for name, rows in cells.items()
