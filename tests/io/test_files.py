@@ -157,3 +157,20 @@ def test_a_part_with_nothing_in_it_is_left_out(read, nothing):
     for parts in ({"part-0": nothing}, {"part-0": nothing, "part-1": nothing}):
         with pytest.raises(InputError, match="part-0 is empty"):
             read(parts, "a")
+
+
+def test_a_file_that_goes_on_without_a_header_is_not_left_out(read):
+    with pytest.raises(InputError, match="xab has as many columns as xaa, and no header"):
+        read({"xaa": ONE, "xab": "y,2\nz,3\n"}, "a", "b")
+    for other in ("c,d\ny,2\nz,3\n", "y,2,0\nz,3,0\n"):
+        assert [*read({"xaa": ONE, "xab": other}, "a", "b").left_out] == ["xab"]
+
+
+def test_files_with_no_header_must_have_one_width(tmp_path):
+    def read_by_place(second):
+        paths = write_all(tmp_path / "log", {"old.csv": "x,1\n", "new.csv": second})
+        return read_table(paths, Wanted(["0", "1"]), Reading(no_header=True), tmp_path)
+
+    assert len(rows_of(read_by_place("y,2\n"))) == 2
+    with pytest.raises(InputError, match=r"old.csv has 2 columns, and new.csv 3"):
+        read_by_place("y,7,2\n")

@@ -63,3 +63,15 @@ def test_a_sheet_in_doubt_is_refused(read, name, sheet, words):
 def test_another_file_is_no_workbook(tmp_path):
     with pytest.raises(InputError, match="is not a workbook that can be read"):
         read_workbook(write(tmp_path / "log", "text"), Wanted([]), Reading(), tmp_path)
+
+
+def test_a_sheet_that_goes_on_without_a_header_is_not_passed_over(tmp_path):
+    with xlsxwriter.Workbook(path := tmp_path / "log.xlsx") as book:
+        for name, rows in {"one": [["a", "b"], ["x", 1]], "two": [["y", 2], ["z", 3]]}.items():
+            sheet = book.add_worksheet(name)
+            for number, row in enumerate(rows):
+                sheet.write_row(number, 0, row)
+    with pytest.raises(InputError, match="'two' has as many columns as 'one', and no header"):
+        read_workbook(path, Wanted(["a", "b"]), Reading(), tmp_path)
+    (part,) = read_workbook(path, Wanted(["a", "b"]), Reading(sheet="one"), tmp_path)
+    assert rows_of(part) == [(2, "x", "1")]

@@ -64,7 +64,7 @@ def read_table(
         name = copy.name if copy.parent == whole.parent else f"{copy.parent.name}/{copy.name}"
         left_out[name] = f"{whole.name} has all its rows"
     files = [file for file in files if file not in copies]
-    parts, lacking, empty = [], [], []
+    parts, foreign, lacking, empty = [], [], [], []
     run_names = _run_names(files) if RUN in map(folded, wanted.names) else {}
     for file, folder in zip(files, _folder_labels(files, scratch), strict=True):
         try:
@@ -87,12 +87,14 @@ def read_table(
                 lacking.append(_no_column(file, part, missing[0]))
             if missing and not part.is_evaluation:
                 left_out[file.name] = "without any of the columns"
+                foreign.append(part)
             else:
                 parts.append(part)
     parts = reruns.matched_by_hash(reruns.latest_items(reruns.told_apart(parts), left_out))
     found = [*dict.fromkeys(name for part in parts for name in part.names)]
     if not (parts and set(wanted.required) <= set(found)):
         raise [*lacking, *empty][0]
+    _refuse_unnamed_columns(parts, foreign, reading)
     parts, frame = with_decimal_marks(parts), _stacked(parts, scratch)
     title = parts[0].path.name + and_more(len({part.path for part in parts}) - 1)
     others = [name for name in found if wanted.others and name not in wanted.names]
@@ -102,6 +104,23 @@ def read_table(
     return Table(
         title, frame, parts, reading, names, others, left_out, sorted(cut if is_long else ())
     )
+
+
+def _refuse_unnamed_columns(parts: list[Part], foreign: list[Part], reading: Reading) -> None:
+    """Without names, only a file's width shows whether its columns are those of the others."""
+    widths = {len(part.header): part.path.name for part in parts}
+    for part in foreign:
+        if part.hint and (alike := widths.get(len(part.header))):
+            raise InputError(
+                f"{part.path.name} has as many columns as {alike}, and no header, so it may be "
+                "the rest of that. Join the two, or leave it out by a pattern."
+            )
+    if reading.no_header and len(widths) > 1:
+        (width, name), (other, its_name), *_ = widths.items()
+        raise InputError(
+            f"{name} has {width} columns, and {its_name} {other}. With --no-header they cannot "
+            "be matched. Give each file a header."
+        )
 
 
 def _stacked(parts: list[Part], scratch: Path) -> pl.LazyFrame:

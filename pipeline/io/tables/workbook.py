@@ -24,6 +24,12 @@ def read_workbook(path: Path, wanted: Wanted, reading: Reading, scratch: Path) -
             f"In {path.name}, the sheets {chosen[0]!r} and {chosen[1]!r} both have these columns. "
             "Choose one with --sheet, or use --arm-from sheet if each is an arm."
         )
+    for name, header in headers.items() if max(fits.values()) else ():
+        if header.hint and not fits[name] and len(header.names) == len(headers[chosen[0]].names):
+            raise InputError(
+                f"In {path.name}, the sheet {name!r} has as many columns as {chosen[0]!r}, and no "
+                "header, so it may be the rest of that. Join the two, or choose one with --sheet."
+            )
     parts = []
     for sheet in chosen:
         rows, header, where = sheets[sheet], headers[sheet], f"{path.name}, sheet {sheet!r}, row"
