@@ -125,3 +125,13 @@ def test_a_stream_is_told_from_a_file(tmp_path):
 def test_any_object_has_a_text():
     cells = [Decimal("10.00"), (1, None, [b"x"]), np.array([1.5]), None, 0]
     assert [*map(as_text, cells)] == ["10", "[1, null, [x]]", "[1.5]", None, "0"]
+
+
+def test_streams_that_follow_each_other_are_all_read(read):
+    def twice(table, path):
+        with path.open("wb") as file:
+            for _ in range(2):
+                with pa.ipc.new_stream(file, table.schema) as stream:
+                    stream.write_table(table)
+
+    assert rows_of(read({"a": [7]}, Wanted(["a"]), save=twice)) == [(1, 7), (2, 7)]

@@ -52,3 +52,9 @@ def test_members_stay_in_their_folder_and_keep_the_archives_route(tmp_path):
     assert found == {"up.csv", "top/a.csv", "C-/b.csv"}
     assert route_of(folder / "top/a.csv", scratch) == (*route_of(path, scratch), "log", "top")
     assert route_of(Path("/a/b/c.csv"), scratch) == ("a", "b")
+
+
+def test_no_member_of_a_zip_replaces_another(tmp_path):
+    archive = write(tmp_path / "log.zip", zipped({"a:1.csv": "x", "a-1.csv": "y"}))
+    with pytest.raises(InputError, match=r"log.zip holds a-1.csv twice"):
+        unpack_zip(archive, tmp_path)

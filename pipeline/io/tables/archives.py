@@ -3,6 +3,7 @@
 import re
 from pathlib import Path
 
+from pipeline.core.errors import InputError
 from pipeline.io.file_names import harmless_path
 from pipeline.io.tables import zips
 
@@ -14,8 +15,11 @@ SUFFIX = re.compile(r"(?i)\.zip$")
 def unpack_zip(archive: Path, scratch: Path) -> Path:
     folder = _folder_for(archive, scratch)
     with zips.opened(archive) as file:
-        members = (each for each in file.infolist() if not FOLDER.search(each.filename))
-        targets = {harmless_path(folder, each.filename.replace(":", "-")): each for each in members}
+        targets = {}
+        for member in (each for each in file.infolist() if not FOLDER.search(each.filename)):
+            if (target := harmless_path(folder, member.filename.replace(":", "-"))) in targets:
+                raise InputError(f"{archive.name} holds {target.name} twice. Rename or remove one.")
+            targets[target] = member
         zips.extract(file, targets, archive)
     return folder
 

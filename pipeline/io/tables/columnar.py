@@ -45,12 +45,18 @@ def read_arrow(path: Path, wanted: Wanted, reading: Reading, scratch: Path) -> l
         # Windows cannot delete a mapped file, and an error's traceback would keep it mapped.
         source = pa.BufferReader(path.read_bytes()) if os.name == "nt" else pa.memory_map(str(path))
         is_stream = source.read_at(4, 0) == b"\xff" * 4
-        table = pa.ipc.open_stream(source).read_all() if is_stream else feather.read_table(source)
+        table = pa.concat_tables(_streams(source)) if is_stream else feather.read_table(source)
         return table.schema, lambda names: table.select(names).to_batches(
             _rows_at_once(table.schema, names)
         )
 
     return [_read(path, "Arrow", opened, wanted, scratch)]
+
+
+def _streams(source: pa.NativeFile) -> Iterator[pa.Table]:
+    """A pipe may bring several in a row."""
+    while source.tell() < source.size():
+        yield pa.ipc.open_stream(source).read_all()
 
 
 def _rows_at_once(schema: pa.Schema, names: list[str]) -> int:
