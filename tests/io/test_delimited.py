@@ -205,3 +205,17 @@ def test_files_that_were_joined_must_have_one_order(read, header, row):
 def test_a_repeated_header_and_values_like_its_names_are_rows(read, line):
     part = read(f"a,b,c,d\nx,1,2,3\n{line}\n", Wanted(["a", "b"], others=True))
     assert rows_of(part)[1] == (3, *line.split(","))
+
+
+@pytest.mark.parametrize("gap", [" ", "\t", ","])
+def test_the_row_names_that_r_writes_get_a_column(read, gap):
+    text = '"a" "b"\n"1" "x" 5\n"7" "y" 6\n'
+    assert rows_of(read(text.replace(" ", gap))) == [(2, "x", "5"), (3, "y", "6")]
+    with pytest.raises(InputError, match="3 fields, where the header has 2"):
+        read(text.replace(" ", gap).replace('"', ""))  # which may be a decimal comma, or a time
+
+
+@pytest.mark.parametrize("text", ["a,b\n----,--\nx,1\n", "| a | b |\n| :-- | --: |\n| x | 1 |\n"])
+def test_a_rule_under_the_header_is_no_row(read, text):
+    ((line, a, b),) = rows_of(read(text))
+    assert (line, a.strip(), b.strip()) == (3, "x", "1")

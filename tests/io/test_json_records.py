@@ -161,3 +161,7 @@ def test_two_fields_of_one_name_are_refused_by_their_file():
 def test_no_second_array_of_like_rows_is_passed_over(source, whole):
     with pytest.raises(InputError, match="rows under both 'mon' and 'tue'"):
         source(whole, "a", "b")
+
+
+def test_json_lines_that_were_joined_may_each_have_a_byte_order_mark(source):
+    assert source('{"a": 1}\n\ufeff{"a": 2}\n') == ("line", {1: {"a": 1}, 2: {"a": 2}})

@@ -41,7 +41,7 @@ def read_delimited(path: Path, wanted: Wanted, reading: Reading, scratch: Path) 
         frame, short = spool([], list(columns), wanted, scratch), 0
     else:
         frame, short = _spooled(layout, columns, wanted, scratch)
-    heading = f"its header on line {layout.header_end}" if header.rows else "no header"
+    heading = f"its header on line {layout.header_line}" if header.rows else "no header"
     part = Part(
         frame,
         list(columns),

@@ -29,7 +29,7 @@ def json_source(path: Path, encoding: str, wanted: Wanted) -> tuple[Records, str
         with encodings.open_text(path, encoding) as file:
             for line, text in enumerate(iter(lambda: _limited(file.readline, path), ""), 1):
                 if text.strip():
-                    yield line, text
+                    yield line, text.removeprefix("\ufeff")  # where files were joined
 
     def by_line() -> Iterator[tuple[int, Record]]:
         for line, text in lines():

@@ -1,6 +1,7 @@
 """A text table's encoding, delimiter and header, found by the user's own column names."""
 
 import csv
+import re
 from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
@@ -14,6 +15,7 @@ from pipeline.io.tables.table import Wanted, matches
 DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}
 DOUBLE_COLON = "::"  # as MovieLens has it. It is read as a tab, since parsers take one sign.
 SAMPLE_LINES = 500
+RULE = re.compile(r"[ :]*--[-: ]*")  # as sqlcmd and Markdown draw it
 
 
 @dataclass(frozen=True)
@@ -23,7 +25,8 @@ class Layout:
     delimiter: str
     rows: list[list[str]]  # the first ones
     header: Header
-    header_end: int  # the number of the header's last line
+    header_line: int  # the number of its last line
+    header_end: int  # the same, or that of a rule under it
     has_colons: bool = False
 
 
@@ -66,7 +69,19 @@ def _layout(
         rows.append(unwrapped(next(reader), delimiter))
         ends.append(start + reader.line_num)
     header = find_header(rows, wanted, reading.no_header)
-    return Layout(path, encoding, delimiter, rows, header, ends[header.rows])
+    end = header.rows
+    if end and _has_row_names(lines[end - 1 :], rows[end - 1 :]):
+        header = header._replace(names=["", *header.names])
+    if end and any(RULE.fullmatch("".join(row)) for row in rows[end : end + 1]):
+        end += 1
+    return Layout(path, encoding, delimiter, rows, header, ends[header.rows], ends[end])
+
+
+def _has_row_names(lines: list[str], rows: list[list[str]]) -> bool:
+    """R starts each row with a name, and the header with none. Its quotes rule out a stray mark."""
+    header, *under = rows
+    is_wider = all(len(row) == len(header) + 1 for row in under) and any(row[-1] for row in under)
+    return is_wider and all(line.startswith('"') for line in lines)
 
 
 def unwrapped(row: list[str], delimiter: str) -> list[str]:
