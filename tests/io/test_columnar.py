@@ -3,6 +3,7 @@
 import errno
 from datetime import UTC, date, datetime, time
 from decimal import Decimal
+from uuid import UUID
 
 import numpy as np
 import pyarrow as pa
@@ -135,3 +136,9 @@ def test_streams_that_follow_each_other_are_all_read(read):
                     stream.write_table(table)
 
     assert rows_of(read({"a": [7]}, Wanted(["a"]), save=twice)) == [(1, 7), (2, 7)]
+
+
+def test_a_uuid_is_spelt_as_in_a_text_file(read):
+    text = "41414141-4141-4141-4141-414141414141"
+    part = read({"a": pa.array([UUID(text).bytes, None], pa.uuid())}, Wanted(["a"]))
+    assert rows_of(part) == [(1, text), (2, None)]

@@ -194,6 +194,8 @@ def _rows(
 def _plain(array: pa.Array) -> pa.Array:
     """The same values in a type that polars takes."""
     dtype, types = array.type, pa.types
+    if getattr(dtype, "extension_name", None) == "arrow.uuid":  # with dashes, as in a text file
+        return pa.array(map(as_text, array.to_pylist()), pa.string(), size=len(array))
     if isinstance(dtype, pa.BaseExtensionType):
         return _plain(array.storage)
     if types.is_dictionary(dtype):
