@@ -225,3 +225,16 @@ def test_a_short_year_that_may_come_first_is_not_taken_for_the_day():
     assert read_by(dates, cells, reading={"date_order": "dmy"})[0] == at(2014, 3, 25)
     assert read_by(dates, ["14-03-25", "15-03-25", "16-03-26"])[0] == at(2025, 3, 14)
     assert read_by(dates, ["25-03-2014", "25-03-2015", "25-03-2016"])[0] == at(2014, 3, 25)
+
+
+@pytest.mark.parametrize("factors", [(1, 1000), (1000, 1), (10**6, 1), (1000, 10**9)])
+def test_epochs_in_two_units_are_each_read_in_their_own(factors):
+    due = [at(2025, 3, 1), at(2025, 3, 2)]
+    cells = [int(each) * factor for each, factor in zip(due, factors, strict=True)]
+    assert found_by(seconds, [*cells, 0]) == pytest.approx([*due, 0], rel=1e-15)
+    assert read_by(times, cells) == [each * max(factors) for each in due]
+
+
+@pytest.mark.parametrize("cells", [[5, 2 * 10**9, 2 * 10**12], [2 * 10**9, 5 * 10**12]])
+def test_numbers_that_only_pass_through_the_epochs_stay(cells):
+    assert read_by(times, cells) == cells

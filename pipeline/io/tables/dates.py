@@ -34,6 +34,7 @@ EARLIEST_SECONDS = 1e8  # 1973. Smaller numbers count something else, such as da
 END_OF_DATES = datetime.max.replace(tzinfo=UTC).timestamp()
 SERIAL_1970, SERIAL_DATES = 25_569, (36_526, 54_789)  # a workbook's days, from 2000 to 2050
 LIKELY_SECONDS, LIKELY_SPAN = (1e9, 2.5e9), 5 * 365 * DAY  # of a column that nobody has named
+EPOCH_UNITS = (1, 10**3, 10**6, 10**9)  # in a second
 TIME_NAMES = re.compile(r"(?i)date|time|day|hour|(^|[\W_])(ts|dt|ds|at|on)$")
 ID_NAMES = re.compile(r"(?i)(id|key|number|user|customer|visitor|session|order)$")
 
@@ -47,9 +48,21 @@ def times(table: Table, name: str, local: bool = False) -> pl.Expr:
     if _usual_spelling(table, name):
         return dates(table, name, local)
     try:
-        return numbers(table, name)
+        return _in_one_unit(table.frame, numbers(table, name))
     except NotNumbersError:
         return dates(table, name, local)
+
+
+def _in_one_unit(frame: pl.LazyFrame, cells: pl.Expr) -> pl.Expr:
+    """Where one logger counts seconds since 1970 and another thousandths, the finer unit counts."""
+    ends = frame.select(low=pl.when(cells > 0).then(cells).min(), high=cells.max()).collect().row(0)
+    first, last = LIKELY_SECONDS
+    units = {unit for unit in EPOCH_UNITS for end in ends if first < (end or 0) / unit < last}
+    if len(units) < 2:
+        return cells
+    return pl.coalesce(
+        pl.when(cells < last * unit).then(cells * (max(units) / unit)) for unit in EPOCH_UNITS
+    )
 
 
 def seconds(table: Table, name: str, local: bool = False) -> pl.Expr | None:
