@@ -9,6 +9,7 @@ import pytest
 from pipeline.core.errors import InputError
 from pipeline.io.tables import files
 from pipeline.io.tables.files import read_table
+from pipeline.io.tables.numbers import numbers
 from pipeline.io.tables.reading import Reading
 from pipeline.io.tables.reruns import RERUN
 from pipeline.io.tables.table import FILE_STEP, ROW, Wanted
@@ -174,3 +175,14 @@ def test_files_with_no_header_must_have_one_width(tmp_path):
     assert len(rows_of(read_by_place("y,2\n"))) == 2
     with pytest.raises(InputError, match=r"old.csv has 2 columns, and new.csv 3"):
         read_by_place("y,7,2\n")
+
+
+def test_one_files_decimal_mark_does_not_settle_anothers(read):
+    german = "a;b\n" + "x;2.419\n" * 20 + "x;968\n"
+    with pytest.raises(InputError, match=r"us.csv and de.csv .* 'b' with unlike decimal marks"):
+        numbers(read({"de.csv": german, "us.csv": "a,b\nx,3966.0\n"}, "a", "b"), "b")
+    with pytest.raises(InputError, match=r"de.csv, line 2.*--decimal"):
+        numbers(read({"de.csv": "a;b\nx;2.419\n", "us.csv": "a,b\nx,1.5\n"}, "a", "b"), "b")
+    for other, due in (("a;b\nx;2.5\n", 2.5), ("a;b\nx;2\n", 2)):
+        table = read({"de.csv": other, "us.csv": "a,b\nx,1.250\n"}, "a", "b")
+        assert cells_of(table, numbers(table, "b")) == [due, 1.25]

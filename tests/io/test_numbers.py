@@ -1,6 +1,5 @@
 """Numbers as people write them."""
 
-from dataclasses import replace
 from datetime import date, timedelta
 from decimal import Decimal
 
@@ -82,12 +81,6 @@ def test_the_rest_of_the_file_settles_a_mark_only_if_the_delimiter_agrees(cell, 
             numbers(table, "x")
     else:
         assert cells_of(table, numbers(table, "x")) == [due]
-
-
-def test_one_file_with_semicolons_puts_the_point_in_doubt():
-    table = table_of(["1.234"])
-    with pytest.raises(InputError, match="--decimal"):
-        numbers(replace(table, parts=[*table.parts, part_of({"x": [1]}, **SEMICOLONS)]), "x")
 
 
 @pytest.mark.parametrize("sign", ["", "$"])

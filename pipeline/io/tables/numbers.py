@@ -7,7 +7,7 @@ import polars as pl
 
 from pipeline.core.errors import InputError
 from pipeline.core.limits import LARGEST_VALUE
-from pipeline.io.tables.table import PLACE, Part, Table
+from pipeline.io.tables.table import FILE_STEP, PLACE, Part, Table
 
 MISSING = ["na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "-nan", "nat", "null", "(null)"]
 MISSING += ["none", "nil", "missing", "\\n", "-", "--", "\u2013", "\u2014", "?", "."]
@@ -107,7 +107,7 @@ def _from_text(table: Table, name: str) -> pl.Expr:
     if found := table.first(name, ~(_fits(bare, ".") | _fits(bare, ",")) & truth.is_null()):
         message = f"{found} is not a number. Correct it, or leave the cell empty."
         raise NotNumbersError(message, found.place)
-    mark = table.reading.decimal or _decimal_mark(table, name, bare)
+    mark = table.reading.decimal or _shared_mark(table, name, bare)
     problem = f"does not fit the decimal mark {mark!r}. Correct it, or set --decimal."
     table.refuse(name, _proves(bare, _GROUPING[mark]), problem)
 
@@ -121,7 +121,25 @@ def _from_text(table: Table, name: str) -> pl.Expr:
     return pl.coalesce(truth, pl.when(percent).then(hundredths).otherwise(values))
 
 
-def _decimal_mark(table: Table, name: str, bare: pl.Expr) -> str:
+def _shared_mark(table: Table, name: str, bare: pl.Expr) -> str:
+    """Files with semicolons may come from another country than those without."""
+    if len({part.point_is_usual for part in table.parts}) == 1:
+        return _decimal_mark(table, table.parts, name, bare)
+    files = {}  # by mark
+    for is_usual in (True, False):
+        parts = {i: part for i, part in enumerate(table.parts) if part.point_is_usual == is_usual}
+        alike = table.filtered((pl.col(PLACE) // FILE_STEP).is_in([*parts]))
+        if alike.first(name, bare.str.contains("[.,]")):
+            files[_decimal_mark(alike, [*parts.values()], name, bare)] = parts[min(parts)].path.name
+    if len(files) > 1:
+        raise InputError(
+            f"{' and '.join(files.values())} seem to write {name!r} with unlike decimal marks. "
+            "Save them alike. If they do share one, set --decimal."
+        )
+    return next(iter(files), ".")
+
+
+def _decimal_mark(table: Table, parts: list[Part], name: str, bare: pl.Expr) -> str:
     """The decimal mark that the column proves. 1,234 alone proves nothing.
 
     Another column may hold a list such as 3,7 or a version such as 2.1. So the rest of the file
@@ -130,8 +148,8 @@ def _decimal_mark(table: Table, name: str, bare: pl.Expr) -> str:
     counts = table.frame.select(_proves(bare, m).sum().alias(m) for m in _GROUPING).collect()
     if max(counts.row(0)):
         return max(_GROUPING, key=lambda mark: counts[mark].item())
-    marks = frozenset().union(*(part.decimal_marks for part in table.parts))
-    mark = "." if all(part.point_is_usual for part in table.parts) else ","
+    marks = frozenset().union(*(part.decimal_marks for part in parts))
+    mark = "." if parts[0].point_is_usual else ","
     if _looks_like_thousands(table, bare, _GROUPING[mark]):
         return mark
     if marks != {mark}:
