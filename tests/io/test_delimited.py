@@ -213,6 +213,8 @@ def test_the_row_names_that_r_writes_get_a_column(read, gap):
     assert rows_of(read(text.replace(" ", gap))) == [(2, "x", "5"), (3, "y", "6")]
     with pytest.raises(InputError, match="3 fields, where the header has 2"):
         read(text.replace(" ", gap).replace('"', ""))  # which may be a decimal comma, or a time
+    with pytest.raises(InputError, match="3 fields, where the header has 2"):
+        read(text.replace(" ", gap).replace('"7"', '"z"'))
 
 
 @pytest.mark.parametrize("text", ["a,b\n----,--\nx,1\n", "| a | b |\n| :-- | --: |\n| x | 1 |\n"])

@@ -78,10 +78,11 @@ def _layout(
 
 
 def _has_row_names(lines: list[str], rows: list[list[str]]) -> bool:
-    """R starts each row with a name, and the header with none. Its quotes rule out a stray mark."""
+    """R numbers each row, and leaves that out of the header. Its quotes rule out a stray mark."""
     header, *under = rows
     is_wider = all(len(row) == len(header) + 1 for row in under) and any(row[-1] for row in under)
-    return is_wider and all(line.startswith('"') for line in lines)
+    are_numbered = is_wider and all(row[0].isdigit() for row in under)
+    return are_numbered and all(line.startswith('"') for line in lines)
 
 
 def unwrapped(row: list[str], delimiter: str) -> list[str]:
