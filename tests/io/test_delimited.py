@@ -211,8 +211,12 @@ def test_a_repeated_header_and_values_like_its_names_are_rows(read, line):
 def test_the_row_names_that_r_writes_get_a_column(read, gap):
     text = '"a" "b"\n"1" "x" 5\n"7" "y" 6\n'
     assert rows_of(read(text.replace(" ", gap))) == [(2, "x", "5"), (3, "y", "6")]
-    with pytest.raises(InputError, match="3 fields, where the header has 2"):
-        read(text.replace(" ", gap).replace('"', ""))  # which may be a decimal comma, or a time
+    bare = text.replace(" ", gap).replace('"', "")
+    if gap == "\t":
+        assert rows_of(read(bare)) == [(2, "x", "5"), (3, "y", "6")]
+    else:  # which may be a decimal comma, or the gap before a time
+        with pytest.raises(InputError, match="3 fields, where the header has 2"):
+            read(bare)
     with pytest.raises(InputError, match="3 fields, where the header has 2"):
         read(text.replace(" ", gap).replace('"7"', '"z"'))
 

@@ -70,19 +70,20 @@ def _layout(
         ends.append(start + reader.line_num)
     header = find_header(rows, wanted, reading.no_header)
     end = header.rows
-    if end and _has_row_names(lines[end - 1 :], rows[end - 1 :]):
+    if end and _has_row_names(lines[end - 1 :], rows[end - 1 :], delimiter):
         header = header._replace(names=["", *header.names])
     if end and any(RULE.fullmatch("".join(row)) for row in rows[end : end + 1]):
         end += 1
     return Layout(path, encoding, delimiter, rows, header, ends[header.rows], ends[end])
 
 
-def _has_row_names(lines: list[str], rows: list[list[str]]) -> bool:
-    """R numbers each row, and leaves that out of the header. Its quotes rule out a stray mark."""
+def _has_row_names(lines: list[str], rows: list[list[str]], delimiter: str) -> bool:
+    """R numbers each row, and leaves that out of the header."""
     header, *under = rows
     is_wider = all(len(row) == len(header) + 1 for row in under) and any(row[-1] for row in under)
-    are_numbered = is_wider and all(row[0].isdigit() for row in under)
-    return are_numbered and all(line.startswith('"') for line in lines)
+    # Without R's quotes, the further field may come from a comma or a space within a value.
+    is_sure = delimiter == "\t" or all(line.startswith('"') for line in lines)
+    return is_wider and is_sure and all(row[0].isdigit() for row in under)
 
 
 def unwrapped(row: list[str], delimiter: str) -> list[str]:
