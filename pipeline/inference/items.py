@@ -56,3 +56,12 @@ def have_same_units(pools: Pools) -> bool:
     found = (units.filter(units.is_in(some.implode())) for units in map(pl.Series, others))
     shares = (some.is_in(units.implode()).to_numpy().mean() for units in found)
     return bool(is_even) and all(share > 0.9 for share in shares)
+
+
+def has_returning_units(pools: Pools) -> bool:
+    """Whether units have several rows on one arm, as a rule. The smallest arm speaks for all."""
+    if pools.totals:
+        return False
+    units = pools.units_of(int(pools.online_sizes.argmin()))
+    some = units[rows_of_some_units(units, 1 + len(units) // SAMPLED_ROWS)]
+    return len(some) > 1.05 * len(np.unique(some))

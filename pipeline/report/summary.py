@@ -426,6 +426,7 @@ class Figures(Data):
     holdout: Comparison | None = None  # MLA-UCB against UCB, under the paper's protocol
     may_personalise: bool = False  # the log suggests that a contextual policy would gain
     logged_units: int | None = None  # in rounds: the online ones
+    units_return: bool = False  # and so count more than once among those
     in_strides: bool = False  # a long run of rounds gave an arm many pulls at once
     usual_bandit: str = CLASSICAL  # the baseline, where no A/B test is
     over_the_log: list[OverTheLog] = []

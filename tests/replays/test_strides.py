@@ -97,6 +97,13 @@ def test_a_given_horizon_is_played_unit_by_unit_and_set_beside_the_logs_size():
             {"unit": "user"},
             8000,
         ),
+        (
+            long_log(24_000)
+            .with_columns(user=pl.int_range(pl.len()).over("variant"))
+            .sample(fraction=0.85, seed=0),
+            {"unit": "user"},
+            8000,
+        ),
         (long_log(24_000), {"arm_count": 2, "draws": 3}, 16_000),
     ],
 )
@@ -124,3 +131,16 @@ def test_a_rough_normal_has_the_moments_of_a_true_one():
     all_bits = np.random.default_rng(0).integers(-(2**63), 2**63, 20_000).tolist()
     rough, true = (np.array([*map(f, all_bits)]) for f in (rough_normal, normal))
     assert np.abs(rough - true).max() < 0.1 and rough.var() == pytest.approx(true.var(), rel=2e-3)
+
+
+def test_the_headline_says_that_a_unit_which_returns_counts_each_time():
+    log = long_log(9000).with_columns(user=pl.format("{}{}", "variant", pl.int_range(9000) % 500))
+    roles = {
+        "arm": "variant",
+        "reward": "spend",
+        "unit": "user",
+        "policies": ["gittins", "uniform"],
+    }
+    again = "as many as the log has. One that returns counts each time."
+    assert again in pipeline.replay(log, **roles, **FEW).verdict
+    assert again not in pipeline.replay(log, **roles, **FEW, per_unit="mean", horizon=1500).verdict

@@ -3,11 +3,12 @@
 from dataclasses import replace
 
 import numpy as np
+import polars as pl
 
 from pipeline.core import limits
 from pipeline.core.errors import InputError
 from pipeline.core.pools import Pools
-from pipeline.inference.items import have_same_units
+from pipeline.inference.items import can_pair, has_returning_units, have_same_units
 from pipeline.policies import theory
 from pipeline.policies.catalog import CLASSICAL, PAPERS
 from pipeline.policies.regret import DEFAULT_POLICIES, POLICIES, rule_of
@@ -76,6 +77,7 @@ class RoundsPlanning(Planning):
         scenario = replayed.experiment.scenario
         assert isinstance(scenario, Rounds)
         figures.logged_units = units_of(replayed.log.pools)
+        figures.units_return = has_returning_units(replayed.log.pools)
         figures.in_strides = bool(scenario.decisions)
         if replayed.pools.offline:
             figures.theory = _theory(replayed.pools, scenario)
@@ -97,8 +99,13 @@ def _at_the_logs_size(short: Rounds, settings: ReplaySettings, pools: Pools) -> 
 
 
 def units_of(pools: Pools) -> int:
-    """Where every arm has the same units, each counts once."""
-    return int(pools.online_sizes.sum()) // (len(pools.labels) if have_same_units(pools) else 1)
+    """In a table of units by arms, each unit counts once, also if the table has holes."""
+    rows, arms = int(pools.online_sizes.sum()), len(pools.labels)
+    if np.ptp(pools.online_sizes) and not pools.totals and can_pair(pools):
+        units = pl.Series(pools.units).n_unique()
+        if rows >= arms * units / 2 and not has_returning_units(pools):
+            return units
+    return rows // (arms if have_same_units(pools) else 1)
 
 
 def _papers_in_full(point: Run, repeats: range) -> list[Run]:

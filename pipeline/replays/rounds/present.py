@@ -22,9 +22,10 @@ class RoundsPresenting(Presenting):
         units, settings = figures.units_in_rounds, figures.options
         is_split = settings.holds_out or (settings.time and figures.surrogate != "none")
         has = "the log's online part has" if is_split else "the log has"
+        again = " One that returns counts each time." * figures.units_return
         if 0 <= figures.logged_units - units < settings.batch_size:
-            return f"That is over {units:,} units, as many as {has}."
-        return f"That is over {units:,} units, and {has} {figures.logged_units:,}."
+            return f"That is over {units:,} units, as many as {has}.{again}"
+        return f"That is over {units:,} units, and {has} {figures.logged_units:,}.{again}"
 
     def limits(self, figures: Figures) -> list[str]:
         strides = (
