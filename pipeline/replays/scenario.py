@@ -72,6 +72,11 @@ class Scenario(Playable[Pools]):
     varies: str | None = None  # the field in which a variant differs from the main run
     curve: bool = False  # record what happens along the way, not only the end
 
+    @property
+    def in_strides(self) -> bool:
+        """Whether it serves an arm many times at once, where a policy would decide anew."""
+        return False
+
     def units(self, pools: Pools) -> float | None:
         """How many a repeat serves before `after`, if its loss is reward that they miss."""
         return None

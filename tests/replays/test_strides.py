@@ -144,3 +144,21 @@ def test_the_headline_says_that_a_unit_which_returns_counts_each_time():
     again = "as many as the log has. One that returns counts each time."
     assert again in pipeline.replay(log, **roles, **FEW).verdict
     assert again not in pipeline.replay(log, **roles, **FEW, per_unit="mean", horizon=1500).verdict
+
+
+@pytest.mark.parametrize(("size", "in_strides"), [(100, False), (1000, True), (10**6, True)])
+def test_large_batches_are_played_in_strides_however_few_they_are(size, in_strides):
+    log, options = LARGE.with_columns(n=100_000), {"policies": "t-ucb", "resamples": 0}
+    summary = pipeline.replay(log, **TOTALS, **options, repeats=40, batch_size=size).summary
+    assert (summary["settings"]["horizon"], summary["in_strides"]) == (5000, in_strides)
+
+
+def test_the_periods_that_a_large_batch_points_to_can_be_replayed():
+    log, options = LARGE.with_columns(n=10**7), {"policies": "t-ucb", "batch_size": 100}
+    assert "--periods 20000 " in str(pipeline.replay(log, **TOTALS, **FEW, **options).warnings)
+
+
+def test_draws_say_that_they_are_played_in_strides():
+    options = {"arm": "variant", "reward": "spend", "arm_count": 2, "draws": 3}
+    summary = pipeline.replay(long_log(24_000), **options, **FEW).summary
+    assert summary["in_strides"] and "in strides" in str(summary["verdict"]["points"])

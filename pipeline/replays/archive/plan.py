@@ -222,6 +222,7 @@ class ManyLogs:
             way=self.way.settings.name,
             settings=recorded(settings) | settled,
             usual_bandit=usual_bandit(settings, policies),
+            in_strides=trials[0].scenario.in_strides,
         )
         played = archive_figures.Played(
             list(self.pools), self.times, trials, across, outcomes, likely

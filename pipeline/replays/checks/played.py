@@ -4,6 +4,7 @@ from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
+from pipeline.core import limits
 from pipeline.core.checks import Checks, Texts
 from pipeline.core.pools import Pools
 from pipeline.policies.catalog import record_of
@@ -73,10 +74,11 @@ def _frozen(played: Played[Rounds]) -> Texts:
 def _large_batch(played: Played[Rounds]) -> Texts:
     scenario = played.scenario
     if scenario.batch_size >= LARGE_BATCH:
+        most = min(limits.MOST_PERIODS, limits.MOST_PERIOD_CELLS // len(played.pools.labels))
         yield (
             f"Each batch of {scenario.batch_size:,} units goes whole to one arm, as in the paper. "
             "If you would split a period's traffic between the arms, replay that instead: "
-            f"--periods {max(scenario.horizon, 2)} --traffic {scenario.batch_size}."
+            f"--periods {min(max(scenario.horizon, 2), most)} --traffic {scenario.batch_size}."
         )
 
 

@@ -17,7 +17,7 @@ from pipeline.replays.compute.blocks import Run
 from pipeline.replays.measure import Replayed
 from pipeline.replays.plan import Plan, common_fields, offline_sweep, policies_of, without_ranking
 from pipeline.replays.rounds.scenario import Rounds
-from pipeline.replays.rounds.strides import decisions_in
+from pipeline.replays.rounds.strides import MOST_UNITS, decisions_in
 from pipeline.replays.way import Planning
 from pipeline.report.published import APPLICATIONS
 from pipeline.report.summary import Figures, Theory
@@ -37,7 +37,7 @@ class RoundsPlanning(Planning):
     has_one_length = True
 
     def refuse(self, settings: Settings, on_cluster: bool) -> None:
-        _refuse_too_much(settings, on_cluster)
+        _refuse_too_much(settings, on_cluster, self.takes_the_logs_size(settings))
         super().refuse(settings, on_cluster)
 
     def plan(self, settings: Settings, pools: Pools) -> Plan:
@@ -78,7 +78,7 @@ class RoundsPlanning(Planning):
         assert isinstance(scenario, Rounds)
         figures.logged_units = units_of(replayed.log.pools)
         figures.units_return = has_returning_units(replayed.log.pools)
-        figures.in_strides = bool(scenario.decisions)
+        figures.in_strides = scenario.in_strides
         if replayed.pools.offline:
             figures.theory = _theory(replayed.pools, scenario)
         figures.findings += check_rounds(
@@ -89,8 +89,9 @@ class RoundsPlanning(Planning):
 def _at_the_logs_size(short: Rounds, settings: ReplaySettings, pools: Pools) -> tuple[Rounds, int]:
     """In strides. The more decisions a run has, the less it varies, so it gets fewer repeats."""
     horizon = min(units_of(pools), MOST_DEFAULT_UNITS) // short.batch_size
-    if horizon <= short.horizon:
+    if horizon <= short.horizon and short.batch_size <= MOST_UNITS:
         return short, settings.repeats
+    horizon = max(horizon, short.horizon)
     long = replace(short, horizon=horizon, decisions=decisions_in(horizon, len(pools.labels)))
     if settings.repeats != Settings.model_fields["repeats"].default:
         return long, settings.repeats
@@ -115,8 +116,9 @@ def _papers_in_full(point: Run, repeats: range) -> list[Run]:
     return [Run(point.scenario, (PAPERS,), repeats), *runs] if PAPERS in point.policies else runs
 
 
-def _refuse_too_much(settings: ReplaySettings, on_cluster: bool) -> None:
-    units = (settings.horizon or SHORTEST_DEFAULT_HORIZON) * settings.batch_size * settings.repeats
+def _refuse_too_much(settings: ReplaySettings, on_cluster: bool, may_stride: bool) -> None:
+    drawn = min(settings.batch_size, MOST_UNITS) if may_stride else settings.batch_size
+    units = (settings.horizon or SHORTEST_DEFAULT_HORIZON) * drawn * settings.repeats
     most = limits.MOST_UNITS_ON_CLUSTER if on_cluster else limits.MOST_UNITS
     if units > most:
         raise InputError(

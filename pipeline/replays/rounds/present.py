@@ -27,14 +27,6 @@ class RoundsPresenting(Presenting):
             return f"That is over {units:,} units, as many as {has}.{again}"
         return f"That is over {units:,} units, and {has} {figures.logged_units:,}.{again}"
 
-    def limits(self, figures: Figures) -> list[str]:
-        strides = (
-            f"So long a run is played {figures.options.repeats:,} times, and in strides: an arm "
-            "gets up to 3% more pulls at once. That adds about 3% to each policy's regret. With "
-            f"--horizon {figures.options.horizon} it is played unit by unit."
-        )
-        return [*super().limits(figures), *[strides] * figures.in_strides]
-
     def answers(self, summary: Summary) -> list[Answer]:
         return [*super().answers(summary), the_paper(summary)]
 

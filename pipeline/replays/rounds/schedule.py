@@ -26,6 +26,10 @@ class Schedule(Scenario):
             return STRIDE_ROUNDS * self.decisions
         return self.horizon * (1 + self.batch_size // UNITS_PER_ROUND)
 
+    @property
+    def in_strides(self) -> bool:
+        return bool(self.decisions)
+
     def units(self, pools: Pools) -> float:
         return self.horizon * self.batch_size
 

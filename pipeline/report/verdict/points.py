@@ -170,4 +170,10 @@ def limits(figures: Figures) -> list[str]:
         points.append("The log was not resampled, so the intervals hold for this log alone.")
     if (repeats := settings.repeats) < ENOUGH_REPEATS:
         points.append(f"With only {repeats} repeats, luck may decide this. Raise --repeats.")
+    if figures.in_strides:
+        points.append(
+            f"So long a run is played {repeats:,} times, and in strides: an arm gets up to 3% more "
+            "pulls at once. That adds about 3% to each policy's regret. With --horizon "
+            f"{settings.horizon} it is played unit by unit, which takes far longer."
+        )
     return points
