@@ -4,6 +4,7 @@ import numpy as np
 import polars as pl
 from scipy.special import gammainc, gammaincinv, ndtri
 
+from pipeline.core.ratios import ratio
 from pipeline.log.columns import Columns
 from pipeline.log.totals import counts
 from pipeline.settings.roles import Roles
@@ -13,10 +14,11 @@ EDGES = np.array(
     [0, 0.02, 0.1, 0.25, 0.5, 0.75, 0.9, 0.96, 0.985, 0.995, 0.9985, 0.9996, 0.9999, 1]
 )
 ROUNDING = 0.02  # by which a stated variance may miss that of 0/1 rewards
+PAID_FORM = 2  # the gamma shape of the rewards beside zeros, about that of orders' amounts
 SHAPES = {
     "0/1": "The variances are those of rewards of 0 or 1, so the replay draws those.",
-    "gamma": "Only means and variances are known. The replay assumes gamma-shaped rewards: never "
-    "far below 0, and with a long tail where the spread is large.",
+    "gamma": "Only means and variances are known. The replay assumes gamma-shaped rewards. Where "
+    "the spread is above the mean, it takes many to be 0, as for revenue.",
     "normal": "Only means and variances are known. The replay assumes normally shaped rewards.",
 }
 
@@ -52,6 +54,8 @@ def as_rewards(observations: pl.LazyFrame) -> tuple[pl.LazyFrame, str]:
     if shape == "0/1":
         hits = np.round(sizes * np.nan_to_num(means))
         numbers, rewards = np.hstack([sizes - hits, hits]), np.array([0.0, 1.0]) + 0 * means
+    elif shape == "gamma":
+        numbers, rewards = _beside_zeros(sizes, means, variances)
     else:
         numbers, rewards = _strata(shape, sizes, means, variances)
     row, stratum = np.nonzero(numbers)
@@ -65,6 +69,24 @@ def _shape(sizes: np.ndarray, means: np.ndarray, variances: np.ndarray) -> str:
     if is_whole.all() and np.allclose(variances, means * (1 - means), rtol=ROUNDING, atol=0):
         return "0/1"
     return "gamma" if (means[variances > 0] > 0).all() else "normal"
+
+
+def _beside_zeros(
+    sizes: np.ndarray, means: np.ndarray, variances: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Gamma strata, after one of exact zeros where the spread is above the mean.
+
+    A gamma alone would have tiny values there. A policy takes their tiny variance at its word, and
+    drops the arm for good, where it knows to doubt rewards that are all equal.
+    """
+    squares = variances + means**2
+    fewest = sizes * np.nan_to_num(ratio(means**2, squares))  # if all that paid had paid alike
+    paid = np.where(abs(fewest - 1) <= ROUNDING, 1, np.ceil(fewest * (1 + 1 / PAID_FORM)).clip(2))
+    paid = np.where(variances > means**2, paid.clip(max=sizes), sizes)
+    scale = sizes / paid
+    spread = np.where(paid < sizes, (scale * squares - (scale * means) ** 2).clip(0), variances)
+    numbers, rewards = _strata("gamma", paid, scale * means, spread)
+    return np.hstack([sizes - paid, numbers]), np.hstack([0 * sizes, rewards])
 
 
 def _strata(

@@ -82,7 +82,7 @@ def test_each_row_keeps_its_count_mean_and_variance(mean):
     ("mean", "variance", "quantiles"),
     [
         (6, 12, lambda shares: 2 * gammaincinv(3, shares)),
-        (1, 2, lambda shares: 2 * gammaincinv(0.5, shares)),
+        (2.5, 5, lambda shares: 2 * gammaincinv(1.25, shares)),
         (-1, 4, lambda shares: 2 * ndtri(shares) - 1),
     ],
 )
@@ -110,3 +110,23 @@ def test_squares_around_the_mean_are_refused():
     log = pl.DataFrame({"arm": ["a", "b"], "n": 400, "sum": 1200.0, "squares": 2800.0})
     with pytest.raises(pipeline.InputError, match="too small for a sum of squares"):
         pipeline.check(log, **ROLES)
+
+
+@pytest.mark.parametrize("spends", [[30], [30, 3], [80, 20, 45], range(5, 105)], ids=range(4))
+def test_rare_rewards_lie_beside_exact_zeros(spends):
+    rewards = np.append(spends, np.zeros(10_000 - len(spends)))
+    found, _ = drawn((10_000, rewards.mean(), round(rewards.var(), 3)))
+    paid = found.filter(pl.col("reward") != 0)
+    assert 0.8 <= paid["count"].sum() / len(spends) <= 1.5 and paid["reward"].min() > 1
+    assert (found["count"] * found["reward"]).sum() == pytest.approx(sum(spends))
+
+
+def test_totals_of_rare_purchases_are_replayed_as_their_rows_are():
+    random, arm = np.random.default_rng(0), np.arange(60_000) % 3
+    spend = (random.random(len(arm)) < 0.01 * (1 + 0.3 * arm)) * random.gamma(4, 20, len(arm))
+    log = pl.DataFrame({"arm": arm, "y": spend})
+    sums = log.group_by("arm").agg(n=pl.len(), sum=pl.sum("y"), squares=(pl.col("y") ** 2).sum())
+    options = {"policies": ["t-ucb", "thompson"], "repeats": 300, "resamples": 0}
+    of_rows = pipeline.replay(log, arm="arm", reward="y", **options).policies["regret"]
+    of_sums = pipeline.replay(sums, **ROLES, **options).policies["regret"]
+    assert [*of_sums] == pytest.approx([*of_rows], rel=0.25)
