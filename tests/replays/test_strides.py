@@ -162,3 +162,12 @@ def test_draws_say_that_they_are_played_in_strides():
     options = {"arm": "variant", "reward": "spend", "arm_count": 2, "draws": 3}
     summary = pipeline.replay(long_log(24_000), **options, **FEW).summary
     assert summary["in_strides"] and "in strides" in str(summary["verdict"]["points"])
+
+
+@pytest.mark.parametrize("rates", [(0.1, 0.107, 0.117), (0.117, 0.107, 0.1)])
+def test_a_sequential_test_ends_on_the_best_of_the_arms_that_it_has_left(rates):
+    rewards = [1.0 * (np.arange(1000) < 1000 * rate) for rate in rates]
+    pools = pools_of(rewards, rewards)
+    strides = Rounds(30_000, decisions=decisions_in(30_000, 3))
+    (outcome,) = strides.play(pools, ("ab-sequential",), range(200), np.zeros(1, np.int64))
+    assert outcome.each["wrong_arm"].mean() < 0.08  # 0.03 unit by unit

@@ -30,19 +30,21 @@ class Rounds(Schedule):
                 trace = play(pools, self, rule, repeats, means, stop)
             else:
                 trace = play_custom(pools, self, name, repeats)
-            plans = bool(self.after) and record_of(name).family is Family.HORIZON_AWARE
-            outcomes.append(_condensed(trace, pools, self.after, plans))
+            outcomes.append(_condensed(trace, pools, self.after, record_of(name).family))
         return outcomes
 
 
-def _condensed(trace: RoundTrace, pools: Pools, after: int, plans: bool) -> Outcome:
+def _condensed(trace: RoundTrace, pools: Pools, after: int, family: Family) -> Outcome:
     best = pools.truth.gap == 0
     # A repeat ends on its most pulled arm of the last tenth. Among arms that are level, as in an
     # even split, that is the one with the best sample mean: the arm that a team would ship.
     level = trace.late_pulls >= np.maximum(trace.late_pulls.max(axis=1, keepdims=True) - 1, 1)
     # An even split's last tenth may be too short to reach every arm.
     level |= (np.ptp(trace.pulls, axis=1, keepdims=True) <= 1) & (trace.pulls > 0)
-    if plans:  # it explores to the end for those who come after, and then takes its best estimate
+    if family is Family.SEQUENTIAL_TEST:  # whose arms are level only to within a stride
+        level |= trace.late_pulls > 0
+    if after and family is Family.HORIZON_AWARE:
+        # It explores to the end for those who come after, and then takes its best estimate.
         level = trace.pulls > 0
     final_arm = np.where(level, trace.means, -np.inf).argmax(axis=1)
     dropped = trace.constant & (trace.late_pulls == 0) & (trace.pulls > 0)
