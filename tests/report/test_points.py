@@ -87,3 +87,10 @@ def test_with_no_twin_one_is_asked_for():
 def test_the_last_point_of_the_sweep_is_unlimited_offline_data(last, due):
     found = figures(sweep=swept(0.1, 0.2, 0.3, last))
     assert f"offline data it has {due}" in points.surrogate_points(found, "mla-gittins")[-1]
+
+
+def test_a_bad_case_does_not_hide_rare_runs_that_are_far_worse():
+    found = figures()
+    assert "far worse" not in points.policy_points(found, "mla-gittins", "")[1]
+    found.row("mla-gittins").regret_tail = 9000
+    assert "worst 1 in 100 lose 9,000 on" in points.policy_points(found, "mla-gittins", "")[1]

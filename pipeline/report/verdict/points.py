@@ -16,6 +16,7 @@ from pipeline.report.wording import (
 )
 
 ENOUGH_REPEATS = 200
+FAR_WORSE = 3  # times the bad case
 MOST_OF_IT = 0.75  # of a gain
 TRY_CONTEXTUAL = (
     "The scores favour different arms for different units, and the log bears that out. In rounds, "
@@ -86,6 +87,11 @@ def _bad_case(figures: Figures, policy: str) -> list[str]:
         text += (
             f" For {usual.policy} these are {number(usual.regret_p99)} and "
             f"{percent(usual.wrong_arm_share)}."
+        )
+    if (tail := row.regret_tail or 0) > FAR_WORSE * abs(row.regret_p99):
+        text += (
+            f" A few runs of {policy} are far worse: the worst 1 in 100 lose {number(tail)} on "
+            "average."
         )
     lowest = figures.row(ranking(figures)[0])
     if lowest and lowest.regret < row.regret and lowest.regret_p99 > row.regret_p99:
