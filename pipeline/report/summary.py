@@ -12,6 +12,7 @@ from pipeline.report.published import APPLICATIONS
 from pipeline.settings.replay import FILE_KEYS, Settings
 from pipeline.settings.ways import WAY_SETTINGS, WaySettings
 
+LEAST_LIFT = 1e-5
 WIDEST_SHARE = 3.0
 
 
@@ -250,6 +251,12 @@ class Comparison(BaseModel):
     def has_share(self) -> bool:
         """A share of a regret that may be next to nothing can be anything, and says nothing."""
         return self.resampled_high - self.resampled_low <= WIDEST_SHARE
+
+    @property
+    def shown_lift(self) -> float | None:
+        """None too for a lift whose whole interval would be written as 0.000%."""
+        ends = self.lift, self.lift_low, self.lift_high
+        return self.lift if max(abs(end or 0) for end in ends) >= LEAST_LIFT else None
 
 
 class SweepRow(BaseModel):

@@ -171,3 +171,10 @@ def test_a_sequential_test_ends_on_the_best_of_the_arms_that_it_has_left(rates):
     strides = Rounds(30_000, decisions=decisions_in(30_000, 3))
     (outcome,) = strides.play(pools, ("ab-sequential",), range(200), np.zeros(1, np.int64))
     assert outcome.each["wrong_arm"].mean() < 0.08  # 0.03 unit by unit
+
+
+def test_a_lift_too_small_to_write_gives_way_to_the_regret():
+    log = pl.DataFrame({"arm": [*"ab"], "y": [250_000, 2_500_000], "n": 25_000_000})
+    result = pipeline.replay(log, **TOTALS, repeats=200, resamples=20, policies="t-ucb,thompson")
+    assert result.verdict.startswith("Run thompson: it has ")
+    assert "0.000% more" not in repr(result)

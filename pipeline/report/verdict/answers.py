@@ -104,9 +104,9 @@ def what_to_run(summary: Summary, extent: str) -> Answer:
         return Answer(question, "Keep what you have", "", verdict.headline)
     figure, interval = regret_figure(lead)
     saved = f"{number(lead.saving)} in {summary.reward}"
-    if lead.lift is not None:
+    if (lift := lead.shown_lift) is not None:
         saved += f", or {percent(lead.reduction)} of the regret," * lead.has_share
-        figure, interval = lift_words(summary, lead.lift), f"95% interval {lift_span(lead)}"
+        figure, interval = lift_words(summary, lift), f"95% interval {lift_span(lead)}"
     sentence = (
         f"Run {named(lead.policy)}. Over {extent} it saves {saved} against {named(lead.baseline)}."
     )

@@ -120,7 +120,7 @@ def _simplest(figures: Figures, best: str) -> str:
 
 def _gain(figures: Figures, lead: Comparison) -> str:
     """In the team's own terms where that makes sense, and in regret."""
-    if lead.lift is None:
+    if (lift := lead.shown_lift) is None:
         if lead.baseline != FIXED_TEST or not lead.has_share:
             return f"has {compared(lead)}"
         amount, ends = amount_and_span(lead.saving, lead.saving_low, lead.saving_high)
@@ -130,9 +130,7 @@ def _gain(figures: Figures, lead: Comparison) -> str:
         )
     rival = "the A/B test" if lead.baseline == FIXED_TEST else lead.baseline
     regret = f"{change(lead.reduction, 'less regret')} ({saving_span(lead)})"
-    text = (
-        f"gives {lift_words(figures, lead.lift)} against {rival} (95% interval {lift_span(lead)})"
-    )
+    text = f"gives {lift_words(figures, lift)} against {rival} (95% interval {lift_span(lead)})"
     return f"{text}, which is {regret}" if lead.has_share else text
 
 
