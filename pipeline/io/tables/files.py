@@ -64,7 +64,7 @@ def read_table(
         name = copy.name if copy.parent == whole.parent else f"{copy.parent.name}/{copy.name}"
         left_out[name] = f"{whole.name} has all its rows"
     files = [file for file in files if file not in copies]
-    parts, foreign, lacking, empty = [], [], [], []
+    parts, foreign, lacking, unread = [], [], [], []
     run_names = _run_names(files) if RUN in map(folded, wanted.names) else {}
     for file, folder in zip(files, _folder_labels(files, scratch), strict=True):
         try:
@@ -74,7 +74,7 @@ def read_table(
             if not (is_rerun or isinstance(error, EmptyFileError)):
                 raise
             left_out[file.name], read = reruns.RERUN if is_rerun else "empty", []
-            empty.append(error)
+            unread.append(error)
         for part in read:
             missing = [name for name in wanted.required if name not in part.names]
             if missing and reruns.has_rerun(file, files):
@@ -93,7 +93,7 @@ def read_table(
     parts = reruns.matched_by_hash(reruns.latest_items(reruns.told_apart(parts), left_out))
     found = [*dict.fromkeys(name for part in parts for name in part.names)]
     if not (parts and set(wanted.required) <= set(found)):
-        raise [*lacking, *empty][0]
+        raise [*lacking, *unread][0]
     _refuse_unnamed_columns(parts, foreign, reading)
     parts, frame = with_decimal_marks(parts), _stacked(parts, scratch)
     title = parts[0].path.name + and_more(len({part.path for part in parts}) - 1)
