@@ -28,11 +28,10 @@ def _not_published(world: World) -> Texts:
 
 def not_published(facts: Facts) -> Texts:
     if names := [source.name for source in facts.sources if source.published is False]:
-        files = f"each of {', '.join(names)}" if len(names) > 1 else names[0]
-        yield (
-            f"By its checksum, {files} is not the "
-            "published file. These figures may not be those of the published data."
-        )
+        found = f"By its checksum, {names[0]} is not the published file."
+        if len(names) > 1:
+            found = f"By their checksums, these are not the published files: {', '.join(names)}."
+        yield f"{found} These figures may not be those of the published data."
 
 
 @check_world.add("too-little-data")
