@@ -57,7 +57,7 @@ def agreement() -> Table:
     for case in CASES:
         log, options = case.log(FIRST_SEED), ROLES | {"resamples": 20}
         strides = pipeline.replay(log, **options, repeats=8000)
-        exact = pipeline.replay(log, **options, repeats=2000, horizon=case.units)
+        exact = pipeline.replay(log, **options, repeats=8000, horizon=case.units)
         ours, theirs = savings(strides), savings(exact)
         differences = [
             (
