@@ -165,6 +165,8 @@ def test_a_file_that_goes_on_without_a_header_is_not_left_out(read):
         read({"xaa": ONE, "xab": "y,2\nz,3\n"}, "a", "b")
     for other in ("c,d\ny,2\nz,3\n", "y,2,0\nz,3,0\n"):
         assert [*read({"xaa": ONE, "xab": other}, "a", "b").left_out] == ["xab"]
+    # A first look takes any file's first row for its header, and then says to add --no-header.
+    assert [*read({"xaa": "x,1\nw,4\n", "xab": "y,2\nz,3\n"}, "x").left_out] == ["xab"]
 
 
 def test_files_with_no_header_must_have_one_width(tmp_path):

@@ -142,7 +142,7 @@ def dates(table: Table, name: str, local: bool = False) -> pl.Expr:
         problem = "may have the day or the month first. Set --date-order dmy or mdy."
         table.refuse(name, days["dmy"] != days["mdy"], problem)
     if others:
-        problem = "may have the year first. Write it with four digits, or set --date-order."
+        problem = "may have the year first. If so, write four digits. If not, set --date-order."
         table.refuse(name, _may_start_with_the_year(parts), problem)
     table.read_as[name] = "dates"
     return (days[order].dt.epoch("us") + _microseconds(parts, local)) / 1e6

@@ -108,18 +108,19 @@ def read_table(
 
 def _refuse_unnamed_columns(parts: list[Part], foreign: list[Part], reading: Reading) -> None:
     """Without names, only a file's width shows whether its columns are those of the others."""
-    widths = {len(part.header): part.path.name for part in parts}
-    for part in foreign:
-        if part.hint and (alike := widths.get(len(part.header))):
+    widths = {len(part.header): part for part in parts}
+    for part in foreign:  # a hint says that its first row looks like data
+        if part.hint and (alike := widths.get(len(part.header))) and not alike.hint:
             raise InputError(
-                f"{part.path.name} has as many columns as {alike}, and no header, so it may be "
-                "the rest of that. Join the two, or leave it out by a pattern."
+                f"{part.path.name} has as many columns as {alike.path.name}, and no header, so it "
+                "may be the rest of that. Join the two, or leave it out by a pattern."
             )
     if reading.no_header and len(widths) > 1:
-        (width, name), (other, its_name), *_ = widths.items()
+        one, other, *_ = widths.values()
         raise InputError(
-            f"{name} has {width} columns, and {its_name} {other}. With --no-header they cannot "
-            "be matched. Give each file a header."
+            f"{one.path.name} has {len(one.header)} columns, and {other.path.name} "
+            f"{len(other.header)}. With --no-header they cannot be matched. "
+            "Give each file a header."
         )
 
 
