@@ -195,7 +195,7 @@ def _plain(array: pa.Array) -> pa.Array:
     """The same values in a type that polars takes."""
     dtype, types = array.type, pa.types
     if getattr(dtype, "extension_name", None) == "arrow.uuid":  # with dashes, as in a text file
-        return pa.array(map(as_text, array.to_pylist()), pa.string(), size=len(array))
+        return _cell_by_cell(array)
     if isinstance(dtype, pa.BaseExtensionType):
         return _plain(array.storage)
     if types.is_dictionary(dtype):
@@ -209,14 +209,19 @@ def _plain(array: pa.Array) -> pa.Array:
             return array.cast(pa.decimal128(dtype.precision, dtype.scale))
         if dtype.scale == 0:
             return array.cast(pa.string())
-        return pa.array(map(as_text, array.to_pylist()), pa.string(), size=len(array))
+        return _cell_by_cell(array)
     if types.is_float16(dtype):
         return array.cast(pa.float32())
     if types.is_null(dtype) or "string" in str(dtype):
         return array.cast(pa.string())
     if "binary" in str(dtype) or types.is_interval(dtype):
-        return pa.array(map(as_text, array.to_pylist()), pa.string(), size=len(array))
+        return _cell_by_cell(array)
     return array
+
+
+def _cell_by_cell(array: pa.Array) -> pa.Array:
+    """As text, for the types that Arrow cannot write as a text file has them."""
+    return pa.array(map(as_text, array.to_pylist()), pa.string(), size=len(array))
 
 
 def _as_strings(array: pa.Array, kind: pa.DataType) -> pa.Array:

@@ -16,8 +16,8 @@ from pipeline.replays.checks.played import Played, check_rounds
 from pipeline.replays.compute.blocks import Run
 from pipeline.replays.measure import Replayed
 from pipeline.replays.plan import Plan, common_fields, offline_sweep, policies_of, without_ranking
+from pipeline.replays.rounds import strides
 from pipeline.replays.rounds.scenario import Rounds
-from pipeline.replays.rounds.strides import MOST_UNITS, decisions_in
 from pipeline.replays.way import Planning
 from pipeline.report.published import APPLICATIONS
 from pipeline.report.summary import Figures, Theory
@@ -89,10 +89,11 @@ class RoundsPlanning(Planning):
 def _at_the_logs_size(short: Rounds, settings: ReplaySettings, pools: Pools) -> tuple[Rounds, int]:
     """In strides. The more decisions a run has, the less it varies, so it gets fewer repeats."""
     horizon = min(units_of(pools), MOST_DEFAULT_UNITS) // short.batch_size
-    if horizon <= short.horizon and short.batch_size <= MOST_UNITS:
+    if horizon <= short.horizon and short.batch_size <= strides.MOST_UNITS:
         return short, settings.repeats
     horizon = max(horizon, short.horizon)
-    long = replace(short, horizon=horizon, decisions=decisions_in(horizon, len(pools.labels)))
+    decisions = strides.decisions_in(horizon, len(pools.labels))
+    long = replace(short, horizon=horizon, decisions=decisions)
     if settings.repeats != Settings.model_fields["repeats"].default:
         return long, settings.repeats
     hundreds = round(settings.repeats * min(short.horizon / long.work, 1) / 100)
@@ -117,7 +118,7 @@ def _papers_in_full(point: Run, repeats: range) -> list[Run]:
 
 
 def _refuse_too_much(settings: ReplaySettings, on_cluster: bool, may_stride: bool) -> None:
-    drawn = min(settings.batch_size, MOST_UNITS) if may_stride else settings.batch_size
+    drawn = min(settings.batch_size, strides.MOST_UNITS) if may_stride else settings.batch_size
     units = (settings.horizon or SHORTEST_DEFAULT_HORIZON) * drawn * settings.repeats
     most = limits.MOST_UNITS_ON_CLUSTER if on_cluster else limits.MOST_UNITS
     if units > most:
